@@ -1,0 +1,91 @@
+"""Build the Cython extensions in ext/. The metadata is in pyproject.toml.
+
+EXACTHOP_SANITIZE=1 builds them with bounds checks and AddressSanitizer.
+"""
+
+import os
+import sys
+import sysconfig
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+EXT = Path("ext")
+SANITIZE = os.environ.get("EXACTHOP_SANITIZE") == "1"
+GENERATED = Path("build", "cython-checked" if SANITIZE else "cython")
+MSVC = sys.platform == "win32"
+X86 = not MSVC and sysconfig.get_platform().endswith("x86_64")
+
+# Kernels written over ext/lanes.h: module -> (source, macros). Each is built once
+# for any processor and, on x86-64, once more for AVX2; the choice is made at run time.
+LANE_KERNELS = {
+    "modular": ("modular.pyx", ["EH_LANES", "EH_MODULAR"]),
+    "doubles": ("doubles.pyx", []),
+    "batched": ("doubles.pyx", ["EH_LANES"]),
+}
+
+
+def extension(name, source, macros=(), flags=()):
+    # Error-free transformations need every rounding to happen as written.
+    compile_flags = ["/fp:precise"] if MSVC else ["-O3", "-g0", "-ffp-contract=off", *flags]
+    link_flags = []
+    if SANITIZE:
+        link_flags = ["-fsanitize=address"]
+        compile_flags += ["-O1", "-g", "-fno-omit-frame-pointer", *link_flags]
+    return Extension(
+        f"exacthop._ext.{name}",
+        [source.as_posix()],
+        include_dirs=[str(EXT), numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
+        + [(macro, "1") for macro in macros],
+        extra_compile_args=compile_flags,
+        extra_link_args=link_flags,
+        depends=[path.as_posix() for path in sorted(EXT.glob("*.h"))],
+    )
+
+
+def instance(name, source):
+    """A one-line source, since Cython makes one module from one file."""
+    path = GENERATED / f"{name}.pyx"
+    text = f'include "{source}"\n'
+    if not path.exists() or path.read_text() != text:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    return path
+
+
+def extensions():
+    templates = {source for source, _ in LANE_KERNELS.values()}
+    for path in sorted(EXT.glob("*.pyx")):
+        if path.name not in templates:
+            yield extension(path.stem, path)
+    for name, (source, macros) in LANE_KERNELS.items():
+        yield extension(name, instance(name, source), macros)
+        if X86:
+            wide = f"{name}_avx2"
+            yield extension(wide, instance(wide, source), macros, ["-mavx2", "-mfma"])
+
+
+def translate(modules):
+    return cythonize(
+        list(modules),
+        build_dir=str(GENERATED),
+        include_path=[str(EXT)],
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": SANITIZE,
+            "initializedcheck": SANITIZE,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    )
+
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=translate(extensions()),
+        options={"build_ext": {"parallel": os.cpu_count()}},
+    )

@@ -1,0 +1,1 @@
+"""The arithmetics: rationals, residues, balls, doubles and polynomials."""

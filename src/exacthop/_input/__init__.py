@@ -1,0 +1,1 @@
+"""What users type: numbers, expressions and jump tables."""

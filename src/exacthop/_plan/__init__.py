@@ -1,0 +1,1 @@
+"""The structure of a model, analysed once for every arithmetic."""

@@ -1,0 +1,1 @@
+"""The result types, with their printing and conversions."""
