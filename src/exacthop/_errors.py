@@ -25,6 +25,10 @@ class PrecisionError(ExactHopError):
     __module__ = "exacthop"
 
 
+class InexactInputError(ModelError, PrecisionError):
+    """The input is not known exactly enough for the request: a fault of either."""
+
+
 class LimitError(ExactHopError):
     """The job is too large to finish. Raised before the work starts."""
 

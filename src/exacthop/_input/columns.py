@@ -1,0 +1,162 @@
+"""Columns: one Number for each jump, in the most compact array that is exact.
+
+A Column is a one-dimensional array of int64 (below 2**62 in size), of finite float64,
+or of objects that are Numbers. The first two need no Python work per entry.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from .._errors import ExactHopError, ModelError
+from .._text import brief
+from .enclose import nearest_double, sign
+from .expression import Expr, Number, substitute
+from .numbers import about, check_real, to_number
+
+Column = NDArray[Any]
+Doubles = NDArray[np.float64]
+Describe = Callable[[int], str]  # names the entry at an index, for an error
+
+_INTEGERS = frozenset({int, np.int64, np.int32})
+_MACHINE = _INTEGERS | {float, np.float64}
+_WORD = 2**62
+
+
+def objects(items: Sequence[Any]) -> NDArray[np.object_]:
+    """A one-dimensional object array, whatever the items look like."""
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Column:
+    """A new Column with the exact values."""
+    array = _machine_array(values)
+    if array is not None:
+        return array
+    parsed: dict[str, Number] = {}
+    column = []
+    try:
+        for value in values:
+            if type(value) is not str:
+                column.append(to_number(value))
+            elif (number := parsed.get(value)) is not None:
+                column.append(number)
+            else:
+                column.append(parsed.setdefault(value, to_number(value)))
+    except ExactHopError as error:
+        raise about(describe(len(column)), error) from None
+    return _compact(column)
+
+
+def _machine_array(values: Sequence[Any] | NDArray[Any]) -> Column | None:
+    """None if some value needs a closer look."""
+    if isinstance(values, np.ndarray):
+        if np.ma.is_masked(values) if type(values) is not np.ndarray else False:
+            return None
+        if values.dtype.kind in "iu":
+            fits = not values.size or (int(values.min()) > -_WORD and int(values.max()) < _WORD)
+            return np.array(values, dtype=np.int64) if fits else None
+        if values.dtype.kind == "f" and values.dtype.itemsize <= 8:
+            return np.array(values, dtype=np.float64) if np.isfinite(values).all() else None
+        return None
+    kinds = set(map(type, values))
+    if kinds <= _INTEGERS:
+        fits = not values or (min(values) > -_WORD and max(values) < _WORD)
+        return np.array(values, dtype=np.int64) if fits else None
+    if kinds <= _MACHINE:
+        if kinds & _INTEGERS and not (min(values) > -(2**53) and max(values) < 2**53):
+            return None
+        return _machine_array(np.array(values, dtype=np.float64))
+    return None
+
+
+def _compact(numbers: list[Number]) -> Column:
+    words = []
+    for number in numbers:
+        if isinstance(number, Expr) or number.q != 1 or number.height_bits() > 61:
+            return objects(numbers)
+        words.append(int(number.p))
+    return np.array(words, dtype=np.int64)
+
+
+def to_numbers(column: Column) -> list[Number]:
+    values: list[Any] = column.tolist()
+    if column.dtype == object:
+        return values
+    if column.dtype == np.int64:
+        return list(map(fmpq, values))
+    return [fmpq(*value.as_integer_ratio()) for value in values]
+
+
+def to_rationals(column: Column) -> list[fmpq]:
+    """`to_numbers`, of a column that is known to hold no expression."""
+    values: list[Any] = to_numbers(column)
+    return values
+
+
+def to_doubles(column: Column) -> tuple[Doubles, Doubles | None]:
+    """Doubles near the values, and bounds on their errors; None if all are exact."""
+    if column.dtype == np.float64:
+        return column, None
+    if column.dtype == np.int64:
+        values = column.astype(np.float64)
+        if not values.size or max(values.max(), -values.min()) < 2.0**53:
+            return values, None
+        return values, np.abs(values) * 2.0**-53
+    pairs = np.array(map_distinct(nearest_double, column.tolist())).reshape(-1, 2)
+    return pairs[:, 0].copy(), pairs[:, 1].copy() if pairs[:, 1].any() else None
+
+
+def map_distinct(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    """`function` of each item, called once for an object that appears many times."""
+    distinct = {id(item): item for item in items}
+    results = {key: function(item) for key, item in distinct.items()}
+    return [results[id(item)] for item in items]
+
+
+def expressions(column: Column) -> set[Expr]:
+    """The distinct entries that are not rational."""
+    if column.dtype != object:
+        return set()
+    return {number for number in column.tolist() if isinstance(number, Expr)}
+
+
+def substitute_column(column: Column, values: Mapping[str, Number], describe: Describe) -> Column:
+    if column.dtype != object:
+        return column
+    memo: dict[Expr, Number] = {}
+    result: list[Number] = []
+    try:
+        for number in column.tolist():
+            if isinstance(number, Expr) and not number.names.isdisjoint(values):
+                number = substitute(number, values, memo)
+                check_real(number)
+            result.append(number)
+    except ExactHopError as error:
+        raise about(describe(len(result)), error) from None
+    return _compact(result)
+
+
+def positive_rates(column: Column, describe: Describe) -> NDArray[np.bool_] | None:
+    """Which rates are not zero; None if all. A rate with a parameter counts as positive."""
+    if column.dtype != object:
+        if not column.size or column.min() > 0:
+            return None
+        signs = np.sign(column)
+    else:
+        found: list[int] = []
+        try:
+            for number in column.tolist():
+                found.append(1 if isinstance(number, Expr) and number.names else sign(number))
+        except ExactHopError as error:
+            raise about(describe(len(found)), error) from None
+        signs = np.array(found)
+    if (signs < 0).any():
+        index = int(signs.argmin())
+        raise ModelError(f"{describe(index)} is negative: {brief(column.item(index))}")
+    return None if signs.all() else signs > 0

@@ -1,0 +1,121 @@
+"""Balls around Numbers that have no free parameter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from flint import arb, fmpq
+
+from .._errors import InexactInputError, LimitError, ModelError
+from .._precision import working
+from .._text import brief
+from .expression import Expr, Number, evaluate
+
+_MOST_EXPONENT = 10**15
+_MOST_SPAN = 200_000
+
+
+def _check_exponent(exponent: arb) -> None:
+    if abs(exponent) > _MOST_EXPONENT:
+        raise LimitError(
+            f"an exponent of {exponent.str(3, radius=False)} is beyond the limit of 1e15; "
+            "check the units"
+        )
+
+
+def _rule(op: str, *args: Any) -> arb:
+    if op == "number":
+        return arb(args[0])
+    if op == "ball":
+        return arb(args[0]) + arb(0, 1) * args[1]
+    if op == "pi":
+        return arb.pi()
+    if op in ("add", "mul"):
+        return sum(args, arb(0)) if op == "add" else math.prod(args, start=arb(1))
+    result: arb
+    if op == "pow":
+        base, exponent = args
+        _check_exponent(exponent * abs(base).log())
+        result = base**exponent
+    else:
+        if op in ("exp", "sinh", "cosh"):
+            _check_exponent(args[0])
+        result = getattr(args[0], op)()
+    return result
+
+
+def enclose(number: Number, memo: dict[Expr, arb]) -> arb:
+    """A ball around the number, at the working precision. `memo` holds for that precision."""
+    return evaluate(number, _rule, memo)
+
+
+def span(numbers: Iterable[Number]) -> int:
+    """How many bits below 1 the numbers' own ingredients reach, up to a cap.
+
+    A difference between such numbers that is not zero rarely hides much deeper than
+    this, so it says how far to look before calling something undecidable.
+    """
+    deepest = 0.0
+
+    def rule(op: str, *args: Any) -> arb:
+        nonlocal deepest
+        value = _rule(op, *args)
+        if op == "number":
+            deepest = max(deepest, args[0].height_bits())
+        elif value.is_finite() and not value.contains(0):
+            deepest = max(deepest, abs(float(abs(value).log())) / math.log(2))
+        return value
+
+    memo: dict[Expr, arb] = {}
+    with working(64):
+        for number in numbers:
+            evaluate(number, rule, memo)
+    return int(min(deepest, _MOST_SPAN))
+
+
+@lru_cache(maxsize=4096)
+def settle(number: Expr) -> arb:
+    """A finite ball with 64 good bits or, where those cannot be had, the best found."""
+    bits, most = 128, 0
+    while True:
+        with working(bits):
+            ball = enclose(number, {})
+        if ball.is_finite() and ball.rel_accuracy_bits() >= 64:
+            return ball
+        most = most or 4096 + 4 * span([number])
+        if bits >= most:
+            break
+        bits *= 4
+    if not ball.is_finite():
+        raise ModelError(f"{brief(number)} is not a finite real number")
+    return ball
+
+
+def sign(number: Number) -> int:
+    """-1, 0 or 1, proven."""
+    value = number if isinstance(number, fmpq) else settle(number)
+    if value > 0 or value < 0 or value == 0:
+        return int(value > 0) - int(value < 0)
+    raise InexactInputError(
+        f"the sign of {brief(number)} cannot be decided; write 0 if it is zero, "
+        "or else give it more precisely"
+    )
+
+
+def nearest_double(number: Number) -> tuple[float, float]:
+    """A double near the number, and a bound on its error. Both are inf if out of range."""
+    if isinstance(number, Expr):
+        ball = settle(number)
+        value = float(ball)
+        return value, math.ulp(value) + float(ball.rad())
+    top, bottom = int(number.p), int(number.q)
+    try:
+        value = top / bottom
+    except OverflowError:
+        return math.inf, math.inf
+    return value, 0.0 if value.as_integer_ratio() == (top, bottom) else max(
+        math.ulp(value) / 2, 5e-324
+    )

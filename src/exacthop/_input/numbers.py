@@ -1,0 +1,158 @@
+"""Every number type that users may pass, to and from Numbers."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq, fmpz
+
+from .._errors import ExactHopError, LimitError, ModelError
+from .._text import brief
+from . import expression as ex
+from .enclose import settle
+from .expression import Expr, Number
+from .parser import canonical_name, parse
+
+
+def to_number(value: Any) -> Number:
+    """The exact value. A float stands for its binary value, and a string for what it says.
+
+    >>> to_number(0.375), to_number("0.1"), to_number(Decimal("1e3"))
+    (3/8, 1/10, 1000)
+    """
+    number = _convert(value)
+    check_real(number)
+    return number
+
+
+def read_number(value: Any, what: str) -> Number:
+    """`to_number`, with `what` in front of any complaint."""
+    try:
+        return to_number(value)
+    except ExactHopError as error:
+        raise about(what, error) from None
+
+
+def about(what: str, error: ExactHopError) -> ExactHopError:
+    """The same error, saying what it is about."""
+    return type(error)(f"{what}: {error}")
+
+
+def check_real(number: Number) -> None:
+    if isinstance(number, Expr) and not number.names:
+        settle(number)
+
+
+def _convert(value: Any) -> Number:
+    if isinstance(value, fmpq | Expr):
+        return value
+    if isinstance(value, str):
+        return parse(value)
+    if isinstance(value, bool | np.bool_ | np.timedelta64):
+        raise ModelError(f"{brief(value)} is not a number")
+    if isinstance(value, int | fmpz):
+        return fmpq(value)
+    if isinstance(value, float | np.floating):
+        if not -math.inf < value < math.inf:
+            raise _not_finite(value)
+        return fmpq(*value.as_integer_ratio())
+    if isinstance(value, Decimal):
+        if not value.is_finite():
+            raise _not_finite(value)
+        return parse(str(value))
+    if isinstance(value, arb):
+        return _from_ball(value)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return _convert(value[()])
+    if hasattr(value, "free_symbols") and hasattr(value, "is_Rational"):
+        return _from_sympy(value, 0)
+    if isinstance(value, numbers.Rational):
+        return fmpq(int(value.numerator), int(value.denominator))
+    if hasattr(value, "_mpf_"):  # mpmath's mpf and gmpy2's mpfr
+        if not -math.inf < value < math.inf:
+            raise _not_finite(value)
+        negative, mantissa, exponent, _ = value._mpf_
+        return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
+    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+        raise ModelError(f"{brief(value)} is complex, and must be real")
+    raise ModelError(f"{brief(value)} is not a number (its type is {type(value).__name__})")
+
+
+def _not_finite(value: object) -> ModelError:
+    return ModelError(f"{value} is not a finite number")
+
+
+def dyadic(mantissa: int | fmpz, exponent: int | fmpz) -> fmpq:
+    """mantissa * 2**exponent."""
+    if not mantissa:
+        return ex.ZERO
+    ex.check_size(int(min(abs(exponent), 10**20)) - fmpz(mantissa).bit_length())
+    return mantissa * fmpq(2) ** int(exponent)
+
+
+def _from_ball(ball: arb) -> Number:
+    if not ball.is_finite():
+        raise _not_finite(ball)
+    middle = dyadic(*ball.mid().man_exp())
+    if ball.is_exact():
+        return middle
+    return Expr("ball", (middle, dyadic(*ball.rad().man_exp()), os.urandom(16)))
+
+
+def _from_sympy(node: Any, depth: int) -> Number:
+    if depth > ex.MOST_DEPTH:
+        raise LimitError(
+            f"the expression nests more than the limit of {ex.MOST_DEPTH} operations; simplify it"
+        )
+    kind = type(node).__name__
+    if node.is_Rational:
+        return fmpq(int(node.p), int(node.q))
+    if node.is_Float:
+        negative, mantissa, exponent, _ = node._mpf_
+        return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
+    if node.is_Symbol:
+        return ex.name(canonical_name(str(node)))
+    if kind in ("Pi", "Exp1"):
+        return ex.PI if kind == "Pi" else ex.call("exp", ex.ONE)
+    if kind == "ImaginaryUnit":
+        raise ModelError("the value is complex, and must be real")
+    if kind in ("NaN", "Infinity", "NegativeInfinity", "ComplexInfinity"):
+        raise _not_finite(node)
+    known = kind in ex.FUNCTIONS and len(node.args) == 1 and type(node).__module__ is not None
+    if not (known or node.is_Add or node.is_Mul or node.is_Pow):
+        raise ModelError(f"unknown function {brief(kind)} (known: {', '.join(ex.FUNCTIONS)})")
+    args = [_from_sympy(arg, depth + 1) for arg in node.args]
+    if known:
+        return ex.call(kind, *args)
+    if node.is_Pow:
+        return ex.power(*args)
+    return ex.add(args) if node.is_Add else ex.multiply(args)
+
+
+class _LowestTerms:
+    """A Rational that `Fraction` takes on trust, where it would redo a quadratic gcd."""
+
+    __slots__ = ("denominator", "numerator")
+
+    def __init__(self, numerator: int, denominator: int) -> None:
+        self.numerator = numerator
+        self.denominator = denominator
+
+
+numbers.Rational.register(_LowestTerms)
+
+
+def coprime_fraction(numerator: int, denominator: int) -> Fraction:
+    """A Fraction from parts that are already in lowest terms, in constant time."""
+    parts: Any = _LowestTerms(numerator, denominator)
+    return Fraction(parts)
+
+
+def to_fraction(value: fmpq) -> Fraction:
+    return coprime_fraction(int(value.p), int(value.q))

@@ -1,0 +1,220 @@
+"""The public Model."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import ModelError
+from .._frozen import FORMAT, Frozen, check_format
+from .._input.columns import positive_rates, to_numbers
+from .._input.expression import Expr, Number
+from .._input.numbers import read_number, to_fraction
+from .._input.parser import canonical_name
+from .._text import brief, listing
+from . import adapters, intake
+from .classes import Part, closed_parts, live_part
+from .network import Graph, Network
+
+
+class Model(Frozen):
+    """A periodic Markov model: the jumps of one cell. Immutable.
+
+    `jumps` yields `(source, target, rate, displacement)`. States are any hashable labels,
+    and a displacement is a number or a sequence of d numbers. With `lattice`, whose rows
+    are the cell vectors, displacements are in cell coordinates and results are Cartesian.
+
+    >>> Model([("a", "b", 3, 1), ("b", "a", "k/2", 0)])
+    <Model: 2 states, 2 jumps, dimension 1, parameters k>
+    >>> Model([("a", "b", -3, 1)])
+    Traceback (most recent call last):
+    exacthop.ModelError: the rate of jump 0 ('a' -> 'b') is negative: -3
+    """
+
+    __module__ = "exacthop"
+    __slots__ = ("_live", "_network", "_states")
+
+    _network: Network
+    _live: Part
+    _states: tuple[Hashable, ...] | None
+
+    def __init__(self, jumps: Iterable[Sequence[Any]], *, lattice: Any = None) -> None:
+        self._adopt(intake.from_jumps(jumps, lattice))
+
+    def _adopt(self, network: Network) -> None:
+        if network.basis is not None:
+            intake.check_lattice(network.basis)
+        live = live_part(network, positive_rates(network.rate, network.describe("rate")))
+        self._set(_network=network, _live=live, _states=None)
+
+    @classmethod
+    def _from_network(cls, network: Network) -> Model:
+        model = cls.__new__(cls)
+        model._adopt(network)
+        return model
+
+    @classmethod
+    def from_arrays(
+        cls, source: Any, target: Any, rate: Any, displacement: Any, *, lattice: Any = None
+    ) -> Model:
+        """A model from one array entry for each jump, with no Python work per jump.
+
+        `source` and `target` hold state indices, and `displacement` has the shape (jumps,)
+        or (jumps, d). The arrays are copied.
+
+        >>> Model.from_arrays([0, 1], [1, 0], [2.0, 3.0], [[1, 0], [0, 1]]).dimension
+        2
+        """
+        return cls._from_network(intake.from_arrays(source, target, rate, displacement, lattice))
+
+    @classmethod
+    def from_matrix(
+        cls, rates: Any, displacements: Any, *, source: Literal["row", "column"]
+    ) -> Model:
+        """A model from a square matrix of rates, dense or SciPy sparse.
+
+        With `source="row"`, `rates[a, b]` is the rate from a to b; with `"column"`, from b
+        to a. `displacements` is laid out in the same way, with the shape (n, n) or
+        (n, n, d), or is a list of d sparse matrices. The diagonal of `rates` is zero, or
+        that of a generator or a stochastic matrix. Jumps are in order of source, then target.
+
+        >>> Model.from_matrix([[-2, 2], [3, -3]], [[0, 1], [1, 0]], source="row").states
+        (0, 1)
+        """
+        return cls._from_network(adapters.from_matrix(rates, displacements, source))
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, *, rate: Hashable = "rate", displacement: Hashable = "displacement"
+    ) -> Model:
+        """A model from a directed NetworkX graph or multigraph, with a jump for each edge.
+
+        `rate` and `displacement` name the edge attributes. Jumps are in the order of
+        `graph.edges`.
+        """
+        return cls._from_network(adapters.from_networkx(graph, rate, displacement))
+
+    @property
+    def states(self) -> tuple[Hashable, ...]:
+        """The labels, in order of first appearance, or of index."""
+        states = self._states or tuple(self._network.states)
+        self._set(_states=states)
+        return states
+
+    @property
+    def dimension(self) -> int:
+        """The number of components of a displacement."""
+        return self._network.dimension
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names that are still free, sorted."""
+        return self._network.parameters()
+
+    @property
+    def jumps(self) -> tuple[tuple[Hashable, Hashable, Any, Any], ...]:
+        """`(source, target, rate, displacement)` for each jump, in the order of `flux`.
+
+        Numbers are Fractions, or text where they are expressions. Displacements are in
+        cell coordinates.
+
+        >>> Model([(0, 0, 0.5, "2*a")]).jumps
+        ((0, 0, Fraction(1, 2), '2*a'),)
+        """
+        network, graph = self._network, self._network.graph
+        rates, *steps = (map(_public, to_numbers(x)) for x in (network.rate, *network.steps))
+        ends = ([network.states[a] for a in end.tolist()] for end in (graph.source, graph.target))
+        return tuple(zip(*ends, rates, steps[0] if network.scalar else zip(*steps)))
+
+    def subs(self, mapping: Mapping[Any, Any] | None = None, /, **values: Any) -> Model:
+        """A new model with parameters replaced by numbers or expressions, all at once.
+
+        >>> model = Model([(0, 0, "lambda*k", 1)])
+        >>> model.subs({"lambda": 2}, k="3/4").jumps
+        ((0, 0, Fraction(3, 2), Fraction(1, 1)),)
+        >>> model.subs(K=1)
+        Traceback (most recent call last):
+        exacthop.ModelError: unknown parameter 'K'; the parameters are: k, lambda
+        """
+        numbers = read_values(self.parameters, mapping, values)
+        return self._from_network(self._network.substitute(numbers))
+
+    def closed_classes(self) -> list[Model]:
+        """One model for each set of states that the walk can neither leave nor split.
+
+        >>> [m.states for m in Model([(0, 1, 1, 1), (0, 2, 1, 1), (1, 1, 1, 1)]).closed_classes()]
+        [(1,), (2,)]
+        """
+        return [self._from_network(part.network) for part in closed_parts(self._live)]
+
+    def __repr__(self) -> str:
+        counts = {"state": self._network.graph.n, "jump": len(self._network.rate)}
+        parts = [f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
+        parts.append(f"dimension {self.dimension}")
+        if free := self.parameters:
+            parts.append(f"parameters {listing(free, str)}")
+        return f"<Model: {', '.join(parts)}>"
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        a, b = self._network, other._network
+        return (
+            (a.scalar, len(a.steps), self.states) == (b.scalar, len(b.steps), other.states)
+            and np.array_equal(a.graph.source, b.graph.source)
+            and np.array_equal(a.graph.target, b.graph.target)
+            and list(map(to_numbers, a.columns())) == list(map(to_numbers, b.columns()))
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._network.graph.n, self._network.graph.target.tobytes()))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        x = self._network
+        ends = x.graph.source, x.graph.target
+        return FORMAT, ends, x.states, x.rate, x.steps, x.scalar, x.basis, x.declared, x.lines
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        ends, states, *rest = check_format(state, "Model")
+        self._adopt(Network(Graph(len(states), *ends), states, *rest))
+
+
+def _public(number: Number) -> Fraction | str:
+    return repr(number) if isinstance(number, Expr) else to_fraction(number)
+
+
+def check_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise ModelError(
+            f"expected a Model, not {brief(model)}; make one with Model(jumps), chain(...) "
+            "or read_jumps(path)"
+        )
+    return model
+
+
+def by_name(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Any]:
+    """Merge mappings whose keys are parameter names or SymPy symbols, checking the keys."""
+    merged: dict[str, Any] = {}
+    for mapping in mappings:
+        if mapping is not None and not hasattr(mapping, "items"):
+            raise ModelError(f"expected a mapping from parameters to values, not {brief(mapping)}")
+        for key, value in () if mapping is None else mapping.items():
+            name = canonical_name(str(key))
+            if name not in known:
+                have = f"the parameters are: {listing(sorted(known), str, 30)}"
+                raise ModelError(
+                    f"unknown parameter {brief(name)}; {have if known else 'there are none'}"
+                )
+            if name in merged:
+                raise ModelError(f"the parameter {name} is given twice")
+            merged[name] = value
+    return merged
+
+
+def read_values(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Number]:
+    """The arguments of a `subs` call, as Numbers."""
+    values = by_name(set(known), *mappings)
+    return {name: read_number(value, f"the parameter {name}") for name, value in values.items()}
