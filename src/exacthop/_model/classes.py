@@ -106,3 +106,8 @@ def warn_transient(live: Part, stacklevel: int) -> None:
             TransientStatesWarning,
             stacklevel=stacklevel + 1,
         )
+
+
+def recurrent_state(graph: Graph) -> int:
+    """The first state of the one closed class."""
+    return int(graph.derived(closed_classes)[1].argmax())

@@ -1,0 +1,198 @@
+"""Each quantity, written once for every arithmetic.
+
+A quantity is a flat list of scalars. It is worked out from a System, which is one
+factorisation in some arithmetic, by the perturbation series of the generator tilted with
+exp(theta . displacement). docs/method.md derives the formulas.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple, Protocol
+
+Scalar = Any  # has + - * / with its like, and * with int
+Vector = Any  # one Scalar for each state: has + - * with its like, and * with a Scalar
+Axes = tuple[int, ...]
+
+
+class System(Protocol):
+    """The factors of A, which is -Q without the row and column of a recurrent root.
+
+    The true rates out of a state are the System's rates divided by its `clock`. That lets
+    exact arithmetic clear the denominators of each state apart.
+    """
+
+    clock: Vector
+    weights: Vector  # the left null vector of Q, with 1 at the root
+
+    def push(self, axes: Axes, vector: Vector | None = None) -> Vector:
+        """Over the jumps out of each state: sum of rate * steps[axes] * vector[target]."""
+
+    def pull(self, axes: Axes, vector: Vector) -> Vector:
+        """Over the jumps into each state: sum of rate * steps[axes] * vector[source]."""
+
+    def solve(self, vector: Vector) -> Vector:
+        """The inverse of A times the vector, with 0 at the root."""
+
+    def dot(self, a: Vector, b: Vector) -> Scalar: ...
+
+    def split(self, vector: Vector) -> list[Scalar]: ...
+
+    def determinant(self) -> Scalar: ...
+
+    def traces(self) -> tuple[Scalar, list[Scalar]]:
+        """With G the inverse of A: sum of G[a, a] * clock[a], and for each axis the sum
+        over the jumps of G[target, source] * rate * step."""
+
+
+class Entry(NamedTuple):
+    """What kind of scalar an entry is. This fixes its units, and bounds its size."""
+
+    axes: Axes  # one for each power of length in it
+    poles: int  # the power of c1 that clears its denominator
+    x: int = 0  # for a coefficient, the power of x that it belongs to
+
+
+@lru_cache(maxsize=32)
+def pairs(d: int) -> tuple[tuple[int, int], ...]:
+    """The upper triangle, in the order that entries of a symmetric tensor are listed in."""
+    return tuple((m, s) for m in range(d) for s in range(m, d))
+
+
+def diagonal(d: int, triangle: Sequence[Scalar]) -> list[Scalar]:
+    return [value for (m, s), value in zip(pairs(d), triangle) if m == s]
+
+
+@dataclass(frozen=True)
+class Drift:
+    """V, and then the upper triangle of D."""
+
+    d: int
+
+    def entries(self) -> list[Entry]:
+        return [Entry((m,), 1) for m in range(self.d)] + [Entry(p, 3) for p in pairs(self.d)]
+
+    def evaluate(self, system: System) -> list[Scalar]:
+        weights, clock, axes = system.weights, system.clock, range(self.d)
+        total = system.dot(weights, clock)
+        local = [system.push((m,)) for m in axes]
+        drift = [system.dot(weights, local[m]) / total for m in axes]
+        shift = [system.solve(local[m] - clock * drift[m]) for m in axes]
+        stay = weights * clock
+        arrive = [system.pull((m,), weights) - stay * drift[m] for m in axes]
+        diffusion = []
+        for m, s in pairs(self.d):
+            cross = system.dot(arrive[m], shift[s])
+            cross = cross + (cross if m == s else system.dot(arrive[s], shift[m]))
+            diffusion.append((system.dot(weights, system.push((m, s))) + cross) / (total * 2))
+        return drift + diffusion
+
+
+@dataclass(frozen=True)
+class Cumulants:
+    """The scaled cumulants 1..order of the displacement along axis 0."""
+
+    order: int
+
+    def entries(self) -> list[Entry]:
+        return [Entry((0,) * k, 2 * k - 1) for k in range(1, self.order + 1)]
+
+    def evaluate(self, system: System) -> list[Scalar]:
+        clock = system.clock
+        total = system.dot(system.weights, clock)
+        cumulants: list[Scalar] = []
+        shifts: list[Vector] = []  # derivatives 1, 2, ... of the right eigenvector
+        for n in range(1, self.order + 1):
+            force = system.push((0,) * n)
+            for k in range(1, n):
+                shift = shifts[n - k - 1]
+                term = system.push((0,) * k, shift) - shift * clock * cumulants[k - 1]
+                force = force + term * math.comb(n, k)
+            cumulants.append(system.dot(system.weights, force) / total)
+            if n < self.order:
+                shifts.append(system.solve(force - clock * cumulants[-1]))
+        return cumulants
+
+
+@dataclass(frozen=True)
+class Probabilities:
+    """The stationary probability of each state."""
+
+    n: int
+
+    def entries(self) -> list[Entry]:
+        return [Entry((), 1)] * self.n
+
+    def evaluate(self, system: System) -> list[Scalar]:
+        total = system.dot(system.weights, system.clock)
+        return system.split(system.weights * system.clock * total**-1)
+
+
+@dataclass(frozen=True)
+class Characteristic:
+    """c1, c2, dc0 for each axis, dc1 for each axis, and the upper triangle of d2c0.
+
+    The characteristic polynomial is det(A) times the Schur complement at the root. The
+    traces give the first derivatives of the one, and solves give the first and second
+    derivatives of the other.
+    """
+
+    d: int
+
+    def entries(self) -> list[Entry]:
+        first = [Entry((m,), 0, x) for x in (0, 1) for m in range(self.d)]
+        return [Entry((), 0, 1), Entry((), 0, 2), *first, *(Entry(p, 0) for p in pairs(self.d))]
+
+    def evaluate(self, system: System) -> list[Scalar]:
+        weights, clock, dot, axes = system.weights, system.clock, system.dot, range(self.d)
+        dwell, wind = system.traces()
+        total, stay, wait = dot(weights, clock), weights * clock, system.solve(clock)
+        local = [system.push((m,)) for m in axes]
+        flow = [dot(weights, local[m]) for m in axes]
+        shift = [system.solve(local[m]) for m in axes]
+        arrive = [system.pull((m,), weights) for m in axes]
+        values = [total, dwell * total - dot(stay, wait), *flow]
+        values += [
+            dwell * flow[m] + wind[m] * total - dot(stay, shift[m]) - dot(arrive[m], wait)
+            for m in axes
+        ]
+        values += [
+            dot(weights, system.push((m, s)))
+            + (dot(arrive[m], shift[s]) - wind[m] * flow[s])
+            + (dot(arrive[s], shift[m]) - wind[s] * flow[m])
+            for m, s in pairs(self.d)
+        ]
+        determinant = system.determinant()
+        return [value * determinant for value in values]
+
+    def unpack(
+        self, values: Sequence[Scalar]
+    ) -> tuple[Scalar, Scalar, Sequence[Scalar], Sequence[Scalar], Sequence[Scalar]]:
+        """(c1, c2, dc0, dc1, d2c0)"""
+        d = self.d
+        return (*values[:2], values[2 : 2 + d], values[2 + d : 2 + 2 * d], values[2 + 2 * d :])
+
+    def drift(self, values: Sequence[Scalar]) -> list[Scalar]:
+        """The entries of Drift, by the paper's formula."""
+        c1, c2, dc0, dc1, d2c0 = self.unpack(values)
+        drift = [flow / c1 for flow in dc0]
+        diffusion = []
+        for (m, s), second in zip(pairs(self.d), d2c0):
+            square = drift[m] ** 2 if m == s else drift[m] * drift[s]
+            mixed = dc1[m] * drift[s] + dc1[s] * drift[m]
+            diffusion.append((second - c2 * square * 2 + mixed) / (c1 * 2))
+        return drift + diffusion
+
+
+Quantity = Drift | Cumulants | Probabilities | Characteristic
+
+
+def discrete(d: int, values: Sequence[Scalar], tau: Scalar) -> list[Scalar]:
+    """The upper triangle of D - tau V V / 2, from the entries of Drift."""
+    return [
+        value - (values[m] ** 2 if m == s else values[m] * values[s]) * tau / 2
+        for (m, s), value in zip(pairs(d), values[d:])
+    ]

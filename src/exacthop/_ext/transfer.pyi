@@ -1,0 +1,20 @@
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Listener = Callable[[float], object] | None
+
+def product(
+    right: list[Any],
+    left: list[Any],
+    clock: list[Any] | None,
+    zero: Any,
+    one: Any,
+    cost: float,
+    listener: _Listener,
+) -> list[Any]: ...
+def wide_trace(
+    right: NDArray[np.float64], left: NDArray[np.float64], listener: _Listener
+) -> list[tuple[float, float, int]]: ...
