@@ -1,0 +1,67 @@
+"""What the benchmarks share. Each bench_*.py has a function `run()`; see run.py."""
+
+import gc
+import multiprocessing
+import resource
+import sys
+import time
+
+
+def best_time(function, budget=2.0):
+    """The least of repeated timings, in seconds, and the result.
+
+    It runs at least twice, unless once takes ten times the budget.
+    """
+    times = []
+    while not times or sum(times) < (budget if len(times) > 1 else 10 * budget):
+        if not times or times[-1] > 0.05:
+            gc.collect()
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def show(seconds):
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6)):
+        if seconds >= size or unit == "µs":
+            return f"{seconds / size:.3g} {unit}"
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def compare(work, ours, baseline, target, agree):
+    """Time both, check `agree(our result, the baseline's)`, and print the ratio."""
+    theirs, expected = best_time(baseline)
+    mine, found = best_time(ours)
+    if not agree(found, expected):
+        raise AssertionError(f"{work}: the answer differs from the baseline's")
+    verdict = "met" if theirs / mine >= target else "SHORT"
+    row(work, show(theirs), show(mine), f"{theirs / mine:.3g}x", f"{target:.3g}x, {verdict}")
+
+
+def _peak_bytes():
+    if sys.platform == "linux":  # ru_maxrss would start from the parent's peak
+        with open("/proc/self/status") as status:
+            return next(int(line.split()[1]) * 1024 for line in status if "VmHWM" in line)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def _measure(prepare, arguments):
+    function = prepare(*arguments)
+    start = time.perf_counter()
+    note = function()
+    return time.perf_counter() - start, _peak_bytes(), note if isinstance(note, str) else ""
+
+
+def report(work, prepare, *arguments):
+    """Print the time and peak memory of one run in a fresh process.
+
+    `prepare(*arguments)`, a module-level function, makes the input and returns the function
+    to time. If that returns a string, it is printed too.
+    """
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        seconds, peak, note = pool.apply(_measure, (prepare, arguments))
+    row(work, "", show(seconds), "", f"peak {peak / 1e6:,.0f} MB" + (f"; {note}" if note else ""))
