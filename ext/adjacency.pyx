@@ -33,7 +33,8 @@ cdef int list_both_ends(
         if a != b:
             out.ptr[a + 2] += 1
             out.ptr[b + 2] += 1
-        spend(pulse, 10)
+        if j & 1023 == 0:
+            spend(pulse, 1e4)
     for a in range(n):
         out.ptr[a + 2] += out.ptr[a + 1]
     for j in range(jumps):
@@ -43,7 +44,8 @@ cdef int list_both_ends(
             out.items[out.ptr[b + 1]] = a
             out.ptr[a + 1] += 1
             out.ptr[b + 1] += 1
-        spend(pulse, 20)
+        if j & 1023 == 0:
+            spend(pulse, 2e4)
     return 0
 
 
@@ -75,7 +77,7 @@ cdef int renumber(
 
 
 def adjacency(int32_t n, cnp.ndarray source not None, cnp.ndarray target):
-    """Return (ptr, neighbours, state): vertex v is state[v], next to neighbours[ptr[v]:ptr[v+1]]."""
+    """Return (ptr, neighbours, state), where vertex v stands for state[v]."""
     cdef list held = []
     cdef Pulse pulse = pulse_for(None)
     cdef int64_t jumps = cnp.PyArray_SIZE(source)

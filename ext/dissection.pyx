@@ -11,20 +11,16 @@ as their `stage`, and its neighbours outside it come later, in separators.
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, pow
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from buffers cimport int32s, int64s
 from pulse cimport Pulse, pulse_for, spend
-from scratch cimport empty, filled32, reserve
+from scratch cimport empty, filled32, reserve, zeros
 
 cnp.import_array()
 
-cdef double[8] T
-def tune(i, x):
-    T[i] = x
-T[0] = 1
 
 cdef enum:
     NONE = -1
@@ -39,46 +35,55 @@ cdef enum Side:
 cdef struct Domain:
     int32_t start
     int32_t stop
-    int32_t surveyed  # the size of the domain in which its distances were measured, or 0
+    bint surveyed  # as part of a larger domain
 
 
 cdef struct Cut:
     int32_t landmark
     int32_t level
+    double width
     double cost
+
+
+cdef inline Cut no_cut() noexcept nogil:
+    return Cut(NONE, 0, INFINITY, INFINITY)
 
 
 @cython.final
 cdef class Dissection:
     cdef list held
     cdef Pulse pulse
-    cdef int32_t leaf
+    cdef int32_t n, leaf, max_width
     cdef int64_t* ptr
     cdef int32_t* neighbours
     cdef int32_t* sequence
     cdef int32_t* stage
     cdef int32_t* distance   # LANDMARKS for each vertex
-    cdef int32_t* histogram  # for each landmark, as many levels as the domain has vertices
-    cdef int32_t* level      # in the current search; NONE outside it
+    cdef int32_t* histogram  # LANDMARKS for each level; zero between uses
+    cdef int32_t* level      # in the latest search; NONE where one may still enter
     cdef int32_t* nearest    # the distance to the nearest landmark so far
     cdef int32_t* queue
+    cdef int32_t* spare
     cdef uint8_t* side
     cdef Domain* pending     # disjoint, and each larger than a leaf
     cdef int32_t waiting
 
-    def __cinit__(self, int32_t n, ptr, neighbours, sequence, stage, int32_t leaf):
+    def __cinit__(self, int32_t n, ptr, neighbours, sequence, stage, int32_t leaf, int32_t width):
         self.held = []
         self.pulse = pulse_for(None)
-        self.leaf = leaf
+        self.n, self.leaf, self.max_width = n, leaf, width
         self.ptr = int64s(ptr, n + 1)
         self.neighbours = int32s(neighbours, self.ptr[n])
         self.sequence = int32s(sequence, n)
         self.stage = int32s(stage, n)
         self.distance = <int32_t*> reserve(self.held, n, LANDMARKS * sizeof(int32_t))
-        self.histogram = <int32_t*> reserve(self.held, n, LANDMARKS * sizeof(int32_t))
+        histogram = zeros((n + <int64_t> 1) * LANDMARKS, cnp.NPY_INT32)
+        self.held.append(histogram)
+        self.histogram = int32s(histogram, 0)
         self.level = filled32(self.held, n, 0)
-        self.nearest = filled32(self.held, n, 0)
-        self.queue = filled32(self.held, n + 1, 0)
+        self.nearest = <int32_t*> reserve(self.held, n, sizeof(int32_t))
+        self.queue = <int32_t*> reserve(self.held, n, sizeof(int32_t))
+        self.spare = <int32_t*> reserve(self.held, n, sizeof(int32_t))
         self.side = <uint8_t*> reserve(self.held, n, 1)
         self.pending = <Domain*> reserve(self.held, n // leaf + 1, sizeof(Domain))
 
@@ -90,7 +95,7 @@ cdef class Dissection:
         for i in range(start, stop):
             self.stage[self.sequence[i]] = start
 
-    cdef void add_domain(self, int32_t start, int32_t stop, int32_t surveyed) noexcept nogil:
+    cdef void add_domain(self, int32_t start, int32_t stop, bint surveyed) noexcept nogil:
         self.label(start, stop)
         if stop - start > self.leaf:
             self.pending[self.waiting] = Domain(start, stop, surveyed)
@@ -105,23 +110,27 @@ cdef class Dissection:
     cdef int32_t search(self, int32_t seed, int32_t* queue) except -1 nogil:
         """Give a level to each open vertex that the seed reaches, list them, and count them."""
         cdef int32_t* level = self.level
-        cdef int32_t v, u, done = 0, count = 1
-        cdef int64_t j
+        cdef int32_t v, u, deeper, done = 0, count = 1
+        cdef int64_t j, edges = 0
         queue[0], level[seed] = seed, 0
         while done < count:
             v = queue[done]
+            deeper = level[v] + 1
             done += 1
             for j in range(self.ptr[v], self.ptr[v + 1]):
                 u = self.neighbours[j]
                 if level[u] == NONE:
-                    level[u] = level[v] + 1
+                    level[u] = deeper
                     queue[count] = u
                     count += 1
-            spend(&self.pulse, 20 * (self.ptr[v + 1] - self.ptr[v]))
+            edges += self.ptr[v + 1] - self.ptr[v]
+            if edges > 10000:
+                spend(&self.pulse, 20.0 * edges)
+                edges = 0
         return count
 
     cdef int split_components(self, Domain domain) except -1 nogil:
-        """Return 0 if the domain is connected, with `queue` ending in a remote vertex."""
+        """Return 0 if the domain is connected, leaving the levels of a search of it."""
         cdef int32_t i, start, size = domain.stop - domain.start, count = 0
         self.open_domain(domain)
         for i in range(domain.start, domain.stop):
@@ -133,70 +142,76 @@ cdef class Dissection:
         start = domain.start
         for i in range(domain.start + 1, domain.stop + 1):
             if i == domain.stop or self.level[self.sequence[i]] == 0:
-                self.add_domain(start, i, 0)
+                self.add_domain(start, i, False)
                 start = i
         return 1
 
-    cdef int survey(self, Domain domain, int32_t seed) except -1 nogil:
-        """Measure a connected domain, each landmark as far as can be from those before it."""
-        cdef int32_t k, i, v, farthest
-        for k in range(LANDMARKS):
+    cdef int32_t record_levels(self, Domain domain, int32_t landmark) noexcept nogil:
+        """Keep the last search, and return the vertex farthest from every landmark so far."""
+        cdef int32_t i, v, level, remote = NONE, farthest = NONE
+        for i in range(domain.start, domain.stop):
+            v = self.sequence[i]
+            level = self.distances(v)[landmark] = self.level[v]
+            if landmark:
+                level = min(level, self.nearest[v])
+            self.nearest[v] = level
+            if level > farthest:
+                remote, farthest = v, level
+        return remote
+
+    cdef int survey(self, Domain domain) except -1 nogil:
+        """Measure the distances in a connected domain that has just been searched."""
+        cdef int32_t k, seed = self.record_levels(domain, 0)
+        for k in range(1, LANDMARKS):
             self.open_domain(domain)
             self.search(seed, self.queue)
-            farthest = NONE
-            for i in range(domain.start, domain.stop):
-                v = self.sequence[i]
-                self.distances(v)[k] = self.level[v]
-                self.nearest[v] = min(self.nearest[v], self.level[v]) if k else self.level[v]
-                if self.nearest[v] > farthest:
-                    seed, farthest = v, self.nearest[v]
+            seed = self.record_levels(domain, k)
         return 0
 
-    cdef bint count_levels(self, Domain domain, int32_t* low, int32_t* high) noexcept nogil:
-        """Fill the histograms, unless they are so wide that the domain must be in pieces."""
-        cdef int64_t size = domain.stop - domain.start
-        cdef int64_t[LANDMARKS] origin
-        cdef int32_t i, k
-        cdef int32_t* row = self.distances(self.sequence[domain.start])
-        for k in range(LANDMARKS):
-            low[k] = high[k] = row[k]
-        for i in range(domain.start, domain.stop):
-            row = self.distances(self.sequence[i])
-            for k in range(LANDMARKS):
-                low[k] = min(low[k], row[k])
-                high[k] = max(high[k], row[k])
-        for k in range(LANDMARKS):
-            if high[k] - low[k] >= size:
-                return False
-            origin[k] = k * size - low[k]
-            memset(self.histogram + k * size, 0, (high[k] - low[k] + 1) * sizeof(int32_t))
-        for i in range(domain.start, domain.stop):
-            row = self.distances(self.sequence[i])
-            for k in range(LANDMARKS):
-                self.histogram[origin[k] + row[k]] += 1
-        return True
+    cdef inline int32_t* tally(self, int32_t level, int32_t landmark) noexcept nogil:
+        return self.histogram + <int64_t> level * LANDMARKS + landmark
+
+    cdef bint scan_levels(self, Domain domain, int32_t landmark, Cut* best) noexcept nogil:
+        """Try and clear one unbroken run of levels. Return whether that was the whole domain."""
+        cdef int32_t level = self.distances(self.sequence[domain.start])[landmark]
+        cdef double size = domain.stop - domain.start, near = 0, far, width, cost
+        while level > 0 and self.tally(level - 1, landmark)[0]:
+            level -= 1
+        while self.tally(level, landmark)[0]:
+            width = self.tally(level, landmark)[0]
+            self.tally(level, landmark)[0] = 0
+            far = size - near - width
+            if 10 * min(near, far) >= size:
+                cost = width / (near * far)
+                cost *= cost * cost * width
+                if cost < best.cost:
+                    best[0] = Cut(landmark, level, width, cost)
+            near += width
+            level += 1
+        return near == size
 
     cdef Cut best_cut(self, Domain domain) noexcept nogil:
-        """The level set with the least size for the product of the sides that it leaves."""
-        cdef int32_t[LANDMARKS] low
-        cdef int32_t[LANDMARKS] high
-        cdef int64_t size = domain.stop - domain.start
-        cdef Cut best = Cut(NONE, 0, INFINITY)
-        cdef int32_t k, i
-        cdef double near, far, width, cost
-        if not self.count_levels(domain, low, high):
-            return best
+        """The balanced level set with the least width / (near * far)^(3/4).
+
+        There is none if a distance skips a level, which shows that the domain is in pieces.
+        """
+        cdef Cut best = no_cut()
+        cdef int32_t i, k
+        cdef int32_t* row
+        cdef bint unbroken = True
+        for i in range(domain.start, domain.stop):
+            row = self.distances(self.sequence[i])
+            for k in range(LANDMARKS):
+                self.tally(row[k], k)[0] += 1
         for k in range(LANDMARKS):
-            near = 0
-            for i in range(high[k] - low[k] + 1):
-                width = self.histogram[k * size + i]
-                far = size - near - width
-                if 10 * min(near, far) >= size:
-                    cost = width / (near * far if T[0] == 1 else pow(near * far, T[0]))
-                    if cost < best.cost:
-                        best = Cut(k, low[k] + i, cost)
-                near += width
-        return best
+            unbroken = unbroken and self.scan_levels(domain, k, &best)
+        if unbroken:
+            return best
+        for i in range(domain.start, domain.stop):
+            row = self.distances(self.sequence[i])
+            for k in range(LANDMARKS):
+                self.tally(row[k], k)[0] = 0
+        return no_cut()
 
     cdef bint touches(self, int32_t v, uint8_t side) noexcept nogil:
         cdef int64_t j
@@ -225,59 +240,84 @@ cdef class Dissection:
 
     cdef void split_sides(self, Domain domain) noexcept nogil:
         """Sort the domain into near side, far side and separator."""
-        cdef int32_t i, v, near = 0, far = 0
-        cdef int32_t[3] end
+        cdef int32_t i, v, near = domain.start, far = 0, separator = 0
         for i in range(domain.start, domain.stop):
-            v = self.queue[i] = self.sequence[i]
+            v = self.sequence[near] = self.queue[far] = self.spare[separator] = self.sequence[i]
             near += self.side[v] == NEAR
             far += self.side[v] == FAR
-        end[<int> NEAR] = domain.start
-        end[<int> FAR] = domain.start + near
-        end[<int> SEPARATOR] = domain.start + near + far
+            separator += self.side[v] == SEPARATOR
+        memcpy(self.sequence + near, self.queue, far * sizeof(int32_t))
+        memcpy(self.sequence + near + far, self.spare, separator * sizeof(int32_t))
+        self.add_domain(domain.start, near, True)
+        self.add_domain(near, near + far, True)
+        self.label(near + far, domain.stop)
+
+    cdef bint too_wide(self, Domain domain) noexcept nogil:
+        """Whether the middle level of the last search has over `max_width` vertices."""
+        cdef int32_t i, width = 0
+        cdef int32_t middle = self.level[self.queue[(domain.stop - domain.start) // 2]]
         for i in range(domain.start, domain.stop):
-            v = self.queue[i]
-            self.sequence[end[self.side[v]]] = v
-            end[self.side[v]] += 1
-        self.add_domain(domain.start, domain.start + near, domain.surveyed)
-        self.add_domain(domain.start + near, domain.start + near + far, domain.surveyed)
-        self.label(domain.start + near + far, domain.stop)
+            width += self.level[self.sequence[i]] == middle
+        return width > self.max_width
 
     cdef int divide(self, Domain domain) except -1 nogil:
-        """Split a domain, or leave it whole if even a survey of its own shows no balanced cut."""
-        cdef int32_t size = domain.stop - domain.start
-        cdef Cut cut = Cut(NONE, 0, INFINITY)
-        if domain.surveyed and domain.surveyed > T[1] * size > 0:
-            pass
-        elif domain.surveyed:
-            cut = self.best_cut(domain)
-        if cut.landmark == NONE:
-            if self.split_components(domain):
-                return 0
-            self.survey(domain, self.queue[size - 1])
-            domain.surveyed = size
-            cut = self.best_cut(domain)
+        """Split a domain, or leave it whole if it has no balanced cut. Return 0 to give up.
+
+        A cut much wider than a planar one is costly enough to repay a new survey.
+        """
+        cdef double size = domain.stop - domain.start
+        cdef Cut rival, cut = self.best_cut(domain) if domain.surveyed else no_cut()
+        spend(&self.pulse, 100 * size)
         if cut.landmark != NONE:
             self.mark_sides(domain, cut)
+        if cut.width * cut.width > 2 * size:
+            if self.split_components(domain):
+                return 1
+            if self.too_wide(domain):
+                return 0
+            self.survey(domain)
+            rival = self.best_cut(domain)
+            if rival.cost < cut.cost:
+                cut = rival
+                self.mark_sides(domain, cut)
+        if cut.landmark != NONE:
             self.split_sides(domain)
-        return spend(&self.pulse, 50.0 * size)
+        return 1
 
-    cdef int run(self, int32_t n) except -1 nogil:
-        cdef int32_t v
-        for v in range(n):
-            self.sequence[v] = v
-        self.add_domain(0, n, 0)
+    cdef int32_t put_hubs_last(self) noexcept nogil:
+        """Hubs would make every distance short. Return the number of other vertices."""
+        cdef double ordinary = 16 + 8.0 * self.ptr[self.n] / self.n
+        cdef int32_t v, others = 0, hubs = 0
+        for v in range(self.n):
+            if self.ptr[v + 1] - self.ptr[v] > ordinary:
+                hubs += 1
+                self.sequence[self.n - hubs] = v
+            else:
+                self.sequence[others] = v
+                others += 1
+        self.label(others, self.n)
+        return others
+
+    cdef int run(self) except -1 nogil:
+        self.add_domain(0, self.put_hubs_last(), False)
         while self.waiting:
             self.waiting -= 1
-            self.divide(self.pending[self.waiting])
-        return 0
+            if not self.divide(self.pending[self.waiting]):
+                return 0
+        return 1
 
 
-def dissect(cnp.ndarray ptr not None, cnp.ndarray neighbours, int32_t leaf):
-    """Return (sequence, stage): domains of about `leaf` vertices, each before its separators."""
+def dissect(cnp.ndarray ptr not None, cnp.ndarray neighbours, int32_t leaf, int32_t max_width):
+    """Return (sequence, stage), or None if the graph is too wide for cuts of `max_width`.
+
+    The stages are the separators and the domains left between them, which have up to
+    `leaf` vertices where cuts are found. Each comes before the separators around it.
+    """
     cdef int32_t n = <int32_t> (cnp.PyArray_SIZE(ptr) - 1)
     sequence = empty(n, cnp.NPY_INT32)
     stage = empty(n, cnp.NPY_INT32)
-    cdef Dissection dissection = Dissection(n, ptr, neighbours, sequence, stage, max(leaf, 1))
+    cdef Dissection graph = Dissection(n, ptr, neighbours, sequence, stage, max(leaf, 1), max_width)
+    cdef int finished
     with nogil:
-        dissection.run(n)
-    return sequence, stage
+        finished = graph.run()
+    return (sequence, stage) if finished else None

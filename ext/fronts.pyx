@@ -43,6 +43,7 @@ cdef class Layout:
     cdef Front* fronts
     cdef int32_t* ending    # position p is the later end of by_end[ending[p]:ending[p + 1]]
     cdef Jump* by_end
+    cdef int64_t written    # border entries since the last pulse
     cdef int64_t* border_ptr
     cdef int32_t* border
     cdef int32_t* slot
@@ -78,7 +79,8 @@ cdef class Layout:
             if a != b:
                 self.jump_ptr[self.owner[min(a, b)] + 1] += 1
                 self.ending[max(a, b) + 2] += 1
-            spend(&self.pulse, 20)
+            if j & 1023 == 0:
+                spend(&self.pulse, 2e4)
         for f in range(self.count):
             self.fronts[f].jump_end = self.jump_ptr[f]
             self.jump_ptr[f + 1] += self.jump_ptr[f]
@@ -89,7 +91,8 @@ cdef class Layout:
             if a != b:
                 self.by_end[self.ending[max(a, b) + 1]] = Jump(j, a if a < b else ~b)
                 self.ending[max(a, b) + 1] += 1
-            spend(&self.pulse, 20)
+            if j & 1023 == 0:
+                spend(&self.pulse, 2e4)
         return 0
 
     cdef inline int32_t enter(self, int32_t p, Front* front) noexcept nogil:
@@ -106,6 +109,7 @@ cdef class Layout:
                 self.slot[front.border_end] = p - home.first
             else:
                 self.slot[front.border_end] = above.local + (above.latest != p)
+            self.written += 1
             front.border_end += 1
             front.local += 1
             front.latest = p
@@ -116,7 +120,6 @@ cdef class Layout:
         cdef int32_t p, i, earlier, near, far
         cdef bint outward
         cdef Front* front
-        cdef double cost = 20 + 10.0 * self.border_ptr[self.count] / self.n
         for p in range(self.n):
             for i in range(self.ending[p], self.ending[p + 1]):
                 earlier = self.by_end[i].earlier
@@ -128,7 +131,8 @@ cdef class Layout:
                 self.row[front.jump_end] = near if outward else far
                 self.col[front.jump_end] = far if outward else near
                 front.jump_end += 1
-            spend(&self.pulse, cost * (self.ending[p + 1] - self.ending[p]))
+            spend(&self.pulse, 20.0 * (self.ending[p + 1] - self.ending[p] + self.written))
+            self.written = 0
         return 0
 
 

@@ -3,7 +3,7 @@
 A vertex starts as a *variable*. Eliminating it makes it an *element*, which lists the
 variables that are now a clique, and absorbs the elements it was in. Variables with
 the same neighbours merge, and `weight` counts the vertices that one stands for.
-Each element is a front, and its parent is the element that absorbs it.
+Each element is a front, and the absorptions give the tree of fronts.
 
 Invariant: two variables are adjacent in the filled graph exactly when they list each
 other or share an element, and a variable is in an element exactly when it lists that
@@ -13,7 +13,7 @@ elements together are never longer than the original lists.
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport sqrt, pow
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t, int64_t, uint32_t
 from libc.string cimport memcpy, memmove
 
@@ -24,15 +24,10 @@ from scratch cimport empty, filled32, reserve
 
 cnp.import_array()
 
-cdef double[8] T
-def tune(i, x):
-    T[i] = x
-T[0] = 0.5
 
 cdef enum:
     NONE = -1
     BUCKETS = 1024  # 16 for each doubling of the score
-    SHORT = 64      # entries of a list that one elimination pays to have read
 
 cdef enum Kind:
     VARIABLE
@@ -60,7 +55,7 @@ cdef struct Node:
 
 
 cdef inline int32_t bucket_of(double degree, double clique, double weight) noexcept nogil:
-    """Rank the fill per vertex of a variable, `clique` of whose neighbours are already joined.
+    """Rank a variable by fill / sqrt(weight), when `clique` of its neighbours are joined already.
 
     Degrees up to two share the first bucket. A bucket is first in, first out, so
     paths and trees contract evenly, to logarithmic depth.
@@ -68,16 +63,10 @@ cdef inline int32_t bucket_of(double degree, double clique, double weight) noexc
     if degree <= 2 and weight == 1:
         return 0
     cdef double fill = degree * (degree - 1) - clique * (clique - 1)
-    if T[0] == 0.5:
-        fill /= sqrt(weight)
-    else:
-        fill /= pow(weight, T[0])
-    if T[2] == 1:
-        fill = degree * degree
-    cdef float score = <float> (2 + fill)
+    cdef float score = <float> (2 + fill / sqrt(weight))
     cdef int32_t bits
     memcpy(&bits, &score, 4)
-    return (bits >> 19) - (128 << 4)
+    return (bits >> 19) - (128 << 4)  # the exponent and four more bits, from 2.0 upwards
 
 
 @cython.final
@@ -90,7 +79,10 @@ cdef class Quotient:
     cdef int64_t base, used, capacity
     cdef int32_t* pivots
     cdef int32_t* parent    # by pivot; unlike `link`, never shortened
+    cdef int32_t* covered   # by pivot: absorbed only because a later element held its variables
+    cdef int32_t* swept     # by pivot: took some variables of its element with it
     cdef int32_t fronts
+    cdef int64_t ordinary   # entries of a list that one elimination pays to have read
     cdef int32_t* fresh     # the variables of the newest element that are being updated
     cdef int32_t* slots     # hash table of digests, empty between steps
     cdef int32_t* flags     # zero between uses
@@ -106,14 +98,17 @@ cdef class Quotient:
         self.held = []
         self.pulse = pulse_for(None)
         self.n = self.remaining = n
+        self.ordinary = 16 + 4 * start[n] // n
         self.base = self.used = start[n]
         self.capacity = 3 * start[n] + 2 * <int64_t> n
         self.pool = <int32_t*> reserve(self.held, self.capacity, sizeof(int32_t))
         memcpy(self.pool, int32s(neighbours, start[n]), start[n] * sizeof(int32_t))
         self.nodes = <Node*> reserve(self.held, n, sizeof(Node))
-        self.pivots = filled32(self.held, n, NONE)
+        self.pivots = <int32_t*> reserve(self.held, n, sizeof(int32_t))
         self.parent = filled32(self.held, n, NONE)
-        self.fresh = filled32(self.held, n, NONE)
+        self.covered = filled32(self.held, n, False)
+        self.swept = filled32(self.held, n, False)
+        self.fresh = <int32_t*> reserve(self.held, n, sizeof(int32_t))
         self.slots = filled32(self.held, 2 * <int64_t> n, NONE)
         self.flags = filled32(self.held, n, 0)
         for v in range(BUCKETS):
@@ -130,18 +125,6 @@ cdef class Quotient:
 
     cdef inline void enqueue(self, int32_t v) noexcept nogil:
         cdef Node* node = &self.nodes[v]
-        if node.stage != self.stage:
-            return
-        if T[1] == 1 and node.bucket > 0 and node.step != NONE:
-            node.before, node.after = NONE, self.head[node.bucket]
-            if node.after == NONE:
-                self.tail[node.bucket] = v
-            else:
-                self.nodes[node.after].before = v
-            self.head[node.bucket] = v
-            self.lowest = min(self.lowest, node.bucket)
-            self.queued += 1
-            return
         node.before, node.after = self.tail[node.bucket], NONE
         if node.before == NONE:
             self.head[node.bucket] = v
@@ -153,8 +136,6 @@ cdef class Quotient:
 
     cdef inline void dequeue(self, int32_t v) noexcept nogil:
         cdef Node* node = &self.nodes[v]
-        if node.stage != self.stage:
-            return
         if node.before == NONE:
             self.head[node.bucket] = node.after
         else:
@@ -217,7 +198,9 @@ cdef class Quotient:
         for f in range(self.fronts):
             node = &self.nodes[self.pivots[f]]
             if node.kind == ELEMENT:
-                memmove(self.pool + self.used, self.pool + node.start, node.length * sizeof(int32_t))
+                memmove(
+                    self.pool + self.used, self.pool + node.start, node.length * sizeof(int32_t)
+                )
                 node.start = self.used
                 self.used += node.length
 
@@ -253,14 +236,18 @@ cdef class Quotient:
         node.start, node.length = start, <int32_t> (self.used - start)
 
     cdef int32_t choose_fresh(self, int32_t pivot) noexcept nogil:
-        """Pick the variables to update. A hub waits until enough eliminations have paid for it."""
+        """Pick the variables to update, and count them.
+
+        A variable of a later stage waits for that stage, and a hub until enough
+        eliminations have paid for reading its list. The others' degrees remain upper bounds.
+        """
         cdef Node* element = &self.nodes[pivot]
         cdef Node* node
         cdef int64_t j
         cdef int32_t count = 0
         for j in range(element.start, element.start + element.length):
             node = &self.nodes[self.pool[j]]
-            if node.length > (node.skipped + 1) * (<int64_t> SHORT + element.length):
+            if node.stage != self.stage or node.length > (node.skipped + 1) * self.ordinary:
                 node.skipped += 1
                 continue
             if node.skipped:
@@ -299,6 +286,7 @@ cdef class Quotient:
                 outside += other.outside
             else:
                 self.absorb(u, pivot)
+                self.covered[u] = True
                 continue
             items[kept] = u
             kept += 1
@@ -310,7 +298,7 @@ cdef class Quotient:
     cdef inline bint same_list(self, Node* a, Node* b) noexcept nogil:
         cdef int64_t j
         cdef int32_t shared = 0
-        if a.digest != b.digest or a.length != b.length or a.stage != b.stage:
+        if a.digest != b.digest or a.length != b.length:
             return False
         self.flag_list(a, 1)
         for j in range(b.start, b.start + b.length):
@@ -319,15 +307,16 @@ cdef class Quotient:
         return shared == a.length
 
     cdef void merge_twins(self, int32_t pivot, int32_t count) noexcept nogil:
-        """Merge equal variables, and eliminate with the pivot those that lie only in its element."""
+        """Merge equal variables. Those that lie only in the pivot's element go with the pivot."""
         cdef Node* node
         cdef int32_t i, v, u
         cdef int64_t slot, size = 2 * <int64_t> count
         for i in range(count):
             v = self.fresh[i]
             node = &self.nodes[v]
-            if node.length == 1 and node.stage == self.stage:
+            if node.length == 1:
                 self.merge(v, pivot)
+                self.swept[pivot] = True
                 self.nodes[pivot].size -= node.weight
                 continue
             slot = (<uint32_t> (node.digest * 2654435761u) * size) >> 32
@@ -375,7 +364,7 @@ cdef class Quotient:
         self.entries += front_entries(element.weight, element.size)
         return spend(&self.pulse, 20 * (read + element.length + 1))
 
-    cdef int run(self, const int32_t* sequence, double max_work, double max_entries) except -1 nogil:
+    cdef int run(self, int32_t* sequence, double max_work, double max_entries) except -1 nogil:
         """Eliminate stage by stage. Return 0, with lower bounds as the cost, on passing a limit."""
         cdef int32_t pivot, i = 0
         cdef double work, entries
@@ -397,6 +386,17 @@ cdef class Quotient:
                     return 0
         return 1
 
+    cdef int32_t parent_of(self, int32_t pivot) noexcept nogil:
+        """Call this for later pivots first.
+
+        A front that covers an element and eliminates none of it is a sibling, not its
+        parent: otherwise the leaves of a star would form one long path.
+        """
+        cdef int32_t up = self.parent[pivot]
+        if self.covered[pivot] and not self.swept[up]:
+            self.parent[pivot] = self.parent[up]
+        return self.parent[pivot]
+
     cdef tuple tree(self):
         front_array = empty(self.n, cnp.NPY_INT32)
         parent_array = empty(self.fronts, cnp.NPY_INT32)
@@ -408,8 +408,8 @@ cdef class Quotient:
         with nogil:
             for f in range(self.fronts):
                 front[self.pivots[f]] = f
-            for f in range(self.fronts):
-                v = self.parent[self.pivots[f]]
+            for f in range(self.fronts - 1, -1, -1):
+                v = self.parent_of(self.pivots[f])
                 parent[f] = NONE if v == NONE else front[v]
                 border[f] = self.nodes[self.pivots[f]].size
             for v in range(self.n):

@@ -1,4 +1,4 @@
-# Uninitialised arrays for a kernel, freed with the list that holds them.
+# Arrays for a kernel. Those given as pointers live as long as the list `held`.
 
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
@@ -7,6 +7,11 @@ from libc.stdint cimport int32_t, int64_t
 cdef inline cnp.ndarray empty(Py_ssize_t count, int kind):
     cdef cnp.npy_intp size = count
     return cnp.PyArray_EMPTY(1, &size, kind, 0)
+
+
+cdef inline cnp.ndarray zeros(Py_ssize_t count, int kind):
+    cdef cnp.npy_intp size = count
+    return cnp.PyArray_ZEROS(1, &size, kind, 0)
 
 
 cdef inline void* reserve(list held, Py_ssize_t count, size_t item) except NULL:

@@ -57,6 +57,12 @@ def star(n):
     return graph(n, np.zeros(n - 1), np.arange(1, n))
 
 
+def ring_of_stars(hubs, spokes):
+    hub = np.arange(hubs)
+    source = np.r_[hub, hub.repeat(spokes)]
+    return graph(len(source), source, np.r_[np.roll(hub, 1), hubs : len(source)])
+
+
 def complete(n):
     return graph(n, *np.nonzero(~np.eye(n, dtype=bool)))
 
@@ -161,3 +167,62 @@ def test_random_graphs(seed):
     n = int(rng.integers(1, [10, 40, 300][seed % 3]))
     sparse = random_graph(n, int(rng.integers(4 * n)), seed)
     check(*with_hubs(*sparse, hubs=seed % 4, spokes=n, seed=seed))
+
+
+def test_same_input_same_plan():
+    one, two = (dataclasses.astuple(analyse(*SHAPES["hubs"])) for _ in range(2))
+    assert all(np.array_equal(a, b) for a, b in zip(one, two))
+
+
+@pytest.mark.parametrize(
+    ("shape", "most"),
+    [((16, 16), 6e4), ((32, 32), 5.5e5), ((100, 100), 2e7), ((8, 8, 8), 1.45e6), ((20,) * 3, 6e8)],
+)
+def test_work_on_a_torus_in_any_numbering(shape, most):
+    assert analyse(*lattice(*shape)).work <= most
+    assert analyse(*shuffled(*lattice(*shape))).work <= most
+
+
+def test_a_hub_does_not_hide_a_lattice():
+    torus = lattice(16, 16, 16)
+    assert analyse(*with_hubs(*torus, hubs=1, spokes=4000)).work <= 1.2 * analyse(*torus).work
+
+
+@pytest.mark.parametrize(
+    ("build", "work_per_state", "depth"),
+    [
+        pytest.param(lambda: lattice(50_000), 5, 40, id="ring"),
+        pytest.param(lambda: shuffled(*lattice(50_000, periodic=False)), 5, 40, id="path"),
+        pytest.param(lambda: lattice(25_000, 2, periodic=False), 30, 120, id="ladder"),
+        pytest.param(lambda: shuffled(*lattice(10_000, 5)), 150, 200, id="tube"),
+        pytest.param(lambda: random_tree(50_000, 3), 5, 60, id="long tree"),
+        pytest.param(lambda: random_tree(50_000, 50_000), 5, 60, id="bushy tree"),
+        pytest.param(lambda: ring_of_stars(500, 100), 2, 30, id="ring of stars"),
+        pytest.param(lambda: star(50_000), 1, 3, id="star"),
+        pytest.param(lambda: with_hubs(*lattice(50_000), 1, 50_000), 15, 100, id="wheel"),
+    ],
+)
+def test_thin_graphs_are_cheap_and_shallow(build, work_per_state, depth):
+    plan = analyse(*build())
+    assert plan.work <= work_per_state * plan.n
+    assert plan.depth <= depth
+
+
+@pytest.mark.parametrize("dense", [lattice(8), complete(60)])
+def test_small_or_dense_graphs_are_one_front(dense):
+    assert analyse(*dense).first.tolist() == [0, dense[0]]
+
+
+@pytest.mark.parametrize("limit", ["MAX_WORK", "MAX_ENTRIES"])
+def test_refuses_only_what_passes_a_limit(monkeypatch, limit):
+    monkeypatch.setattr(planning, limit, 1e4)
+    with pytest.raises(LimitError, match=r"2,000 states .* at least .* 1e\+04.* smaller cell"):
+        analyse(*random_graph(2000, 6000))
+    check(*random_tree(2000, 2000))
+
+
+@pytest.mark.parametrize("n", [3, 30])
+@pytest.mark.parametrize("stray", [-1, 30])
+def test_states_out_of_range(n, stray):
+    with pytest.raises(ValueError, match="out of range"):
+        analyse(*graph(n, [0, 1], [1, stray]))

@@ -1,5 +1,6 @@
 """The order of elimination and the shape of its fronts, shared by every arithmetic."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ MAX_WORK = 1e14
 MAX_ENTRIES = 2e9
 
 _DENSE_STATES = 8
+_DENSE_SHARE = 0.75  # of all pairs of states
+_SMALL = 2000  # states, up to which a more thorough search costs about a millisecond
+_FRONT_OVERHEAD = 150  # multiply-adds that it is worth to have one front fewer
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +77,10 @@ class _Tree(NamedTuple):
     first: Indices
     parent: Indices
     border_size: Indices
+    work: float
+    entries: int
+    largest: int
+    depth: int
 
 
 def analyse(n: int, source: Indices, target: Indices) -> Plan:
@@ -90,31 +98,91 @@ def analyse(n: int, source: Indices, target: Indices) -> Plan:
     (True, True)
     """
     tree = _one_front(n) if n <= _DENSE_STATES else _best_tree(n, source, target)
-    order, first, parent, border_size = tree
-    place, *layout = lay_out(source, target, order, first, parent, border_size)
-    return Plan(n, order, place, first, parent, *layout, *measure(first, parent, border_size))
+    order, first, parent, border_size, work, entries, largest, depth = tree
+    place, border_ptr, border, slot, jump_ptr, jump, row, col = lay_out(
+        source, target, order, first, parent, border_size
+    )
+    return Plan(
+        n, order, place, first, parent, border_ptr, border, slot, jump_ptr, jump, row, col,
+        work, entries, largest, depth,
+    )  # fmt: skip
 
 
 def _one_front(n: int) -> _Tree:
-    return _Tree(
-        order=np.arange(n, dtype=np.int32),
-        first=np.array([0, n], dtype=np.int32),
-        parent=np.array([-1], dtype=np.int32),
-        border_size=np.zeros(1, dtype=np.int32),
-    )
+    first = np.array([0, n], dtype=np.int32)
+    parent = np.array([-1], dtype=np.int32)
+    border_size = np.zeros(1, dtype=np.int32)
+    order = np.arange(n, dtype=np.int32)
+    return _Tree(order, first, parent, border_size, *measure(first, parent, border_size))
 
 
 def _best_tree(n: int, source: Indices, target: Indices) -> _Tree:
-    ptr, neighbours, state = adjacency(n, source, target)
-    best = None
-    limit = MAX_WORK
-    for stages in (
-        dissect(ptr, neighbours, 32),
-        (np.arange(n, dtype=np.int32), np.zeros(n, np.int32)),
-    ):
-        work, entries, tree = minimum_fill(ptr, neighbours, *stages, limit, MAX_ENTRIES)
-        if tree is not None:
-            best, limit = tree, work
+    """Choose between nested dissection and a greedy order, trying both only if in doubt."""
+    search = _Search(n, source, target)
+    if search.edges >= _DENSE_SHARE * n * (n - 1) / 2:
+        return _one_front(n)
+
+    # Trees and rings contract greedily, with next to no fill.
+    sparse = search.edges <= n
+    greedy = search.greedy(MAX_WORK) if sparse else None
+    if greedy and greedy.depth <= 4 * n.bit_length():
+        return greedy
+
+    # A uniform graph that dissects this well is a lattice, where greed takes twice the work.
+    dissected = search.dissected()
+    if dissected and n > _SMALL and dissected.work <= 30 * n * n and search.is_uniform():
+        return dissected
+
+    if not sparse:
+        greedy = search.greedy(dissected.work if dissected else MAX_WORK)
+    if greedy and dissected:
+        # Greed eats a ladder from its ends. That is cheap, but ball radii compound with depth.
+        shallow = greedy.depth <= 2 * dissected.depth
+        return greedy if shallow and greedy.work <= dissected.work else dissected
+    best = greedy or dissected
     if best is None:
-        raise LimitError(f"eliminating these {n} states needs over {entries:.1e} entries")
-    return _Tree(*amalgamate(state, *best, min(0.1 * limit / n, 100)))
+        raise search.refusal()
+    return best
+
+
+class _Search:
+    """The orders of one graph. Each is None if it would pass a limit."""
+
+    def __init__(self, n: int, source: Indices, target: Indices) -> None:
+        self.n = n
+        self.ptr, self.neighbours, self.state = adjacency(n, source, target)
+        self.edges = len(self.neighbours) // 2
+        self.least_cost = math.inf, math.inf  # work and entries
+
+    def is_uniform(self) -> bool:
+        return 2 * self.edges >= 0.95 * self.n * int(np.diff(self.ptr).max())
+
+    def greedy(self, max_work: float) -> _Tree | None:
+        sequence = np.arange(self.n, dtype=np.int32)
+        return self._eliminate(sequence, np.zeros_like(sequence), max_work)
+
+    def dissected(self) -> _Tree | None:
+        leaf = 16 if self.n <= _SMALL else 64
+        max_width = int(math.sqrt(2 * MAX_ENTRIES))
+        stages = dissect(self.ptr, self.neighbours, leaf, max_width)
+        return self._eliminate(*stages, MAX_WORK) if stages else None
+
+    def refusal(self) -> LimitError:
+        work, entries = self.least_cost
+        return LimitError(
+            f"the {self.n:,} states are too densely linked to eliminate: the best order found "
+            f"needs at least {entries:.1e} matrix entries and {work:.1e} multiply-adds, and the "
+            f"limits are {MAX_ENTRIES:.0e} and {MAX_WORK:.0e}. Use a smaller cell, lump "
+            "equivalent states, or drop negligible long-range jumps."
+        )
+
+    def _eliminate(self, sequence: Indices, stage: Indices, max_work: float) -> _Tree | None:
+        work, entries, fronts = minimum_fill(
+            self.ptr, self.neighbours, sequence, stage, max_work, MAX_ENTRIES
+        )
+        self.least_cost = min(self.least_cost, (work, entries))
+        if fronts is None:
+            return None
+        overhead = min(0.2 * work / self.n, _FRONT_OVERHEAD)
+        order, first, parent, border_size = amalgamate(self.state, *fronts, overhead)
+        return _Tree(order, first, parent, border_size, *measure(first, parent, border_size))
