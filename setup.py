@@ -48,7 +48,7 @@ def extension(name, source, macros=(), flags=()):
 
 def instance(name, source):
     """A one-line source, since Cython makes one module from one file."""
-    path = GENERATED / f"{name}.pyx"
+    path = GENERATED / f"{name}_instance.pyx"
     text = f'include "{source}"\n'
     if not path.exists() or path.read_text() != text:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -87,13 +87,10 @@ class ObjectSystem:
             self._moment(axes), *ends, vector, graph.n, self._field.cost, self._job.advance
         )
 
-    def push(self, axes: Axes, vector: Vector | None = None) -> Vector:
+    def push(self, axes: Axes, vector: Vector | None = None, backwards: bool = False) -> Vector:
         self._job.advance()
         items = None if vector is None else vector.tolist()
-        return self._vector(self._sum_over_jumps(axes, items, backwards=False))
-
-    def pull(self, axes: Axes, vector: Vector) -> Vector:
-        return self._vector(self._sum_over_jumps(axes, vector.tolist(), backwards=True))
+        return self._vector(self._sum_over_jumps(axes, items, backwards))
 
     def solve(self, vector: Vector) -> Vector:
         items = vector.tolist()

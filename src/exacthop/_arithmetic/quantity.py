@@ -28,11 +28,11 @@ class System(Protocol):
     clock: Vector
     weights: Vector  # the left null vector of Q, with 1 at the root
 
-    def push(self, axes: Axes, vector: Vector | None = None) -> Vector:
-        """Over the jumps out of each state: sum of rate * steps[axes] * vector[target]."""
+    def push(self, axes: Axes, vector: Vector | None = None, backwards: bool = False) -> Vector:
+        """Over the jumps out of each state: sum of rate * steps[axes] * vector[target].
 
-    def pull(self, axes: Axes, vector: Vector) -> Vector:
-        """Over the jumps into each state: sum of rate * steps[axes] * vector[source]."""
+        With `backwards`, over the jumps into each state, with vector[source].
+        """
 
     def solve(self, vector: Vector) -> Vector:
         """The inverse of A times the vector, with 0 at the root."""
@@ -82,7 +82,7 @@ class Drift:
         drift = [system.dot(weights, local[m]) / total for m in axes]
         shift = [system.solve(local[m] - clock * drift[m]) for m in axes]
         stay = weights * clock
-        arrive = [system.pull((m,), weights) - stay * drift[m] for m in axes]
+        arrive = [system.push((m,), weights, True) - stay * drift[m] for m in axes]
         diffusion = []
         for m, s in pairs(self.d):
             cross = system.dot(arrive[m], shift[s])
@@ -153,7 +153,7 @@ class Characteristic:
         local = [system.push((m,)) for m in axes]
         flow = [dot(weights, local[m]) for m in axes]
         shift = [system.solve(local[m]) for m in axes]
-        arrive = [system.pull((m,), weights) for m in axes]
+        arrive = [system.push((m,), weights, True) for m in axes]
         values = [total, dwell * total - dot(stay, wait), *flow]
         values += [
             dwell * flow[m] + wind[m] * total - dot(stay, shift[m]) - dot(arrive[m], wait)
@@ -188,6 +188,23 @@ class Characteristic:
 
 
 Quantity = Drift | Cumulants | Probabilities | Characteristic
+
+
+class Effort(NamedTuple):
+    """Roughly what `evaluate` does, for estimates of time."""
+
+    factorisations: int
+    solves: int
+    sweeps: int  # over the jumps
+
+
+def effort(quantity: Quantity) -> Effort:
+    if isinstance(quantity, Probabilities):
+        return Effort(1, 1, 1)
+    if isinstance(quantity, Cumulants):
+        return Effort(1, quantity.order, quantity.order * (quantity.order + 1))
+    sweeps = quantity.d * (quantity.d + 5) // 2
+    return Effort(1 if isinstance(quantity, Drift) else 4, 1 + quantity.d, sweeps)
 
 
 def discrete(d: int, values: Sequence[Scalar], tau: Scalar) -> list[Scalar]:

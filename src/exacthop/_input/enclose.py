@@ -76,22 +76,27 @@ def span(numbers: Iterable[Number]) -> int:
     return int(min(deepest, _MOST_SPAN))
 
 
-@lru_cache(maxsize=4096)
-def settle(number: Expr) -> arb:
-    """A finite ball with 64 good bits or, where those cannot be had, the best found."""
-    bits, most = 128, 0
+def enclose_to(number: Number, good: int) -> arb:
+    """A finite ball with `good` correct bits or, where those cannot be had, the best found."""
+    bits, most = good + 64, 0
     while True:
         with working(bits):
             ball = enclose(number, {})
-        if ball.is_finite() and ball.rel_accuracy_bits() >= 64:
+        if ball.is_finite() and ball.rel_accuracy_bits() >= good:
             return ball
-        most = most or 4096 + 4 * span([number])
+        most = most or good + 4096 + 4 * span([number])
         if bits >= most:
             break
-        bits *= 4
+        bits = min(4 * bits, most)
     if not ball.is_finite():
         raise ModelError(f"{brief(number)} is not a finite real number")
     return ball
+
+
+@lru_cache(maxsize=4096)
+def settle(number: Expr) -> arb:
+    """A ball that is good enough to round to a double, where one can be had."""
+    return enclose_to(number, 64)
 
 
 def sign(number: Number) -> int:

@@ -111,3 +111,7 @@ def warn_transient(live: Part, stacklevel: int) -> None:
 def recurrent_state(graph: Graph) -> int:
     """The first state of the one closed class."""
     return int(graph.derived(closed_classes)[1].argmax())
+
+
+def has_transient_states(graph: Graph) -> bool:
+    return bool(graph.derived(closed_classes)[1].any())

@@ -1,0 +1,307 @@
+# Multifrontal elimination without subtraction (Grassmann, Taksar and Heyman), on lanes.h.
+#
+# The matrix A is -Q with the root's row and column replaced by those of the identity.
+# Rates into the root go to an extra column of each front, the leak, so one plan serves
+# any root, and each lane may have its own. A pivot is the sum of the rest of its row with
+# the leak; diagonal entries are never read. This gives A = (P - L)(I - U), with P the
+# pivots, L rates and U probabilities. Vectors are indexed by position in the plan.
+
+cimport numpy as cnp
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy, memset
+
+from buffers cimport int32s, int64s, reals
+from fronts_view cimport Fronts, border_of, pivots_of, view_plan
+from pulse cimport Pulse, pulse_for, spend
+
+import numpy as np
+
+cnp.import_array()
+
+cdef extern from "lanes.h" nogil:
+    ctypedef double T "eh_t"  # Cython emits + - * / as they stand, and C does them by lane
+    ctypedef struct Ring "eh_ring":
+        pass
+    enum:
+        W "EH_WIDTH"
+        RUN "EH_RUN"
+        BASE "EH_BASE"
+    T splat "eh_splat"(double x)
+    T fused "eh_fma"(T a, T b, T c)
+    T magnitude "eh_abs"(T x)
+    T reduced "eh_reduce"(T x, const Ring* ring)
+    T inverted "eh_invert"(T x, const Ring* ring)
+    void settle "eh_settle"(T* x, Py_ssize_t n, const Ring* ring)
+    void axpy "eh_axpy"(T* y, T a, const T* x, Py_ssize_t n)
+    T inner "eh_dot"(const T* a, const T* b, Py_ssize_t n, const Ring* ring)
+    T normalise "eh_normalise"(T* row, Py_ssize_t n, const Ring* ring)
+    void gemm "eh_gemm"(T* c, const T* a, const T* b, Py_ssize_t stride,
+                        Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, const Ring* ring)
+
+WIDTH = W
+
+
+cdef struct Shape:
+    Fronts fronts
+    Py_ssize_t jumps
+    int32_t* tail     # the position of each jump's source
+    int32_t* tip      # and of its target
+    int32_t* child    # a front's last child, or -1
+    int32_t* sibling  # the child before this one, or -1
+    int64_t* offset   # where a front's factors start
+
+
+cdef struct Factors:
+    const Shape* shape
+    const Ring* ring
+    T* rate           # by jump
+    T* alive          # by position: 0 at the root, 1 elsewhere
+    T* inverse        # by position: 1/pivot
+    T* store          # for each pivot in turn, its row of U and then its column of L
+    T** update        # by front: what it leaves for its parent, b x (b + 1), or NULL
+
+
+cdef class Layout:
+    """A plan as the kernels read it. Immutable, so threads may share it."""
+
+    cdef Shape shape
+    cdef object owned
+
+    def __init__(self, plan, cnp.ndarray source, cnp.ndarray target):
+        cdef Shape* shape = &self.shape
+        view_plan(&shape.fronts, plan)
+        cdef Py_ssize_t f, k, count = shape.fronts.count
+        tail, tip = plan.place.take(source), plan.place.take(target)
+        family, offset = np.full(2 * count, -1, np.int32), np.zeros(count + 1, np.int64)
+        self.owned = plan, tail, tip, family, offset
+        shape.jumps = len(source)
+        shape.tail, shape.tip = int32s(tail, shape.jumps), int32s(tip, shape.jumps)
+        shape.child, shape.offset = int32s(family, 0), int64s(offset, 0)
+        shape.sibling = shape.child + count
+        for f in range(count):
+            k = pivots_of(&shape.fronts, f)
+            shape.offset[f + 1] = shape.offset[f] + k * (k - 1 + 2 * border_of(&shape.fronts, f))
+            if shape.fronts.parent[f] >= 0:
+                shape.sibling[f] = shape.child[shape.fronts.parent[f]]
+                shape.child[shape.fronts.parent[f]] = f
+
+
+cdef inline void* checked(void* memory) except NULL nogil:
+    if memory == NULL:
+        with gil:
+            raise MemoryError()
+    return memory
+
+
+cdef inline T* aligned(void* memory) noexcept nogil:
+    """The next cache line. Allocate 64 bytes more for it."""
+    return <T*> ((<size_t> memory + 63) & ~(<size_t> 63))
+
+
+cdef inline void clear(T* x, Py_ssize_t n) noexcept nogil:
+    memset(x, 0, n * sizeof(T))
+
+
+cdef void release(T** blocks, Py_ssize_t count) noexcept nogil:
+    """Free a table of blocks, and what an interrupted run left in it."""
+    cdef Py_ssize_t f
+    if blocks != NULL:
+        for f in range(count):
+            free(blocks[f])
+        free(blocks)
+
+
+cdef void assemble(Factors* lu, Py_ssize_t f, T* front, Py_ssize_t k, Py_ssize_t m) noexcept nogil:
+    cdef const Shape* shape = lu.shape
+    cdef const Fronts* fronts = &shape.fronts
+    cdef Py_ssize_t e, i, j, b, c = shape.child[f], width = m + 1
+    cdef const int32_t* slot
+    cdef T* row
+    cdef T* given
+    cdef T rate, kept
+    clear(front, m * width)
+    for e in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
+        j = fronts.jump[e]
+        rate = lu.rate[j] * lu.alive[shape.tail[j]]
+        kept = rate * lu.alive[shape.tip[j]]
+        row = front + fronts.row[e] * width
+        row[fronts.col[e]] += kept
+        row[m] += rate - kept
+    for i in range(k):
+        front[i * width + m] += splat(1) - lu.alive[fronts.first[f] + i]
+    while c >= 0:
+        b, slot, given = border_of(fronts, c), fronts.slot + fronts.border_ptr[c], lu.update[c]
+        for i in range(b):
+            row = front + slot[i] * width
+            for j in range(b):
+                row[slot[j]] += given[j]
+            row[m] += given[b]
+            given += b + 1
+        free(lu.update[c])
+        lu.update[c] = NULL
+        c = shape.sibling[c]
+
+
+cdef inline void apply_rows(T* front, Py_ssize_t width, Py_ssize_t i, Py_ssize_t lo,
+                            Py_ssize_t hi, Py_ssize_t end, const Ring* ring) noexcept nogil:
+    """Take the few pivots lo..hi out of row i, in the columns before `end`."""
+    cdef T* row = front + i * width
+    cdef Py_ssize_t p
+    for p in range(lo, hi):
+        row[p] = reduced(row[p], ring)
+        axpy(row + p + 1, row[p], front + p * width + p + 1, end - p - 1)
+
+
+cdef int multiply(T* front, Py_ssize_t width, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t left,
+                  Py_ssize_t right, Py_ssize_t lo, Py_ssize_t hi, const Ring* ring,
+                  Pulse* pulse) except -1 nogil:
+    """front[top:bottom, left:right] += front[top:bottom, lo:hi] @ front[lo:hi, left:right]"""
+    cdef Py_ssize_t rows
+    while top < bottom:
+        rows = min(bottom - top, 192)
+        gemm(front + top * width + left, front + top * width + lo, front + lo * width + left,
+             width, rows, right - left, hi - lo, ring)
+        spend(pulse, <double> rows * (right - left) * (hi - lo))
+        top += rows
+    return 0
+
+
+cdef inline Py_ssize_t halfway(Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
+    return lo + (hi - lo + BASE) // (2 * BASE) * BASE
+
+
+cdef int forward(T* front, Py_ssize_t width, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t lo,
+                 Py_ssize_t hi, const Ring* ring, Pulse* pulse) except -1 nogil:
+    """Turn front[top:bottom, lo:hi] into entries of L, given the finished rows lo..hi."""
+    cdef Py_ssize_t i, p, q, mid = halfway(lo, hi)
+    cdef T* row
+    cdef T total
+    if hi - lo > BASE:
+        forward(front, width, top, bottom, lo, mid, ring, pulse)
+        multiply(front, width, top, bottom, mid, hi, lo, mid, ring, pulse)
+        return forward(front, width, top, bottom, mid, hi, ring, pulse)
+    for i in range(top, bottom):
+        row = front + i * width
+        for p in range(lo, hi):
+            total = row[p]
+            for q in range(lo, p):
+                total = fused(row[q], front[q * width + p], total)
+            row[p] = reduced(total, ring)
+    return 0
+
+
+cdef int factor_rows(T* front, Py_ssize_t width, Py_ssize_t lo, Py_ssize_t hi, T* inverse,
+                     const Ring* ring, Pulse* pulse) except -1 nogil:
+    """Finish the pivot rows lo..hi, from which all earlier pivots have been taken out."""
+    cdef Py_ssize_t i, mid = halfway(lo, hi)
+    if hi - lo > BASE:
+        factor_rows(front, width, lo, mid, inverse, ring, pulse)
+        forward(front, width, mid, hi, lo, mid, ring, pulse)
+        multiply(front, width, mid, hi, mid, width, lo, mid, ring, pulse)
+        return factor_rows(front, width, mid, hi, inverse, ring, pulse)
+    for i in range(lo, hi):
+        apply_rows(front, width, i, lo, i, width, ring)
+        inverse[i] = normalise(front + i * width + i + 1, width - i - 1, ring)
+    return spend(pulse, 200 * (hi - lo))
+
+
+cdef void keep_factors(T* store, const T* front, Py_ssize_t k, Py_ssize_t m) noexcept nogil:
+    cdef Py_ssize_t i, p, later
+    for p in range(k):
+        later = m - p - 1
+        front += 1
+        for i in range(later):
+            store[i] = front[i]
+            store[later + i] = front[(i + 1) * (m + 1) - 1]
+        store += 2 * later
+        front += m + 1
+
+
+cdef int factor(Factors* lu, Py_ssize_t lo, Py_ssize_t hi, T* front, Pulse* pulse) except -1 nogil:
+    """Eliminate the fronts lo..hi, whose children are done, with `front` as room to work.
+
+    Threads may run disjoint subtrees at once. A zero pivot leaves a zero inverse modulo a
+    prime, and an infinite one in doubles.
+    """
+    cdef const Fronts* fronts = &lu.shape.fronts
+    cdef Py_ssize_t f, i, k, b, width
+    for f in range(lo, hi):
+        k, b = pivots_of(fronts, f), border_of(fronts, f)
+        width = k + b + 1
+        assemble(lu, f, front, k, k + b)
+        factor_rows(front, width, 0, k, lu.inverse + fronts.first[f], lu.ring, pulse)
+        if b:
+            forward(front, width, k, k + b, 0, k, lu.ring, pulse)
+            multiply(front, width, k, k + b, k, width, 0, k, lu.ring, pulse)
+            lu.update[f] = <T*> checked(malloc(b * (b + 1) * sizeof(T)))
+            for i in range(b):
+                memcpy(lu.update[f] + i * (b + 1), front + (k + i) * width + k, (b + 1) * sizeof(T))
+        keep_factors(lu.store + lu.shape.offset[f], front, k, k + b)
+    return 0
+
+
+cdef int solve(const Factors* lu, T* vectors, Py_ssize_t count, bint transposed, T* local,
+               Pulse* pulse) except -1 nogil:
+    """Overwrite `count` vectors with the solutions. `local` has room for the largest front."""
+    cdef const Fronts* fronts = &lu.shape.fronts
+    cdef const Ring* ring = lu.ring
+    cdef Py_ssize_t f, v, i, p, k, b, later
+    cdef const int32_t* border
+    cdef const T* line
+    cdef const T* inverse
+    cdef T* x
+    cdef T* own
+    for f in range(fronts.count):
+        k, b = pivots_of(fronts, f), border_of(fronts, f)
+        border, inverse = fronts.border + fronts.border_ptr[f], lu.inverse + fronts.first[f]
+        for v in range(count):
+            x, line = vectors + v * fronts.n, lu.store + lu.shape.offset[f]
+            own = x + fronts.first[f]
+            for i in range(k):
+                local[i] = own[i]
+            for i in range(b):
+                local[k + i] = x[border[i]]
+            for p in range(k):
+                later = k + b - p - 1
+                own[p] = reduced(local[p], ring)
+                if not transposed:
+                    own[p] = reduced(own[p] * inverse[p], ring)
+                axpy(local + p + 1, own[p], line if transposed else line + later, later)
+                line += 2 * later
+                if p % RUN == RUN - 1:
+                    settle(local + p + 1, later, ring)
+            for i in range(b):
+                x[border[i]] = reduced(local[k + i], ring)
+        spend(pulse, count * k * (k + b))
+    for f in range(fronts.count - 1, -1, -1):
+        k, b = pivots_of(fronts, f), border_of(fronts, f)
+        border, inverse = fronts.border + fronts.border_ptr[f], lu.inverse + fronts.first[f]
+        for v in range(count):
+            x, line = vectors + v * fronts.n, lu.store + lu.shape.offset[f + 1]
+            own = x + fronts.first[f]
+            for i in range(b):
+                local[k + i] = x[border[i]]
+            for p in range(k - 1, -1, -1):
+                later = k + b - p - 1
+                line -= 2 * later
+                own[p] = reduced(
+                    own[p] + inner(line + later if transposed else line, local + p + 1, later, ring),
+                    ring)
+                if transposed:
+                    own[p] = reduced(own[p] * inverse[p], ring)
+                local[p] = own[p]
+        spend(pulse, count * k * (k + b))
+    return 0
+
+
+cdef int stationary_weights(const Factors* lu, T* weights, T* local, Pulse* pulse) except -1 nogil:
+    """The left null vector of Q, with 1 at the root."""
+    cdef const Shape* shape = lu.shape
+    cdef Py_ssize_t a, j
+    for a in range(shape.fronts.n):
+        weights[a] = splat(1) - lu.alive[a]
+    for j in range(shape.jumps):
+        weights[shape.tip[j]] += (
+            lu.rate[j] * (splat(1) - lu.alive[shape.tail[j]]) * lu.alive[shape.tip[j]])
+    return solve(lu, weights, 1, True, local, pulse)

@@ -1,0 +1,250 @@
+/* The element type of the compiled eliminations, and its dense primitives.
+
+   eh_t is a double or, with EH_LANES, one double for each SIMD lane. The lanes are
+   independent: parameter points or, with EH_MODULAR, primes. The instruction set is
+   whatever this file is compiled for; setup.py builds each kernel once for each.
+
+   Modular invariant: primes lie below 2^24, and a reduced residue is an integer of size
+   at most p/2 + 1. A sum of EH_RUN products of reduced residues, plus anything below 2^51,
+   is then below 2^53, so it is exact with or without fused multiply-add. */
+
+#ifndef EXACTHOP_LANES_H
+#define EXACTHOP_LANES_H
+
+#include <float.h>
+#include <math.h>
+#include <stddef.h>
+#include <string.h>
+
+#if FLT_EVAL_METHOD > 0 && FLT_EVAL_METHOD != 16 || defined(__FAST_MATH__)
+#error "exacthop needs each operation rounded to a double: no x87 arithmetic, no -ffast-math"
+#endif
+
+/* eh_v is the widest vector of doubles. */
+#if defined(__AVX2__) && defined(__FMA__) && defined(__GNUC__)
+#include <immintrin.h>
+#define EH_VECTOR 4
+#define eh_v_splat(x) _mm256_set1_pd(x)
+#define eh_v_fma(a, b, c) _mm256_fmadd_pd(a, b, c)
+#elif defined(__GNUC__)
+#define EH_VECTOR 2
+#define eh_v_splat(x) ((eh_v){x, x})
+#define eh_v_fma(a, b, c) ((a) * (b) + (c))
+#else
+#define EH_VECTOR 1
+#define eh_v_splat(x) (x)
+#define eh_v_fma(a, b, c) ((a) * (b) + (c))
+#endif
+
+#ifdef __GNUC__
+typedef double eh_v __attribute__((vector_size(8 * EH_VECTOR), aligned(8), may_alias));
+#define EH_INLINE static inline __attribute__((always_inline))
+#define EH_UNROLL _Pragma("GCC unroll 4")
+#define eh_prefetch(p) __builtin_prefetch(p, 1)
+#else
+typedef double eh_v;
+#define EH_INLINE static inline
+#define EH_UNROLL
+#define eh_prefetch(p)
+#endif
+
+#ifdef EH_LANES
+typedef eh_v eh_t;
+#define EH_WIDTH EH_VECTOR
+#define eh_spread(x) (x)
+EH_INLINE eh_t eh_splat(double x) { return eh_v_splat(x); }
+EH_INLINE eh_t eh_fma(eh_t a, eh_t b, eh_t c) { return eh_v_fma(a, b, c); }
+#else
+typedef double eh_t;
+#define EH_WIDTH 1
+#define eh_spread(x) eh_v_splat(x)
+EH_INLINE eh_t eh_splat(double x) { return x; }
+EH_INLINE eh_t eh_fma(eh_t a, eh_t b, eh_t c) { return a * b + c; }
+#endif
+
+#define EH_PACK (EH_VECTOR / EH_WIDTH) /* elements in one eh_v */
+
+#if EH_WIDTH == 4
+EH_INLINE eh_t eh_abs(eh_t x) { return _mm256_andnot_pd(eh_splat(-0.0), x); }
+#elif EH_WIDTH == 2
+EH_INLINE eh_t eh_abs(eh_t x) { return (eh_t){fabs(x[0]), fabs(x[1])}; }
+#else
+EH_INLINE eh_t eh_abs(eh_t x) { return fabs(x); }
+#endif
+
+#ifdef EH_MODULAR
+
+#define EH_RUN 64
+#define EH_BASE 4
+
+typedef struct {
+    eh_t negated, reciprocal; /* -p and 1/p */
+    eh_t bit[24];             /* of p - 2 */
+} eh_ring;
+
+static inline void eh_set_ring(eh_ring *ring, const double *primes) {
+    for (int lane = 0; lane < EH_WIDTH; lane++) {
+        ((double *)&ring->negated)[lane] = -primes[lane];
+        ((double *)&ring->reciprocal)[lane] = 1 / primes[lane];
+        for (int i = 0; i < 24; i++)
+            ((double *)&ring->bit[i])[lane] = (((long)primes[lane] - 2) >> i) & 1;
+    }
+}
+
+/* Adding 1.5 * 2^52 rounds the quotient to an integer. */
+EH_INLINE eh_t eh_reduce(eh_t x, const eh_ring *ring) {
+    const eh_t shift = eh_splat(6755399441055744.0);
+    return eh_fma(eh_fma(x, ring->reciprocal, shift) - shift, ring->negated, x);
+}
+
+/* x^(p - 2), which takes zero to zero. */
+static inline eh_t eh_invert(eh_t x, const eh_ring *ring) {
+    const eh_t one = eh_splat(1);
+    eh_t result = one;
+    for (int i = 0; i < 24; i++) {
+        result = eh_reduce(result * eh_fma(x - one, ring->bit[i], one), ring);
+        x = eh_reduce(x * x, ring);
+    }
+    return result;
+}
+
+#define eh_v_reduce(x, ring) eh_reduce(x, ring)
+
+#else
+
+#define EH_RUN 128
+#define EH_BASE 8
+
+typedef struct { char unused; } eh_ring;
+
+EH_INLINE eh_t eh_reduce(eh_t x, const eh_ring *ring) { (void)ring; return x; }
+EH_INLINE eh_t eh_invert(eh_t x, const eh_ring *ring) { (void)ring; return eh_splat(1) / x; }
+
+#define eh_v_reduce(x, ring) (x)
+
+#endif
+
+#define eh_min(a, b) ((a) < (b) ? (a) : (b))
+#define eh_at(pointer) (*(eh_v *)(pointer))
+
+EH_INLINE void eh_settle(eh_t *x, ptrdiff_t n, const eh_ring *ring) {
+    for (ptrdiff_t i = 0; i < n; i++) x[i] = eh_reduce(x[i], ring);
+}
+
+/* y += a x, left unreduced. */
+EH_INLINE void eh_axpy(eh_t *y, eh_t a, const eh_t *x, ptrdiff_t n) {
+    ptrdiff_t i = 0;
+    for (; i + EH_PACK <= n; i += EH_PACK)
+        eh_at(y + i) = eh_v_fma(eh_spread(a), eh_at(x + i), eh_at(y + i));
+    for (; i < n; i++) y[i] = eh_fma(a, x[i], y[i]);
+}
+
+/* The reduced sum of a[i] b[i]. */
+EH_INLINE eh_t eh_dot(const eh_t *a, const eh_t *b, ptrdiff_t n, const eh_ring *ring) {
+    eh_t total = eh_splat(0);
+    ptrdiff_t i = 0;
+    while (i + 2 * EH_PACK <= n) {
+        ptrdiff_t end = eh_min(n, i + EH_RUN * EH_PACK);
+        eh_v even = eh_v_splat(0), odd = eh_v_splat(0);
+        eh_t parts[EH_PACK];
+        for (; i + 2 * EH_PACK <= end; i += 2 * EH_PACK) {
+            even = eh_v_fma(eh_at(a + i), eh_at(b + i), even);
+            odd = eh_v_fma(eh_at(a + i + EH_PACK), eh_at(b + i + EH_PACK), odd);
+        }
+        eh_at(parts) = even + odd;
+        for (int j = 1; j < EH_PACK; j++) parts[0] += parts[j];
+        total = eh_reduce(total + parts[0], ring);
+    }
+    for (; i < n; i++) total = eh_fma(a[i], b[i], total);
+    return eh_reduce(total, ring);
+}
+
+/* Divide a row by its sum, and return the reciprocal of that sum. */
+EH_INLINE eh_t eh_normalise(eh_t *row, ptrdiff_t n, const eh_ring *ring) {
+    eh_t part[4] = {eh_splat(0), eh_splat(0), eh_splat(0), eh_splat(0)}, inverse;
+    ptrdiff_t i = 0;
+    eh_settle(row, n, ring);
+    for (; i + 4 <= n; i += 4)
+        for (int j = 0; j < 4; j++) part[j] += row[i + j];
+    for (; i < n; i++) part[0] += row[i];
+    inverse = eh_invert(eh_reduce((part[0] + part[1]) + (part[2] + part[3]), ring), ring);
+    for (i = 0; i < n; i++) row[i] = eh_reduce(row[i] * inverse, ring);
+    return inverse;
+}
+
+/* A tile of C += A B held in registers: up to 4 rows by 3 vectors, of which the first
+   `columns` elements are wanted. B is packed, 3 vectors to a row. */
+EH_INLINE void eh_tile(const int rows, const int vectors, ptrdiff_t columns, eh_t *c,
+                       const eh_t *a, const eh_v *b, ptrdiff_t stride, ptrdiff_t k,
+                       const eh_ring *ring) {
+    eh_v sum[4][3];
+    EH_UNROLL for (int i = 0; i < rows; i++) {
+        eh_prefetch(c + i * stride);
+        eh_prefetch(c + i * stride + columns - 1);
+        EH_UNROLL for (int j = 0; j < vectors; j++) sum[i][j] = eh_v_splat(0);
+    }
+    for (ptrdiff_t p = 0; p < k; p++) {
+        EH_UNROLL for (int i = 0; i < rows; i++) {
+            eh_v factor = eh_spread(a[i * stride + p]);
+            EH_UNROLL for (int j = 0; j < vectors; j++)
+                sum[i][j] = eh_v_fma(factor, b[3 * p + j], sum[i][j]);
+        }
+    }
+    EH_UNROLL for (int i = 0; i < rows; i++) {
+        EH_UNROLL for (int j = 0; j < vectors; j++) {
+            eh_t *out = c + i * stride + j * EH_PACK;
+            if (EH_PACK == 1 || (j + 1) * EH_PACK <= columns) {
+                eh_at(out) = eh_v_reduce(eh_at(out) + sum[i][j], ring);
+            } else {
+                eh_t parts[EH_PACK];
+                eh_at(parts) = sum[i][j];
+                for (int e = 0; e < columns - j * EH_PACK; e++) out[e] += parts[e];
+            }
+        }
+    }
+    (void)ring;
+}
+
+EH_INLINE void eh_strip(const int vectors, ptrdiff_t m, ptrdiff_t columns, eh_t *c, const eh_t *a,
+                        const eh_t *b, ptrdiff_t stride, ptrdiff_t k, const eh_ring *ring) {
+    eh_v packed[3 * EH_RUN];
+    ptrdiff_t i = 0;
+    for (ptrdiff_t p = 0; p < k; p++) {
+        if (EH_PACK == 1 || columns == vectors * EH_PACK) {
+            EH_UNROLL for (int j = 0; j < vectors; j++)
+                packed[3 * p + j] = eh_at(b + p * stride + j * EH_PACK);
+        } else {
+            eh_t *line = (eh_t *)(packed + 3 * p);
+            EH_UNROLL for (int e = 0; e < vectors * EH_PACK; e++)
+                line[e] = e < columns ? b[p * stride + e] : eh_splat(0);
+        }
+    }
+#define EH_TILE(rows) \
+    eh_tile(rows, vectors, columns, c + i * stride, a + i * stride, packed, stride, k, ring)
+    for (; i + 4 <= m; i += 4) EH_TILE(4);
+    if (m - i == 3) EH_TILE(3);
+    if (m - i == 2) EH_TILE(2);
+    if (m - i == 1) EH_TILE(1);
+#undef EH_TILE
+}
+
+/* C (m x n) += A (m x k) B (k x n), reduced. The three share one row stride. Blocks of
+   A stay in the second-level cache, and strips of B in the first. */
+static void eh_gemm(eh_t *c, const eh_t *a, const eh_t *b, ptrdiff_t stride, ptrdiff_t m,
+                    ptrdiff_t n, ptrdiff_t k, const eh_ring *ring) {
+    const ptrdiff_t block = 24576 / (EH_RUN * EH_WIDTH);
+    for (ptrdiff_t p = 0; p < k; p += EH_RUN)
+        for (ptrdiff_t i = 0; i < m; i += block)
+            for (ptrdiff_t j = 0; j < n; j += 3 * EH_PACK) {
+                ptrdiff_t columns = eh_min(3 * EH_PACK, n - j);
+#define EH_STRIP(vectors) \
+    eh_strip(vectors, eh_min(block, m - i), columns, c + i * stride + j, a + i * stride + p, \
+             b + p * stride + j, stride, eh_min(EH_RUN, k - p), ring)
+                if (columns > 2 * EH_PACK) EH_STRIP(3);
+                else if (columns > EH_PACK) EH_STRIP(2);
+                else EH_STRIP(1);
+#undef EH_STRIP
+            }
+}
+
+#endif

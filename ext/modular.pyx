@@ -1,0 +1,274 @@
+"""Elimination modulo many primes below 2^24, one prime to a lane.
+
+An array of residues has the shape (blocks, length, WIDTH), and block g holds the primes
+g * WIDTH onwards. A length of 1 is a scalar. Every array that goes in or out is reduced.
+"""
+
+include "frontal.pxi"
+
+cdef extern from "lanes.h" nogil:
+    void set_ring "eh_set_ring"(Ring* ring, const double* primes)
+
+
+cdef class Moduli:
+    """Arithmetic on arrays of residues."""
+
+    cdef Ring* rings
+    cdef readonly Py_ssize_t blocks
+
+    def __cinit__(self, cnp.ndarray primes):
+        cdef Py_ssize_t g
+        self.blocks = len(primes) // W
+        self.rings = <Ring*> checked(malloc((self.blocks + 1) * sizeof(Ring)))
+        for g in range(self.blocks):
+            set_ring(self.rings + g, reals(primes, 0) + g * W)
+
+    def __dealloc__(self):
+        free(self.rings)
+
+    cdef cnp.ndarray zeros(self, Py_ssize_t length):
+        cdef cnp.npy_intp[3] size = [self.blocks, length, W]
+        return cnp.PyArray_ZEROS(3, size, cnp.NPY_FLOAT64, 0)
+
+    cdef T* view(self, cnp.ndarray array, Py_ssize_t length) except? NULL:
+        return <T*> reals(array, self.blocks * length * W)
+
+    def residues(self, cnp.ndarray digits, cnp.ndarray starts, cnp.ndarray out=None):
+        """The residues of integers, each with its signed digits to the base 2^16 from `starts`.
+
+        If `starts` is None, each digit is a whole integer, below 2^51.
+        """
+        cdef Py_ssize_t g, i, e, longest = 1
+        cdef Py_ssize_t n = len(digits) if starts is None else len(starts) - 1
+        cdef int64_t* start = NULL if starts is None else int64s(starts, 1)
+        cdef double* digit = reals(digits, start[n] if start else n)
+        out = self.zeros(n) if out is None else out
+        cdef T* x = self.view(out, n)
+        cdef T total
+        for i in range(n if start else 0):
+            longest = max(longest, start[i + 1] - start[i])
+        room = np.empty((longest, W))
+        cdef T* power = <T*> reals(room, 0)
+        with nogil:
+            for g in range(self.blocks):
+                power[0] = splat(1)
+                for e in range(1, longest):
+                    power[e] = reduced(power[e - 1] * splat(65536), self.rings + g)
+                for i in range(n):
+                    total = splat(0 if start else digit[i])
+                    for e in range(start[i + 1] - start[i] if start else 0):
+                        total = fused(splat(digit[start[i] + e]), power[e], total)
+                        if e % 1024 == 1023:
+                            total = reduced(total, self.rings + g)
+                    x[g * n + i] = reduced(total, self.rings + g)
+        return out
+
+    def combine(self, cnp.ndarray first, cnp.ndarray second, int sign):
+        """first + sign * second or, for a sign of 0, their product. `second` may be a scalar."""
+        cdef Py_ssize_t g, i, n = first.shape[1], m = 1 if second.shape[1] == 1 else n
+        result = self.zeros(n)
+        cdef T* a = self.view(first, n)
+        cdef T* b = self.view(second, m)
+        cdef T* x = self.view(result, n)
+        cdef T other
+        for g in range(self.blocks):
+            for i in range(g * n, (g + 1) * n):
+                other = b[g if m == 1 else i]
+                x[i] = reduced(
+                    fused(other, splat(sign), a[i]) if sign else a[i] * other, self.rings + g)
+        return result
+
+    def invert(self, cnp.ndarray scalar):
+        """The reciprocal, or zero where there is none."""
+        cdef Py_ssize_t g
+        result = self.zeros(1)
+        for g in range(self.blocks):
+            self.view(result, 1)[g] = inverted(self.view(scalar, 1)[g], self.rings + g)
+        return result
+
+    def dot(self, cnp.ndarray first, cnp.ndarray second):
+        cdef Py_ssize_t g, n = first.shape[1]
+        result = self.zeros(1)
+        cdef T* a = self.view(first, n)
+        cdef T* b = self.view(second, n)
+        for g in range(self.blocks):
+            self.view(result, 1)[g] = inner(a + g * n, b + g * n, n, self.rings + g)
+        return result
+
+
+def room_for(Layout layout, Py_ssize_t blocks):
+    """The doubles of room that an Elimination needs."""
+    cdef Fronts* fronts = &layout.shape.fronts
+    cdef Py_ssize_t each = layout.shape.offset[fronts.count] + fronts.n
+    return 8 + W * (blocks * each + fronts.n + fronts.largest * (fronts.largest + 1))
+
+
+cdef class Elimination:
+    """The factors for each block of primes, kept in `room`, which later ones may reuse."""
+
+    cdef Layout layout
+    cdef Moduli moduli
+    cdef object owned, listener
+    cdef Pulse pulse
+    cdef Factors first
+    cdef T* front
+    cdef Py_ssize_t n, jumps, root
+    cdef readonly object weights
+
+    def __init__(self, Layout layout, Moduli moduli, cnp.ndarray rates, Py_ssize_t root,
+                 cnp.ndarray room, listener):
+        cdef Fronts* fronts = &layout.shape.fronts
+        cdef Py_ssize_t a, g
+        cdef Factors lu
+        self.layout, self.moduli, self.owned, self.listener = layout, moduli, (rates, room), listener
+        self.n, self.jumps, self.root = fronts.n, layout.shape.jumps, fronts.place[root]
+        self.pulse = pulse_for(listener)
+        self.front = aligned(reals(room, room_for(layout, moduli.blocks)))
+        self.first.shape, self.first.ring = &layout.shape, moduli.rings
+        self.first.rate = moduli.view(rates, self.jumps)
+        self.first.alive = self.front + fronts.largest * (fronts.largest + 1)
+        self.first.inverse = self.first.alive + self.n
+        self.first.store = self.first.inverse + moduli.blocks * self.n
+        self.first.update = <T**> checked(calloc(fronts.count, sizeof(T*)))
+        for a in range(self.n):
+            self.first.alive[a] = splat(a != self.root)
+        self.weights = moduli.zeros(self.n)
+        cdef T* weights = moduli.view(self.weights, self.n)
+        with nogil:
+            for g in range(moduli.blocks):
+                lu = self.block(g)
+                factor(&lu, 0, fronts.count, self.front, &self.pulse)
+                stationary_weights(&lu, weights + g * self.n, self.front, &self.pulse)
+
+    def __dealloc__(self):
+        release(self.first.update, self.first.shape.fronts.count if self.first.update else 0)
+
+    cdef Factors block(self, Py_ssize_t g) noexcept nogil:
+        cdef Factors lu = self.first
+        lu.ring += g
+        lu.rate += g * self.jumps
+        lu.inverse += g * self.n
+        lu.store += g * lu.shape.offset[lu.shape.fronts.count]
+        return lu
+
+    def push(self, cnp.ndarray first, cnp.ndarray second, cnp.ndarray vector, bint backwards):
+        """Over the jumps out of each state, the sum of rate * first * second * vector[target].
+
+        `second` and `vector` may be None. With `backwards`, jumps count in reverse.
+        """
+        cdef const Shape* shape = self.first.shape
+        cdef const int32_t* here = shape.tip if backwards else shape.tail
+        cdef const int32_t* there = shape.tail if backwards else shape.tip
+        cdef T* a = self.moduli.view(first, self.jumps)
+        cdef T* b = NULL if second is None else self.moduli.view(second, self.jumps)
+        cdef T* v = NULL if vector is None else self.moduli.view(vector, self.n)
+        result = self.moduli.zeros(self.n)
+        cdef T* x = self.moduli.view(result, self.n)
+        cdef Py_ssize_t g, j, at
+        cdef const Ring* ring
+        cdef T term
+        with nogil:
+            for g in range(self.moduli.blocks):
+                ring = self.first.ring + g
+                for j in range(self.jumps):
+                    at = g * self.jumps + j
+                    term = reduced(self.first.rate[at] * a[at], ring)
+                    if b:
+                        term = reduced(term * b[at], ring)
+                    if v:
+                        term = reduced(term * v[g * self.n + there[j]], ring)
+                    x[g * self.n + here[j]] += term
+                settle(x + g * self.n, self.n, ring)
+        return result
+
+    def solve(self, cnp.ndarray vector):
+        result = vector.copy()
+        cdef T* x = self.moduli.view(result, self.n)
+        cdef Py_ssize_t g
+        cdef Factors lu
+        with nogil:
+            for g in range(self.moduli.blocks):
+                lu = self.block(g)
+                x[g * self.n + self.root] = splat(0)
+                solve(&lu, x + g * self.n, 1, False, self.front, &self.pulse)
+        return result
+
+    def determinant(self):
+        """Zero for a prime that met a zero pivot."""
+        result = self.moduli.zeros(1)
+        cdef T* x = self.moduli.view(result, 1)
+        cdef Py_ssize_t a, g
+        for g in range(self.moduli.blocks):
+            x[g] = splat(1)
+            for a in range(g * self.n, (g + 1) * self.n):
+                x[g] = reduced(x[g] * self.first.inverse[a], self.first.ring + g)
+        return self.moduli.invert(result)
+
+    def green(self):
+        """Entries of the inverse G: G[a, a] by position, and rate * G[target, source] by jump."""
+        diagonals, backs = self.moduli.zeros(self.n), self.moduli.zeros(self.jumps)
+        cdef T* diagonal = self.moduli.view(diagonals, self.n)
+        cdef T* back = self.moduli.view(backs, self.jumps)
+        cdef Py_ssize_t g
+        cdef Factors lu
+        with nogil:
+            for g in range(self.moduli.blocks):
+                lu = self.block(g)
+                selected_inverse(&lu, diagonal + g * self.n, back + g * self.jumps, &self.pulse)
+        return diagonals, backs
+
+
+cdef int selected_inverse(Factors* lu, T* diagonal, T* back, Pulse* pulse) except -1 nogil:
+    """Takahashi's recurrence, from the last front down. lu.update holds each front's block
+    of G until its children have taken theirs."""
+    cdef const Shape* shape = lu.shape
+    cdef const Fronts* fronts = &shape.fronts
+    cdef Py_ssize_t f, i, j, k, m, wide, parent
+    cdef const int32_t* slot
+    cdef T* block
+    for f in range(fronts.count - 1, -1, -1):
+        k, parent, slot = pivots_of(fronts, f), fronts.parent[f], fronts.slot + fronts.border_ptr[f]
+        m = k + border_of(fronts, f)
+        block = lu.update[f] = <T*> checked(calloc(m * m, sizeof(T)))
+        if parent >= 0:
+            wide = pivots_of(fronts, parent) + border_of(fronts, parent)
+            for i in range(k, m):
+                for j in range(k, m):
+                    block[i * m + j] = lu.update[parent][slot[i - k] * wide + slot[j - k]]
+            if shape.sibling[f] < 0:
+                free(lu.update[parent])
+                lu.update[parent] = NULL
+        invert_front(lu, f, block, k, m, pulse)
+        for i in range(k):
+            diagonal[fronts.first[f] + i] = block[i * (m + 1)] * lu.alive[fronts.first[f] + i]
+        for i in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
+            back[fronts.jump[i]] = block[fronts.col[i] * m + fronts.row[i]]
+        if shape.child[f] < 0:
+            free(block)
+            lu.update[f] = NULL
+    for j in range(shape.jumps):
+        if shape.tail[j] == shape.tip[j]:
+            back[j] = diagonal[shape.tail[j]]
+        back[j] = reduced(back[j] * lu.rate[j], lu.ring)
+    return 0
+
+
+cdef int invert_front(const Factors* lu, Py_ssize_t f, T* block, Py_ssize_t k, Py_ssize_t m,
+                      Pulse* pulse) except -1 nogil:
+    cdef const T* upper = lu.store + lu.shape.offset[f + 1]
+    cdef Py_ssize_t i, p, later
+    cdef T* row
+    cdef T inverse, total
+    for p in range(k - 1, -1, -1):
+        later, row = m - p - 1, block + p * m + p + 1
+        inverse = lu.inverse[lu.shape.fronts.first[f] + p]
+        upper -= 2 * later
+        for i in range(later):
+            axpy(row, upper[i], row + (i + 1) * m, later)
+            if i % RUN == RUN - 1 or i == later - 1:
+                settle(row, later, lu.ring)
+        for i in range(later + 1):
+            total = splat(i == 0) + inner(row + i * m, upper + later, later, lu.ring)
+            row[i * m - 1] = reduced(total * inverse, lu.ring)
+        spend(pulse, 2 * later * later)
+    return 0

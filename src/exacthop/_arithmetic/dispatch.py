@@ -1,0 +1,81 @@
+"""The choice of an arithmetic for a quantity."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from .._input.expression import Expr, Number
+from .._model.network import Network, irrational
+from .._precision import Precision
+from .._runtime import Job
+from .balls import certified
+from .doubles import doubles
+from .quantity import Drift, Quantity, Scalar, discrete
+from .rational import rationals
+from .routes import Method, Route
+
+Arithmetic = Precision | Literal["formula"]
+
+
+def choose(network: Network, precision: Precision) -> Arithmetic:
+    """The arithmetic that a precision means for these numbers, if they allow it."""
+    if not network.expressions():
+        return precision
+    if precision != "exact":
+        network.require_values(f"precision={precision!r}")
+    elif network.parameters():
+        return "formula"
+    else:
+        network.require_rational()
+    return precision
+
+
+def as_formula(number: Number) -> Any:
+    from .formula import Formula
+
+    return Formula._of(number)
+
+
+def compute(
+    quantity: Quantity, network: Network, arithmetic: Arithmetic, job: Job, method: Method = "auto"
+) -> Sequence[Scalar]:
+    """The entries of the quantity: fmpq, Formula, arb or float."""
+    if arithmetic == "exact":
+        return rationals(quantity, network, job, method)
+    if arithmetic == "double":
+        return doubles(Route(quantity, network, method), job)
+    if arithmetic != "formula":
+        return certified(Route(quantity, network, method), arithmetic, job)[0]
+    if not network.expressions():
+        return [as_formula(value) for value in rationals(quantity, network, job, method)]
+    from .symbolic import formulas
+
+    return formulas(quantity, network, job, method)
+
+
+def compute_discrete(
+    network: Network, arithmetic: Arithmetic, drift: Sequence[Scalar], tau: Number, job: Job
+) -> Sequence[Scalar]:
+    """The upper triangle of D^D, from the entries of Drift or, if they cancel, anew."""
+    d = network.dimension
+    if arithmetic in ("exact", "formula"):
+        *drift, exact_tau = exact_operands(arithmetic, drift, tau, "tau")
+        return discrete(d, drift, exact_tau)
+    route = Route(Drift(d), network)
+    if isinstance(arithmetic, int):
+        return certified(route, arithmetic, job, tau=tau, known=drift)[0]
+    return doubles(route, job, tau)
+
+
+def exact_operands(
+    arithmetic: Arithmetic, values: Sequence[Scalar], number: Number, what: str
+) -> list[Scalar]:
+    """Exact values and one more number, all as rationals or all as Formulas."""
+    if arithmetic == "formula":
+        return [*values, as_formula(number)]
+    if not isinstance(number, Expr):
+        return [*values, number]
+    if not number.names:
+        raise irrational(what, number)
+    return [as_formula(value) for value in (*values, number)]

@@ -1,0 +1,69 @@
+"""Exact values for a rational network, by whichever route is quickest."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from flint import fmpq, fmpz
+
+from .._input.columns import to_rationals
+from .._model.network import Network
+from .._plan.ring import Ring
+from .._runtime import Job, check_limits
+from .chains import chain_trace
+from .integers import IntegerNetwork, bit_lengths, scale_rates, time_unit
+from .modular import ADVICE, ModularRun, check_length
+from .objects import Field
+from .quantity import Quantity, effort
+from .remainders import TOTAL_BITS
+from .routes import Method, Route
+
+_TINY = 7  # states that are done before the modular route would be set up
+_MOST_CHAIN_BITS = 300_000_000
+_ZERO, _ONE = fmpq(0), fmpq(1)
+
+
+def product_nanoseconds(bits: float) -> float:
+    """About the time that FLINT takes to multiply two numbers of this length."""
+    words = bits / 64
+    return float(60 + min(0.5 * words**1.7, 25 * words * math.log2(2 + words)))
+
+
+def rationals(
+    quantity: Quantity, network: Network, job: Job, method: Method = "auto"
+) -> list[fmpq]:
+    n, route = network.graph.n, Route(quantity, network, method)
+    tiny = n <= _TINY and effort(quantity).solves <= 8 and network.rate.dtype != object
+    if tiny or method == "enumerate":
+        return route.evaluate(Field(_ZERO, _ONE, 200), to_rationals, job)
+    if route.ring:
+        return _by_product(route, route.ring, job)
+    if n > 20_000:  # refuse before the analysis, which takes seconds at this size
+        check_length(n * math.log2(len(network.rate) / n) * quantity.entries()[-1].poles)
+    run = ModularRun(quantity, IntegerNetwork(network))
+    # Fractions win when the input numbers are long: residues cost the square of the length.
+    each = 250 + 10 * product_nanoseconds(run.bits / 2)
+    seconds = 1e-9 * each * route.size()[0]
+    if seconds < run.seconds + 5e-4 or (run.bits > TOTAL_BITS and n <= 64):
+        check_limits("the exact answer", ADVICE, seconds=seconds)
+        check_length(run.bits / 4)
+        job.expect(seconds * 1e9)
+        return route.evaluate(Field(_ZERO, _ONE, each), to_rationals, job)
+    return run.exact(job)
+
+
+def _by_product(route: Route, ring: Ring, job: Job) -> list[fmpq]:
+    scaled = scale_rates(route.network)
+    bits = float(bit_lengths(scaled.rate).sum()) / 2 + ring.period
+    check_length(bits * 3, _MOST_CHAIN_BITS)
+    right, left = ring.sides(scaled.rate.tolist(), 0)
+    clock = None if scaled.clock is None else scaled.clock[np.argsort(ring.place)].tolist()
+    run = max(1, int(1000 * ring.period / bits))
+    job.expect(12 * 100 * ring.period + 400 * product_nanoseconds(bits / 2))
+    field = Field(fmpz(0), fmpz(1), 100 + product_nanoseconds(bits / ring.period))
+    trace = chain_trace(right, left, field, job, clock=clock, run=run)
+    values = route.from_trace(list(map(fmpq, trace)), Field(_ZERO, _ONE, 0), to_rationals)
+    entries = route.quantity.entries()
+    units = {entry: time_unit(scaled, entry) for entry in entries}
+    return [value * units[entry] for value, entry in zip(values, entries)]

@@ -1,0 +1,163 @@
+"""A System modulo a group of primes, on the compiled kernel."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._model.classes import recurrent_state
+from .._plan.plan import analyse
+from .._runtime import Job
+from .integers import IntegerNetwork, Integers
+from .quantity import Axes
+from .simd import kernel
+
+if TYPE_CHECKING:
+    from .._ext.modular import Moduli
+
+Reals = NDArray[np.float64]
+
+
+class Digits(NamedTuple):
+    """Integers in the form that Moduli.residues takes."""
+
+    digits: Reals
+    starts: NDArray[np.int64] | None
+
+
+def to_digits(values: Integers) -> Digits:
+    if values.dtype != object and np.abs(values).max(initial=0) < 2**51:
+        return Digits(values.astype(np.float64), None)
+    numbers = list(map(int, values.tolist()))
+    counts = [(number.bit_length() + 15) // 16 for number in numbers]
+    data = b"".join(abs(x).to_bytes(2 * count, "little") for x, count in zip(numbers, counts))
+    signs = np.repeat([-1.0 if number < 0 else 1.0 for number in numbers], counts)
+    return Digits(np.frombuffer(data, "<u2") * signs, np.cumsum([0, *counts], dtype=np.int64))
+
+
+class Residues:
+    """A scalar or a vector, modulo each prime of a group."""
+
+    __slots__ = ("array", "moduli")
+
+    def __init__(self, moduli: Moduli, array: Reals) -> None:
+        self.moduli = moduli
+        self.array = array
+
+    def _combine(self, other: Residues | int, sign: int) -> Residues:
+        if isinstance(other, Residues):
+            array = other.array
+        elif abs(other) < 2**51:
+            array = self.moduli.residues(np.array([other], dtype=np.float64), None)
+        else:
+            array = self.moduli.residues(*to_digits(np.array([other], dtype=object)))
+        return Residues(self.moduli, self.moduli.combine(self.array, array, sign))
+
+    def __add__(self, other: Residues) -> Residues:
+        return self._combine(other, 1)
+
+    def __sub__(self, other: Residues) -> Residues:
+        return self._combine(other, -1)
+
+    def __mul__(self, other: Residues | int) -> Residues:
+        return self._combine(other, 0)
+
+    def __truediv__(self, other: Residues) -> Residues:
+        return self * other**-1
+
+    def __pow__(self, exponent: int) -> Residues:
+        """Of a scalar, and not to the power 0."""
+        if exponent < 0:
+            return Residues(self.moduli, self.moduli.invert(self.array)) ** -exponent
+        if exponent == 1:
+            return self
+        half = (self * self) ** (exponent // 2)
+        return half * self if exponent % 2 else half
+
+
+class ModularNetwork:
+    """What all the groups of primes share."""
+
+    def __init__(self, scaled: IntegerNetwork) -> None:
+        graph, clock = scaled.graph, scaled.rates.clock
+        self.kernel = kernel("modular")
+        self.plan = plan = graph.derived(analyse)
+        self.layout = self.kernel.Layout(plan, graph.source, graph.target)
+        self.root = recurrent_state(graph)
+        self.rate = to_digits(scaled.rates.rate)
+        self.steps = [to_digits(step) for step in scaled.steps]
+        self.clock = to_digits(np.ones(graph.n, np.int64) if clock is None else clock[plan.order])
+        self.jumps = len(graph.source)
+
+    def room(self, blocks: int) -> int:
+        """The doubles that a System needs for its factors, rates and steps."""
+        columns = (1 + len(self.steps)) * blocks * self.jumps * self.kernel.WIDTH
+        return int(self.kernel.room_for(self.layout, blocks) + columns)
+
+
+class ModularSystem:
+    """See System. The number of primes is a multiple of the kernel's width."""
+
+    def __init__(
+        self, network: ModularNetwork, primes: NDArray[np.int64], room: Reals, job: Job
+    ) -> None:
+        self._moduli = moduli = network.kernel.Moduli(primes.astype(np.float64))
+        self._job, self._place = job, network.plan.place
+        size = len(primes) * network.jumps
+        shape = (moduli.blocks, network.jumps, network.kernel.WIDTH)
+        rate, *self._steps = (
+            moduli.residues(*column, room[i * size : (i + 1) * size].reshape(shape))
+            for i, column in enumerate([network.rate, *network.steps])
+        )
+        self._products: dict[Axes, Any] = {(m,): step for m, step in enumerate(self._steps)}
+        self._factors = network.kernel.Elimination(
+            network.layout,
+            moduli,
+            rate,
+            network.root,
+            room[(1 + len(self._steps)) * size :],
+            lambda _: job.advance(),
+        )
+        self.weights = Residues(moduli, self._factors.weights)
+        self.clock = Residues(moduli, moduli.residues(*network.clock))
+
+    def _product(self, axes: Axes) -> Any:
+        if axes not in self._products:
+            last = self._steps[axes[-1]]
+            self._products[axes] = self._moduli.combine(self._product(axes[:-1]), last, 0)
+        return self._products[axes]
+
+    def push(self, axes: Axes, vector: Residues | None = None, backwards: bool = False) -> Residues:
+        self._job.advance()
+        rest = self._product(axes[1:]) if len(axes) > 1 else None
+        array = None if vector is None else vector.array
+        return Residues(
+            self._moduli, self._factors.push(self._steps[axes[0]], rest, array, backwards)
+        )
+
+    def solve(self, vector: Residues) -> Residues:
+        return Residues(self._moduli, self._factors.solve(vector.array))
+
+    def dot(self, a: Residues, b: Residues) -> Residues:
+        return Residues(self._moduli, self._moduli.dot(a.array, b.array))
+
+    def split(self, vector: Residues) -> list[Residues]:
+        """One item that holds them all, which is as good to `gather` and much quicker."""
+        return [Residues(self._moduli, vector.array.take(self._place, axis=1))]
+
+    def determinant(self) -> Residues:
+        return Residues(self._moduli, self._factors.determinant())
+
+    def traces(self) -> tuple[Residues, list[Residues]]:
+        diagonal, back = self._factors.green()
+        pairs = [(diagonal, self.clock.array), *((back, step) for step in self._steps)]
+        dwell, *winding = (Residues(self._moduli, self._moduli.dot(*pair)) for pair in pairs)
+        return dwell, winding
+
+
+def gather(items: list[Residues]) -> NDArray[np.int64]:
+    """A table with a row for each prime and a column for each scalar."""
+    table = np.concatenate([item.array for item in items], axis=1)
+    return table.transpose(0, 2, 1).reshape(-1, table.shape[1]).astype(np.int64)

@@ -1,0 +1,91 @@
+"""Whether the discrete-time walk exists for a time step."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from .._errors import ModelError
+from .._input.columns import objects, to_doubles, to_numbers
+from .._input.enclose import nearest_double, settle, sign
+from .._input.expression import ONE, ZERO, Expr, Number, add, multiply, negate, power
+from .._input.numbers import read_number
+from .._text import brief
+from .network import Network
+
+_ULP = fmpq(1, 2**52)
+
+
+def read_positive(value: Any, what: str) -> Number:
+    """A positive number, or an expression with parameters."""
+    number = read_number(value, what)
+    if not _has_names(number) and sign(number) <= 0:
+        raise ModelError(f"{what} must be positive, not {brief(value)}")
+    return number
+
+
+def _has_names(number: Number) -> bool:
+    return isinstance(number, Expr) and bool(number.names)
+
+
+def is_rounded(number: Number) -> bool:
+    """Whether this looks like a rounded float: a long binary mantissa, and no exact integer."""
+    if isinstance(number, Expr) or number.q & (number.q - 1):
+        return False
+    top = int(number.p)
+    mantissa = top.bit_length() - (top & -top).bit_length() + 1
+    return 30 <= mantissa <= 53 and (number.q > 1 or top > 2**53)
+
+
+def _exceeds(a: Number, b: Number) -> bool:
+    """Whether a > b is certain."""
+    gap = add([a, negate(b)])
+    return bool((settle(gap) if isinstance(gap, Expr) else gap) > 0)
+
+
+def check_time_step(network: Network, tau: Number) -> None:
+    """Refuse a tau at which some state's probabilities add up to more than 1.
+
+    Rates with parameters count as zero, since they may be as small as one likes.
+    """
+    if _has_names(tau):
+        return
+    rate, graph = network.rate, network.graph
+    if rate.dtype == object:
+        rate = objects([ZERO if _has_names(x) else x for x in rate.tolist()])
+    doubles, errors = to_doubles(rate)
+    with np.errstate(all="ignore"):
+        totals = np.bincount(graph.source, doubles if errors is None else doubles + errors, graph.n)
+        suspect = ~(totals * sum(nearest_double(tau)) < 1 - 1e-6)
+    jumps = np.flatnonzero(suspect[graph.source])
+    leaving: dict[int, list[Number]] = {}
+    for state, number in zip(graph.source[jumps].tolist(), to_numbers(rate[jumps])):
+        leaving.setdefault(state, []).append(number)
+    worst: tuple[int, Number] | None = None
+    longest = power(tau, -ONE)
+    for state, rates in leaving.items():
+        total = add(rates)
+        if not _exceeds(total, longest if worst is None else worst[1]):
+            continue
+        blurred = rates if is_rounded(tau) else list(filter(is_rounded, rates))
+        slack = multiply([_ULP * (len(rates) + 1), add(blurred)])
+        if _exceeds(total, add([longest, slack])):
+            worst = state, total
+    if worst is not None:
+        raise ModelError(
+            f"there is no discrete walk with tau = {_show(tau)}: the probabilities of the jumps "
+            f"from state {brief(network.states[worst[0]])} add up to more than 1. "
+            f"The largest valid tau is {_show(power(worst[1], -ONE))}"
+        )
+
+
+def _show(number: Number) -> str:
+    if isinstance(number, Expr):
+        return str(settle(number).str(15, radius=False))
+    if is_rounded(number) or number.height_bits() > 50:
+        value = nearest_double(number)[0]
+        if 1e-300 < value < 1e300:
+            return repr(value)
+    return brief(number)

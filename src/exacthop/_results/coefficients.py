@@ -1,0 +1,67 @@
+"""The result of `coefficients`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .._arithmetic.quantity import Characteristic
+from .._runtime import Job
+from . import single
+from .base import Result, as_entries
+from .transport import Transport
+
+
+class Coefficients(Result):
+    """The paper's coefficients of det(x I - Λ(k)) = c0 + c1 x + c2 x^2 + ..., at k = 0.
+
+    All are real. With vector displacements, `dc0` and `dc1` have the shape (d,) and
+    `d2c0` the shape (d, d). Immutable.
+    """
+
+    __module__ = "exacthop"
+    __slots__ = ()
+
+    _names = ("c1", "c2", "dc0", "dc1", "d2c0")
+    # _origin is (model, arithmetic).
+
+    @property
+    def c1(self) -> Any:
+        """The weight of the spanning forests with one root."""
+        return self._fields[0]
+
+    @property
+    def c2(self) -> Any:
+        """The weight of the spanning forests with two roots."""
+        return self._fields[1]
+
+    @property
+    def dc0(self) -> Any:
+        """The first derivative of c0 in k, over i."""
+        return self._fields[2]
+
+    @property
+    def dc1(self) -> Any:
+        """The first derivative of c1 in k, over i."""
+        return self._fields[3]
+
+    @property
+    def d2c0(self) -> Any:
+        """The second derivative of c0 in k."""
+        return self._fields[4]
+
+    def transport(self) -> Transport:
+        """V = dc0 / c1 and D = (d2c0 - 2 c2 V^2 + 2 dc1 V) / (2 c1).
+
+        Where rounded coefficients would lose digits in this formula, V and D are
+        computed anew, so they keep the promise of the precision.
+        """
+        model, arithmetic = self._origin
+        network = model._network
+        if arithmetic == "double":
+            return Transport(single.drift(model, arithmetic, Job()), self._origin, self._form)
+        characteristic, values = Characteristic(network.dimension), as_entries(*self._raw)
+        if isinstance(arithmetic, int):
+            drift = single.certified_drift(model, arithmetic, characteristic, values)
+        else:
+            drift = characteristic.drift(values)
+        return Transport(single.drift_fields(network, drift), self._origin, self._form)
