@@ -28,6 +28,7 @@ _CONTAINERS = {
     b"{\\rtf": "rich text; save it as plain text",
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]")
+_WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
 _CHUNK = 1 << 24
 _MEMORY_PER_BYTE = 12  # a low estimate of the peak while a table becomes a model
 
@@ -94,9 +95,15 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         if known:
             line = error.object[: error.start].decode(known, "replace").count("\n") + 1
             raise ModelError(f"line {line} is not valid {known}: {error.reason}") from None
-    # Each byte gets a character of its own, so labels that differ stay different.
-    western = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
-    return data.decode("latin-1").translate(western), True
+    return re.sub("[\x80-\xff]+", _letters, data.decode("latin-1")), True
+
+
+def _letters(run: re.Match[str]) -> str:
+    """Bytes beyond ASCII: as UTF-8 where a file is a mixture, or else a character for each."""
+    try:
+        return run[0].encode("latin-1").decode("utf-8")
+    except UnicodeDecodeError:
+        return run[0].translate(_WESTERN)
 
 
 def _evident_encoding(data: bytes) -> str | None:

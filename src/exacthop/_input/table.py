@@ -113,9 +113,8 @@ def _fitted(cells: list[str], header: Header, number: int) -> list[str]:
 def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool:
     """False for an empty row, a row of units or the header again; an error for half a jump."""
     known = {name: cells[place] for name, place in header.columns.items()}
-    if not any(known.values()) and not any(map(_NUMBER.fullmatch, cells[1:])):
-        if sum(map(bool, cells)) <= 1 or not any(header.delimiter in cell for cell in cells):
-            return False
+    if not any(known.values()) and not any(len(cell.split(",")) > 3 for cell in cells):
+        return False
     if repeats(header, cells):
         return False
     if sum(map(is_heading, known.values())) >= 4:

@@ -85,9 +85,9 @@ def _warn_of_code_page(table: Table) -> None:
         for cell in cells:
             if not cell.isascii() and re.search("[^\0-\x7f–—\xa0]", cell):
                 warnings.warn(
-                    f"the file is not UTF-8, so {brief(cell)} on line {line} was read as "
-                    "Windows-1252; for another code page, give encoding= (--encoding on the "
-                    "command line)",
+                    f"the file is not valid UTF-8 and was read as Windows-1252, which gives "
+                    f"{brief(cell)} on line {line}; for another code page, give encoding= "
+                    "(--encoding on the command line)",
                     UnicodeWarning,
                     stacklevel=3,
                 )

@@ -1,0 +1,102 @@
+"""From checked options to an answer."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+import exacthop
+
+from .._errors import InexactInputError, ModelError
+from .._input.expression import Expr, Number, substitute
+from .._input.numbers import read_number
+from .._model.model import Model, by_name
+from .._precision import MOST_DIGITS, Precision
+from .._runtime import Progress
+from .._text import listing
+from .axes import Axis, read_axes
+from .output import Answer
+from .plot import check_plot
+
+DEFAULT_DIGITS = 15
+_GUARD_DIGITS = 6  # computed and not shown, so that the last one shown is rounded correctly
+
+
+def solve(options: Namespace, progress: Progress) -> Answer:
+    if options.table == "-" and sys.stdin is None:
+        raise ModelError("standard input is closed")
+    table = getattr(sys.stdin, "buffer", sys.stdin) if options.table == "-" else options.table
+    model = exacthop.read_jumps(
+        table, lattice=options.lattice, decimal=options.decimal, encoding=options.encoding
+    )
+    tau = None if options.tau is None else read_number(options.tau, "--tau")
+    model, tau = _fill_in(model, tau, options.set)
+    by_name(model.parameters, options.sweep)
+    if not options.formula:
+        _require_values(model, tau, options.sweep)
+    if options.precision is not None or options.formula:
+        return _compute(model, tau, options, options.precision or "exact", progress)
+    # The CSV of a sweep holds decimals, since spreadsheets take fractions for dates.
+    if options.json or not options.sweep:
+        try:
+            return _compute(model, tau, options, "exact", progress)
+        except InexactInputError:
+            pass
+    return _compute(model, tau, options, DEFAULT_DIGITS, progress)
+
+
+def _names(number: Number | None) -> frozenset[str]:
+    return number.names if isinstance(number, Expr) else frozenset()
+
+
+def _fill_in(
+    model: Model, tau: Number | None, settings: Mapping[str, str]
+) -> tuple[Model, Number | None]:
+    """Apply --set. A value may use the parameters that are set before it."""
+    values: dict[str, Number] = {}
+    known = {*model.parameters, *_names(tau)}
+    for name, text in settings.items():
+        number = read_number(text, f"--set {name}")
+        known |= _names(number)
+        values[name] = substitute(number, values, {})
+        for earlier, value in values.items():
+            if name in _names(value):
+                raise ModelError(f"--set {earlier} uses {name}, which must be set before it")
+    by_name(known, values)
+    own = {name: values[name] for name in model.parameters if name in values}
+    return model.subs(own) if own else model, None if tau is None else substitute(tau, values, {})
+
+
+def _require_values(model: Model, tau: Number | None, swept: Mapping[str, str]) -> None:
+    if free := [name for name in model.parameters if name not in swept]:
+        raise ModelError(
+            f"{'these parameters need values' if free[1:] else 'this parameter needs a value'}: "
+            f"{listing(free, str, 200)}. Add --set {free[0]}=VALUE{' and so on' * bool(free[1:])}"
+            f"{'' if swept else ', or --formula'}"
+        )
+    if names := sorted(_names(tau)):
+        raise ModelError(f"--tau must be a number, and it depends on {listing(names, str)}")
+
+
+def _compute(
+    model: Model, tau: Number | None, options: Namespace, precision: Precision, progress: Progress
+) -> Answer:
+    wanted = precision
+    if isinstance(precision, int):
+        wanted = min(precision + _GUARD_DIGITS, MOST_DIGITS)
+    axes: Sequence[Axis] = read_axes(options.sweep, precision)
+    if options.plot is not None:
+        check_plot(options.plot, axes)
+    if axes:
+        grid = np.meshgrid(*(axis.values(precision) for axis in axes), indexing="ij", sparse=True)
+        values = {axis.name: points for axis, points in zip(axes, grid)}
+        result = exacthop.sweep(model, values, precision=wanted, progress=progress)
+    else:
+        result = exacthop.transport(model, precision=wanted, progress=progress)
+    fields = {"V": result.V, "D": result.D}
+    if tau is not None:
+        fields["D_discrete"] = result.D_discrete(tau)
+    return Answer(fields, precision, axes)

@@ -1,0 +1,111 @@
+"""The command's dealings with its process: streams, messages and the exit status."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import os
+import re
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .._errors import ExactHopError
+from .arguments import parse_arguments
+from .job import solve
+from .output import write_csv, write_json, write_text
+from .plot import save_plot
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+_PATIENCE = 0.5  # seconds before a progress bar appears
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    if sys.stdout is None:
+        return _fail("standard output is closed")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            _run(argv)
+        finally:
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        _drop_output()
+        return PIPE_CLOSED
+    except (ExactHopError, ImportError) as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("out of memory; use a smaller model, fewer points or fewer digits")
+    except OSError as error:
+        if error.filename is None:
+            _drop_output()
+            return _fail(error.strerror or str(error))
+        return _fail(f"cannot open {error.filename!r}: {error.strerror}")
+    return 0
+
+
+def _run(argv: Sequence[str] | None) -> None:
+    options = parse_arguments(argv)
+    watched = sys.stderr is not None and sys.stderr.isatty()
+    with warnings.catch_warnings(record=True) as caught, contextlib.closing(_Bar()) as bar:
+        for category in (UserWarning, UnicodeWarning):
+            warnings.simplefilter("always", category)
+        answer = solve(options, bar.report if watched else None)
+        if options.plot is not None:  # first, so that a closed pipe does not lose it
+            name = "" if options.table == "-" else os.path.basename(options.table)
+            parts = [name, *(f"{key} = {value}" for key, value in options.set.items())]
+            title = ", ".join(filter(None, parts)).encode(errors="replace").decode()
+            save_plot(answer, options.plot, title if len(title) < 80 else title[:77] + "...")
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        _say(f"warning: {message}")
+    write = write_json if options.json else write_csv if options.sweep else write_text
+    write(answer, sys.stdout)
+
+
+class _Bar:
+    """A progress bar that appears only on a long job, and is gone when it ends."""
+
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+        self._bar: Any = None
+
+    def report(self, done: int, total: int) -> None:
+        if self._bar is None:
+            if time.monotonic() - self._start < _PATIENCE:
+                return
+            from tqdm import tqdm
+
+            shape = "{l_bar}{bar}| {remaining} left"
+            self._bar = tqdm(total=total, initial=done, leave=False, bar_format=shape)
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _say(message: str) -> None:
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            sys.stderr.write(f"exacthop: {message}\n")
+
+
+def _fail(message: str) -> int:
+    """Report an error, with the library's advice about precision spelled as the option."""
+    _say("error: " + re.sub(r"\bprecision='?(\w+)'?", r"--precision \1", message))
+    return BAD_INPUT
+
+
+def _drop_output() -> None:
+    """Python flushes standard output once more as it exits, which would fail again."""
+    with contextlib.suppress(OSError):
+        descriptor = sys.stdout.fileno()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
