@@ -7,12 +7,12 @@
 # pivots, L rates and U probabilities. Vectors are indexed by position in the plan.
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from buffers cimport int32s, int64s, reals
-from fronts_view cimport Fronts, border_of, pivots_of, view_plan
+from fronts_view cimport Fronts, border_of, pivots_of, position_of, view_plan
 from pulse cimport Pulse, pulse_for, spend
 
 import numpy as np
@@ -55,11 +55,13 @@ cdef struct Shape:
 cdef struct Factors:
     const Shape* shape
     const Ring* ring
-    T* rate           # by jump
+    const T* rate     # by jump, or NULL if all lanes have those in `shared`
+    const double* shared
     T* alive          # by position: 0 at the root, 1 elsewhere
+    uint8_t* rooted   # by position: whether any lane has its root there
     T* inverse        # by position: 1/pivot
     T* store          # for each pivot in turn, its row of U and then its column of L
-    T** update        # by front: what it leaves for its parent, b x (b + 1), or NULL
+    T** update        # by front: its room, from when it is started until its parent is, or NULL
 
 
 cdef class Layout:
@@ -112,35 +114,49 @@ cdef void release(T** blocks, Py_ssize_t count) noexcept nogil:
         free(blocks)
 
 
+cdef inline T rate_of(const Factors* lu, Py_ssize_t jump) noexcept nogil:
+    return lu.rate[jump] if lu.rate else splat(lu.shared[jump])
+
+
 cdef void assemble(Factors* lu, Py_ssize_t f, T* front, Py_ssize_t k, Py_ssize_t m) noexcept nogil:
     cdef const Shape* shape = lu.shape
     cdef const Fronts* fronts = &shape.fronts
-    cdef Py_ssize_t e, i, j, b, c = shape.child[f], width = m + 1
+    cdef Py_ssize_t e, i, j, b, own, c = shape.child[f], width = m + 1
     cdef const int32_t* slot
     cdef T* row
     cdef T* given
-    cdef T rate, kept
     clear(front, m * width)
     for e in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
-        j = fronts.jump[e]
-        rate = lu.rate[j] * lu.alive[shape.tail[j]]
-        kept = rate * lu.alive[shape.tip[j]]
-        row = front + fronts.row[e] * width
-        row[fronts.col[e]] += kept
-        row[m] += rate - kept
-    for i in range(k):
-        front[i * width + m] += splat(1) - lu.alive[fronts.first[f] + i]
+        front[fronts.row[e] * width + fronts.col[e]] += rate_of(lu, fronts.jump[e])
+    for i in range(m):
+        if lu.rooted[position_of(fronts, f, i)]:
+            absorb(front, m, i, lu.alive[position_of(fronts, f, i)], i < k)
     while c >= 0:
-        b, slot, given = border_of(fronts, c), fronts.slot + fronts.border_ptr[c], lu.update[c]
+        own, b, slot = pivots_of(fronts, c), border_of(fronts, c), fronts.slot + fronts.border_ptr[c]
+        given = aligned(lu.update[c]) + own * (own + b + 2)
         for i in range(b):
             row = front + slot[i] * width
             for j in range(b):
                 row[slot[j]] += given[j]
             row[m] += given[b]
-            given += b + 1
+            given += own + b + 1
         free(lu.update[c])
         lu.update[c] = NULL
         c = shape.sibling[c]
+
+
+cdef void absorb(T* front, Py_ssize_t m, Py_ssize_t root, T alive, bint pivot) noexcept nogil:
+    """Empty the root's row, and move its column to the leak, in the lanes where it is the root."""
+    cdef Py_ssize_t i
+    cdef T* row = front + root * (m + 1)
+    for i in range(m + 1):
+        row[i] *= alive
+    if pivot:
+        row[m] += splat(1) - alive
+    for i in range(m):
+        row = front + i * (m + 1)
+        row[m] += row[root] * (splat(1) - alive)
+        row[root] *= alive
 
 
 cdef inline void apply_rows(T* front, Py_ssize_t width, Py_ssize_t i, Py_ssize_t lo,
@@ -218,26 +234,28 @@ cdef void keep_factors(T* store, const T* front, Py_ssize_t k, Py_ssize_t m) noe
         front += m + 1
 
 
-cdef int factor(Factors* lu, Py_ssize_t lo, Py_ssize_t hi, T* front, Pulse* pulse) except -1 nogil:
-    """Eliminate the fronts lo..hi, whose children are done, with `front` as room to work.
+cdef int factor(Factors* lu, Py_ssize_t lo, Py_ssize_t hi, Pulse* pulse) except -1 nogil:
+    """Eliminate the fronts lo..hi, whose children are done.
 
     Threads may run disjoint subtrees at once. A zero pivot leaves a zero inverse modulo a
     prime, and an infinite one in doubles.
     """
     cdef const Fronts* fronts = &lu.shape.fronts
-    cdef Py_ssize_t f, i, k, b, width
+    cdef Py_ssize_t f, k, m
+    cdef T* front
     for f in range(lo, hi):
-        k, b = pivots_of(fronts, f), border_of(fronts, f)
-        width = k + b + 1
-        assemble(lu, f, front, k, k + b)
-        factor_rows(front, width, 0, k, lu.inverse + fronts.first[f], lu.ring, pulse)
-        if b:
-            forward(front, width, k, k + b, 0, k, lu.ring, pulse)
-            multiply(front, width, k, k + b, k, width, 0, k, lu.ring, pulse)
-            lu.update[f] = <T*> checked(malloc(b * (b + 1) * sizeof(T)))
-            for i in range(b):
-                memcpy(lu.update[f] + i * (b + 1), front + (k + i) * width + k, (b + 1) * sizeof(T))
-        keep_factors(lu.store + lu.shape.offset[f], front, k, k + b)
+        k = pivots_of(fronts, f)
+        m = k + border_of(fronts, f)
+        lu.update[f] = <T*> checked(malloc(m * (m + 1) * sizeof(T) + 64))
+        front = aligned(lu.update[f])
+        assemble(lu, f, front, k, m)
+        factor_rows(front, m + 1, 0, k, lu.inverse + fronts.first[f], lu.ring, pulse)
+        forward(front, m + 1, k, m, 0, k, lu.ring, pulse)
+        multiply(front, m + 1, k, m, k, m + 1, 0, k, lu.ring, pulse)
+        keep_factors(lu.store + lu.shape.offset[f], front, k, m)
+        if fronts.parent[f] < 0:
+            free(lu.update[f])
+            lu.update[f] = NULL
     return 0
 
 
@@ -302,6 +320,7 @@ cdef int stationary_weights(const Factors* lu, T* weights, T* local, Pulse* puls
     for a in range(shape.fronts.n):
         weights[a] = splat(1) - lu.alive[a]
     for j in range(shape.jumps):
-        weights[shape.tip[j]] += (
-            lu.rate[j] * (splat(1) - lu.alive[shape.tail[j]]) * lu.alive[shape.tip[j]])
+        if lu.rooted[shape.tail[j]]:
+            weights[shape.tip[j]] += (
+                rate_of(lu, j) * (splat(1) - lu.alive[shape.tail[j]]) * lu.alive[shape.tip[j]])
     return solve(lu, weights, 1, True, local, pulse)

@@ -33,7 +33,7 @@ cdef class Moduli:
     cdef T* view(self, cnp.ndarray array, Py_ssize_t length) except? NULL:
         return <T*> reals(array, self.blocks * length * W)
 
-    def residues(self, cnp.ndarray digits, cnp.ndarray starts, cnp.ndarray out=None):
+    def residues(self, cnp.ndarray digits, cnp.ndarray starts):
         """The residues of integers, each with its signed digits to the base 2^16 from `starts`.
 
         If `starts` is None, each digit is a whole integer, below 2^51.
@@ -42,7 +42,7 @@ cdef class Moduli:
         cdef Py_ssize_t n = len(digits) if starts is None else len(starts) - 1
         cdef int64_t* start = NULL if starts is None else int64s(starts, 1)
         cdef double* digit = reals(digits, start[n] if start else n)
-        out = self.zeros(n) if out is None else out
+        out = self.zeros(n)
         cdef T* x = self.view(out, n)
         cdef T total
         for i in range(n if start else 0):
@@ -100,18 +100,22 @@ def room_for(Layout layout, Py_ssize_t blocks):
     """The doubles of room that an Elimination needs."""
     cdef Fronts* fronts = &layout.shape.fronts
     cdef Py_ssize_t each = layout.shape.offset[fronts.count] + fronts.n
-    return 8 + W * (blocks * each + fronts.n + fronts.largest * (fronts.largest + 1))
+    return 8 + W * (blocks * each + fronts.n + fronts.largest)
 
 
 cdef class Elimination:
-    """The factors for each block of primes, kept in `room`, which later ones may reuse."""
+    """The factors for each block of primes, kept in `room`, which later ones may reuse.
+
+    Rates and other weights of the jumps are residues or, in an array of one dimension,
+    integers that all primes share. At no state may the sizes of those add up to 2^28.
+    """
 
     cdef Layout layout
     cdef Moduli moduli
     cdef object owned, listener
     cdef Pulse pulse
     cdef Factors first
-    cdef T* front
+    cdef T* local
     cdef Py_ssize_t n, jumps, root
     cdef readonly object weights
 
@@ -120,13 +124,18 @@ cdef class Elimination:
         cdef Fronts* fronts = &layout.shape.fronts
         cdef Py_ssize_t a, g
         cdef Factors lu
-        self.layout, self.moduli, self.owned, self.listener = layout, moduli, (rates, room), listener
+        rooted = np.zeros(fronts.n, np.uint8)
+        self.layout, self.moduli, self.listener = layout, moduli, listener
+        self.owned = rates, room, rooted
         self.n, self.jumps, self.root = fronts.n, layout.shape.jumps, fronts.place[root]
         self.pulse = pulse_for(listener)
-        self.front = aligned(reals(room, room_for(layout, moduli.blocks)))
+        self.local = aligned(reals(room, room_for(layout, moduli.blocks)))
         self.first.shape, self.first.ring = &layout.shape, moduli.rings
-        self.first.rate = moduli.view(rates, self.jumps)
-        self.first.alive = self.front + fronts.largest * (fronts.largest + 1)
+        self.first.shared = reals(rates, self.jumps)
+        self.first.rate = NULL if rates.ndim == 1 else moduli.view(rates, self.jumps)
+        self.first.rooted = <uint8_t*> cnp.PyArray_DATA(rooted)
+        self.first.rooted[self.root] = 1
+        self.first.alive = self.local + fronts.largest
         self.first.inverse = self.first.alive + self.n
         self.first.store = self.first.inverse + moduli.blocks * self.n
         self.first.update = <T**> checked(calloc(fronts.count, sizeof(T*)))
@@ -137,8 +146,8 @@ cdef class Elimination:
         with nogil:
             for g in range(moduli.blocks):
                 lu = self.block(g)
-                factor(&lu, 0, fronts.count, self.front, &self.pulse)
-                stationary_weights(&lu, weights + g * self.n, self.front, &self.pulse)
+                factor(&lu, 0, fronts.count, &self.pulse)
+                stationary_weights(&lu, weights + g * self.n, self.local, &self.pulse)
 
     def __dealloc__(self):
         release(self.first.update, self.first.shape.fronts.count if self.first.update else 0)
@@ -146,52 +155,50 @@ cdef class Elimination:
     cdef Factors block(self, Py_ssize_t g) noexcept nogil:
         cdef Factors lu = self.first
         lu.ring += g
-        lu.rate += g * self.jumps
+        if lu.rate:
+            lu.rate += g * self.jumps
         lu.inverse += g * self.n
         lu.store += g * lu.shape.offset[lu.shape.fronts.count]
         return lu
 
-    def push(self, cnp.ndarray first, cnp.ndarray second, cnp.ndarray vector, bint backwards):
-        """Over the jumps out of each state, the sum of rate * first * second * vector[target].
+    def push(self, cnp.ndarray weights, cnp.ndarray vector, bint backwards):
+        """Over the jumps out of each state, the sum of weight * vector[target].
 
-        `second` and `vector` may be None. With `backwards`, jumps count in reverse.
+        A `vector` of None is all ones. With `backwards`, jumps count in reverse.
         """
         cdef const Shape* shape = self.first.shape
         cdef const int32_t* here = shape.tip if backwards else shape.tail
         cdef const int32_t* there = shape.tail if backwards else shape.tip
-        cdef T* a = self.moduli.view(first, self.jumps)
-        cdef T* b = NULL if second is None else self.moduli.view(second, self.jumps)
+        cdef double* shared = reals(weights, self.jumps)
+        cdef T* own = NULL if weights.ndim == 1 else self.moduli.view(weights, self.jumps)
         cdef T* v = NULL if vector is None else self.moduli.view(vector, self.n)
         result = self.moduli.zeros(self.n)
         cdef T* x = self.moduli.view(result, self.n)
-        cdef Py_ssize_t g, j, at
-        cdef const Ring* ring
+        cdef Py_ssize_t g, j, n = self.n, jumps = self.jumps
+        cdef Ring* ring = self.moduli.rings
         cdef T term
         with nogil:
             for g in range(self.moduli.blocks):
-                ring = self.first.ring + g
-                for j in range(self.jumps):
-                    at = g * self.jumps + j
-                    term = reduced(self.first.rate[at] * a[at], ring)
-                    if b:
-                        term = reduced(term * b[at], ring)
+                for j in range(jumps):
+                    term = own[g * jumps + j] if own else splat(shared[j])
                     if v:
-                        term = reduced(term * v[g * self.n + there[j]], ring)
-                    x[g * self.n + here[j]] += term
-                settle(x + g * self.n, self.n, ring)
+                        term = term * v[g * n + there[j]]
+                    x[g * n + here[j]] += reduced(term, ring + g) if own else term
+                settle(x + g * n, n, ring + g)
         return result
 
-    def solve(self, cnp.ndarray vector):
-        result = vector.copy()
-        cdef T* x = self.moduli.view(result, self.n)
-        cdef Py_ssize_t g
+    def solve(self, list vectors):
+        cdef Py_ssize_t g, v, count = len(vectors)
+        result = np.concatenate(vectors, axis=1)
+        cdef T* x = self.moduli.view(result, count * self.n)
         cdef Factors lu
         with nogil:
             for g in range(self.moduli.blocks):
                 lu = self.block(g)
-                x[g * self.n + self.root] = splat(0)
-                solve(&lu, x + g * self.n, 1, False, self.front, &self.pulse)
-        return result
+                for v in range(g * count, (g + 1) * count):
+                    x[v * self.n + self.root] = splat(0)
+                solve(&lu, x + g * count * self.n, count, False, self.local, &self.pulse)
+        return [result[:, v * self.n:(v + 1) * self.n].copy() for v in range(count)]
 
     def determinant(self):
         """Zero for a prime that met a zero pivot."""
@@ -249,7 +256,7 @@ cdef int selected_inverse(Factors* lu, T* diagonal, T* back, Pulse* pulse) excep
     for j in range(shape.jumps):
         if shape.tail[j] == shape.tip[j]:
             back[j] = diagonal[shape.tail[j]]
-        back[j] = reduced(back[j] * lu.rate[j], lu.ring)
+        back[j] = reduced(back[j] * rate_of(lu, j), lu.ring)
     return 0
 
 

@@ -72,6 +72,8 @@ class IntegerNetwork:
     where P is the product of the states' total rates, S the sum of the clock, and R is n
     times the longest step. The cumulant of order k, times c1^(2k - 1), is a sum of at most
     k! 6^k products of 2k - 1 such derivatives, of total order 2k - 2 in x and k in theta.
+    The same bound holds for det(A), and an entry of Complement is a sum of at most three
+    products of a derivative of each.
     """
 
     def __init__(self, network: Network) -> None:
@@ -98,7 +100,7 @@ class IntegerNetwork:
             bits += entry.poles * (self.product_bits + self._clock_bits)
             bits += math.lgamma(order + 1) / math.log(2) + order * math.log2(6)
         else:
-            bits += self.product_bits + entry.x * self._clock_bits
+            bits += entry.minors * (self.product_bits + 1) + entry.x * self._clock_bits
         return int(bits * (1 + 1e-6)) + 4  # the margin covers the rounding of the logarithms
 
     def unit(self, entry: Entry) -> fmpq:

@@ -25,11 +25,12 @@ class ModularRun:
     """One quantity of one network, modulo as many primes as are asked for."""
 
     def __init__(self, quantity: Quantity, scaled: IntegerNetwork) -> None:
-        self.quantity, self.scaled = quantity, scaled
+        self.quantity = quantity
         self.entries = quantity.entries()
         self.network = network = ModularNetwork(scaled)
         self.bits = max(map(scaled.bits, set(self.entries))) + 1
         plan, cost = network.plan, effort(quantity)
+        self._sweeps = min(cost.sweeps, 4 * cost.solves)
         digits = len(network.rate.digits) + len(network.clock.digits)
         self._block_seconds = 1e-9 * (
             0.35 * plan.work * cost.factorisations
@@ -49,7 +50,7 @@ class ModularRun:
         # A group outlasts the Python around it, but should stay in the cache.
         group = min(4e-3 / self._block_seconds, 1e6 / network.room(1), blocks / threads)
         size = width * max(1, math.ceil(group))
-        memory = 16 * network.room(size // width)
+        memory = 16 * network.room(size // width) + 8 * size * network.jumps * self._sweeps
         check_limits("the exact elimination", ADVICE, memory=memory)
         poles = {entry.poles for entry in self.entries}
         rooms: dict[int, Reals] = {}
@@ -72,6 +73,7 @@ class ModularRun:
         return moduli[: len(good)][good], table[good]
 
     def exact(self, job: Job) -> list[fmpq]:
+        """The entries, for the scaled network."""
         check_length(self.bits)
         memory = self.bits / 24 * 100 * len(self.entries)
         check_limits("the exact answer", ADVICE, seconds=self.seconds, memory=memory)
@@ -87,10 +89,9 @@ class ModularRun:
             good, rows = self.residues(more, job)
             moduli, table = np.concatenate([moduli, good]), np.concatenate([table, rows])
         c1, *integers = reconstruct(moduli, table, job)
-        units = {entry: self.scaled.unit(entry) / 2 for entry in set(self.entries)}
         values = []
         for integer, entry in zip(integers, self.entries):
-            values.append(_divide(integer, c1, entry.poles) * units[entry])
+            values.append(_divide(integer, c1, entry.poles) / 2)
             job.advance()
         return values
 

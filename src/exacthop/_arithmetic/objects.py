@@ -92,10 +92,11 @@ class ObjectSystem:
         items = None if vector is None else vector.tolist()
         return self._vector(self._sum_over_jumps(axes, items, backwards))
 
-    def solve(self, vector: Vector) -> Vector:
-        items = vector.tolist()
-        items[self._root] = None
-        return self._vector(self._factors.solve(items))
+    def solve(self, vectors: Sequence[Vector]) -> list[Vector]:
+        sides = [vector.tolist() for vector in vectors]
+        for side in sides:
+            side[self._root] = None
+        return [self._vector(self._factors.solve(side)) for side in sides]
 
     def dot(self, a: Vector, b: Vector) -> Scalar:
         return self._total(a.tolist(), b.tolist())

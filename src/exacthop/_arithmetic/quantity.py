@@ -34,8 +34,8 @@ class System(Protocol):
         With `backwards`, over the jumps into each state, with vector[source].
         """
 
-    def solve(self, vector: Vector) -> Vector:
-        """The inverse of A times the vector, with 0 at the root."""
+    def solve(self, vectors: Sequence[Vector]) -> list[Vector]:
+        """The inverse of A times each vector, with 0 at the root."""
 
     def dot(self, a: Vector, b: Vector) -> Scalar: ...
 
@@ -54,6 +54,7 @@ class Entry(NamedTuple):
     axes: Axes  # one for each power of length in it
     poles: int  # the power of c1 that clears its denominator
     x: int = 0  # for a coefficient, the power of x that it belongs to
+    minors: int = 1  # for a coefficient, how many determinants are multiplied in it
 
 
 @lru_cache(maxsize=32)
@@ -80,7 +81,7 @@ class Drift:
         total = system.dot(weights, clock)
         local = [system.push((m,)) for m in axes]
         drift = [system.dot(weights, local[m]) / total for m in axes]
-        shift = [system.solve(local[m] - clock * drift[m]) for m in axes]
+        shift = system.solve([local[m] - clock * drift[m] for m in axes])
         stay = weights * clock
         arrive = [system.push((m,), weights, True) - stay * drift[m] for m in axes]
         diffusion = []
@@ -113,7 +114,7 @@ class Cumulants:
                 force = force + term * math.comb(n, k)
             cumulants.append(system.dot(system.weights, force) / total)
             if n < self.order:
-                shifts.append(system.solve(force - clock * cumulants[-1]))
+                shifts += system.solve([force - clock * cumulants[-1]])
         return cumulants
 
 
@@ -147,26 +148,33 @@ class Characteristic:
         return [Entry((), 0, 1), Entry((), 0, 2), *first, *(Entry(p, 0) for p in pairs(self.d))]
 
     def evaluate(self, system: System) -> list[Scalar]:
-        weights, clock, dot, axes = system.weights, system.clock, system.dot, range(self.d)
+        total, c2, flow, dc1, d2c0 = self.unpack(self.complement(system))
         dwell, wind = system.traces()
-        total, stay, wait = dot(weights, clock), weights * clock, system.solve(clock)
-        local = [system.push((m,)) for m in axes]
-        flow = [dot(weights, local[m]) for m in axes]
-        shift = [system.solve(local[m]) for m in axes]
-        arrive = [system.push((m,), weights, True) for m in axes]
-        values = [total, dwell * total - dot(stay, wait), *flow]
+        values = [total, c2 + dwell * total, *flow]
+        values += [dc1[m] + dwell * flow[m] + wind[m] * total for m in range(self.d)]
         values += [
-            dwell * flow[m] + wind[m] * total - dot(stay, shift[m]) - dot(arrive[m], wait)
-            for m in axes
-        ]
-        values += [
-            dot(weights, system.push((m, s)))
-            + (dot(arrive[m], shift[s]) - wind[m] * flow[s])
-            + (dot(arrive[s], shift[m]) - wind[s] * flow[m])
-            for m, s in pairs(self.d)
+            second - wind[m] * flow[s] - wind[s] * flow[m]
+            for (m, s), second in zip(pairs(self.d), d2c0)
         ]
         determinant = system.determinant()
         return [value * determinant for value in values]
+
+    def complement(self, system: System) -> list[Scalar]:
+        """The same coefficients, of the Schur complement alone."""
+        weights, clock, dot, axes = system.weights, system.clock, system.dot, range(self.d)
+        stay, local = weights * clock, [system.push((m,)) for m in axes]
+        wait, *shift = system.solve([clock, *local])
+        arrive = [system.push((m,), weights, True) for m in axes]
+        return [
+            dot(weights, clock),
+            dot(stay, wait) * -1,
+            *(dot(weights, local[m]) for m in axes),
+            *((dot(stay, shift[m]) + dot(arrive[m], wait)) * -1 for m in axes),
+            *(
+                dot(weights, system.push((m, s))) + dot(arrive[m], shift[s]) + dot(arrive[s], shift[m])
+                for m, s in pairs(self.d)
+            ),
+        ]
 
     def unpack(
         self, values: Sequence[Scalar]
@@ -187,6 +195,22 @@ class Characteristic:
         return drift + diffusion
 
 
+@dataclass(frozen=True)
+class Complement(Characteristic):
+    """The coefficients of the Schur complement, times det(A)^2 to make them polynomials.
+
+    The paper's formula takes them to the same V and D. They need no traces, and have two
+    thirds of the length of D, so they are the cheapest thing to find modulo primes.
+    """
+
+    def entries(self) -> list[Entry]:
+        return [entry._replace(minors=2) for entry in super().entries()]
+
+    def evaluate(self, system: System) -> list[Scalar]:
+        square = system.determinant() ** 2
+        return [value * square for value in self.complement(system)]
+
+
 Quantity = Drift | Cumulants | Probabilities | Characteristic
 
 
@@ -204,7 +228,7 @@ def effort(quantity: Quantity) -> Effort:
     if isinstance(quantity, Cumulants):
         return Effort(1, quantity.order, quantity.order * (quantity.order + 1))
     sweeps = quantity.d * (quantity.d + 5) // 2
-    return Effort(1 if isinstance(quantity, Drift) else 4, 1 + quantity.d, sweeps)
+    return Effort(1 if isinstance(quantity, Drift | Complement) else 4, 2 + quantity.d, sweeps)
 
 
 def discrete(d: int, values: Sequence[Scalar], tau: Scalar) -> list[Scalar]:

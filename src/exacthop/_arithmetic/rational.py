@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from flint import fmpq, fmpz
 
+from .._ext import tiny
 from .._input.columns import to_rationals
 from .._model.network import Network
 from .._plan.ring import Ring
@@ -15,11 +17,12 @@ from .chains import chain_trace
 from .integers import IntegerNetwork, bit_lengths, scale_rates, time_unit
 from .modular import ADVICE, ModularRun, check_length
 from .objects import Field
-from .quantity import Quantity, effort
+from .quantity import Complement, Drift, Entry, Quantity, effort
 from .remainders import TOTAL_BITS
 from .routes import Method, Route
 
-_TINY = 7  # states that are done before the modular route would be set up
+# Up to these numbers of states, the work is done before the modular route would be set up.
+_TINY, _TINY_INTEGERS = 7, 14
 _MOST_CHAIN_BITS = 300_000_000
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
@@ -33,15 +36,21 @@ def product_nanoseconds(bits: float) -> float:
 def rationals(
     quantity: Quantity, network: Network, job: Job, method: Method = "auto"
 ) -> list[fmpq]:
-    n, route = network.graph.n, Route(quantity, network, method)
-    tiny = n <= _TINY and effort(quantity).solves <= 8 and network.rate.dtype != object
-    if tiny or method == "enumerate":
+    graph, n = network.graph, network.graph.n
+    if n <= _TINY_INTEGERS and isinstance(quantity, Drift) and _is_short_integers(network):
+        rates, *steps = [column.tolist() for column in network.columns()]
+        return [fmpq(*entry) for entry in tiny.drift(n, graph.source, graph.target, rates, steps)]
+    route = Route(quantity, network, method)
+    few = n <= _TINY and effort(quantity).solves <= 8 and network.rate.dtype != object
+    if (few and len(network.rate) < 1000) or method == "enumerate":
         return route.evaluate(Field(_ZERO, _ONE, 200), to_rationals, job)
     if route.ring:
         return _by_product(route, route.ring, job)
     if n > 20_000:  # refuse before the analysis, which takes seconds at this size
         check_length(n * math.log2(len(network.rate) / n) * quantity.entries()[-1].poles)
-    run = ModularRun(quantity, IntegerNetwork(network))
+    scaled = IntegerNetwork(network)
+    complement = Complement(quantity.d) if isinstance(quantity, Drift) else None
+    run = ModularRun(complement or quantity, scaled)
     # Fractions win when the input numbers are long: residues cost the square of the length.
     each = 250 + 10 * product_nanoseconds(run.bits / 2)
     seconds = 1e-9 * each * route.size()[0]
@@ -50,7 +59,18 @@ def rationals(
         check_length(run.bits / 4)
         job.expect(seconds * 1e9)
         return route.evaluate(Field(_ZERO, _ONE, each), to_rationals, job)
-    return run.exact(job)
+    values = run.exact(job)
+    return _in_units(complement.drift(values) if complement else values, quantity, scaled.unit)
+
+
+def _is_short_integers(network: Network) -> bool:
+    return len(network.rate) < 1000 and all(x.dtype == np.int64 for x in network.columns())
+
+
+def _in_units(values: list[fmpq], quantity: Quantity, unit: Callable[[Entry], fmpq]) -> list[fmpq]:
+    entries = quantity.entries()
+    units = {entry: unit(entry) for entry in set(entries)}
+    return [x if units[entry] == 1 else x * units[entry] for x, entry in zip(values, entries)]
 
 
 def _by_product(route: Route, ring: Ring, job: Job) -> list[fmpq]:
@@ -64,6 +84,4 @@ def _by_product(route: Route, ring: Ring, job: Job) -> list[fmpq]:
     field = Field(fmpz(0), fmpz(1), 100 + product_nanoseconds(bits / ring.period))
     trace = chain_trace(right, left, field, job, clock=clock, run=run)
     values = route.from_trace(list(map(fmpq, trace)), Field(_ZERO, _ONE, 0), to_rationals)
-    entries = route.quantity.entries()
-    units = {entry: time_unit(scaled, entry) for entry in entries}
-    return [value * units[entry] for value, entry in zip(values, entries)]
+    return _in_units(values, route.quantity, lambda entry: time_unit(scaled, entry))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,12 +90,33 @@ class ModularNetwork:
         self.rate = to_digits(scaled.rates.rate)
         self.steps = [to_digits(step) for step in scaled.steps]
         self.clock = to_digits(np.ones(graph.n, np.int64) if clock is None else clock[plan.order])
-        self.jumps = len(graph.source)
+        self.jumps, self._graph = len(graph.source), graph
+        self._short: dict[Axes, Reals | None] = {}
+        self._sums: dict[Axes, Reals] = {}
 
     def room(self, blocks: int) -> int:
-        """The doubles that a System needs for its factors, rates and steps."""
-        columns = (1 + len(self.steps)) * blocks * self.jumps * self.kernel.WIDTH
-        return int(self.kernel.room_for(self.layout, blocks) + columns)
+        """The doubles that a System needs for its factors."""
+        return int(self.kernel.room_for(self.layout, blocks))
+
+    def short_moment(self, axes: Axes) -> Reals | None:
+        """rate * steps[axes] for each jump, if they are short enough for all primes to share."""
+        if axes not in self._short:
+            moment, graph = None, self._graph
+            before = self.short_moment(axes[:-1]) if axes else 1.0
+            last = self.steps[axes[-1]] if axes else self.rate
+            if before is not None and last.starts is None:
+                moment = before * last.digits
+                sums = (np.bincount(end, np.abs(moment), 1) for end in (graph.source, graph.target))
+                if max(map(np.max, sums)) >= 2**28:
+                    moment = None
+                else:
+                    self._sums[axes] = np.bincount(graph.source, moment, graph.n)[self.plan.order]
+            self._short[axes] = moment
+        return self._short[axes]
+
+    def short_sums(self, axes: Axes) -> Reals | None:
+        """The sums of a short moment over the jumps out of each position."""
+        return None if self.short_moment(axes) is None else self._sums[axes].astype(np.float64)
 
 
 class ModularSystem:
@@ -104,55 +126,58 @@ class ModularSystem:
         self, network: ModularNetwork, primes: NDArray[np.int64], room: Reals, job: Job
     ) -> None:
         self._moduli = moduli = network.kernel.Moduli(primes.astype(np.float64))
-        self._job, self._place = job, network.plan.place
-        size = len(primes) * network.jumps
-        shape = (moduli.blocks, network.jumps, network.kernel.WIDTH)
-        rate, *self._steps = (
-            moduli.residues(*column, room[i * size : (i + 1) * size].reshape(shape))
-            for i, column in enumerate([network.rate, *network.steps])
-        )
-        self._products: dict[Axes, Any] = {(m,): step for m, step in enumerate(self._steps)}
+        self._network, self._job = network, job
+        self._moments: dict[Axes, Reals] = {}
+        self._steps: dict[int, Reals] = {}
         self._factors = network.kernel.Elimination(
-            network.layout,
-            moduli,
-            rate,
-            network.root,
-            room[(1 + len(self._steps)) * size :],
-            lambda _: job.advance(),
+            network.layout, moduli, self._weights(()), network.root, room, lambda _: job.advance()
         )
         self.weights = Residues(moduli, self._factors.weights)
         self.clock = Residues(moduli, moduli.residues(*network.clock))
 
-    def _product(self, axes: Axes) -> Any:
-        if axes not in self._products:
-            last = self._steps[axes[-1]]
-            self._products[axes] = self._moduli.combine(self._product(axes[:-1]), last, 0)
-        return self._products[axes]
+    def _step(self, axis: int) -> Reals:
+        if axis not in self._steps:
+            self._steps[axis] = self._moduli.residues(*self._network.steps[axis])
+        return self._steps[axis]
+
+    def _moment(self, axes: Axes) -> Reals:
+        """The residues of rate * steps[axes] for each jump."""
+        if axes not in self._moments:
+            self._moments[axes] = (
+                self._moduli.combine(self._moment(axes[:-1]), self._step(axes[-1]), 0)
+                if axes
+                else self._moduli.residues(*self._network.rate)
+            )
+        return self._moments[axes]
+
+    def _weights(self, axes: Axes) -> Reals:
+        short = self._network.short_moment(axes)
+        return self._moment(axes) if short is None else short
 
     def push(self, axes: Axes, vector: Residues | None = None, backwards: bool = False) -> Residues:
         self._job.advance()
-        rest = self._product(axes[1:]) if len(axes) > 1 else None
+        if vector is None and not backwards and (sums := self._network.short_sums(axes)) is not None:
+            return Residues(self._moduli, self._moduli.residues(sums, None))
         array = None if vector is None else vector.array
-        return Residues(
-            self._moduli, self._factors.push(self._steps[axes[0]], rest, array, backwards)
-        )
+        return Residues(self._moduli, self._factors.push(self._weights(axes), array, backwards))
 
-    def solve(self, vector: Residues) -> Residues:
-        return Residues(self._moduli, self._factors.solve(vector.array))
+    def solve(self, vectors: Sequence[Residues]) -> list[Residues]:
+        return [Residues(self._moduli, x) for x in self._factors.solve([x.array for x in vectors])]
 
     def dot(self, a: Residues, b: Residues) -> Residues:
         return Residues(self._moduli, self._moduli.dot(a.array, b.array))
 
     def split(self, vector: Residues) -> list[Residues]:
         """One item that holds them all, which is as good to `gather` and much quicker."""
-        return [Residues(self._moduli, vector.array.take(self._place, axis=1))]
+        return [Residues(self._moduli, vector.array.take(self._network.plan.place, axis=1))]
 
     def determinant(self) -> Residues:
         return Residues(self._moduli, self._factors.determinant())
 
     def traces(self) -> tuple[Residues, list[Residues]]:
         diagonal, back = self._factors.green()
-        pairs = [(diagonal, self.clock.array), *((back, step) for step in self._steps)]
+        steps = map(self._step, range(len(self._network.steps)))
+        pairs = [(diagonal, self.clock.array), *((back, step) for step in steps)]
         dwell, *winding = (Residues(self._moduli, self._moduli.dot(*pair)) for pair in pairs)
         return dwell, winding
 

@@ -14,6 +14,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError
+from .._ext.lists import machine_column
 from .._text import brief
 from .enclose import nearest_double, sign
 from .expression import Expr, Number, substitute
@@ -23,8 +24,7 @@ Column = NDArray[Any]
 Doubles = NDArray[np.float64]
 Describe = Callable[[int], str]  # names the entry at an index, for an error
 
-_INTEGERS = frozenset({int, np.int64, np.int32})
-_MACHINE = _INTEGERS | {float, np.float64}
+_INTEGERS = (np.int64, np.int32)
 _WORD = 2**62
 
 
@@ -64,15 +64,10 @@ def _machine_array(values: Sequence[Any] | NDArray[Any]) -> Column | None:
         if values.dtype.kind == "f" and values.dtype.itemsize <= 8:
             return np.array(values, dtype=np.float64) if np.isfinite(values).all() else None
         return None
-    kinds = set(map(type, values))
-    if kinds <= _INTEGERS:
-        fits = not values or (min(values) > -_WORD and max(values) < _WORD)
-        return np.array(values, dtype=np.int64) if fits else None
-    if kinds <= _MACHINE:
-        if kinds & _INTEGERS and not (min(values) > -(2**53) and max(values) < 2**53):
-            return None
-        return _machine_array(np.array(values, dtype=np.float64))
-    return None
+    column = machine_column(values)
+    if column is None and len(values) and isinstance(values[0], np.integer):
+        return machine_column([int(x) if type(x) in _INTEGERS else x for x in values])
+    return column
 
 
 def _compact(numbers: list[Number]) -> Column:

@@ -11,6 +11,7 @@ from flint import arb_mat, fmpq, fmpq_mat
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
+from .._ext.lists import unzip
 from .._input.columns import objects, to_column
 from .._input.enclose import enclose, span
 from .._input.expression import Expr
@@ -149,31 +150,26 @@ def from_jumps(jumps: Any, lattice: Any, lines: NDArray[np.int64] | None = None)
             "not; for a file, use read_jumps"
         )
     index: dict[Hashable, int] = {}
-    source, target, rates, displacements = [], [], [], []
-    for jump in jumps:
-        try:
-            a, b, rate, displacement = () if isinstance(jump, (str, dict, set)) else jump
-        except (TypeError, ValueError):
-            raise ModelError(
-                f"jump {len(rates)} is {brief(jump)}, not (source, target, rate, displacement)"
-            ) from None
-        try:
-            source.append(index.setdefault(a, len(index)))
-            target.append(index.setdefault(b, len(index)))
-        except TypeError:
-            raise ModelError(
-                f"jump {len(rates)} ({brief(a)} -> {brief(b)}) has a state that is not hashable"
-            ) from None
-        rates.append(rate)
-        displacements.append(displacement)
+    jumps = list(jumps)
+    check_jump_count(len(jumps))
+    source, target, rates, displacements = unzip(jumps, index)
+    if len(rates) < len(jumps):
+        raise _bad_jump(len(rates), jumps[len(rates)])
     if not rates:
         raise ModelError("the model is empty: it has no jumps")
     for label, state in index.items():
         if isinstance(label, float) and label != label:
-            jump = min(ends.index(state) for ends in (source, target) if state in ends)
+            jump = ((source == state) | (target == state)).argmax()
             raise ModelError(f"jump {jump} has NaN for a state")
-    graph = Graph(len(index), np.array(source, np.int32), np.array(target, np.int32))
+    graph = Graph(len(index), source, target)
     return assemble(graph, tuple(index), rates, displacements, lattice, lines=lines)
+
+
+def _bad_jump(number: int, jump: Any) -> ModelError:
+    if not (is_vector(jump) and len(jump) == 4):
+        return ModelError(f"jump {number} is {brief(jump)}, not (source, target, rate, displacement)")
+    a, b, *_ = jump
+    return ModelError(f"jump {number} ({brief(a)} -> {brief(b)}) has a state that is not hashable")
 
 
 def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice: Any) -> Network:

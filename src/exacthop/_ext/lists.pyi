@@ -1,0 +1,10 @@
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+def unzip(
+    jumps: list[Any], index: dict[Hashable, int]
+) -> tuple[NDArray[np.int32], NDArray[np.int32], list[Any], list[Any]]: ...
+def machine_column(values: Sequence[Any]) -> NDArray[Any] | None: ...

@@ -1,0 +1,166 @@
+"""Seeded models, as jump lists or arrays, for tests and benchmarks."""
+
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+
+
+def torus_arrays(shape, rates):
+    """(source, target, rate, displacement) of a periodic lattice. `rates(count)` gives the rates."""
+    sites = np.arange(math.prod(shape)).reshape(shape)
+    moves = [(axis, sign) for axis in range(len(shape)) for sign in (1, -1)]
+    target = np.concatenate([np.roll(sites, -sign, axis).ravel() for axis, sign in moves])
+    steps = np.array([np.eye(len(shape), dtype=int)[axis] * sign for axis, sign in moves])
+    source = np.tile(sites.ravel(), len(moves))
+    return source, target, rates(len(source)), steps.repeat(sites.size, axis=0)
+
+
+def integers(seed):
+    return lambda count: np.random.default_rng(seed).integers(1, 101, count)
+
+
+def decades(seed, spread):
+    return lambda count: 10 ** np.random.default_rng(seed).uniform(-spread / 2, spread / 2, count)
+
+
+def as_jumps(source, target, rate, displacement):
+    return list(zip(source.tolist(), target.tolist(), rate.tolist(), map(tuple, displacement.tolist())))
+
+
+def torus(shape, rates):
+    return as_jumps(*torus_arrays(shape, rates))
+
+
+def complete(n, seed=0):
+    rng = random.Random(seed)
+    pairs = [(a, b) for a in range(n) for b in range(n) if a != b]
+    return [(a, b, rng.randint(1, 100), rng.randint(-1, 1)) for a, b in pairs]
+
+
+MOTOR_BONDS = [(0, 1, 0), (1, 2, 0), (2, 3, 0), (3, 4, 0), (4, 5, 0), (5, 0, 0), (1, 4, 1)]
+
+
+def motor(rates):
+    """The graph of the six-state kinesin model, with 14 rates."""
+    ends = [end for a, b, step in MOTOR_BONDS for end in ((a, b, step), (b, a, -step))]
+    return [(a, b, rate, step) for (a, b, step), rate in zip(ends, rates, strict=True)]
+
+
+def chain_jumps(right, left):
+    period = len(right)
+    sides = ((right, 1), (left, -1))
+    return [(j, (j + s) % period, rates[j], s) for rates, s in sides for j in range(period)]
+
+
+def random_model(rng, n, d=0, extra=None, rate=None, step=None):
+    """An irreducible model with parallel, one-way and self jumps. A d of 0 means scalars."""
+    rate = rate or (lambda: Fraction(rng.randint(1, 30), rng.choice((1, 1, 2, 3, 7))))
+    step = step or (lambda: Fraction(rng.randint(-3, 3), rng.choice((1, 1, 2))))
+    cycle = rng.sample(range(n), n)
+    ends = list(zip(cycle, cycle[1:] + cycle[:1]))
+    ends += [(rng.randrange(n), rng.randrange(n)) for _ in range(2 * n if extra is None else extra)]
+    return [(a, b, rate(), tuple(step() for _ in range(d)) if d else step()) for a, b in ends]
+
+
+def _bonds(rng, n, extra):
+    """A ring and some chords, each with the displacement between random places."""
+    bonds = [(a, (a + 1) % n, 1) for a in range(n)]
+    return bonds + [(*rng.sample(range(n), 2), rng.randint(-2, 2)) for _ in range(extra)]
+
+
+def _landscape(rng, bonds, spread, force):
+    n = 1 + max(max(a, b) for a, b, _ in bonds)
+    energy = [rng.uniform(0, spread / 2) for _ in range(n)]
+    jumps = []
+    for a, b, step in bonds:
+        top = max(energy[a], energy[b]) + rng.uniform(0, spread / 2)
+        for start, end, x in ((a, b, step), (b, a, -step)):
+            jumps.append((start, end, 10 ** (energy[start] - top) * math.exp(force * x / 2), x))
+    return jumps
+
+
+def _wide(rng, spread):
+    return lambda: 10 ** rng.uniform(-spread / 2, spread / 2)
+
+
+def arrhenius(rng, spread):
+    return _landscape(rng, _bonds(rng, rng.randint(4, 16), rng.randint(1, 8)), spread, 0)
+
+
+def biased_arrhenius(rng, spread):
+    bonds = _bonds(rng, rng.randint(4, 16), rng.randint(1, 8))
+    return _landscape(rng, bonds, spread, rng.uniform(0.1, 8))
+
+
+def near_equilibrium(rng, spread):
+    bonds = _bonds(rng, rng.randint(4, 16), rng.randint(1, 8))
+    return _landscape(rng, bonds, spread, 10 ** rng.uniform(-15, -3))
+
+
+def one_way(rng, spread):
+    n = rng.randint(3, 16)
+    return random_model(rng, n, rng.choice((0, 2)), None, _wide(rng, spread), lambda: rng.randint(-2, 2))
+
+
+def fast_channels(rng, spread):
+    """Rings that each carry a quick current, joined by slow jumps."""
+    count, size, jumps = rng.randint(2, 4), rng.randint(1, 4), []
+    for start in range(0, count * size, size):
+        forward, backward = rng.uniform(1, 2), rng.choice((1, rng.uniform(0.1, 3)))
+        for j in range(size):
+            a, b = start + j, start + (j + 1) % size
+            jumps += [(a, b, forward, 1), (b, a, forward * backward, -1)]
+        a, b = start + rng.randrange(size), (start + size) % (count * size)
+        jumps += [(x, y, 10 ** -rng.uniform(spread / 2, spread), 0) for x, y in ((a, b), (b, a))]
+    return jumps
+
+
+def dead_ends(rng, spread):
+    """A ring with side branches that lead ever deeper, or ever higher."""
+    n = rng.randint(2, 5)
+    jumps = _landscape(rng, _bonds(rng, n, 1), 2, rng.uniform(0, 2))
+    for _ in range(rng.randint(1, 3)):
+        a, length, sign = rng.randrange(n), rng.randint(2, 6), rng.choice((1, -1))
+        for _ in range(length):
+            ratio = 10 ** (sign * rng.uniform(0, spread / 4 / length))
+            jumps += [(a, n, ratio, 1), (n, a, 1 / ratio, -1)]
+            a, n = n, n + 1
+    return jumps
+
+
+def long_chain(rng, spread):
+    period = rng.randint(20, 60)
+    rate = _wide(rng, min(spread, 12))
+    return chain_jumps(*([rate() for _ in range(period)] for _ in range(2)))
+
+
+def float_displacements(rng, spread):
+    n = rng.randint(3, 12)
+    place = [(rng.random(), rng.random()) for _ in range(n)]
+    jumps = []
+    for a, b, rate, turn in _landscape(rng, _bonds(rng, n, 4), spread, rng.choice((0, 1))):
+        gap = [place[b][m] - place[a][m] for m in range(2)]
+        jumps.append((a, b, rate, (gap[0] + 0.7 * turn, gap[1] + 0.1 * turn**3)))
+    return jumps
+
+
+def wide_rates(rng, spread):
+    bonds, rate = _bonds(rng, rng.randint(12, 16), rng.randint(4, 12)), _wide(rng, spread)
+    return [jump for a, b, x in bonds for jump in ((a, b, rate(), x), (b, a, rate(), -x))]
+
+
+# Each takes a random.Random and the decades that the rates spread over.
+STIFF_FAMILIES = [
+    arrhenius,
+    biased_arrhenius,
+    near_equilibrium,
+    one_way,
+    fast_channels,
+    dead_ends,
+    long_chain,
+    float_displacements,
+    wide_rates,
+]
+SPREADS = (6, 12, 30, 100, 300)
