@@ -1,0 +1,208 @@
+"""The coefficients by the paper's own route: a sum over admissible configurations."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq
+from numpy.typing import NDArray
+
+from .._errors import LimitError, ModelError
+from .._ext import enumeration
+from .._model.classes import recurrent_state
+from .._model.families import read_count
+from .._model.network import Graph, Network
+from .._plan.ring import Ring, find_ring
+from .._precision import working
+from .._runtime import Job, check_limits
+from .._text import brief
+from .chains import chain_coefficients
+from .objects import Field, ObjectSystem, balanced
+from .quantity import Characteristic, Scalar
+
+MOST_SECONDS = 3600.0  # elimination gives the same answer, so a longer wait is a mistake
+MOST_STATES = 2000  # the search recurses once for each
+_ADVICE = "use method='eliminate', which gives the same answer"
+
+
+def chain_count(period: int, order: int) -> int:
+    return period**2 if order == 1 else (period**4 - period**2) // 12
+
+
+def configurations(L: int, order: int) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
+    """The admissible γ/δ configurations of c1 (`order=1`) or c2 (`order=2`) of a chain.
+
+    Returns `(gamma, delta)`, two 0/1 arrays of shape (count, L). Each row is one term: the
+    product of `right[j]` where gamma is 1 and `left[j]` where delta is 1. There are L² rows
+    for c1 and (L⁴ - L²)/12 for c2.
+
+    >>> gamma, delta = configurations(2, 1)
+    >>> gamma.tolist(), delta.tolist()
+    ([[0, 0], [1, 0], [0, 0], [0, 1]], [[0, 1], [0, 0], [1, 0], [0, 0]])
+    >>> configurations(20, 2)[0].shape
+    (13300, 20)
+    >>> configurations(3, 0)
+    Traceback (most recent call last):
+    exacthop.ModelError: order must be 1 (for c1) or 2 (for c2), not 0
+    """
+    period = read_count(L, "the period L", 1)
+    if isinstance(order, bool) or not isinstance(order, int | np.integer) or order not in (1, 2):
+        raise ModelError(f"order must be 1 (for c1) or 2 (for c2), not {brief(order)}")
+    count = chain_count(period, order)
+    check_limits(
+        f"listing the configurations of c{order} for the period {brief(period)}",
+        "coefficients(chain(...)) gives their sum without listing them",
+        memory=min(2 * count * period, 10**300),
+    )
+    gamma, delta = np.zeros((count, period), np.int8), np.zeros((count, period), np.int8)
+    enumeration.list_chain(period, int(order), gamma, delta)
+    return gamma, delta
+
+
+def forest_bits(graph: Graph, choices: Sequence[int]) -> float:
+    """About log2 of the number of forests with one root or two, if jump j is choices[j] jumps."""
+    degrees = np.bincount(graph.source, np.array(choices, dtype=float), graph.n)
+    bound = float(np.log2(1 + degrees).sum())
+    if bound < 14:
+        return bound
+    # The bound is far too high where few cycles leave little choice. Elimination then counts
+    # the forests quickly, since it meets little fill.
+    ends = np.sort(np.stack([graph.source, graph.target]).astype(np.int64), axis=0)
+    bonds = len(np.unique((ends[0] * graph.n + ends[1])[ends[0] != ends[1]]))
+    if graph.n > 20_000 or (graph.n > 30 and bonds - graph.n > 60):
+        return bound
+    with working(128):
+        field = Field(arb(0), arb(1), 200)
+        system = ObjectSystem(graph, list(map(arb, choices)), [], field, Job(1))
+        c1, c2 = Characteristic(0).evaluate(system)
+        count = (c1 + c2).abs_upper()
+        return min(bound, float(count.log()) / math.log(2)) if count.is_finite() else bound
+
+
+def enumerated(
+    network: Network,
+    rates: list[Scalar],
+    steps: Sequence[list[Scalar]],
+    field: Field,
+    job: Job,
+    clock: list[Scalar] | None = None,
+) -> list[Scalar]:
+    """The entries of Characteristic, from a rate for each jump and a step or None per axis.
+
+    With a `clock` they are those of det(x clock - Λ).
+    """
+    if clock is None and isinstance(field.one, fmpq):
+        return _in_integers(network, rates, steps, job)
+    clock = clock or [None] * network.graph.n
+    if ring := find_ring(network):
+        return _on_ring(ring, rates, steps, clock, field, job)
+    return _on_graph(network.graph, rates, steps, clock, field, job)
+
+
+def _in_integers(
+    network: Network, rates: list[fmpq], steps: Sequence[list[Any]], job: Job
+) -> list[fmpq]:
+    """Clear the denominators first: integers add several times faster than fractions."""
+    source, clock = network.graph.source.tolist(), [1] * network.graph.n
+    for state, rate in zip(source, rates):
+        clock[state] = math.lcm(clock[state], int(rate.q))
+    scaled = [int((rate * clock[state]).p) for state, rate in zip(source, rates)]
+    units = [math.lcm(*(int(x.q) for x in step if x)) for step in steps]
+    whole = [[int((x * unit).p) if x else None for x in step] for step, unit in zip(steps, units)]
+    words = len(clock) * max((x.bit_length() for x in scaled), default=0) / 60
+    values = enumerated(network, scaled, whole, Field(0, 1, 60 + 2 * words**1.6), job, clock)
+    divisor = math.prod(clock)
+    return [
+        fmpq(value, divisor * math.prod(units[m] for m in entry.axes))
+        for value, entry in zip(values, Characteristic(len(steps)).entries())
+    ]
+
+
+def _admit(bits: float, cost: float, job: Job) -> None:
+    """Refuse or announce 2**bits configurations, at `cost` nanoseconds each."""
+    most = MOST_SECONDS * 1e9 / cost
+    if bits > math.log2(most):
+        raise LimitError(
+            f"the enumeration would visit about 10^{bits * math.log10(2):.1f} configurations, "
+            f"and the limit is 10^{math.log10(most):.1f}, an hour's work; {_ADVICE}"
+        )
+    job.expect(2**bits * cost)
+
+
+def _on_ring(
+    ring: Ring,
+    rates: list[Scalar],
+    steps: Sequence[list[Scalar]],
+    clock: list[Scalar],
+    field: Field,
+    job: Job,
+) -> list[Scalar]:
+    period = ring.period
+    _admit(math.log2(chain_count(period, 2)), field.cost, job)
+    right, left = ring.sides(rates, field.zero)
+    by_site = [clock[state] for state in np.argsort(ring.place).tolist()]
+    c1, c2 = enumeration.sum_chain(right, left, by_site, field.one, field.cost, job.advance)
+    # One jump across each bond gives the winding in the caller's own numbers.
+    across = {
+        (slot if slot < period else (slot - 1) % period): (jump, 1 if slot < period else -1)
+        for jump, slot in enumerate(ring.slot.tolist())
+    }
+    winding = [
+        sum((step[j] * sign for j, sign in across.values() if step[j] is not None), field.zero)
+        for step in steps
+    ]
+    trace = balanced(operator.mul, left), balanced(operator.mul, right), c1, c2
+    return chain_coefficients(trace, winding, field.zero)
+
+
+def _on_graph(
+    graph: Graph,
+    rates: list[Scalar],
+    steps: Sequence[list[Scalar]],
+    clock: list[Scalar],
+    field: Field,
+    job: Job,
+) -> list[Scalar]:
+    if graph.n > MOST_STATES:
+        raise LimitError(
+            f"the model has {graph.n:,} states, and the limit for enumeration is "
+            f"{MOST_STATES:,}; {_ADVICE}"
+        )
+    bits = forest_bits(graph, [1] * len(rates))
+    # A forest has a few relatives with cycles, and a long run of forced choices ends in it.
+    relatives = 1 + len(rates) / graph.n + graph.n / (4 + bits)
+    _admit(bits + math.log2(relatives), field.cost, job)
+    order = _towards_root(graph)
+    place = np.argsort(order).astype(np.int32)
+    source = place[graph.source]
+    jumps = np.argsort(source, kind="stable").tolist()
+    search = enumeration.Forests(
+        np.searchsorted(source[jumps], np.arange(graph.n + 1)).astype(np.int32),
+        place[graph.target[jumps]],
+        [rates[j] for j in jumps],
+        [[step[j] for j in jumps] for step in steps],
+        [clock[state] for state in order],
+        field.one,
+        field.cost,
+        job.advance,
+    )
+    return [field.zero if value is None else value for value in search.total()]
+
+
+def _towards_root(graph: Graph) -> list[int]:
+    """The states in an order in which each but the last has a jump to a later one."""
+    feeders: list[list[int]] = [[] for _ in range(graph.n)]
+    for source, target in zip(graph.source.tolist(), graph.target.tolist()):
+        feeders[target].append(source)
+    order = [recurrent_state(graph)]
+    seen = set(order)
+    for state in order:
+        for feeder in feeders[state]:
+            if feeder not in seen:
+                seen.add(feeder)
+                order.append(feeder)
+    return order[::-1]
