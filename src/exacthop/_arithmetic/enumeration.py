@@ -133,6 +133,19 @@ def _admit(bits: float, cost: float, job: Job) -> None:
     job.expect(2**bits * cost)
 
 
+def winding(ring: Ring, steps: Sequence[list[Scalar]], zero: Scalar) -> list[Scalar]:
+    """`ring.winding` in the numbers of `steps`, from one jump across each bond."""
+    period = ring.period
+    across = {
+        (slot if slot < period else (slot - 1) % period): (jump, 1 if slot < period else -1)
+        for jump, slot in enumerate(ring.slot.tolist())
+    }
+    return [
+        sum((step[j] * sign for j, sign in across.values() if step[j] is not None), zero)
+        for step in steps
+    ]
+
+
 def _on_ring(
     ring: Ring,
     rates: list[Scalar],
@@ -146,17 +159,8 @@ def _on_ring(
     right, left = ring.sides(rates, field.zero)
     by_site = [clock[state] for state in np.argsort(ring.place).tolist()]
     c1, c2 = enumeration.sum_chain(right, left, by_site, field.one, field.cost, job.advance)
-    # One jump across each bond gives the winding in the caller's own numbers.
-    across = {
-        (slot if slot < period else (slot - 1) % period): (jump, 1 if slot < period else -1)
-        for jump, slot in enumerate(ring.slot.tolist())
-    }
-    winding = [
-        sum((step[j] * sign for j, sign in across.values() if step[j] is not None), field.zero)
-        for step in steps
-    ]
     trace = balanced(operator.mul, left), balanced(operator.mul, right), c1, c2
-    return chain_coefficients(trace, winding, field.zero)
+    return chain_coefficients(trace, winding(ring, steps, field.zero), field.zero)
 
 
 def _on_graph(

@@ -1,0 +1,245 @@
+"""Polynomials in a few variables from their values, for graphs of any shape.
+
+The compiled elimination runs with one prime and a different point in each lane. The bounds
+on the degrees say how many points are enough, and those on the coefficients how many primes,
+so the result is proven.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from .._ext import newton
+from .._formulas.sizes import Polynomial, monomials
+from .._input.columns import objects
+from .._plan.plan import analyse
+from .._runtime import Job
+from .integers import IntegerNetwork
+from .polynomials import PolynomialNetwork
+from .quantity import Axes, Characteristic, Cumulants, Entry, Probabilities, effort
+from .rational import rationals
+from .remainders import primes, reconstruct
+from .residues import ModularNetwork, ModularSystem, Reals, Residues, gather
+
+Words = NDArray[np.int64]
+
+C1 = Entry((), 0, 1)
+_MOST_DEGREE = 1_000_000  # the points along an axis must differ modulo every prime
+
+
+class _Graph(ModularNetwork):
+    """A graph whose numbers differ from lane to lane, so that none can be shared."""
+
+    def short_moment(self, axes: Axes) -> None:
+        return None
+
+
+class _Points(ModularSystem):
+    """A System at many points modulo one prime, from the residues of its numbers there."""
+
+    def __init__(self, network: _Graph, prime: int, numbers: Sequence[Reals], job: Job) -> None:
+        rates, clock, *steps = numbers
+        blocks, _, width = clock.shape
+        self._moduli = moduli = network.kernel.Moduli(np.full(blocks * width, float(prime)))
+        self._network, self._job = network, job
+        self._moments, self._steps = {(): rates}, dict(enumerate(steps))
+        room = np.empty(network.room(blocks))
+        self._factors = network.kernel.Elimination(
+            network.layout, moduli, rates, network.root, room, lambda _: job.advance()
+        )
+        self.weights = Residues(moduli, self._factors.weights)
+        self.clock = Residues(moduli, clock.take(network.plan.order, axis=1))
+
+
+class Interpolation:
+    """Finds c1, and entry * c1^poles for each entry of a quantity."""
+
+    def __init__(
+        self, quantity: Characteristic | Cumulants | Probabilities, scaled: PolynomialNetwork
+    ) -> None:
+        self.quantity, self.scaled = quantity, scaled
+        self.entries = [C1, *quantity.entries()]
+        count = len(scaled.variables.powers)
+        found = [{x for terms in column for x, _ in terms} for column in scaled.terms]
+        self._monomials = sorted(set().union(*found))
+        # A variable that comes only in squares, say, is replaced by its square.
+        self._strides = [0] * count
+        for index, exponent in (item for x in self._monomials for item in x):
+            self._strides[index] = math.gcd(self._strides[index], exponent)
+        # If every rate has the same total degree, one variable can be 1 and be put back after.
+        rate_degrees = {sum(k for _, k in x) for x in found[0]}
+        uniform = len(rate_degrees) == 1 and not any(any(column) for column in found[1:])
+        self._rate_degree = rate_degrees.pop() if uniform else 0
+        self._hidden: int | None = None
+        if self._rate_degree:
+            each = scaled.degrees(C1)[0]
+            self._hidden = max(range(count), key=lambda i: each[i] // (self._strides[i] or 1))
+        self._axes = [i for i in range(count) if self._strides[i] and i != self._hidden]
+        weights = [1 / self._strides[i] if i in self._axes else 0 for i in range(count)]
+        bounds = [scaled.degrees(entry, weights) for entry in set(self.entries)]
+        self._degrees = [max(x[i] for x, _ in bounds) // self._strides[i] for i in self._axes]
+        self._total = max(total for _, total in bounds)
+        self._bits = max(map(scaled.bits, set(self.entries))) + 1
+
+    def estimate(self) -> tuple[float, float]:
+        """About the seconds and the bytes that it takes."""
+        box = sum(math.log2(degree + 1) for degree in self._degrees)
+        if box > 60 or max(self._degrees, default=0) > _MOST_DEGREE:
+            return math.inf, math.inf
+        points, count = monomials(self._degrees, self._total), self._bits / 23.5 + 1
+        each = self._point_nanoseconds + len(self.entries) * (200 + sum(self._degrees) / 2)
+        seconds = 1e-3 + count * 3e-4 + 1e-9 * points * (count * each + 2000 * len(self.entries))
+        return seconds, points * (len(self.entries) * (300 + 10 * count) + 32 * len(self._axes))
+
+    @cached_property
+    def _point_nanoseconds(self) -> float:
+        graph, cost = self.scaled.graph, effort(self.quantity)
+        plan = graph.derived(analyse)
+        terms = sum(len(terms) for column in self.scaled.terms for terms in column)
+        elimination = 0.15 * plan.work * cost.factorisations + (3 + cost.solves) * plan.entries
+        return float(elimination + 150 * graph.n + 2 * cost.sweeps * len(graph.source) + 2 * terms)
+
+    def _grid(self) -> Words:
+        """The exponent vectors within the bounds, in lexicographic order."""
+        grid = np.zeros((1, 0), np.int64)
+        for degree in self._degrees:
+            counts = np.minimum(degree, self._total - grid.sum(axis=1)) + 1
+            last = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+            grid = np.column_stack([grid.repeat(counts, axis=0), last])
+        return grid
+
+    def _lines(self, grid: Words) -> list[tuple[Words, Words]]:
+        """For each axis, the points in order of the line along it, and where each line starts."""
+        sides = [degree + 1 for degree in self._degrees]
+        strides = np.array([math.prod(sides[axis + 1 :]) for axis in range(len(sides))], np.int64)
+        keys, lines = grid @ strides, []
+        for column, stride in zip(grid.T, strides):
+            order = np.argsort(keys - column * stride, kind="stable").astype(np.int64)
+            starts = np.append(np.flatnonzero(column[order] == 0), len(grid))
+            lines.append((order, starts.astype(np.int64)))
+        return lines
+
+    def polynomials(self, job: Job) -> list[Polynomial]:
+        network = self.scaled.network
+        ones = np.ones(len(network.rate), np.int64)
+        bare = replace(network, rate=ones, steps=(ones,) * network.dimension, basis=None)
+        graph = _Graph(IntegerNetwork(bare))
+        grid = self._grid()
+        lines = self._lines(grid)
+        moduli = primes(self._bits // 20 + 2)
+        moduli = moduli[: np.searchsorted(np.log2(moduli).cumsum(), self._bits + 1) + 1]
+        index = {monomial: i for i, monomial in enumerate(self._monomials)}
+        columns = [
+            (
+                np.cumsum([0, *map(len, column)], dtype=np.int64),
+                np.array([index[x] for terms in column for x, _ in terms], np.int64),
+                objects([coefficient for terms in column for _, coefficient in terms]),
+            )
+            for column in self.scaled.terms
+        ]
+        width = graph.kernel.WIDTH
+        size = width * max(1, int(2e5 / (graph.room(1) + width * len(self._monomials))))
+
+        def modulo(prime: int) -> NDArray[np.int32]:
+            # Far from small integers, where a rate such as 2 - p or a pivot is apt to vanish.
+            origins = [pow(3, 101 + 17 * axis, prime) for axis in range(len(lines))]
+            powers = self._powers(origins, prime)
+            reduced = [(*column[:2], (column[2] % prime).astype(float)) for column in columns]
+            table = np.empty((len(grid), len(self.entries)))
+            for start in range(0, len(grid), size):
+                points = grid[start : start + size]
+                padded = points[np.arange(len(points) + -len(points) % width) % len(points)]
+                values = np.ones((len(self._monomials), len(padded)), np.int64)
+                for (exponents, by_point), column in zip(powers, padded.T):
+                    values = values * by_point[:, column][exponents] % prime
+                lanes = values.reshape(len(values), -1, width).transpose(1, 0, 2).astype(float, "C")
+                numbers = [newton.evaluate(*column, lanes, prime) for column in reduced]
+                table[start : start + size] = self._values(graph, prime, numbers, job)[
+                    : len(points)
+                ]
+                job.advance(len(points))
+            scales = _inverse_factorials(max(self._degrees, default=0), prime)
+            for stage in (scales, None):
+                for line, origin in zip(lines, origins):
+                    newton.along_lines(table, *line, prime, stage, origin, lambda _: job.advance())
+            return table.astype(np.int32).T
+
+        job.expect(len(moduli) * len(grid))
+        tables = job.map(modulo, moduli.tolist(), job.threads(self.estimate()[0] / 4))
+        return [
+            self._rebuild(entry, grid, moduli, np.array([table[i] for table in tables]), job)
+            for i, entry in enumerate(self.entries)
+        ]
+
+    def _powers(self, origins: list[int], prime: int) -> list[tuple[Words, Words]]:
+        """For each axis, the row that each monomial needs of a table of powers by point."""
+        tables = []
+        for variable, degree, origin in zip(self._axes, self._degrees, origins):
+            needed = [dict(x).get(variable, 0) // self._strides[variable] for x in self._monomials]
+            distinct, rows = np.unique(needed, return_inverse=True)
+            points = range(origin, origin + degree + 1)
+            table = [[pow(x, k, prime) for x in points] for k in distinct.tolist()]
+            tables.append((rows, np.array(table, np.int64)))
+        return tables
+
+    def _values(self, graph: _Graph, prime: int, numbers: list[Reals], job: Job) -> Words:
+        """The residues at each point, with a column for each entry."""
+        system = _Points(graph, prime, numbers, job)
+        c1 = system.determinant() * system.dot(system.weights, system.clock)
+        values = zip(self.quantity.evaluate(system), self.entries[1:])
+        table = gather([c1, *(x * c1**entry.poles if entry.poles else x for x, entry in values)])
+        for point in np.flatnonzero(table[:, 0] == 0).tolist():
+            block, lane = divmod(point, graph.kernel.WIDTH)
+            residues = [column[block, :, lane].astype(np.int64) for column in numbers]
+            table[point] = self._without_pivots(prime, residues, job)
+        return table
+
+    def _without_pivots(self, prime: int, residues: list[Words], job: Job) -> list[int]:
+        """The values at a point where the prime divides a pivot.
+
+        They are polynomials in the rates, clock and steps, so positive integers with the same
+        residues will do, and for those the exact answer always exists.
+        """
+        rates, clock = ((column - 1) % prime + 1 for column in residues[:2])
+        network = self.scaled.network
+        true = objects(list(map(fmpq, rates.tolist(), clock[network.graph.source].tolist())))
+        network = replace(network, rate=true, steps=tuple(residues[2:]), basis=None)
+        scale = math.prod(clock.tolist())
+        c1 = rationals(Characteristic(0), replace(network, steps=()), job.inner())[0] * scale
+        values = zip(rationals(self.quantity, network, job.inner()), self.entries[1:])
+        whole = [c1, *(x * (c1**entry.poles if entry.poles else scale) for x, entry in values)]
+        return [int(value.p % prime) for value in whole]
+
+    def _rebuild(
+        self, entry: Entry, grid: Words, moduli: Words, table: Any, job: Job
+    ) -> Polynomial:
+        """One polynomial, from the residues of its coefficients with a row for each prime."""
+        live = np.flatnonzero(table.any(axis=0))
+        exponents = np.zeros((len(live), len(self._strides)), object)
+        exponents[:, self._axes] = grid[live] * objects([self._strides[i] for i in self._axes])
+        if self._hidden is not None:
+            n = self.scaled.graph.n
+            rates = entry.poles * (n - 1) + bool(entry.axes) if entry.poles else n - entry.x
+            exponents[:, self._hidden] = rates * self._rate_degree - exponents.sum(axis=1)
+        whole, size = self.scaled.zero, max(1, min(50_000, 1_000_000 // len(moduli)))
+        for start in range(0, len(live), size):
+            part = slice(start, start + size)
+            coefficients = reconstruct(moduli, table[:, live[part]].astype(np.int64), job)
+            terms = dict(zip(map(tuple, exponents[part].tolist()), coefficients))
+            whole = whole + self.scaled.variables.context.from_dict(terms)
+        return whole
+
+
+def _inverse_factorials(highest: int, prime: int) -> Reals:
+    values = [1]
+    for k in range(1, highest + 1):
+        values.append(values[-1] * pow(k, -1, prime) % prime)
+    return np.array(values, float)

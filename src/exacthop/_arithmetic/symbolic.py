@@ -1,0 +1,198 @@
+"""Formulas for a network with free parameters, by whichever route is quickest."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from flint import fmpq
+
+from .._errors import ModelError
+from .._formulas.ratio import Ratio, product
+from .._formulas.relations import build
+from .._formulas.sizes import Polynomial, multiply
+from .._formulas.tree import Node
+from .._input.columns import objects
+from .._model.network import Network
+from .._plan.ring import Ring, find_ring
+from .._runtime import Job, check_limits, memory_limit
+from .chains import chain_coefficients, chain_trace
+from .enumeration import enumerated, winding
+from .formula import Formula
+from .interpolation import Interpolation
+from .minors import Minors, X, marker
+from .objects import Field
+from .polynomials import ADVICE, PolynomialNetwork
+from .quantity import Characteristic, Cumulants, Drift, Probabilities, Quantity, pairs
+from .rational import rationals
+
+_QUICK = 0.01  # seconds, below which a second route is not worth pricing
+
+
+def formulas(quantity: Quantity, network: Network, job: Job, method: str = "auto") -> list[Formula]:
+    """The entries of a quantity. `method` says how to find those of Characteristic."""
+    scaled, names = PolynomialNetwork(network), network.parameters()
+
+    def formula(*ratios: Ratio) -> Formula:
+        return Formula._make(build(Node("mul", (product(ratios),))), names)
+
+    entries = quantity.entries()
+    if method != "enumerate" and (plain := _without_parameters(scaled)):
+        numbers = (Ratio(scaled.variables, x) for x in rationals(quantity, plain, job))
+        return [formula(x, scaled.unit(e, clocked=False)) for x, e in zip(numbers, entries)]
+    if isinstance(quantity, Drift):
+        characteristic = Characteristic(quantity.d)
+        entries = characteristic.entries()
+        values = _coefficients(characteristic, scaled, job, method)
+    elif isinstance(quantity, Characteristic):
+        values = _coefficients(quantity, scaled, job, method)
+    else:
+        route = _choose(quantity, scaled)
+        if isinstance(route, Interpolation):
+            c1, *values = route.polynomials(job)
+        elif isinstance(quantity, Probabilities):
+            series = route.determinant(job)
+            values = [series.get((marker(state),), scaled.zero) for state in range(quantity.n)]
+            c1 = sum(values, scaled.zero)
+        else:
+            series = route.determinant(job)
+            _divisor(series.get((X,), scaled.zero), scaled)
+            terms = {key: formula(Ratio.of(scaled.variables, x)) for key, x in series.items()}
+            found = _solve_series(terms, quantity.order, job)
+            return [x * formula(scaled.unit(entry)) for x, entry in zip(found, entries)]
+        divisor = _divisor(c1, scaled)
+        return [
+            formula(Ratio.of(scaled.variables, x), divisor**-entry.poles, scaled.unit(entry))
+            for x, entry in zip(values, entries)
+        ]
+    _divisor(values[0], scaled)
+    results = [
+        formula(Ratio.of(scaled.variables, x), scaled.unit(entry))
+        for x, entry in zip(values, entries)
+    ]
+    return characteristic.drift(results) if isinstance(quantity, Drift) else results
+
+
+def _without_parameters(scaled: PolynomialNetwork) -> Network | None:
+    """The scaled network, if the parameters only set its units."""
+    columns = scaled.rates, scaled.clock, *scaled.steps
+    if not all(x is None or x.is_constant() for column in columns for x in column):
+        return None
+    rates, clock, *steps = (
+        [fmpq(0 if x is None else x.leading_coefficient()) for x in column] for column in columns
+    )
+    if min([*rates, *clock]) <= 0:
+        return None
+    true = [rate / clock[state] for rate, state in zip(rates, scaled.graph.source.tolist())]
+    return replace(scaled.network, rate=objects(true), steps=tuple(map(objects, steps)), basis=None)
+
+
+def _divisor(c1: Polynomial, scaled: PolynomialNetwork) -> Ratio:
+    ratio = Ratio.of(scaled.variables, c1)
+    if not ratio.scale:
+        raise ModelError("some rate is negative whatever the values of the parameters")
+    return ratio
+
+
+def _choose(
+    quantity: Characteristic | Cumulants | Probabilities, scaled: PolynomialNetwork
+) -> Minors | Interpolation:
+    """The quicker of the two routes, unless neither is within reach."""
+    if isinstance(quantity, Probabilities):
+        minors = Minors(scaled, 1, marked=True)
+    else:
+        minors = Minors(scaled, quantity.order if isinstance(quantity, Cumulants) else 2)
+    seconds, memory = minors.estimate()
+    if isinstance(quantity, Cumulants):
+        seconds += 3e-4 * quantity.order**2 * min(quantity.order, scaled.graph.n)
+    options: list[tuple[tuple[float, float], Minors | Interpolation]] = [
+        ((seconds, memory), minors)
+    ]
+    if seconds > _QUICK:
+        interpolation = Interpolation(quantity, scaled)
+        options.append((interpolation.estimate(), interpolation))
+    (seconds, memory), route = min(options, key=lambda x: (x[0][1] > memory_limit(), x[0]))
+    scaled.size._replace(seconds=seconds).admit("the formula", ADVICE)
+    check_limits("the formula", ADVICE, memory=memory)
+    return route
+
+
+def _coefficients(
+    quantity: Characteristic, scaled: PolynomialNetwork, job: Job, method: str
+) -> list[Polynomial]:
+    if method == "enumerate":
+        scaled.size.admit("the formula", ADVICE)
+        field = Field(scaled.zero, scaled.one, 2000)
+        return enumerated(scaled.network, scaled.rates, scaled.steps, field, job, scaled.clock)
+    if ring := find_ring(scaled.network):
+        return _by_product(ring, scaled, job)
+    route = _choose(quantity, scaled)
+    if isinstance(route, Interpolation):
+        return route.polynomials(job)[1:]
+    series, axes = route.determinant(job), [(m,) for m in range(quantity.d)]
+    derivatives = [*axes, *((X, *m) for m in axes), *pairs(quantity.d)]
+    return [
+        *(series.get(key, scaled.zero) for key in ((X,), (X, X))),
+        *(-series.get(key, scaled.zero) for key in derivatives),
+    ]
+
+
+class _Patient:
+    """A polynomial whose long products leave room for Ctrl-C."""
+
+    __slots__ = ("value",)
+
+    def __init__(self, value: Polynomial) -> None:
+        self.value = value
+
+    def __add__(self, other: _Patient) -> _Patient:
+        if not (self.value and other.value):
+            return self if self.value else other
+        return _Patient(self.value + other.value)
+
+    def __mul__(self, other: _Patient) -> _Patient:
+        return _Patient(multiply(self.value, other.value))
+
+
+def _by_product(ring: Ring, scaled: PolynomialNetwork, job: Job) -> list[Polynomial]:
+    size = scaled.size
+    half = size._replace(
+        terms=size.terms / 2 if len(size.degrees) < ring.period else 4 * math.sqrt(size.terms),
+        degrees=[degree // 2 for degree in size.degrees],
+        total=size.total // 2,
+        bits=size.bits / 2,
+    )
+    size._replace(seconds=10 * half.times(half).seconds).admit("the formula", ADVICE)
+    by_site = [scaled.clock[state] for state in np.argsort(ring.place).tolist()]
+    columns = *ring.sides(scaled.rates, scaled.zero), by_site
+    right, left, clock = (list(map(_Patient, column)) for column in columns)
+    field = Field(_Patient(scaled.zero), _Patient(scaled.one), 2000)
+    job.expect(ring.period * 12 * 2000 * 2)
+    # The number of runs is about a power of two, so that they pair off evenly.
+    run = -(-ring.period // (1 << max(1, (ring.period // 8).bit_length())))
+    trace = chain_trace(right, left, field, job, clock=clock, run=run)
+    turn = winding(ring, scaled.steps, scaled.zero)
+    return chain_coefficients([x.value for x in trace], turn, scaled.zero)
+
+
+def _solve_series(terms: dict[tuple[int, ...], Formula], order: int, job: Job) -> list[Formula]:
+    """The derivatives in theta of the root x(theta) of a series, with x(0) = 0."""
+    zero = Formula._of(fmpq(0))
+    highest = max(key.count(X) for key in terms)
+    # powers[i][k] is the k-th derivative of x(theta)^i.
+    powers = [[zero + (i == 0)] for i in range(highest + 1)]
+    for k in range(1, order + 1):
+        powers[0].append(zero)
+        for i in range(2, highest + 1):
+            products = (powers[1][j] * powers[i - 1][k - j] * math.comb(k, j) for j in range(1, k))
+            powers[i].append(sum(products, zero))
+            job.advance()
+        rest = (
+            value * powers[i][k - j] * math.comb(k, j)
+            for key, value in terms.items()
+            for i, j in [(key.count(X), key.count(0))]
+            if j <= k and key != (X,)
+        )
+        powers[1].append(-sum(rest, zero) / terms[X,])
+    return powers[1][1:]

@@ -1,0 +1,131 @@
+"""Sums and products that are written down, and worked out only if they are small or asked for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from .._input.expression import ONE, ZERO
+from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product, total
+from .variables import NONE, Power, Variables
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Node:
+    """The "add" or "mul" of its parts, or the "pow" of one part to a whole exponent."""
+
+    op: str
+    parts: tuple[Tree, ...]
+    exponent: int = 1
+
+
+Tree = Node | Ratio | Power
+
+
+def add(*parts: Tree) -> Tree:
+    return Node("add", parts)
+
+
+def mul(*parts: Tree) -> Tree:
+    return parts[0] if len(parts) == 1 else Node("mul", parts or (Ratio.constant(ONE),))
+
+
+def raised(base: Tree, exponent: int) -> Tree:
+    return base if exponent == 1 else Node("pow", (base,), exponent)
+
+
+def negated(tree: Tree) -> Tree:
+    return mul(Ratio.constant(-ONE), tree)
+
+
+def walk(*trees: Tree) -> list[Tree]:
+    """Every part once, after its own parts. There is no recursion, since trees may be deep."""
+    order: list[Tree] = []
+    seen: set[int] = set()
+    stack = [(tree, False) for tree in reversed(trees)]
+    while stack:
+        tree, ready = stack.pop()
+        if ready:
+            order.append(tree)
+        elif id(tree) not in seen:
+            seen.add(id(tree))
+            stack.append((tree, True))
+            if isinstance(tree, Node):
+                stack += [(part, False) for part in reversed(tree.parts)]
+    return order
+
+
+def fold(
+    trees: Sequence[Tree], leaf: Callable[[Any], T], join: Callable[[Node, list[T]], T]
+) -> list[T]:
+    results: dict[int, T] = {}
+    for tree in walk(*trees):
+        if isinstance(tree, Node):
+            results[id(tree)] = join(tree, [results[id(part)] for part in tree.parts])
+        else:
+            results[id(tree)] = leaf(tree)
+    return [results[id(tree)] for tree in trees]
+
+
+def powers_in(*trees: Tree) -> list[Power]:
+    """The variables that appear, perhaps more than once."""
+    found: list[Power] = []
+    for tree in walk(*trees):
+        if isinstance(tree, Ratio):
+            found += [tree.variables.powers[index] for index in tree.used]
+        elif isinstance(tree, Power):
+            found.append(tree)
+    return found
+
+
+def _variables_for(trees: Sequence[Tree], share_all: bool) -> Variables:
+    leaves = [tree for tree in walk(*trees) if not isinstance(tree, Node)]
+    rings = [x.variables for x in leaves if isinstance(x, Ratio) and not x.is_constant]
+    if not any(isinstance(leaf, Power) for leaf in leaves):
+        if not rings:
+            return NONE
+        if all(x == rings[0] for x in rings) and (rings[0].independent or not share_all):
+            return rings[0]
+    return Variables.spanning(powers_in(*trees), share_all=share_all)
+
+
+def flatten(trees: Sequence[Tree], *, small: bool = False, share_all: bool = False) -> list[Ratio]:
+    """Work out every sum, all in the same variables."""
+    variables = _variables_for(trees, share_all)
+
+    def leaf(tree: Ratio | Power) -> Ratio:
+        return tree.lift(variables) if isinstance(tree, Ratio) else Ratio.of_power(variables, tree)
+
+    def join(node: Node, parts: list[Ratio]) -> Ratio:
+        if node.op == "add":
+            return total(parts, small=small)
+        return product(parts) if node.op == "mul" else parts[0] ** node.exponent
+
+    return fold(trees, leaf, join)
+
+
+def combine(node: Node) -> Tree:
+    """The node in lowest terms if it is small, and otherwise as it is written."""
+    parts = node.parts
+    live = [part for part in parts if not isinstance(part, Ratio) or part.scale]
+    if node.op == "mul" and len(live) < len(parts):
+        return Ratio.constant(ZERO)
+    if node.op == "add" and len(live) == 1:
+        return live[0]
+    ratios = [part for part in parts if isinstance(part, Ratio)]
+    if len(ratios) == len(parts) and sum(ratio.terms for ratio in ratios) <= 2 * SMALL:
+        try:
+            return lowest_terms(flatten([node], small=True)[0])
+        except NotSmall:
+            pass
+    if node.op != "add":
+        return node
+    # One long sum has one estimate, made before any of its work is done.
+    return add(*(term for part in live for term in _summands(part)))
+
+
+def _summands(tree: Tree) -> tuple[Tree, ...]:
+    return tree.parts if isinstance(tree, Node) and tree.op == "add" else (tree,)

@@ -1,0 +1,168 @@
+"""The variables of polynomials: parameters, and terms such as exp(f/4), sqrt(3) and pi.
+
+Each is a power, base ** (unit * factor). Powers with the same base and factor are a family,
+and share one variable where they can: exp(f/2) is the square of exp(f/4).
+"""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
+
+from flint import fmpq, fmpz_mpoly_ctx
+
+from .._input import expression as ex
+from .._input.expression import ONE, Expr, Number
+from .notation import PLAIN
+
+E = Expr("exp", (ONE,))
+MOST_SHARED_DEGREE = 256  # beyond it, powers of one family become variables of their own
+
+
+def is_atom(base: Number) -> bool:
+    """Whether whole powers of this base stay powers, with nothing to multiply out."""
+    return isinstance(base, Expr) and (base.op in ("name", "pi", "ball", "log") or base == E)
+
+
+class Power(NamedTuple):
+    """base ** (unit * factor), where the factor is 1 or an Expr."""
+
+    base: Number
+    factor: Number
+    unit: fmpq
+
+    def number(self, exponent: int = 1) -> Number:
+        whole = ex.multiply([self.unit * exponent, self.factor])
+        return ex.call("exp", whole) if self.base == E else ex.power(self.base, whole)
+
+    def is_root(self) -> bool:
+        """Whether a power of this variable is a number or a formula in the others."""
+        return self.factor == ONE and not is_atom(self.base)
+
+    def is_parameter(self) -> bool:
+        return _is_name(self.base) and self.factor == ONE
+
+
+def _is_name(number: Number) -> bool:
+    return isinstance(number, Expr) and number.op == "name"
+
+
+def _units(base: Number, factor: Number, wanted: list[fmpq], most: float) -> list[fmpq]:
+    """A few units, such that each wanted exponent is a small multiple of one of them."""
+    radical = factor == ONE and base != E
+    groups: list[list[fmpq]] = []
+    for exponent in sorted({fmpq(1, x.q) if radical else abs(x) for x in wanted}, reverse=True):
+        for group in groups:
+            if int(((ONE if radical else group[0]) / reduce(fmpq.gcd, group, exponent)).p) <= most:
+                group.append(exponent)
+                break
+        else:
+            groups.append([exponent])
+    return [reduce(fmpq.gcd, group) for group in groups]
+
+
+class Variables:
+    """The generators of a ring of polynomials with integer coefficients."""
+
+    def __init__(self, powers: tuple[Power, ...]) -> None:
+        self.powers = powers
+        self.context: Any = fmpz_mpoly_ctx.get(_ascii_names(powers))
+        self._families: dict[tuple[Number, Number], list[int]] = {}
+        for index, power in enumerate(powers):
+            self._families.setdefault(power[:2], []).append(index)
+        # The variable at `index`, to the power `degree`, is the integer `base`.
+        self.radicals = [
+            (index, int(power.unit.q), power.base)
+            for index, power in enumerate(powers)
+            if isinstance(power.base, fmpq) and power.factor == ONE
+        ]
+
+    @classmethod
+    def spanning(cls, wanted: Iterable[Power], *, share_all: bool = False) -> Variables:
+        """Variables of which each wanted power is a whole power. Parameters come first."""
+        families: dict[tuple[Number, Number], list[fmpq]] = {}
+        for power in wanted:
+            families.setdefault(power[:2], []).append(power.unit)
+        most = math.inf if share_all else MOST_SHARED_DEGREE
+        powers = [
+            Power(*family, unit)
+            for family, exponents in families.items()
+            for unit in _units(*family, exponents, most)
+        ]
+        powers.sort(key=lambda x: (not x.is_parameter(), repr(x.factor), repr(x.base), -x.unit))
+        return cls(tuple(powers))
+
+    def locate(self, power: Power) -> tuple[int, int]:
+        """The index of a variable, and the exponent that makes it this power."""
+        ratios = ((i, power.unit / self.powers[i].unit) for i in self._families[power[:2]])
+        return next((index, int(ratio.p)) for index, ratio in ratios if ratio.q == 1)
+
+    def monomial(self, exponents: Iterable[tuple[int, int]], coefficient: Any = 1) -> Any:
+        vector = [0] * len(self.powers)
+        for index, exponent in exponents:
+            vector[index] += exponent
+        return self.context.term(coefficient, tuple(vector))
+
+    @cached_property
+    def independent(self) -> bool:
+        """Whether it is a theorem that no relation holds, but those of `radicals`.
+
+        Parameters and the exponentials of their monomials are algebraically independent over
+        the reals. Roots of distinct primes obey only their defining equations (Besicovitch).
+        Each of e and pi is transcendental, but together they are an open problem.
+        """
+        constants = 0
+        for (base, factor), members in self._families.items():
+            if len(members) > 1:
+                return False
+            if factor != ONE:
+                known = base == E and _is_monomial(factor)
+            elif isinstance(base, fmpq):
+                known = base.height_bits() <= 64 and bool(base.p.is_prime())
+            else:
+                constants += not _is_name(base)
+                known = _is_name(base) or base in (E, ex.PI)
+            if not known:
+                return False
+        return constants <= 1
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Variables) and (self is other or self.powers == other.powers)
+
+
+def _is_monomial(number: Number) -> bool:
+    if isinstance(number, Expr) and number.op == "mul":
+        return all(map(_is_monomial, number.args))
+    if isinstance(number, Expr) and number.op == "pow":
+        base, exponent = number.args
+        return _is_name(base) and isinstance(exponent, fmpq) and exponent.q == 1
+    return _is_name(number)
+
+
+def _ascii_names(powers: tuple[Power, ...]) -> tuple[str, ...]:
+    """Distinct names for FLINT, which takes only ASCII. An ASCII parameter keeps its own."""
+    texts = [PLAIN.number(power.number()) for power in powers]
+    taken = {text for text in texts if text.isascii()}
+    names: dict[str, None] = {}
+    for text in texts:
+        name = text if text.isascii() else "".join(map(_spell, text))
+        while name in names or (name != text and name in taken):
+            name += "_"
+        names[name] = None
+    return tuple(names)
+
+
+def _spell(letter: str) -> str:
+    if letter.isascii():
+        return letter
+    words = unicodedata.name(letter, "").split()
+    if len(words) != 4 or words[0] != "GREEK":
+        return f"u{ord(letter):04x}"
+    word = words[3].lower().replace("lamda", "lambda")
+    return word.title() if words[1] == "CAPITAL" else word
+
+
+NONE = Variables(())
