@@ -5,17 +5,20 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import cached_property
 
 from .._errors import ModelError
 from .._text import brief
 
-_SIGNS = str.maketrans("−–—‐‑‒﹣－＋⁄∕÷", "--------+///")
+_SIGNS = str.maketrans("−–—‐‑‒﹣⁄∕÷", "-------///")
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
 _VULGAR = re.compile("([+-]?)([0-9]*) ?([¼-¾⅐-⅞])")
 _WIDE = re.compile("[！-～]")
 
 # What every convention reads alike, which is nearly every cell of a large table.
-_PLAIN = re.compile(r"[+-]?[0-9]+(?:/[0-9]+|(?:\.[0-9]*)?[eE][+-]?[0-9]+)?")
+_PLAIN = re.compile(
+    r"[+-]?(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]+(?:/[0-9]+|(?:[.,][0-9]+)?(?:[eEdD][+-]?[0-9]+)?)"
+)
 _FORTRAN = re.compile(r"(?<![\w.])([0-9]+(?:\.[0-9]*)?|\.[0-9]+)[dDqQ](?=[+-]?[0-9])")
 _TIMES_TEN = re.compile(r"(?<=[0-9]) ?x ?(?=10\^)")
 _NUMERAL = re.compile(r"[+-]?[0-9.,]+(?:[eEdDqQ][+-]?[0-9]+)?")
@@ -23,7 +26,7 @@ _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234: thousands 
 _GROUPED = re.compile(
     r"([+-]?[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?"
 )
-_INNER_EITHER = re.compile(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![0-9])")
+_INNER_EITHER = re.compile(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![.,]?[0-9])")
 _INNER_COMMA = re.compile(r"(?<![\w.,])([0-9]*),(?=[0-9])")
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -49,7 +52,8 @@ _ANY_SUSPECT = re.compile("|".join(_SUSPECT.values()), re.IGNORECASE)
 
 
 def unwrap(cell: str) -> str:
-    """A cell without the `="..."` that keeps a spreadsheet from converting it."""
+    """A cell without full-width forms, or the `="..."` that keeps a spreadsheet off it."""
+    cell = _WIDE.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
     return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell
 
 
@@ -58,7 +62,6 @@ def _ascii(cell: str) -> str:
     if cell.isascii():
         return cell
     cell = _SUPERSCRIPT.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), cell)
-    cell = _WIDE.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
     cell = re.sub(r"\s", " ", cell).translate(_SIGNS)
     if vulgar := _VULGAR.fullmatch(cell):
         sign, whole, part = vulgar.groups()
@@ -82,12 +85,11 @@ class Notation:
         self._cells = cells
         self._delimiter = delimiter
         self._decimal = decimal
-        self._meanings: dict[str, str] | None = None
 
     def standard(self, cell: str) -> str:
         """The cell in the syntax of `parse`."""
         if _PLAIN.fullmatch(cell):
-            return cell
+            return cell.replace(",", ".").replace("D", "e").replace("d", "e")
         text = _ascii(cell)
         if _ANY_SUSPECT.fullmatch(text):
             why = next(why for pattern, why in _SUSPECTS if pattern.fullmatch(text))
@@ -97,6 +99,11 @@ class Notation:
         if grouped := _GROUPED.fullmatch(text):
             return f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}"
         if "," in text:
+            if "log" in text and self._meanings.get(",") != ".":
+                raise ModelError(
+                    f"{brief(cell)} is ambiguous, since its comma may mark decimals or a base; "
+                    "use a decimal point, and write a base as log(x)/log(base)"
+                )
             if not _NUMERAL.fullmatch(text) and _INNER_EITHER.search(text):
                 meaning = self._meaning(",", cell)
                 text = _INNER_EITHER.sub(lambda number: number[0].replace(",", meaning), text)
@@ -104,11 +111,6 @@ class Notation:
         return _TIMES_TEN.sub("*", _FORTRAN.sub(r"\1e", text))
 
     def _meaning(self, mark: str, cell: str) -> str:
-        """'.' if the mark is before decimals, and '' if it is between thousands."""
-        if self._decimal is not None:
-            return "." if mark == self._decimal else ""
-        if self._meanings is None:
-            self._meanings = self._survey()
         if mark not in self._meanings:
             raise ModelError(
                 f"{brief(cell)} is ambiguous, since its '{mark}' may mark decimals or thousands; "
@@ -116,7 +118,11 @@ class Notation:
             )
         return self._meanings[mark]
 
-    def _survey(self) -> dict[str, str]:
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        """For each mark that is settled: '.' if it is before decimals, '' if between thousands."""
+        if self._decimal is not None:
+            return {".": "", ",": "", self._decimal: "."}
         decimals, thousands = set(), set()
         for text in map(_ascii, self._cells):
             if _EITHER.fullmatch(text):
@@ -126,7 +132,7 @@ class Notation:
                 decimals.add(grouped[3])
             elif _NUMERAL.fullmatch(text):
                 decimals.update(mark for mark in ".," if mark in text)
-            elif _INNER_COMMA.search(_INNER_EITHER.sub("", text)):
+            elif "log" not in text and _INNER_COMMA.search(_INNER_EITHER.sub("", text)):
                 decimals.add(",")
         if "," not in decimals and self._delimiter == "," and "." in decimals:
             thousands.add(",")

@@ -59,7 +59,7 @@ def _meaning(cell: str) -> tuple[str, str]:
     """The column that a heading names, or '', and its unit.
 
     >>> _meaning("From"), _meaning("Reverse rate [1/s]"), _meaning("note")
-    (('source', ''), ('reverse_rate', '1/s'), ('', ''))
+    (('source', ''), ('reverse_rate', '[1/s]'), ('', ''))
     """
     match = _HEADING.fullmatch(_plain(cell)) if len(cell) < _LONGEST_HEADING else None
     if match is None:

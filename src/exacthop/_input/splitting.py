@@ -14,6 +14,7 @@ DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _WORD = re.compile(r'"[^"]*"|(?:\([^()]*\)|\[[^\[\]]*\]|\S)+')
 _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 _PADDING = re.compile(r'" +(?=[\t;,|]|$)')
+_TWO_NUMBERS = re.compile(r"[+−-]?[0-9.][0-9.,eEdD+-]*(?: [+−-][0-9.][0-9.,eEdD+-]*)+")
 _REMARK = re.compile(r"\s#(?:\s|$)")
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|#{3,}[\t;,|])|%|//|!)")
 
@@ -91,11 +92,11 @@ def split_aligned(
         if len(cells) == width:
             return cells
     line = _REMARK.split(line, 1)[0].expandtabs()
-    wide = phrases(line)
-    if len(wide) == width:
-        return cut(line, wide)
-    counted = cut(line, words(line))
-    placed = _by_position(line, wide, headings)
+    narrow, wide = words(line), phrases(line)
+    if any(_TWO_NUMBERS.fullmatch(line, *span) for span in wide):
+        wide = narrow  # a minus sign has taken one of the spaces between two columns
+    counted = cut(line, wide if len(wide) == width else narrow)
+    placed = _by_position(line, narrow, headings) or _by_position(line, wide, headings)
     if placed is not None and all(placed[column] for column in required):
         if len(counted) != width or counted == placed:
             return placed
@@ -112,7 +113,9 @@ def split_aligned(
 
 
 def _by_position(line: str, spans: Sequence[Span], headings: Sequence[Span]) -> list[str] | None:
-    """None unless each run lies under one heading of its own."""
+    """None unless each run lies under one heading of its own, or is a row number before all."""
+    if spans and spans[0][1] < headings[0][0] and line[slice(*spans[0])].isdigit():
+        spans = spans[1:]
     cells = [""] * len(headings)
     column = 0
     for start, end in spans:

@@ -13,8 +13,9 @@ from .header import Header, check_units, find_header, is_heading, repeats
 from .splitting import SPACES, is_comment, split_aligned, split_line, split_quoted
 
 _NUMBER = re.compile(r"\s*[+−-]?[0-9][0-9.,/eE+-]*\s*")
-_RULE = re.compile(r"[-=:+|\s;,]*")
+_RULE = re.compile(r"[-=:+|\s;,`]*")  # empty cells, a ruled line or the end of a code fence
 _REMARK = re.compile(r"\s#")
+_WHOLE_ROW = re.compile(r"(?:[^\t;,]*[\t;,]){3}")  # in one cell, for its other delimiter
 _NO_LABEL = frozenset(["", "-", "–", "—", "(-)", "[-]"])
 
 
@@ -113,7 +114,7 @@ def _fitted(cells: list[str], header: Header, number: int) -> list[str]:
 def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool:
     """False for an empty row, a row of units or the header again; an error for half a jump."""
     known = {name: cells[place] for name, place in header.columns.items()}
-    if not any(known.values()) and not any(len(cell.split(",")) > 3 for cell in cells):
+    if not any(known.values()) and not any(map(_WHOLE_ROW.match, cells)):
         return False
     if repeats(header, cells):
         return False

@@ -21,7 +21,7 @@ from . import intake
 from .model import Model
 from .network import Graph
 
-_WHOLE = re.compile(r"-?[0-9]{1,15}(?:\.0*)?|[0-9]\.[0-9]{1,20}[eE]\+0[0-9]")
+_WHOLE = re.compile(r"-?[0-9]{1,15}(?:\.0*)?|[0-9](?:\.[0-9]{1,20})?[eE]\+0?[0-9]")
 
 
 def read_jumps(
@@ -100,8 +100,8 @@ def _graph(table: Table) -> tuple[tuple[str, ...], Graph]:
     cells = list(dict.fromkeys(chain.from_iterable(zip(*ends))))
     labels = [cell if cell.isalnum() and cell.isascii() else _label(cell) for cell in cells]
     # A column of floats spells the state 1 as 1.0 or 1.000e+00.
-    if any("." in label for label in labels) and all(map(_is_whole, labels)):
-        labels = [str(int(float(label))) if "." in label else label for label in labels]
+    if not all(map(str.isdigit, labels)) and all(map(_is_whole, labels)):
+        labels = [label if label.isdigit() else str(int(float(label))) for label in labels]
     index: dict[str, int] = {}
     states = {cell: index.setdefault(label, len(index)) for cell, label in zip(cells, labels)}
     source, target = (np.fromiter(map(states.get, end), np.int32, len(end)) for end in ends)
