@@ -3,6 +3,7 @@
 EXACTHOP_SANITIZE=1 builds them with bounds checks and AddressSanitizer.
 """
 
+import multiprocessing
 import os
 import sys
 import sysconfig
@@ -11,12 +12,15 @@ from pathlib import Path
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.command.sdist import sdist
 
 EXT = Path("ext")
 SANITIZE = os.environ.get("EXACTHOP_SANITIZE") == "1"
 GENERATED = Path("build", "cython-checked" if SANITIZE else "cython")
 MSVC = sys.platform == "win32"
 X86 = not MSVC and sysconfig.get_platform().endswith("x86_64")
+SHIPPED = ["ext/*.pyx", "ext/*.pxd", "ext/*.pxi", "ext/*.h", "docs/**/*", "tests/**/*", ".ci/run"]
 
 # Kernels written over ext/lanes.h: module -> (source, macros). Each is built once
 # for any processor and, on x86-64, once more for AVX2; the choice is made at run time.
@@ -68,9 +72,10 @@ def extensions():
             yield extension(wide, instance(wide, source), macros, ["-mavx2", "-mfma"])
 
 
-def translate(modules):
+def translate(modules, processes=0):
     return cythonize(
         list(modules),
+        nthreads=processes,
         build_dir=str(GENERATED),
         include_path=[str(EXT)],
         compiler_directives={
@@ -84,8 +89,35 @@ def translate(modules):
     )
 
 
+class BuildExtensions(build_ext):
+    """Runs Cython only when something is compiled, so that metadata and the sdist need no C."""
+
+    def build_extensions(self):
+        # Any other way to start a process would run the build frontend's script again.
+        forks = multiprocessing.get_start_method() == "fork"
+        translated = translate(self.extensions, self.parallel if forks else 0)
+        sources = {module.name: module.sources for module in translated}
+        for module in self.extensions:
+            module.sources = sources[module.name]
+        super().build_extensions()
+
+
+class SourceArchive(sdist):
+    """Adds what it takes to build, test and read the package."""
+
+    def make_distribution(self):
+        for pattern in SHIPPED:
+            paths = (path for path in Path().glob(pattern) if "__pycache__" not in path.parts)
+            self.filelist.extend(str(path) for path in paths if path.is_file())
+        self.filelist.sort()
+        self.filelist.remove_duplicates()
+        super().make_distribution()
+
+
 if __name__ == "__main__":
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     setup(
-        ext_modules=translate(extensions()),
-        options={"build_ext": {"parallel": os.cpu_count()}},
+        ext_modules=list(extensions()),
+        cmdclass={"build_ext": BuildExtensions, "sdist": SourceArchive},
+        options={"build_ext": {"parallel": min(cores or 1, 8)}},
     )
