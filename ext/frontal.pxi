@@ -2,12 +2,12 @@
 #
 # The matrix A is -Q with the root's row and column replaced by those of the identity.
 # Rates into the root go to an extra column of each front, the leak, so one plan serves
-# any root, and each lane may have its own. A pivot is the sum of the rest of its row with
-# the leak; diagonal entries are never read. This gives A = (P - L)(I - U), with P the
-# pivots, L rates and U probabilities. Vectors are indexed by position in the plan.
+# any root. A pivot is the sum of the rest of its row with the leak; diagonal entries are
+# never read. This gives A = (P - L)(I - U), with P the pivots, L rates and U probabilities.
+# Vectors are indexed by position in the plan.
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
 
@@ -29,7 +29,6 @@ cdef extern from "lanes.h" nogil:
         BASE "EH_BASE"
     T splat "eh_splat"(double x)
     T fused "eh_fma"(T a, T b, T c)
-    T magnitude "eh_abs"(T x)
     T reduced "eh_reduce"(T x, const Ring* ring)
     T inverted "eh_invert"(T x, const Ring* ring)
     void settle "eh_settle"(T* x, Py_ssize_t n, const Ring* ring)
@@ -57,8 +56,7 @@ cdef struct Factors:
     const Ring* ring
     const T* rate     # by jump, or NULL if all lanes have those in `shared`
     const double* shared
-    T* alive          # by position: 0 at the root, 1 elsewhere
-    uint8_t* rooted   # by position: whether any lane has its root there
+    Py_ssize_t root   # its position
     T* inverse        # by position: 1/pivot
     T* store          # for each pivot in turn, its row of U and then its column of L
     T** update        # by front: its room, from when it is started until its parent is, or NULL
@@ -129,8 +127,8 @@ cdef void assemble(Factors* lu, Py_ssize_t f, T* front, Py_ssize_t k, Py_ssize_t
     for e in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
         front[fronts.row[e] * width + fronts.col[e]] += rate_of(lu, fronts.jump[e])
     for i in range(m):
-        if lu.rooted[position_of(fronts, f, i)]:
-            absorb(front, m, i, lu.alive[position_of(fronts, f, i)], i < k)
+        if position_of(fronts, f, i) == lu.root:
+            absorb(front, m, i, i < k)
     while c >= 0:
         own, b, slot = pivots_of(fronts, c), border_of(fronts, c), fronts.slot + fronts.border_ptr[c]
         given = aligned(lu.update[c]) + own * (own + b + 2)
@@ -145,18 +143,13 @@ cdef void assemble(Factors* lu, Py_ssize_t f, T* front, Py_ssize_t k, Py_ssize_t
         c = shape.sibling[c]
 
 
-cdef void absorb(T* front, Py_ssize_t m, Py_ssize_t root, T alive, bint pivot) noexcept nogil:
-    """Empty the root's row, and move its column to the leak, in the lanes where it is the root."""
+cdef void absorb(T* front, Py_ssize_t m, Py_ssize_t root, bint pivot) noexcept nogil:
+    """Empty the root's row, and move its column to the leak."""
     cdef Py_ssize_t i
-    cdef T* row = front + root * (m + 1)
-    for i in range(m + 1):
-        row[i] *= alive
-    if pivot:
-        row[m] += splat(1) - alive
     for i in range(m):
-        row = front + i * (m + 1)
-        row[m] += row[root] * (splat(1) - alive)
-        row[root] *= alive
+        front[i * (m + 1) + m] = front[i * (m + 1) + root]
+        front[i * (m + 1) + root] = front[root * (m + 1) + i] = splat(0)
+    front[root * (m + 1) + m] = splat(pivot)
 
 
 cdef inline void apply_rows(T* front, Py_ssize_t width, Py_ssize_t i, Py_ssize_t lo,
@@ -316,11 +309,10 @@ cdef int solve(const Factors* lu, T* vectors, Py_ssize_t count, bint transposed,
 cdef int stationary_weights(const Factors* lu, T* weights, T* local, Pulse* pulse) except -1 nogil:
     """The left null vector of Q, with 1 at the root."""
     cdef const Shape* shape = lu.shape
-    cdef Py_ssize_t a, j
-    for a in range(shape.fronts.n):
-        weights[a] = splat(1) - lu.alive[a]
+    cdef Py_ssize_t j
+    clear(weights, shape.fronts.n)
     for j in range(shape.jumps):
-        if lu.rooted[shape.tail[j]]:
-            weights[shape.tip[j]] += (
-                rate_of(lu, j) * (splat(1) - lu.alive[shape.tail[j]]) * lu.alive[shape.tip[j]])
+        if shape.tail[j] == lu.root:
+            weights[shape.tip[j]] += rate_of(lu, j)
+    weights[lu.root] = splat(1)
     return solve(lu, weights, 1, True, local, pulse)

@@ -14,6 +14,7 @@
 #include <float.h>
 #include <math.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 #if FLT_EVAL_METHOD > 0 && FLT_EVAL_METHOD != 16 || defined(__FAST_MATH__)
@@ -63,13 +64,43 @@ EH_INLINE eh_t eh_fma(eh_t a, eh_t b, eh_t c) { return a * b + c; }
 #endif
 
 #define EH_PACK (EH_VECTOR / EH_WIDTH) /* elements in one eh_v */
+#define eh_min(a, b) ((a) < (b) ? (a) : (b))
 
+/* eh_power is the power of two at or below a positive normal number. */
 #if EH_WIDTH == 4
 EH_INLINE eh_t eh_abs(eh_t x) { return _mm256_andnot_pd(eh_splat(-0.0), x); }
-#elif EH_WIDTH == 2
+EH_INLINE eh_t eh_least(eh_t a, eh_t b) { return _mm256_min_pd(a, b); }
+EH_INLINE eh_t eh_power(eh_t x) { return _mm256_and_pd(eh_splat(INFINITY), x); }
+EH_INLINE eh_t eh_gather(const double *const *row, ptrdiff_t i) {
+    return _mm256_setr_pd(row[0][i], row[1][i], row[2][i], row[3][i]);
+}
+#else
+EH_INLINE double eh_power_of(double x) {
+    uint64_t bits;
+    memcpy(&bits, &x, 8);
+    bits &= (uint64_t)0x7ff << 52;
+    memcpy(&x, &bits, 8);
+    return x;
+}
+#if EH_WIDTH == 2
 EH_INLINE eh_t eh_abs(eh_t x) { return (eh_t){fabs(x[0]), fabs(x[1])}; }
+EH_INLINE eh_t eh_least(eh_t a, eh_t b) { return (eh_t){eh_min(a[0], b[0]), eh_min(a[1], b[1])}; }
+EH_INLINE eh_t eh_power(eh_t x) { return (eh_t){eh_power_of(x[0]), eh_power_of(x[1])}; }
+EH_INLINE eh_t eh_gather(const double *const *row, ptrdiff_t i) {
+    return (eh_t){row[0][i], row[1][i]};
+}
 #else
 EH_INLINE eh_t eh_abs(eh_t x) { return fabs(x); }
+EH_INLINE eh_t eh_least(eh_t a, eh_t b) { return eh_min(a, b); }
+EH_INLINE eh_t eh_power(eh_t x) { return eh_power_of(x); }
+EH_INLINE eh_t eh_gather(const double *const *row, ptrdiff_t i) { return row[0][i]; }
+#endif
+#endif
+
+#if EH_WIDTH == 1
+EH_INLINE double eh_lane(eh_t x, int lane) { (void)lane; return x; }
+#else
+EH_INLINE double eh_lane(eh_t x, int lane) { return x[lane]; }
 #endif
 
 #ifdef EH_MODULAR
@@ -124,7 +155,6 @@ EH_INLINE eh_t eh_invert(eh_t x, const eh_ring *ring) { (void)ring; return eh_sp
 
 #endif
 
-#define eh_min(a, b) ((a) < (b) ? (a) : (b))
 #define eh_at(pointer) (*(eh_v *)(pointer))
 
 EH_INLINE void eh_settle(eh_t *x, ptrdiff_t n, const eh_ring *ring) {
@@ -198,7 +228,8 @@ EH_INLINE void eh_tile(const int rows, const int vectors, ptrdiff_t columns, eh_
             } else {
                 eh_t parts[EH_PACK];
                 eh_at(parts) = sum[i][j];
-                for (int e = 0; e < columns - j * EH_PACK; e++) out[e] += parts[e];
+                for (int e = 0; e < EH_PACK - 1; e++)
+                    if (j * EH_PACK + e < columns) out[e] += parts[e];
             }
         }
     }

@@ -100,7 +100,7 @@ def room_for(Layout layout, Py_ssize_t blocks):
     """The doubles of room that an Elimination needs."""
     cdef Fronts* fronts = &layout.shape.fronts
     cdef Py_ssize_t each = layout.shape.offset[fronts.count] + fronts.n
-    return 8 + W * (blocks * each + fronts.n + fronts.largest)
+    return 8 + W * (blocks * each + fronts.largest)
 
 
 cdef class Elimination:
@@ -122,25 +122,19 @@ cdef class Elimination:
     def __init__(self, Layout layout, Moduli moduli, cnp.ndarray rates, Py_ssize_t root,
                  cnp.ndarray room, listener):
         cdef Fronts* fronts = &layout.shape.fronts
-        cdef Py_ssize_t a, g
+        cdef Py_ssize_t g
         cdef Factors lu
-        rooted = np.zeros(fronts.n, np.uint8)
         self.layout, self.moduli, self.listener = layout, moduli, listener
-        self.owned = rates, room, rooted
+        self.owned = rates, room
         self.n, self.jumps, self.root = fronts.n, layout.shape.jumps, fronts.place[root]
         self.pulse = pulse_for(listener)
         self.local = aligned(reals(room, room_for(layout, moduli.blocks)))
         self.first.shape, self.first.ring = &layout.shape, moduli.rings
         self.first.shared = reals(rates, self.jumps)
         self.first.rate = NULL if rates.ndim == 1 else moduli.view(rates, self.jumps)
-        self.first.rooted = <uint8_t*> cnp.PyArray_DATA(rooted)
-        self.first.rooted[self.root] = 1
-        self.first.alive = self.local + fronts.largest
-        self.first.inverse = self.first.alive + self.n
+        self.first.root, self.first.inverse = self.root, self.local + fronts.largest
         self.first.store = self.first.inverse + moduli.blocks * self.n
         self.first.update = <T**> checked(calloc(fronts.count, sizeof(T*)))
-        for a in range(self.n):
-            self.first.alive[a] = splat(a != self.root)
         self.weights = moduli.zeros(self.n)
         cdef T* weights = moduli.view(self.weights, self.n)
         with nogil:
@@ -247,12 +241,13 @@ cdef int selected_inverse(Factors* lu, T* diagonal, T* back, Pulse* pulse) excep
                 lu.update[parent] = NULL
         invert_front(lu, f, block, k, m, pulse)
         for i in range(k):
-            diagonal[fronts.first[f] + i] = block[i * (m + 1)] * lu.alive[fronts.first[f] + i]
+            diagonal[fronts.first[f] + i] = block[i * (m + 1)]
         for i in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
             back[fronts.jump[i]] = block[fronts.col[i] * m + fronts.row[i]]
         if shape.child[f] < 0:
             free(block)
             lu.update[f] = NULL
+    diagonal[lu.root] = splat(0)
     for j in range(shape.jumps):
         if shape.tail[j] == shape.tip[j]:
             back[j] = diagonal[shape.tail[j]]

@@ -11,7 +11,7 @@ from ._arithmetic.dispatch import choose, compute
 from ._arithmetic.routes import Method
 from ._errors import LimitError, ModelError
 from ._input.numbers import read_number
-from ._model.classes import closed_parts, warn_transient
+from ._model.classes import closed_parts, transient_note, warn_transient
 from ._model.families import read_count
 from ._model.intake import is_vector
 from ._model.model import Model, check_model
@@ -53,7 +53,7 @@ def transport(
     """
     arithmetic = choose(check_model(model)._network, check_precision(precision))
     with Job(workers, progress) as job:
-        warn_transient(model._live, 2)
+        warn_transient(transient_note(model._live))
         return Transport(single.drift(model, arithmetic, job), (model, arithmetic))
 
 
@@ -81,7 +81,7 @@ def coefficients(
     d, scalar = network.dimension, network.scalar
     characteristic = quantity.Characteristic(d)
     with Job(workers, progress) as job:
-        warn_transient(model._live, 2)
+        warn_transient(transient_note(model._live))
         values = compute(characteristic, network, arithmetic, job, method)
     c1, c2, dc0, dc1, d2c0 = characteristic.unpack(values)
     raw = c1, c2, as_vector(dc0, scalar), as_vector(dc1, scalar), as_tensor(d2c0, d, scalar)
@@ -107,7 +107,7 @@ def stationary(
     whole = check_model(model)._network
     arithmetic = choose(_rates_only(whole), check_precision(precision))
     with Job(workers, progress) as job:
-        warn_transient(model._live, 2)
+        warn_transient(transient_note(model._live))
         part = closed_parts(model._live)[0]
         probabilities = quantity.Probabilities(part.network.graph.n)
         values = as_array(compute(probabilities, _rates_only(part.network), arithmetic, job))
@@ -161,7 +161,7 @@ def cumulants(
         whole = whole.along(weights)
     arithmetic = choose(whole, check_precision(precision))
     with Job(workers, progress) as job:
-        warn_transient(model._live, 2)
+        warn_transient(transient_note(model._live))
         network = single.recurrent(model)
         network = network if weights is None else network.along(weights)
         # The second cumulant is the scale of the first.

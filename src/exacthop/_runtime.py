@@ -75,9 +75,9 @@ class Job:
         if self._progress is not None and threading.get_ident() == self._owner:
             self._report()
 
-    def inner(self) -> Job:
-        """A job for a part of this one: one thread, uncounted, and stopped with it."""
-        return Job(1, lambda done, total: self.advance())
+    def inner(self, threaded: bool = False) -> Job:
+        """A job for a part of this one: uncounted, stopped with it, and by default on one thread."""
+        return Job(self._workers if threaded else 1, lambda done, total: self.advance())
 
     def _report(self, finished: bool = False) -> None:
         total = max(1, int(self._total))

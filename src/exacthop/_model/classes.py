@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._errors import ReducibleModelError, TransientStatesWarning
 from .._ext.graph import closed_classes
-from .._text import listing
+from .._text import brief, listing
 from .network import Graph, Index, Network
 
 Selection = NDArray[np.intp]
@@ -95,17 +95,22 @@ def transient_states(live: Part) -> Selection:
     return label.nonzero()[0]
 
 
-def warn_transient(live: Part, stacklevel: int) -> None:
-    """`stacklevel` counts from the caller."""
+def transient_note(live: Part) -> str | None:
+    """What to warn of, if there are transient states."""
     states = transient_states(live)
-    if len(states):
-        names = listing(states, lambda state: listing([live.network.states[state]]))
-        warnings.warn(
-            f"the walk leaves these states for good, so they do not count in the long run: "
-            f"{names}. Check for a mistyped label or a missing jump",
-            TransientStatesWarning,
-            stacklevel=stacklevel + 1,
-        )
+    if not len(states):
+        return None
+    names = listing(states, lambda state: brief(live.network.states[state]))
+    return (
+        "the walk leaves these states for good, so they do not count in the long run: "
+        f"{names}. Check for a mistyped label or a missing jump"
+    )
+
+
+def warn_transient(note: str | None) -> None:
+    """To be called straight from a public function, since it points at that one's caller."""
+    if note is not None:
+        warnings.warn(note, TransientStatesWarning, stacklevel=3)
 
 
 def recurrent_state(graph: Graph) -> int:

@@ -10,6 +10,7 @@ from .._runtime import Job
 from . import single
 from .base import Result
 from .convert import convert
+from .frames import frame
 
 
 class Transport(Result):
@@ -62,7 +63,7 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
         """
         number = read_positive(step, "the step")
         one = isinstance(self._origin, tuple)
-        model = self._origin[0] if one else self._origin.model
+        model = self._origin[0] if one else self._origin.family.model
         if model.dimension != 1:
             raise ModelError(
                 f"the randomness is for one dimension, and this model has {model.dimension}; "
@@ -79,6 +80,6 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
 
         Components are named V_x, D_xy and so on, or V_0, D_0_1 beyond three dimensions.
         """
-        from .frames import frame
-
-        return frame(self._fields, self._origin)
+        if isinstance(self._origin, tuple):
+            return frame(self._fields, self._origin[0]._network, {})
+        return frame(self._fields, self._origin.family.network, self._origin.parameters(self._raw))

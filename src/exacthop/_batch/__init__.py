@@ -1,0 +1,1 @@
+"""Many evaluations of one structure."""
