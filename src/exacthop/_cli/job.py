@@ -5,16 +5,19 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 import exacthop
 
+from .._arithmetic.scales import longest_jumps
 from .._errors import InexactInputError, ModelError
 from .._input.expression import Expr, Number, substitute
 from .._input.numbers import read_number
 from .._model.model import Model, by_name
-from .._precision import MOST_DIGITS, Precision
+from .._precision import MOST_DIGITS, Precision, working
 from .._runtime import Progress
 from .._text import listing
 from .axes import Axis, read_axes
@@ -99,4 +102,21 @@ def _compute(
     fields = {"V": result.V, "D": result.D}
     if tau is not None:
         fields["D_discrete"] = result.D_discrete(tau)
-    return Answer(fields, precision, axes)
+    return Answer(fields, precision, axes, _noise(model, fields) if precision == "double" else {})
+
+
+def _noise(model: Model, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """1e-12 of the scale of each double, which is all that is promised of one near 0."""
+    network = model._network
+    noise = {}
+    if not network.scalar:
+        for name in fields.keys() - {"V"}:
+            roots = np.sqrt(1e-12 * abs(np.diagonal(fields[name], 0, -2, -1)))
+            noise[name] = roots[..., :, None] * roots[..., None, :]
+    if not replace(network, rate=network.rate[:0]).parameters():  # lengths that are not swept
+        with working(64):
+            lengths = np.array(list(map(float, longest_jumps(network))))
+        lengths[lengths == 0] = np.inf
+        spread = fields["D"] if network.scalar else np.diagonal(fields["D"], 0, -2, -1)
+        noise["V"] = 1e-12 * spread / (lengths[0] if network.scalar else lengths)
+    return noise

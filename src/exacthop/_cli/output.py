@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import itertools
 import json
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -21,21 +22,39 @@ _SHORT = 60  # the most characters of a fraction that is shown in full
 
 
 @dataclass(frozen=True)
+class Component:
+    field: str
+    directions: str  # '', 'x' or 'xy'
+    values: Any
+    noise: Any
+
+    @property
+    def title(self) -> str:
+        return f"{self.field}_{self.directions}" if self.directions else self.field
+
+
+@dataclass(frozen=True)
 class Answer:
-    """`fields` are V, D and perhaps D_discrete, with one leading dimension for each axis."""
+    """`fields` are V, D and perhaps D_discrete, with one leading dimension for each axis.
+
+    For doubles, `noise` has the same layout, and bounds the error of an entry that is near 0.
+    """
 
     fields: Mapping[str, Any]
     precision: Precision
-    axes: Sequence[Axis] = ()
+    axes: Sequence[Axis]
+    noise: Mapping[str, Any]
 
-    def components(self) -> Iterator[tuple[str, str, Any]]:
-        """The field, the directions ('', 'x' or 'xy') and the values of each distinct entry."""
+    def components(self) -> Iterator[Component]:
+        """The distinct entries: all of a vector, and the upper triangle of a tensor."""
         for name, field in self.fields.items():
             array = _array(field)
+            noise = np.broadcast_to(self.noise.get(name, 0.0), array.shape)
             shape = array.shape[len(self.axes) :]
             for index in np.ndindex(shape):
                 if list(index) == sorted(index):
-                    yield name, "".join("xyz"[m] for m in index), array[(..., *index)]
+                    directions = "".join("xyz"[m] for m in index)
+                    yield Component(name, directions, array[(..., *index)], noise[(..., *index)])
 
 
 def _array(field: Any) -> Any:
@@ -44,10 +63,6 @@ def _array(field: Any) -> Any:
     array = np.empty((), dtype=object)
     array[()] = field
     return array
-
-
-def _title(name: str, directions: str) -> str:
-    return f"{name}_{directions}" if directions else name
 
 
 def in_full(value: Any, precision: Precision) -> str:
@@ -64,14 +79,19 @@ def in_full(value: Any, precision: Precision) -> str:
     return str(value)
 
 
-def readable(value: Any, precision: Precision) -> str:
+def readable(value: Any, precision: Precision, noise: float = 0.0) -> str:
     """What follows a name: '=' only where it is true, or true to the digits shown.
 
     >>> readable(Fraction(28, 17), "exact"), readable(Fraction(1, 8), "exact")
     ('= 28/17 ~ 1.64705882352941', '= 1/8 = 0.125')
+    >>> readable(1.23456789e-9, "double", 1e-12), readable(3e-17, "double", 1e-12)
+    ('~ 1.23e-09', '= 0 (to within 2e-11)')
     """
     if isinstance(value, float):
-        return f"~ {value:.12g}"
+        if noise and abs(value) <= 10 * noise:
+            return f"= 0 (to within {20 * noise:.1g})"
+        digits = int(math.log10(min(abs(value) / noise, 1e12))) if noise else 12
+        return f"~ {value:.{digits}g}"
     if isinstance(value, arb) and 0 in value and not value.is_zero():
         return f"= 0 (to within {(2 * value.abs_upper()).str(2, radius=False)})"
     text = in_full(value, precision)
@@ -84,10 +104,11 @@ def readable(value: Any, precision: Precision) -> str:
 
 
 def write_text(answer: Answer, file: TextIO) -> None:
-    entries = [(_title(name, along), x.item()) for name, along, x in answer.components()]
-    width = max(len(title) for title, _ in entries)
-    for title, value in entries:
-        file.write(f"{title:{width}} {readable(value, answer.precision)}\n")
+    entries = list(answer.components())
+    width = max(len(entry.title) for entry in entries)
+    for entry in entries:
+        text = readable(entry.values.item(), answer.precision, entry.noise.item())
+        file.write(f"{entry.title:{width}} {text}\n")
 
 
 def write_json(answer: Answer, file: TextIO) -> None:
@@ -104,7 +125,7 @@ def write_json(answer: Answer, file: TextIO) -> None:
 
 def write_csv(answer: Answer, file: TextIO) -> None:
     """Headings are identifiers and cells are numbers, so no cell is a spreadsheet formula."""
-    columns = {_title(name, along): values.ravel() for name, along, values in answer.components()}
+    columns = {entry.title: entry.values.ravel() for entry in answer.components()}
     swept = [axis.name + " (parameter)" * (axis.name in columns) for axis in answer.axes]
     points = itertools.product(*(axis.texts for axis in answer.axes))
     show: Callable[[Any], str] = (

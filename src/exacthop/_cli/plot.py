@@ -17,7 +17,7 @@ from .._input.parser import parse
 from .._runtime import optional
 from .._text import brief
 from .axes import Axis
-from .output import Answer
+from .output import Answer, Component
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _MOST_CURVES = 10  # as many as there are colours
@@ -57,20 +57,17 @@ def draw(answer: Answer, title: str) -> Any:
     x = _drawable([nearest_double(parse(text))[0] for text in along.texts])
     for panel, field in zip(panels, answer.fields):
         _draw_field(panel, x, answer, field)
-    panels[0].set_title(title, parse_math=False, fontsize="medium", wrap=False)
+    panels[0].set_title(title, parse_math=False, fontsize="medium")
     panels[-1].set_xlabel(along.name, parse_math=False)
     if along.log:
-        _logarithmic(panels[-1].set_xscale, x)
+        _logarithmic(panels[-1], x)
     figure.align_ylabels()
     return figure
 
 
 def _draw_field(panel: Any, x: Doubles, answer: Answer, field: str) -> None:
-    components = [
-        (directions, _drawable(list(map(_double, values.ravel().tolist()))).reshape(len(x), -1))
-        for name, directions, values in answer.components()
-        if name == field
-    ]
+    entries = [entry for entry in answer.components() if entry.field == field]
+    components = [(entry.directions, _curves(entry).reshape(len(x), -1)) for entry in entries]
     # An off-diagonal entry that is zero throughout would only hide the others' scale.
     components = [(d, y) for d, y in components if len(set(d)) < 2 or y.any()]
     family = [f"{axis.name} = {_short(text)}" for axis in answer.axes[1:] for text in axis.texts]
@@ -101,11 +98,22 @@ def _draw_field(panel: Any, x: Doubles, answer: Answer, field: str) -> None:
     panel.grid(alpha=0.3)
 
 
-def _logarithmic(set_scale: Any, x: Doubles) -> None:
-    if x[0] > 0:
-        set_scale("log")
-    else:
-        set_scale("symlog", linthresh=abs(x).min())
+def _curves(entry: Component) -> Doubles:
+    """A component that is nothing but rounding error is drawn as 0, and not magnified."""
+    values = _drawable(list(map(_double, entry.values.ravel().tolist())))
+    return np.zeros_like(values) if (abs(values) <= entry.noise.ravel()).all() else values
+
+
+def _logarithmic(panel: Any, x: Doubles) -> None:
+    if x[0] < 0:
+        panel.set_xscale("symlog", linthresh=abs(x).min())
+        return
+    panel.set_xscale("log")
+    if x.max() / 100 < x.min() < x.max() / 4:  # where matplotlib's own labels would overlap
+        ticker = optional("matplotlib.ticker", "plot")
+        panel.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _short(text: str) -> str:
