@@ -57,6 +57,7 @@ def _run(argv: Sequence[str] | None) -> None:
     with warnings.catch_warnings(record=True) as caught, contextlib.closing(_Bar()) as bar:
         for category in (UserWarning, UnicodeWarning):
             warnings.simplefilter("always", category)
+        warnings.simplefilter("ignore", DeprecationWarning)
         answer = solve(options, bar.report if watched else None)
         if options.plot is not None:  # first, so that a closed pipe does not lose it
             name = "" if options.table == "-" else os.path.basename(options.table)

@@ -80,15 +80,15 @@ def _draw_field(panel: Any, x: Doubles, answer: Answer, field: str) -> None:
     if any(labels):
         legend = panel.legend(
             panel.lines,
-            labels,
+            ["?"] * len(labels),  # filled in below, since a leading _ would hide an entry
             loc="upper left",
             bbox_to_anchor=(1, 1),
             frameon=False,
             fontsize="small",
             ncols=1 + (len(labels) - 1) // 10,
         )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        for text, label in zip(legend.get_texts(), labels):
+            text.set(text=label, parse_math=False)
     every = np.concatenate([values.ravel() for _, values in components])
     if every.min() > 0 and every.max() / _WIDE > every.min():
         panel.set_yscale("log")
