@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +12,7 @@ from flint import arb, fmpq, fmpz, fmpz_mpoly
 
 from .._errors import ExactHopError, LimitError, ModelError, PrecisionError
 from .._formulas import export
+from .._formulas.domain import Domain
 from .._formulas.notation import LATEX, PLAIN
 from .._formulas.ratio import Ratio
 from .._formulas.reading import Reader
@@ -30,7 +32,7 @@ from .._frozen import FORMAT, Frozen, check_format
 from .._input.expression import ONE, Expr, Number
 from .._input.numbers import about, read_number, to_fraction
 from .._model.families import read_count
-from .._model.model import read_values
+from .._model.model import by_name
 from .._precision import bits_for, check_precision, working
 from .._text import brief, listing
 from .rounding import to_double
@@ -57,33 +59,37 @@ class Formula(Frozen):
     """
 
     __module__ = "exacthop"
-    __slots__ = ("_flat", "_names", "_tree")
+    __slots__ = ("_domain", "_flat", "_tree")
 
     _tree: Tree
-    _names: frozenset[str]
+    _domain: Domain
     _flat: Ratio | None
 
     def __init__(self, value: Any) -> None:
         """A formula from text, a SymPy expression or a number, read as a rate would be."""
         other = value if isinstance(value, Formula) else self._of(read_number(value, "the formula"))
-        self._set(_tree=other._tree, _names=other._names, _flat=None)
+        self._set(_tree=other._tree, _domain=other._domain, _flat=None)
 
     @classmethod
-    def _make(cls, tree: Tree, names: Iterable[str]) -> Formula:
+    def _make(cls, tree: Tree, domain: Domain) -> Formula:
         formula = cls.__new__(cls)
-        formula._set(_tree=tree, _names=frozenset(names), _flat=None)
+        formula._set(_tree=tree, _domain=domain, _flat=None)
         return formula
 
     @classmethod
     def _of(cls, number: Number) -> Formula:
         if isinstance(number, Expr):
-            return cls._make(from_number(number), number.names)
-        return cls._make(Ratio.constant(number), ())
+            return cls._make(from_number(number), Domain(number.names))
+        return cls._make(Ratio.constant(number), Domain())
+
+    def _to_number(self) -> Number:
+        """The inverse of `_of`, for a formula that is given as input."""
+        return export.to_number(self._tree)
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names that are still free, sorted: those of the model, even if one cancels."""
-        return tuple(sorted(self._names))
+        return tuple(sorted(self._domain.names))
 
     def _expanded(self) -> Ratio:
         flat = self._flat or expanded(self._tree)
@@ -127,7 +133,7 @@ class Formula(Frozen):
         >>> Formula("(a + b)**2/(a + 1)**3").expand()
         (a**2 + 2*a*b + b**2)/(a + 1)**3
         """
-        formula = self._make(self._expanded(), self._names)
+        formula = self._make(self._expanded(), self._domain)
         formula._set(_flat=self._flat)
         return formula
 
@@ -138,6 +144,7 @@ class Formula(Frozen):
 
         The result is a Fraction if no parameter is left and the value is rational. Otherwise
         it is a Formula, in which a number such as exp(1/4) stays exact until `digits` is called.
+        Values at which a rate of the model is negative or undefined are a `ModelError`.
 
         >>> rate = Formula("k/(1 + exp(f/4))")
         >>> rate.subs(k=3, f=0), rate.subs(k=3), rate.subs(k=3, f=1)
@@ -146,16 +153,20 @@ class Formula(Frozen):
         Traceback (most recent call last):
         exacthop.ModelError: the formula at a = 2: division by zero
         """
-        given = read_values(self._names, mapping, values)
-        brought = (x.names for x in given.values() if isinstance(x, Expr))
-        names = self._names.difference(given).union(*brought)
+        given = {
+            name: x._to_number()
+            if isinstance(x, Formula)
+            else read_number(x, f"the parameter {name}")
+            for name, x in by_name(self._domain.names, mapping, values).items()
+        }
         try:
+            domain = self._domain.substitute(given)
             tree = substitute(self._tree, given, Reader(), build)
-            value = None if names else rational_value(tree)
+            value = None if domain.names else rational_value(tree)
         except ExactHopError as error:
             where = listing(list(given), lambda name: f"{name} = {brief(given[name])}")
             raise about(f"the formula at {where}", error) from None
-        return self._make(tree, names) if value is None else to_fraction(value)
+        return self._make(tree, domain) if value is None else to_fraction(value)
 
     def digits(self, count: int = 15) -> arb:
         """A ball with `count` certified significant digits, once no parameter is left.
@@ -197,8 +208,12 @@ class Formula(Frozen):
         """
         return export.to_sympy(self._tree)
 
+    _sympy_ = to_sympy
+
     def _join(self, op: str, other: Formula) -> Formula:
-        return self._make(build(Node(op, (self._tree, other._tree))), self._names | other._names)
+        return self._make(
+            build(Node(op, (self._tree, other._tree))), self._domain.joined(other._domain)
+        )
 
     def __add__(self, other: Formula | int | Fraction) -> Formula:
         operand = _operand(other)
@@ -238,8 +253,8 @@ class Formula(Frozen):
         if exponent.denominator != 1:
             raise ModelError(f"a formula has only whole powers, not the power {brief(exponent)}")
         if not exponent:
-            return self._make(Ratio.constant(ONE), self._names)
-        return self._make(build(Node("pow", (self._tree,), int(exponent.numerator))), self._names)
+            return self._make(Ratio.constant(ONE), self._domain)
+        return self._make(build(Node("pow", (self._tree,), int(exponent.numerator))), self._domain)
 
     def __bool__(self) -> bool:
         return not is_zero(self._tree)
@@ -247,6 +262,9 @@ class Formula(Frozen):
     def __eq__(self, other: object) -> bool:
         if isinstance(other, float) and other - other == 0:
             other = Fraction(other)
+        elif getattr(other, "is_commutative", False) and hasattr(other, "free_symbols"):
+            with suppress(ModelError):  # a SymPy expression that no formula can equal
+                other = Formula(other)
         operand = _operand(other)
         if operand is None:
             return NotImplemented
@@ -289,11 +307,11 @@ class Formula(Frozen):
         return self
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return FORMAT, self.parameters, export.store(self._tree)
+        return FORMAT, tuple(self._domain), export.store(self._tree)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        names, rows = check_format(state, "Formula")
-        self._set(_tree=export.restore(rows), _names=frozenset(names), _flat=None)
+        domain, rows = check_format(state, "Formula")
+        self._set(_tree=export.restore(rows), _domain=Domain(*domain), _flat=None)
 
 
 def _operand(value: object) -> Formula | None:

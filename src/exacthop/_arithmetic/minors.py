@@ -38,7 +38,7 @@ def _merge(a: Monomial, b: Monomial) -> tuple[Monomial, int]:
 
 
 class Minors:
-    """An expansion up to a total `order` in x and theta. With `marked`, each state has its own x."""
+    """An expansion to a total `order` in x and theta. If `marked`, each state has its own x."""
 
     def __init__(self, scaled: PolynomialNetwork, order: int, marked: bool = False) -> None:
         self.scaled, self.order, self.marked = scaled, order, marked

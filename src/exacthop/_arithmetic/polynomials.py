@@ -12,20 +12,22 @@ import numpy as np
 from flint import fmpq
 
 from .._errors import LimitError
+from .._formulas.domain import Domain
 from .._formulas.ratio import Ratio, common_factor, lowest_terms, product
 from .._formulas.reading import Reader
 from .._formulas.relations import is_zero
 from .._formulas.sizes import Polynomial, Size, binomial, capped, monomials
 from .._formulas.tree import flatten
 from .._input.columns import to_numbers
-from .._input.expression import ONE, ZERO, Number, linear_terms
+from .._input.expression import ONE, ZERO, Expr, Number, linear_terms, negate
 from .._model.classes import Part, transient_states
-from .._model.network import Network
+from .._model.network import Graph, Network
 from .enumeration import forest_bits
 from .quantity import Entry
 
 ADVICE = "fill in some parameters with model.subs(...), or use sweep for many values"
 MOST_PARAMETERS = 600  # every term holds an exponent for each
+_MOST_WORK = 10**11
 
 Exponents = tuple[tuple[int, int], ...]  # (variable, exponent) where that is not zero
 Scaled = tuple[fmpq, int]  # a rational, times the shape with this index
@@ -40,14 +42,21 @@ class PolynomialNetwork:
     """
 
     def __init__(self, network: Network) -> None:
-        if (count := len(network.parameters())) > MOST_PARAMETERS:
+        if len(names := network.parameters()) > MOST_PARAMETERS:
             raise LimitError(
-                f"the model has {count:,} free parameters, and the limit for formulas is "
+                f"the model has {len(names):,} free parameters, and the limit for formulas is "
                 f"{MOST_PARAMETERS}; {ADVICE}"
             )
         known: dict[Number, int] = {ONE: 0}
-        cartesian = (network.cartesian(m) for m in range(network.dimension))
-        rates, *steps = [_split(x, known) for x in (to_numbers(network.rate), *cartesian)]
+        rates = _split(to_numbers(network.rate), known)
+        _check_degree(network.graph, rates)
+        shapes = list(known)
+        signed = {(shape, scale > 0) for scale, shape in rates}
+        bounded = (shapes[i] if positive else negate(shapes[i]) for i, positive in signed)
+        self.domain = Domain(
+            frozenset(names), frozenset(x for x in bounded if isinstance(x, Expr) and x.names)
+        )
+        steps = [_split(network.cartesian(m), known) for m in range(network.dimension)]
         self._shapes = list(map(lowest_terms, flatten(list(map(Reader().read, known)))))
         self.variables = self._shapes[0].variables
         self.zero, self.one = (self.variables.context.constant(x) for x in (0, 1))
@@ -224,6 +233,23 @@ class PolynomialNetwork:
             forests = forest_bits(self.graph, [len(terms) for terms in self.terms[0]])
             terms = min(terms, capped(forests * math.log(2)) * max(map(len, self.terms[1])) ** 2)
         return Size(terms, degrees, total, max(1, self.bits(entry) - math.log2(terms)))
+
+
+def _check_degree(graph: Graph, rates: Sequence[Scaled]) -> None:
+    """Refuse a vast model before the work for each jump that a proper estimate needs.
+
+    Each state whose rates are not in fixed proportions adds to the degree. Every term then has
+    a coefficient about as long as the number of states, and each state has a part in it.
+    """
+    shapes = np.array([shape for _, shape in rates], np.int64)
+    one = np.zeros(graph.n, np.int64)
+    one[graph.source] = shapes
+    degree = len(np.unique(graph.source[shapes != one[graph.source]]))
+    if degree * graph.n**2 > _MOST_WORK:
+        raise LimitError(
+            f"the formula would have a degree of about {degree:,}, and the limit for "
+            f"{graph.n:,} states is {_MOST_WORK // graph.n**2:,}; {ADVICE}"
+        )
 
 
 def _roots(entry: Entry) -> int:

@@ -32,10 +32,10 @@ _QUICK = 0.01  # seconds, below which a second route is not worth pricing
 
 def formulas(quantity: Quantity, network: Network, job: Job, method: str = "auto") -> list[Formula]:
     """The entries of a quantity. `method` says how to find those of Characteristic."""
-    scaled, names = PolynomialNetwork(network), network.parameters()
+    scaled = PolynomialNetwork(network)
 
     def formula(*ratios: Ratio) -> Formula:
-        return Formula._make(build(Node("mul", (product(ratios),))), names)
+        return Formula._make(build(Node("mul", (product(ratios),))), scaled.domain)
 
     entries = quantity.entries()
     if method != "enumerate" and (plain := _without_parameters(scaled)):
@@ -156,21 +156,22 @@ class _Patient:
 
 
 def _by_product(ring: Ring, scaled: PolynomialNetwork, job: Job) -> list[Polynomial]:
-    size = scaled.size
-    half = size._replace(
-        terms=size.terms / 2 if len(size.degrees) < ring.period else 4 * math.sqrt(size.terms),
-        degrees=[degree // 2 for degree in size.degrees],
-        total=size.total // 2,
-        bits=size.bits / 2,
-    )
-    size._replace(seconds=10 * half.times(half).seconds).admit("the formula", ADVICE)
+    size, period = scaled.size, ring.period
+    used = sum(degree > 0 for degree in size.degrees)
+    seconds = 1e-9 * period * 20 * size.bytes / (1 + min(used, 4))
+    # A tree gains from FLINT's dense products in one or two variables, and makes each term
+    # only once in many. In between, its products make the same terms over and over.
+    run = period
+    if not 3 <= used <= 8:
+        run = -(-period // (1 << max(1, (period // 8).bit_length())))  # runs that pair off evenly
+        seconds *= min(1, 20 / period) if used == 1 or used > 8 else 1
+    size._replace(seconds=seconds).admit("the formula", ADVICE)
     by_site = [scaled.clock[state] for state in np.argsort(ring.place).tolist()]
     columns = *ring.sides(scaled.rates, scaled.zero), by_site
     right, left, clock = (list(map(_Patient, column)) for column in columns)
-    field = Field(_Patient(scaled.zero), _Patient(scaled.one), 2000)
-    job.expect(ring.period * 12 * 2000 * 2)
-    # The number of runs is about a power of two, so that they pair off evenly.
-    run = -(-ring.period // (1 << max(1, (ring.period // 8).bit_length())))
+    cost = 2000 + (seconds * 1e9 / period / 12 if run == period else 0)
+    field = Field(_Patient(scaled.zero), _Patient(scaled.one), cost)
+    job.expect(12 * period * cost)
     trace = chain_trace(right, left, field, job, clock=clock, run=run)
     turn = winding(ring, scaled.steps, scaled.zero)
     return chain_coefficients([x.value for x in trace], turn, scaled.zero)

@@ -1,13 +1,15 @@
-"""A tree as text, as a SymPy expression, and as plain data for pickles."""
+"""A tree as text, as a SymPy expression, as a Number, and as plain data for pickles."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
 
 from flint import fmpq
 
+from .._input import expression as ex
 from .._input.expression import ONE, Number, evaluate
 from .._runtime import check_limits, optional
 from .notation import PLAIN, SUM, Notation, Term, Text, lone, times
@@ -22,7 +24,7 @@ def written_terms(tree: Tree) -> int:
     return fold([tree], lambda ratio: int(ratio.terms), lambda _, parts: sum(parts))[0]
 
 
-def _terms(polynomial: Polynomial) -> Any:
+def _terms(polynomial: Polynomial) -> Iterator[tuple[int, list[tuple[int, int]]]]:
     """Each coefficient, with the (index, exponent) of the variables in its term."""
     for i in range(len(polynomial)):
         powers = [(index, int(k)) for index, k in enumerate(polynomial.monomial(i)) if k]
@@ -107,6 +109,30 @@ def to_sympy(tree: Tree) -> Any:
     return fold([tree], leaf, join)[0]
 
 
+def to_number(tree: Tree) -> Number:
+    count = min(written_terms(tree), 1e99)
+    check_limits("the formula as an input", ADVICE, memory=3000.0 * count, seconds=1e-3 * count)
+
+    def leaf(ratio: Ratio) -> Number:
+        def term(scale: fmpq, exponents: Iterable[tuple[int, int]]) -> Number:
+            return ex.multiply(
+                [scale, *(ratio.variables.powers[i].number(k) for i, k in exponents)]
+            )
+
+        factors = (
+            ex.power(ex.add(term(fmpq(scale), x) for scale, x in _terms(polynomial)), fmpq(k))
+            for polynomial, k in ratio.factors
+        )
+        return ex.multiply([term(ratio.scale, ratio.monomial.items()), *factors])
+
+    def join(node: Node, parts: list[Number]) -> Number:
+        if node.op == "pow":
+            return ex.power(parts[0], fmpq(node.exponent))
+        return ex.add(parts) if node.op == "add" else ex.multiply(parts)
+
+    return fold([tree], leaf, join)[0]
+
+
 def store(tree: Tree) -> list[tuple[Any, ...]]:
     """The parts in order, each naming earlier ones by their place."""
     rows: list[tuple[Any, ...]] = []
@@ -118,10 +144,10 @@ def store(tree: Tree) -> list[tuple[Any, ...]]:
 
     def pack(polynomial: Polynomial) -> tuple[Any, ...]:
         if id(polynomial) not in packed:
-            exponents = [tuple(map(int, x)) for x in polynomial.monoms()]
+            exponents = map(polynomial.monomial, range(len(polynomial)))
             small = max(polynomial.degrees()) < 256
             packed[id(polynomial)] = (
-                list(map(bytes, exponents)) if small else exponents,
+                list(map(bytes, exponents)) if small else [tuple(map(int, x)) for x in exponents],
                 list(map(int, polynomial.coeffs())),
             )
         return packed[id(polynomial)]

@@ -10,7 +10,7 @@ from flint import fmpq
 
 from .._input import expression as ex
 from .._input.expression import ONE, ZERO
-from .sizes import Polynomial, Size, multiply, power
+from .sizes import Polynomial, Size, multiply, power, relabel
 from .variables import NONE, Power, Variables
 
 Factors = Sequence[tuple[Polynomial, int]]
@@ -130,7 +130,7 @@ class Ratio:
                 for i in range(len(self.variables.powers))
             ]
             for polynomial, exponent in self.factors:
-                moved = polynomial.compose(*images, ctx=variables.context)
+                moved = relabel(polynomial, images, variables.context)
                 parts.append(Ratio.of(variables, moved) ** exponent)
         return product(parts)
 

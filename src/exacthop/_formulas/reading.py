@@ -148,13 +148,14 @@ class Reader:
         if op != "pow":
             return _opaque(ex.call(op, tidy[0]))
         exponent: Any = tidy[1]
-        if not _is_whole(exponent) or abs(exponent) > _MOST_TERMS or tidy[0] == ZERO:
+        if not _is_whole(exponent) or tidy[0] == ZERO:
             return _opaque(ex.power(*tidy))
         base, count = self._sum(args[0]), int(exponent.p)
         if len(base) == 1:
             ((monomial, scale),) = base.items()
-            return {frozenset((x, k * count) for x, k in monomial if count): scale**count}
-        spread = _product([base] * count) if count >= 0 else None
+            raised_scale: Any = ex.power(scale, exponent)
+            return {frozenset((x, k * count) for x, k in monomial if count): raised_scale}
+        spread = _product([base] * count) if 0 <= count <= _MOST_TERMS else None
         whole: Any = tidy[0]
         return spread or {frozenset([(whole, count)]): ONE}
 

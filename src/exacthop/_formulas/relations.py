@@ -61,8 +61,8 @@ def is_zero(tree: Tree) -> bool:
     if _is_seen(flat, range(12), 512) or _is_seen(flat, range(2), 16384):
         return False
     raise PrecisionError(
-        "cannot decide whether two formulas are equal: they agree wherever they were tried, but "
-        "by no identity known here; compare them with to_sympy(), or at some values with subs"
+        "cannot decide whether two formulas are equal: no point was found where they differ, "
+        "and no identity known here joins them; compare them with to_sympy(), or at some values with subs"
     )
 
 

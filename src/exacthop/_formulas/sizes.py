@@ -63,10 +63,15 @@ class Size(NamedTuple):
 
     def times(self, other: Size) -> Size:
         degrees = list(map(operator.add, self.degrees, other.degrees))
-        total, bits, pairs = self.total + other.total, self.bits + other.bits, self[0] * other[0]
+        total, bits, pairs = (
+            self.total + other.total,
+            self.bits + other.bits,
+            self.terms * other.terms,
+        )
         words = min(self.bits, _HUGE) * min(other.bits, _HUGE) / 4096
         sparse = pairs * (30 + 3 * len(degrees) + (30 + words if bits > 62 else 0))
-        dense = capped(sum(math.log(x + 1) for x in degrees)) * (300 + 3 * bits)
+        box = capped(sum(math.log(x + 1) for x in degrees))
+        dense = box * (300 + 6 * bits) if box < 5e6 else math.inf  # as FLINT chooses
         seconds = self.seconds + other.seconds + 1e-9 * min(sparse, dense)
         return Size(min(pairs, monomials(degrees, total)), degrees, total, bits, seconds)
 
@@ -110,6 +115,14 @@ def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
     divisor = _median_monomial(a)
     high, low = divmod(a, divisor)
     return multiply(high, b) * divisor + multiply(low, b)
+
+
+def relabel(polynomial: Polynomial, images: Sequence[Polynomial], context: Any) -> Polynomial:
+    """With a monomial of another context for each variable, in pieces as for `multiply`."""
+    if len(polynomial) < 2 or len(polynomial) * len(images) * context.nvars() < 1e8:
+        return polynomial.compose(*images, ctx=context)
+    low = polynomial % _median_monomial(polynomial)
+    return relabel(polynomial - low, images, context) + relabel(low, images, context)
 
 
 def _median_monomial(polynomial: Polynomial) -> Polynomial:

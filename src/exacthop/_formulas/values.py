@@ -7,24 +7,20 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
-from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
 from .._errors import LimitError
 from .._input import expression as ex
 from .._input.enclose import enclose
-from .._input.expression import ONE, ZERO, Expr, Number
+from .._input.expression import ONE, Expr, Number
 from .._input.numbers import check_real
-from .ratio import ADVICE, Ratio, product
+from .ratio import ADVICE, SMALL, Ratio, product
 from .reading import Reader
-from .sizes import Polynomial, Size
+from .sizes import Polynomial, Size, multiply, power, relabel
 from .tree import Node, Tree, flatten, fold, mul
 from .variables import Power, Variables
 
 _MOST_BITS = 200_000_000
-
-
-def _over_rationals(polynomial: Polynomial) -> Any:
-    return fmpq_mpoly(polynomial, fmpq_mpoly_ctx.get(polynomial.context().names()))
 
 
 def _check_length(bits: int) -> None:
@@ -40,7 +36,8 @@ def _at_rationals(polynomial: Polynomial, point: list[Any]) -> fmpq:
     _check_length(sum(int(k) * (x.height_bits() - 1) for k, x in zip(degrees, point)))
     if all(x.q == 1 for x in point):
         return fmpq(polynomial(*(x.p for x in point)))
-    return fmpq(_over_rationals(polynomial)(*point))
+    context = fmpq_mpoly_ctx.get(polynomial.context().names())
+    return fmpq(fmpq_mpoly(polynomial, context)(*point))
 
 
 def _images(ratio: Ratio, values: Mapping[str, Number]) -> list[Number]:
@@ -109,7 +106,7 @@ def substitute(
         else:
             flat = flatten(list(map(reader.read, images)), share_all=reader.positive)
             parts = [(flat[i], k) for i, k in ratio.monomial.items()]
-            parts += [(_compose(p, flat), k) for p, k in ratio.factors]
+            parts += [(_compose(p, ratio.variables, flat), k) for p, k in ratio.factors]
         factors = [x if k == 1 else build(Node("pow", (x,), k)) for x, k in parts]
         whole = mul(Ratio.constant(ratio.scale), *factors)
         return build(whole) if isinstance(whole, Node) else whole
@@ -117,33 +114,64 @@ def substitute(
     return fold([tree], leaf, lambda node, parts: build(Node(node.op, (*parts,), node.exponent)))[0]
 
 
-def _compose(polynomial: Polynomial, images: list[Ratio]) -> Ratio:
+def _compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Ratio:
     """The polynomial, with a ratio in place of each variable."""
-    variables = images[0].variables
-    old = Size.of(polynomial)
-    degrees = old.degrees
+    variables, context = images[0].variables, polynomial.context()
+    size = Size.of(polynomial)
+    degrees = size.degrees
     _check_length(sum(k * (x.scale.height_bits() - 1) for k, x in zip(degrees, images) if k))
-    tops = [Ratio(variables, ONE, x.monomial, x.factors).side(1) for x in images]
-    bottoms = [Ratio(variables, ONE, x.monomial, x.factors).side(-1) for x in images]
-    divided = [i for i, bottom in enumerate(bottoms) if degrees[i] and not bottom.is_constant]
+    tops, bottoms = ([x.side(sign) for x in images] for sign in (1, -1))
     if any(x.factors for x in images):
-        _growth(old, tops, bottoms, variables).admit("the substitution", ADVICE)
-    source = _over_rationals(polynomial)
-    if divided:  # a second variable for each denominator makes every term a polynomial
-        wider = fmpq_mpoly_ctx.get(("x", len(degrees) + len(divided)))
-        source = wider.from_dict(
-            {(*x, *(degrees[i] - x[i] for i in divided)): c for x, c in polynomial.terms()}
-        )
-    elif numbers := {i: x.scale for i, x in enumerate(images) if x.is_constant and degrees[i]}:
-        source = source.subs(numbers)  # this leaves `compose` its quick case, where it can
-        images = [Ratio(variables, ONE) if x.is_constant else x for x in images]
-    arguments = [_over_rationals(x.polynomial()) * y.scale for x, y in zip(tops, images)]
-    arguments += [_over_rationals(bottoms[i].polynomial()) for i in divided]
-    result = source.compose(*arguments, ctx=arguments[0].context())
-    unit = reduce(fmpq.gcd, result.coeffs(), ZERO) or ONE
-    whole = variables.context.from_dict({x: (c / unit).p for x, c in result.terms()})
-    parts = [Ratio(variables, unit), Ratio.of(variables, whole)]
-    return product(parts + [bottoms[i] ** -degrees[i] for i in divided])
+        _growth(size, tops, bottoms, variables).admit("the substitution", ADVICE)
+    live = [i for i, degree in enumerate(degrees) if degree]
+    below = [bottoms[i] ** -degrees[i] for i in live]
+    for i in live:
+        if images[i].is_constant:
+            top, bottom = (context.constant(x[i].scale.p) for x in (tops, bottoms))
+            polynomial = _replace(polynomial, context.gen(i), degrees[i], top, bottom)
+    live = [i for i in live if not images[i].is_constant]
+    # A plain monomial can be written in directly. The others wait as extra variables.
+    waiting = [i for i in live if images[i].factors or images[i].scale != 1 or bottoms[i].monomial]
+    if len(polynomial) > SMALL and all(_is_variable(images[i], old.powers[i]) for i in live):
+        scale = math.prod((x.scale for x in below), start=ONE)
+        return product([Ratio(old, scale), Ratio.of(old, polynomial)])
+    count = len(variables.powers)
+    wide = fmpz_mpoly_ctx.get(("x", count + len(waiting))) if waiting else variables.context
+    generators = wide.gens()
+
+    def widen(ratio: Ratio) -> Polynomial:
+        plain = ratio.polynomial()
+        return relabel(plain, generators[:count], wide) if waiting else plain
+
+    places = dict(zip(waiting, generators[count:]))
+    direct = {i: places[i] if i in places else widen(tops[i]) for i in live}
+    polynomial = relabel(
+        polynomial, [direct.get(i, wide.constant(1)) for i in range(len(images))], wide
+    )
+    for i, place in places.items():
+        polynomial = _replace(polynomial, place, degrees[i], widen(tops[i]), widen(bottoms[i]))
+    if waiting:
+        kept = [*variables.context.gens(), *[variables.context.constant(1)] * len(waiting)]
+        polynomial = relabel(polynomial, kept, variables.context)
+    return product([Ratio.of(variables, polynomial), *below])
+
+
+def _is_variable(ratio: Ratio, variable: Power) -> bool:
+    written = {ratio.variables.powers[i]: k for i, k in ratio.monomial.items()}
+    return ratio.scale == 1 and not ratio.factors and written == {variable: 1}
+
+
+def _replace(
+    polynomial: Polynomial, variable: Polynomial, degree: int, top: Polynomial, bottom: Polynomial
+) -> Polynomial:
+    """With top / bottom in place of a variable, times bottom ** degree."""
+    if not (degree and polynomial):
+        return polynomial
+    half = (degree + 1) // 2
+    high, low = divmod(polynomial, variable**half)
+    high = _replace(high, variable, degree - half, top, bottom)
+    low = _replace(low, variable, half - 1, top, bottom)
+    return multiply(high, power(top, half)) + multiply(low, power(bottom, degree - half + 1))
 
 
 def _growth(old: Size, tops: list[Ratio], bottoms: list[Ratio], variables: Variables) -> Size:

@@ -135,7 +135,7 @@ class Variables:
 
 def _is_monomial(number: Number) -> bool:
     if isinstance(number, Expr) and number.op == "mul":
-        return all(map(_is_monomial, number.args))
+        return len(number.args) == len(number.names) and all(map(_is_monomial, number.args))
     if isinstance(number, Expr) and number.op == "pow":
         base, exponent = number.args
         return _is_name(base) and isinstance(exponent, fmpq) and exponent.q == 1

@@ -176,7 +176,7 @@ def _rational_power(base: fmpq, exponent: fmpq) -> fmpq | None:
     height = max(abs(base.p), base.q)
     # Sixteen times log2(height), closely enough not to refuse 10**2000000 early.
     sixteenths = (height**16).bit_length() - 1 if height < 2**64 else 16 * height.bit_length()
-    check_size(int(min(abs(exponent.p), 10**20)) * sixteenths / 16)
+    check_size(min(abs(int(exponent.p)), 10**20) * sixteenths / 16)
     return base ** int(exponent.p)
 
 
