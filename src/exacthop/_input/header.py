@@ -106,12 +106,17 @@ def _missing(header: Header) -> list[str]:
     return [name for name in _NEEDED if name not in header.columns]
 
 
+def as_header(line: str, number: int) -> Header | None:
+    """The line as a header, if it names the needed columns."""
+    header = _best_reading(line, number) if _HINT.search(line) else None
+    return None if header is None or _missing(header) else header
+
+
 def find_header(lines: Sequence[str]) -> Header:
     """The first line that names the needed columns, unless a better one follows at once."""
     found = None
     for number, line in enumerate(lines, 1):
-        header = _best_reading(line, number) if _HINT.search(line) else None
-        if header is not None and not _missing(header):
+        if header := as_header(line, number):
             if found is None or not is_comment(line) or is_comment(lines[found.line - 1]):
                 found = header
         elif found is not None and line.strip(" \t;,") and not is_comment(line):
@@ -164,6 +169,11 @@ def check_units(header: Header, units: Sequence[str], line: int) -> None:
         for name in group:
             place = header.columns.get(name, len(units))
             if place < len(units) and (unit := _unit_key(units[place])):
+                if unit.startswith(("log", "ln")):
+                    raise ModelError(
+                        f"line {line} gives {name} as a logarithm, {brief(units[place].strip())}; "
+                        "write the values themselves, as 10^x or exp(x)"
+                    )
                 stated.setdefault(unit, f"{name} in {brief(units[place].strip())}")
         if len(stated) > 1:
             raise ModelError(

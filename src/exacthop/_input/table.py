@@ -9,7 +9,7 @@ from operator import itemgetter
 
 from .._errors import ModelError
 from .._text import brief
-from .header import Header, check_units, find_header, is_heading, repeats
+from .header import Header, as_header, check_units, find_header, is_heading, repeats
 from .splitting import SPACES, is_comment, split_aligned, split_line, split_quoted
 
 _NUMBER = re.compile(r"\s*[+−-]?[0-9][0-9.,/eE+-]*\s*")
@@ -38,7 +38,7 @@ def read_table(lines: Sequence[str]) -> Table:
     picked: list[str] = []
     numbers: list[int] = []
     for number, cells in _rows(lines, header, comments):
-        usual = numbers and all(required(cells)) and not cells[rate_place].startswith(("r", "R"))
+        usual = numbers and all(required(cells)) and not cells[rate_place][0].isalpha()
         if usual or _is_jump(header, cells, number, first=not numbers):
             picked += pick(cells)
             numbers.append(number)
@@ -119,10 +119,7 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
     if repeats(header, cells):
         return False
     if sum(map(is_heading, known.values())) >= 4:
-        raise ModelError(
-            f"line {number} is a second header, with other columns than that on line "
-            f"{header.line}; keep one table in a file"
-        )
+        raise _second_header(number, header)
     unlabelled = known["source"] in _NO_LABEL and known["target"] in _NO_LABEL
     if first and unlabelled and not any(map(_NUMBER.fullmatch, known.values())):
         check_units(header, cells, number)
@@ -138,6 +135,13 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
             hint = "; write 0 for none" if name.startswith("d") else ""
             raise ModelError(f"line {number} has no {name}{hint}")
     return True
+
+
+def _second_header(number: int, header: Header) -> ModelError:
+    return ModelError(
+        f"line {number} is a second header, with other columns than that on line {header.line}; "
+        "keep one table in a file"
+    )
 
 
 def _as_jump(line: str, header: Header) -> list[str] | None:
@@ -165,12 +169,15 @@ def _check_preamble(lines: Sequence[str], header: Header) -> None:
 def _check_comments(
     lines: Sequence[str], comments: list[int], header: Header, table: Table
 ) -> None:
-    """Refuse a comment that may as well be a jump whose first cell starts with a comment sign."""
+    """Refuse a comment that may as well be a jump, or the header of the rows below it."""
     if not comments:
         return
     labels = {*table.columns["source"], *table.columns["target"]}
     for number in comments:
         line = lines[number - 1]
+        other = as_header(line, number) if is_comment(lines[header.line - 1]) else None
+        if other is not None and other.columns != header.columns:
+            raise _second_header(number, header)
         first = line.split()[0] if header.delimiter == SPACES else line.split(header.delimiter)[0]
         free_text = 0 not in header.columns.values() and not first.strip("#%/! ").isdigit()
         if first.strip() in labels or ((free_text or not labels) and _as_jump(line, header)):
