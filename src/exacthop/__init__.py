@@ -6,7 +6,7 @@ Transport(V=28/17, D=29464/14739)
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ._errors import (
     ExactHopError,
@@ -16,13 +16,6 @@ from ._errors import (
     ReducibleModelError,
     TransientStatesWarning,
 )
-from ._model.families import chain, exclusion, sawtooth
-from ._model.model import Model
-from ._quantities import coefficients, cumulants, stationary, transport
-from ._results.coefficients import Coefficients
-from ._results.cumulants import Cumulants
-from ._results.stationary import Stationary
-from ._results.transport import Transport
 from ._version import __version__
 
 __all__ = [
@@ -52,13 +45,25 @@ __all__ = [
     "transport",
 ]
 
-# Parts that most programs do not need are imported on first use.
-_ON_USE = {
-    "Formula": "._arithmetic.formula",
+# Each module is imported when one of its names is first used.
+_HOMES = {
     "configurations": "._arithmetic.enumeration",
-    "read_jumps": "._model.reader",
+    "Formula": "._arithmetic.formula",
     "Solver": "._batch.solver",
     "sweep": "._batch.sweep",
+    "chain": "._model.families",
+    "exclusion": "._model.families",
+    "sawtooth": "._model.families",
+    "Model": "._model.model",
+    "read_jumps": "._model.reader",
+    "coefficients": "._quantities",
+    "cumulants": "._quantities",
+    "stationary": "._quantities",
+    "transport": "._quantities",
+    "Coefficients": "._results.coefficients",
+    "Cumulants": "._results.cumulants",
+    "Stationary": "._results.stationary",
+    "Transport": "._results.transport",
 }
 
 if TYPE_CHECKING:
@@ -66,13 +71,20 @@ if TYPE_CHECKING:
     from ._arithmetic.formula import Formula
     from ._batch.solver import Solver
     from ._batch.sweep import sweep
+    from ._model.families import chain, exclusion, sawtooth
+    from ._model.model import Model
     from ._model.reader import read_jumps
+    from ._quantities import coefficients, cumulants, stationary, transport
+    from ._results.coefficients import Coefficients
+    from ._results.cumulants import Cumulants
+    from ._results.stationary import Stationary
+    from ._results.transport import Transport
 else:
 
-    def __getattr__(name: str) -> Any:
-        if name not in _ON_USE:
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        globals()[name] = value = getattr(_import_module(_ON_USE[name], __name__), name)
+        globals()[name] = value = getattr(_import_module(_HOMES[name], __name__), name)
         return value
 
     def __dir__() -> list[str]:

@@ -1,5 +1,6 @@
 """Many evaluations in doubles, and the time to import."""
 
+import compileall
 import subprocess
 import sys
 from pathlib import Path
@@ -70,12 +71,14 @@ def run():
             target,
             close,
         )
-    compare(
-        "import, against NumPy and python-flint",
-        importing("import exacthop"),
-        importing("import numpy, flint"),
-        1 / 1.3,
-        lambda a, b: a == b,
-    )
+    compileall.compile_dir(Path(eh.__file__).parent, quiet=1)  # as an installer does
+    for statement in ("import exacthop", "from exacthop import Model, transport"):
+        compare(
+            f"`{statement}`, against NumPy and python-flint",
+            importing(statement),
+            importing("import numpy, flint"),
+            1 / 1.3,
+            lambda a, b: a == b,
+        )
     report("kinesin, 1000 x 1000 sweep", kinesin_sweep, 1000)
     report("kinesin, 10,000 x 1000 sweep", kinesin_sweep, 10_000)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from flint import fmpq, fmpz
 
+from .._errors import LimitError
 from .._ext import tiny
 from .._input.columns import to_rationals
 from .._model.network import Network
@@ -24,6 +25,7 @@ from .routes import Method, Route
 # Up to these numbers of states, the work is done before the modular route would be set up.
 _TINY, _TINY_INTEGERS = 7, 14
 _MOST_CHAIN_BITS = 300_000_000
+_MOST_STATE_DIGITS = 1e11  # states times digits: half an hour on a ladder, and far more on a lattice
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
@@ -46,8 +48,8 @@ def rationals(
         return route.evaluate(Field(_ZERO, _ONE, 200), to_rationals, job)
     if route.ring:
         return _by_product(route, route.ring, job)
-    if n > 20_000:  # refuse before the analysis, which takes seconds at this size
-        check_length(n * math.log2(len(network.rate) / n) * quantity.entries()[-1].poles)
+    if n > 20_000:
+        _check_size(network)
     scaled = IntegerNetwork(network)
     complement = Complement(quantity.d) if isinstance(quantity, Drift) else None
     run = ModularRun(complement or quantity, scaled)
@@ -61,6 +63,19 @@ def rationals(
         return route.evaluate(Field(_ZERO, _ONE, each), to_rationals, job)
     values = run.exact(job)
     return _in_units(complement.drift(values) if complement else values, quantity, scaled.unit)
+
+
+def _check_size(network: Network) -> None:
+    """Refuse a vast elimination before its analysis, which would take seconds by itself."""
+    n, rate = network.graph.n, network.rate
+    sample = to_rationals(rate[:: 1 + len(rate) // 1000])
+    each = math.log2(len(rate) / n) + sum(x.height_bits() for x in sample) / len(sample)
+    digits = 3 * n * each * math.log10(2)
+    if n * digits > _MOST_STATE_DIGITS:
+        raise LimitError(
+            f"the exact answer would have about {digits:,.0f} digits, and for {n:,} states the "
+            f"limit is {_MOST_STATE_DIGITS / n:,.0f}; {ADVICE}"
+        )
 
 
 def _is_short_integers(network: Network) -> bool:

@@ -178,8 +178,10 @@ class Model(Frozen):
         return FORMAT, ends, x.states, x.rate, x.steps, x.scalar, x.basis, x.declared, x.lines
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        ends, states, *rest = check_format(state, "Model")
-        self._adopt(Network(Graph(len(states), *ends), states, *rest))
+        ends, states, rate, steps, *rest = check_format(state, "Model")
+        # An array may arrive as a view of someone's buffer, at any alignment.
+        graph = Graph(len(states), *map(np.array, ends))
+        self._adopt(Network(graph, states, np.array(rate), tuple(map(np.array, steps)), *rest))
 
 
 def _public(number: Number) -> Fraction | str:
