@@ -252,6 +252,8 @@ def test_a_doubtful_cell_is_refused(cell, cause):
         ("source,target,rate,reverse_rate,dx\n,,1/s,1/ms,nm\n", "line 2 .* not converted"),
         (CLEAN + "A,B,0,5,1\n", "line 5 has 5 cells.*decimal comma"),
         ("source,target,rate,dx,note\nA,A,0,5,1,\n", "line 2 has 6 cells"),
+        (CLEAN + "#REF!,B,1,1\n", "line 5 has '#REF!' for a state"),
+        (CLEAN + "A,NaN,1,1\n", "line 5 has 'NaN' for a state"),
         (CLEAN + "A,B,1\n", "line 5 has no dx"),
         (CLEAN + "Total,,1502.625,\n", "line 5 has no target"),
         (CLEAN + "A;B;1;1\n", "line 5 has one cell"),

@@ -21,6 +21,7 @@ from . import intake
 from .model import Model
 from .network import Graph
 
+_LOST = re.compile(r"NaN|nan|#?N/A|n/a|<NA>|#[A-Z/0]+[!?]")
 _WHOLE = re.compile(r"-?[0-9]{1,15}(?:\.0*)?|[0-9](?:\.[0-9]{1,20})?[eE]\+0?[0-9]")
 
 
@@ -98,6 +99,9 @@ def _graph(table: Table) -> tuple[tuple[str, ...], Graph]:
     """The states in order of first appearance, and the rows' ends."""
     ends = table.columns["source"], table.columns["target"]
     cells = list(dict.fromkeys(chain.from_iterable(zip(*ends))))
+    if lost := next(filter(_LOST.fullmatch, cells), None):
+        line = table.lines[min(end.index(lost) for end in ends if lost in end)]
+        raise ModelError(f"line {line} has {brief(lost)} for a state, which marks a missing value")
     labels = [cell if cell.isalnum() and cell.isascii() else _label(cell) for cell in cells]
     # A column of floats spells the state 1 as 1.0 or 1.000e+00.
     if not all(map(str.isdigit, labels)) and all(map(_is_whole, labels)):
