@@ -240,6 +240,7 @@ def test_mixing_with_rationals():
         ("tanh(x/2)", "(exp(x) - 1)/(exp(x) + 1)"),
         ("log(6*a) - log(2)", "log(3) + log(a)"),
         ("exp(x**101/10**60)", "exp(x**100*x/10**60)"),
+        ("exp(f/(T*(2 + 2*a)))", "sqrt(exp(f/T/(a + 1)))"),
         ("4**x", "(2**x)**2"),
     ],
 )
@@ -248,7 +249,7 @@ def test_hidden_relations(first, second):
     assert x == y and hash(x) == hash(y) and not x - y
     assert x != y + Formula("exp(-2000)") and x != y * Formula("1 + 1e-300*z")
     with pytest.raises(eh.ModelError, match="division by zero"):
-        1 / (x - y)
+        (1 / (x - y)).subs(dict.fromkeys((x - y).parameters, 2))
 
 
 def test_an_unknown_identity_is_not_guessed():
@@ -290,6 +291,11 @@ def test_subs_keeps_to_where_the_model_exists():
         spread.subs(q=0)
 
 
+def test_subs_does_not_assume_a_sign():
+    model = eh.chain(["sqrt(f**2) - f", 2], ["1/sqrt(-f*g)", 1])
+    assert eh.transport(model).D.subs(f=-2).subs(g=8) == eh.transport(model.subs(f=-2, g=8)).D
+
+
 def test_digits_survive_cancellation():
     ball = Formula("exp(x) - 1 - x").subs(x="1e-200").digits(20)
     assert ball.str(20, radius=False) == "5.0000000000000000000e-401"
@@ -324,6 +330,19 @@ def test_products_in_pieces(monkeypatch):
     first, second = (Formula(x).numerator for x in ("(a + b + c + 1)**15", "(a - 2*b + c - 3)**14"))
     assert sizes.multiply(first, second) == first * second
     assert sizes.power(first, 3) == first**3
+    parts = list(sizes.pieces(first * second, 1000))
+    assert len(parts) > 3 and sum(parts) == first * second
+    large = Formula("(a + b + c + 1)**25").expand()
+    assert large.subs(a="1/2", b=2, c=3) == Fraction(13, 2) ** 25
+    assert large.subs(a="x", b="y**2", c="x") == Formula("(2*x + y**2 + 1)**25")
+
+
+def test_subs_of_fractions_in_a_long_polynomial():
+    model = free_chain(23)
+    point, c2 = random_point(random.Random(1), model.parameters), eh.coefficients(model).c2
+    exact = eh.coefficients(model.subs(point)).c2
+    assert c2.subs(point) == exact
+    assert (c2 + Formula("r0")).expand().subs(point) == exact + point["r0"]
 
 
 def test_threads_share_nothing():

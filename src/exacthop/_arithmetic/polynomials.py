@@ -60,7 +60,7 @@ class PolynomialNetwork:
         self._shapes = list(map(lowest_terms, flatten(list(map(Reader().read, known)))))
         self.variables = self._shapes[0].variables
         self.zero, self.one = (self.variables.context.constant(x) for x in (0, 1))
-        vanishing = {i for i, shape in enumerate(self._shapes) if is_zero(shape)}
+        vanishing = {i for i, shape in enumerate(self._shapes) if is_zero(shape, positive=False)}
         kept = [j for j, (_, shape) in enumerate(rates) if shape not in vanishing]
         if len(kept) < len(rates):  # a rate such as a*b - b*a
             part = Part(network).select(np.arange(network.graph.n), np.array(kept, np.intp))

@@ -33,45 +33,43 @@ _QUICK = 0.01  # seconds, below which a second route is not worth pricing
 def formulas(quantity: Quantity, network: Network, job: Job, method: str = "auto") -> list[Formula]:
     """The entries of a quantity. `method` says how to find those of Characteristic."""
     scaled = PolynomialNetwork(network)
-
-    def formula(*ratios: Ratio) -> Formula:
-        return Formula._make(build(Node("mul", (product(ratios),))), scaled.domain)
-
-    entries = quantity.entries()
     if method != "enumerate" and (plain := _without_parameters(scaled)):
-        numbers = (Ratio(scaled.variables, x) for x in rationals(quantity, plain, job))
-        return [formula(x, scaled.unit(e, clocked=False)) for x, e in zip(numbers, entries)]
-    if isinstance(quantity, Drift):
-        characteristic = Characteristic(quantity.d)
-        entries = characteristic.entries()
-        values = _coefficients(characteristic, scaled, job, method)
-    elif isinstance(quantity, Characteristic):
-        values = _coefficients(quantity, scaled, job, method)
-    else:
-        route = _choose(quantity, scaled)
-        if isinstance(route, Interpolation):
-            c1, *values = route.polynomials(job)
-        elif isinstance(quantity, Probabilities):
-            series = route.determinant(job)
-            values = [series.get((marker(state),), scaled.zero) for state in range(quantity.n)]
-            c1 = sum(values, scaled.zero)
-        else:
-            series = route.determinant(job)
-            _divisor(series.get((X,), scaled.zero), scaled)
-            terms = {key: formula(Ratio.of(scaled.variables, x)) for key, x in series.items()}
-            found = _solve_series(terms, quantity.order, job)
-            return [x * formula(scaled.unit(entry)) for x, entry in zip(found, entries)]
-        divisor = _divisor(c1, scaled)
         return [
-            formula(Ratio.of(scaled.variables, x), divisor**-entry.poles, scaled.unit(entry))
-            for x, entry in zip(values, entries)
+            _formula(scaled, Ratio(scaled.variables, value), scaled.unit(entry, clocked=False))
+            for value, entry in zip(rationals(quantity, plain, job), quantity.entries())
         ]
-    _divisor(values[0], scaled)
-    results = [
-        formula(Ratio.of(scaled.variables, x), scaled.unit(entry))
-        for x, entry in zip(values, entries)
+    if isinstance(quantity, Drift | Characteristic):
+        characteristic = Characteristic(quantity.d)
+        values = _coefficients(characteristic, scaled, job, method)
+        results = _over_c1(characteristic, scaled, values[0], values)
+        return characteristic.drift(results) if isinstance(quantity, Drift) else results
+    route = _choose(quantity, scaled)
+    if isinstance(route, Interpolation):
+        c1, *values = route.polynomials(job)
+        return _over_c1(quantity, scaled, c1, values)
+    series = route.determinant(job)
+    if isinstance(quantity, Probabilities):
+        values = [series.get((marker(state),), scaled.zero) for state in range(quantity.n)]
+        return _over_c1(quantity, scaled, sum(values, scaled.zero), values)
+    _divisor(series.get((X,), scaled.zero), scaled)
+    terms = {key: _formula(scaled, Ratio.of(scaled.variables, x)) for key, x in series.items()}
+    found = zip(_solve_series(terms, quantity.order, job), quantity.entries())
+    return [value * _formula(scaled, scaled.unit(entry)) for value, entry in found]
+
+
+def _formula(scaled: PolynomialNetwork, *factors: Ratio) -> Formula:
+    return Formula._make(build(Node("mul", (product(factors),))), scaled.domain)
+
+
+def _over_c1(
+    quantity: Quantity, scaled: PolynomialNetwork, c1: Polynomial, values: list[Polynomial]
+) -> list[Formula]:
+    """The true entries, from the polynomials entry * c1^poles of the scaled network."""
+    divisor = _divisor(c1, scaled)
+    return [
+        _formula(scaled, Ratio.of(scaled.variables, x), divisor**-entry.poles, scaled.unit(entry))
+        for x, entry in zip(values, quantity.entries())
     ]
-    return characteristic.drift(results) if isinstance(quantity, Drift) else results
 
 
 def _without_parameters(scaled: PolynomialNetwork) -> Network | None:

@@ -92,7 +92,7 @@ class Reader:
         if number.op == "mul":
             rest = [part for part in number.args if not self._is_positive(part)]
             apart = [x for part in number.args if part not in rest for x in self._pieces(part)]
-            if apart:
+            if apart and (not rest or any(isinstance(part, Expr) for part in rest)):
                 return apart + self._pieces(ex.multiply(rest))
         return [(number, ONE)]
 
@@ -116,11 +116,7 @@ class Reader:
 
     def _tidy(self, number: Number) -> Number:
         """The number multiplied out and sorted, so that the order it was written in is lost."""
-        terms = [
-            (ex.multiply(sorted((ex.power(x, fmpq(k)) for x, k in monomial), key=repr)), scale)
-            for monomial, scale in self._sum(number).items()
-        ]
-        return ex.add(map(ex.multiply, sorted(terms, key=lambda term: repr(term[0]))))
+        return _as_number(self._sum(number))
 
     def _sum(self, number: Number) -> Sum:
         if not isinstance(number, Expr):
@@ -150,14 +146,32 @@ class Reader:
         exponent: Any = tidy[1]
         if not _is_whole(exponent) or tidy[0] == ZERO:
             return _opaque(ex.power(*tidy))
-        base, count = self._sum(args[0]), int(exponent.p)
-        if len(base) == 1:
-            ((monomial, scale),) = base.items()
-            raised_scale: Any = ex.power(scale, exponent)
-            return {frozenset((x, k * count) for x, k in monomial if count): raised_scale}
-        spread = _product([base] * count) if 0 <= count <= _MOST_TERMS else None
-        whole: Any = tidy[0]
-        return spread or {frozenset([(whole, count)]): ONE}
+        return self._whole_power(args[0], int(exponent.p))
+
+    def _whole_power(self, number: Number, count: int) -> Sum:
+        """A sum that stays whole is scaled so that its first coefficient is 1."""
+        if isinstance(number, Expr) and number.op == "mul":
+            spread = _product([self._whole_power(part, count) for part in number.args])
+            if spread is not None:
+                return spread
+        base = self._sum(number)
+        if not base:
+            return _opaque(ex.power(ZERO, fmpq(count)))
+        if len(base) > 1 and 0 <= count <= _MOST_TERMS and (spread := _product([base] * count)):
+            return spread
+        first = min(base, key=lambda monomial: repr(_as_number({monomial: ONE})))
+        scale: Any = ex.power(base[first], fmpq(count))
+        rest = _as_number({monomial: x / base[first] for monomial, x in base.items()})
+        parts: Any = first if len(base) == 1 else [(rest, 1)]
+        return {frozenset((x, k * count) for x, k in parts if count): scale}
+
+
+def _as_number(whole: Sum) -> Number:
+    terms = [
+        (ex.multiply(sorted((ex.power(x, fmpq(k)) for x, k in monomial), key=repr)), scale)
+        for monomial, scale in whole.items()
+    ]
+    return ex.add(map(ex.multiply, sorted(terms, key=lambda term: repr(term[0]))))
 
 
 def _opaque(number: Number) -> Sum:

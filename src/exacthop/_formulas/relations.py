@@ -21,6 +21,8 @@ from .reading import Reader
 from .tree import Node, Tree, add, combine, flatten, fold, mul, powers_in, raised, walk
 from .values import ball_at, substitute
 
+_WHOLE = -1  # the trial at small integers, where long polynomials are quickest to evaluate
+
 
 def names_in(tree: Tree) -> frozenset[str]:
     """The parameters that appear."""
@@ -28,13 +30,18 @@ def names_in(tree: Tree) -> frozenset[str]:
     return frozenset().union(*(number.names for number in numbers))
 
 
-def probe(tree: Tree, trial: int, bits: int) -> arb:
-    """The value at a fixed positive point, or NaN if there is none. Later trials range wider."""
+def probe(tree: Tree, trial: int, bits: int, positive: bool = True) -> arb:
+    """The value at a fixed point, or NaN if there is none. Later trials range wider."""
     point: dict[str, Number] = {}
     for name in names_in(tree):
         code = zlib.crc32(f"{trial} {name}".encode(errors="replace")) * 2654435761 % 2**32
-        spread = fmpq(2) ** (code % (2 * trial + 1) - trial - 1)
-        point[name] = fmpq(65521 + (code >> 16), 65521) * spread
+        if trial == _WHOLE:
+            point[name] = fmpq(1 + (code >> 27))
+        else:
+            spread = fmpq(2) ** (code % (2 * trial + 1) - trial - 1)
+            point[name] = fmpq(65521 + (code >> 16), 65521) * (
+                spread if positive or code & 256 else -spread
+            )
     with working(bits):
         try:
             return ball_at(tree, point)
@@ -42,39 +49,44 @@ def probe(tree: Tree, trial: int, bits: int) -> arb:
             return arb.nan()
 
 
-def _is_seen(tree: Tree, trials: Iterable[int], bits: int) -> bool:
+def _is_seen(tree: Tree, trials: Iterable[int], bits: int, positive: bool = True) -> bool:
     """Whether some probe shows a value other than zero."""
-    balls = (probe(tree, trial, bits) for trial in trials)
+    balls = (probe(tree, trial, bits, positive) for trial in trials)
     return any(ball.is_finite() and not ball.contains(0) for ball in balls)
 
 
-def is_zero(tree: Tree) -> bool:
-    """Whether the tree vanishes for all positive values of its parameters."""
+def is_zero(tree: Tree, positive: bool = True) -> bool:
+    """Whether the tree vanishes for all positive, or else all real, values of its parameters."""
     if isinstance(tree, Ratio) and (tree.is_constant or tree.variables.independent):
         return not tree.scale
-    if _is_seen(tree, [0], 128):
+    if _is_seen(tree, [_WHOLE, 0], 128):
         return False
-    flat = normal_form(tree)
+    flat = normal_form(tree, positive)
     flat = flatten([flat], share_all=True)[0]  # without the variables that have cancelled
     if not flat.scale or flat.variables.independent:
         return not flat.scale
     if _is_seen(flat, range(12), 512) or _is_seen(flat, range(2), 16384):
         return False
+    if not positive and _is_seen(flat, range(24), 512, positive):
+        return False
     raise PrecisionError(
         "cannot decide whether two formulas are equal: no point was found where they differ, "
-        "and no identity known here joins them; compare them with to_sympy(), or at some values with subs"
+        "and no identity known here joins them; compare them with to_sympy(), or at some "
+        "values with subs"
     )
 
 
-def normal_form(tree: Tree) -> Ratio:
-    """Worked out, with every known relation used. Parameters count as positive."""
-    reader = Reader(positive=True)
+def normal_form(tree: Tree, positive: bool = True) -> Ratio:
+    """Worked out, with every known relation used."""
+    reader = Reader(positive)
     if not all(power.is_parameter() for power in powers_in(tree)):
         tree = substitute(tree, {}, reader, lambda node: node)
-    return lower_roots(flatten([tree], share_all=True)[0], reader)
+    return lower_roots(flatten([tree], share_all=True)[0], reader, share_all=True)
 
 
-def lower_roots(ratio: Ratio, reader: Reader, *, small: bool = False) -> Ratio:
+def lower_roots(
+    ratio: Ratio, reader: Reader, *, small: bool = False, share_all: bool = False
+) -> Ratio:
     """Replace sqrt(1 + a)**2 by 1 + a, and so on. Ratio itself sees to roots of numbers."""
     for index in ratio.used:
         variables, power = ratio.variables, ratio.variables.powers[index]
@@ -93,14 +105,14 @@ def lower_roots(ratio: Ratio, reader: Reader, *, small: bool = False) -> Ratio:
                 polynomial, low = divmod(polynomial, variables.monomial([(index, degree)]))
                 terms.append(mul(Ratio.of(variables, low), raised(base, len(terms))))
             parts.append(raised(add(*terms), exponent))
-        flat = flatten([mul(*parts)], small=small, share_all=reader.positive)[0]
-        return lower_roots(flat, reader, small=small)
+        flat = flatten([mul(*parts)], small=small, share_all=share_all)[0]
+        return lower_roots(flat, reader, small=small, share_all=share_all)
     return ratio
 
 
 def build(node: Node) -> Tree:
     """`combine`, for a node that may divide by zero or square a root."""
-    if node.exponent < 0 and is_zero(node.parts[0]):
+    if node.exponent < 0 and is_zero(node.parts[0], positive=False):
         raise ModelError("division by zero")
     tree = combine(node)
     if isinstance(tree, Ratio) and tree.terms <= SMALL:
@@ -134,7 +146,9 @@ def rational_value(tree: Tree) -> fmpq | None:
         return tree.scale
     flat = normal_form(tree)
     top, bottom = (Ratio.of(flat.variables, flat.side(x).multiplied_out()) for x in (1, -1))
-    quotient = lowest_terms(lower_roots(product([top, bottom**-1]), Reader(positive=True)))
+    quotient = lowest_terms(
+        lower_roots(product([top, bottom**-1]), Reader(positive=True), share_all=True)
+    )
     return quotient.scale if quotient.is_constant else None
 
 

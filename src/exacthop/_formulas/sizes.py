@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 from .._errors import LimitError
@@ -117,12 +118,20 @@ def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
     return multiply(high, b) * divisor + multiply(low, b)
 
 
+def pieces(polynomial: Polynomial, nanoseconds: float) -> Iterator[Polynomial]:
+    """Parts that add up to it, each short enough for one call that takes this long a term."""
+    if len(polynomial) < 1000 or len(polynomial) * nanoseconds < 1e9 * _UNINTERRUPTED:
+        yield polynomial
+    else:
+        low = polynomial % _median_monomial(polynomial)
+        yield from pieces(polynomial - low, nanoseconds)
+        yield from pieces(low, nanoseconds)
+
+
 def relabel(polynomial: Polynomial, images: Sequence[Polynomial], context: Any) -> Polynomial:
-    """With a monomial of another context for each variable, in pieces as for `multiply`."""
-    if len(polynomial) < 2 or len(polynomial) * len(images) * context.nvars() < 1e8:
-        return polynomial.compose(*images, ctx=context)
-    low = polynomial % _median_monomial(polynomial)
-    return relabel(polynomial - low, images, context) + relabel(low, images, context)
+    """With a monomial of another context in place of each variable."""
+    parts = pieces(polynomial, 2 * len(images) * context.nvars())
+    return reduce(operator.add, (part.compose(*images, ctx=context) for part in parts))
 
 
 def _median_monomial(polynomial: Polynomial) -> Polynomial:

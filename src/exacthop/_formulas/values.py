@@ -12,11 +12,11 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 from .._errors import LimitError
 from .._input import expression as ex
 from .._input.enclose import enclose
-from .._input.expression import ONE, Expr, Number
+from .._input.expression import ONE, ZERO, Expr, Number
 from .._input.numbers import check_real
 from .ratio import ADVICE, SMALL, Ratio, product
 from .reading import Reader
-from .sizes import Polynomial, Size, multiply, power, relabel
+from .sizes import Polynomial, Size, multiply, pieces, power, relabel
 from .tree import Node, Tree, flatten, fold, mul
 from .variables import Power, Variables
 
@@ -33,11 +33,28 @@ def _check_length(bits: int) -> None:
 
 def _at_rationals(polynomial: Polynomial, point: list[Any]) -> fmpq:
     degrees = polynomial.degrees()
-    _check_length(sum(int(k) * (x.height_bits() - 1) for k, x in zip(degrees, point)))
+    bits = sum(int(k) * (x.height_bits() - 1) for k, x in zip(degrees, point))
+    _check_length(bits)
     if all(x.q == 1 for x in point):
-        return fmpq(polynomial(*(x.p for x in point)))
+        whole = [x.p for x in point]
+        return fmpq(sum(piece(*whole) for piece in pieces(polynomial, 500 + bits / 4)))
+    unit = reduce(fmpq.gcd, point, ONE)
+    if len(polynomial) > 20_000 and unit.height_bits() < 256 and (k := _one_degree(polynomial)):
+        return _at_rationals(polynomial, [x / unit for x in point]) * unit**k  # with no gcds
     context = fmpq_mpoly_ctx.get(polynomial.context().names())
-    return fmpq(fmpq_mpoly(polynomial, context)(*point))
+    return sum((fmpq_mpoly(x, context)(*point) for x in pieces(polynomial, 2000 + 4 * bits)), ZERO)
+
+
+def _one_degree(polynomial: Polynomial) -> int:
+    """The total degree if all the terms have it and are positive, as for forests, or else 0."""
+    degree, count = sum(map(int, polynomial.monomial(0))), polynomial.context().nvars()
+    coefficients = polynomial.coeffs()
+    if min(coefficients) < 0 or any(
+        x.total_degree() != degree for x in pieces(polynomial, 5 * count)
+    ):
+        return 0
+    doubled = _at_rationals(polynomial, [fmpq(2)] * count)
+    return degree if doubled == sum(coefficients) * 2**degree else 0
 
 
 def _images(ratio: Ratio, values: Mapping[str, Number]) -> list[Number]:
