@@ -43,7 +43,7 @@ cdef struct Walk:
     T* probability
     T* flux
     T* moved        # y, by axis
-    T* excess       # e by axis, then its errors
+    T* excess       # e by axis, then its errors apart from that of V
     T* arrival      # w and then z by axis, then their errors
     T* local        # room for the largest front
     T* value        # V, then D as a full matrix
@@ -149,11 +149,23 @@ cdef void first_moment(Walk* walk, Py_ssize_t m, const T* y, const T* slack) noe
         error += probability[a] * fused(blur, magnitude(excess[a]), excess_error[a])
     size = blur * magnitude(speed) + error
     for a in range(n):
-        excess_error[a] += error
+        excess_error[a] += splat(U) * magnitude(excess[a])
         arrival_error[a] += fused(size, probability[a], blur * magnitude(arrival[a]))
     a = walk.lu.root
     arrival[a] = arrival_error[a] = splat(0)
     walk.value[m], walk.error[m], walk.extent[m] = speed, error, extent
+
+
+cdef void centre(Walk* walk, Py_ssize_t m) noexcept nogil:
+    """Take from z the multiple of p that leaves it a sum of zero. Since p . e is zero, D stays
+    as it is, but no longer feels the root or the error of V."""
+    cdef Py_ssize_t a, n = walk.n
+    cdef T* z = walk.arrival + m * n
+    cdef T total = weighted_sum(NULL, z, n)
+    cdef T error = walk.blur * magnitude(total)
+    for a in range(n):
+        z[a] -= total * walk.probability[a]
+        z[walk.d * n + a] += error * walk.probability[a]
 
 
 cdef void second_moment(Walk* walk, Py_ssize_t m, Py_ssize_t s, const T* moved,
@@ -177,10 +189,11 @@ cdef void second_moment(Walk* walk, Py_ssize_t m, Py_ssize_t s, const T* moved,
             magnitude(first[j]) * term + slack[m * jumps + j] * (magnitude(second[j]) + term))
     for side in range(1 if m == s else 2):
         z, e = walk.arrival + (s if side else m) * n, walk.excess + (m if side else s) * n
+        term = walk.error[m if side else s]
         for a in range(n):
             total = accumulate(total, twice * z[a] * e[a])
             error += twice * (magnitude(z[a]) * e[d * n + a]
-                              + z[d * n + a] * (magnitude(e[a]) + e[d * n + a]))
+                              + z[d * n + a] * (magnitude(e[a]) + e[d * n + a] + term))
     walk.value[d + m * d + s] = walk.value[d + s * d + m] = (total.high + total.low) * splat(0.5)
     walk.error[d + m * d + s] = walk.error[d + s * d + m] = error * splat(0.5)
 
@@ -200,6 +213,7 @@ cdef int find_moments(Walk* walk, const T* moved, const T* slack, Pulse* pulse) 
         walk.extent[m] = (walk.extent[m] * walk.longest_wait
                           + least(walk.extent[m] * splat(1e300), splat(1))) * splat(1e-135)
         walk.error[m] += walk.extent[m] * splat(1e-135)
+        centre(walk, m)
     for m in range(d):
         for s in range(m, d):
             second_moment(walk, m, s, moved, slack)

@@ -130,7 +130,8 @@ cdef void assemble(Factors* lu, Py_ssize_t f, T* front, Py_ssize_t k, Py_ssize_t
         if position_of(fronts, f, i) == lu.root:
             absorb(front, m, i, i < k)
     while c >= 0:
-        own, b, slot = pivots_of(fronts, c), border_of(fronts, c), fronts.slot + fronts.border_ptr[c]
+        own, b = pivots_of(fronts, c), border_of(fronts, c)
+        slot = fronts.slot + fronts.border_ptr[c]
         given = aligned(lu.update[c]) + own * (own + b + 2)
         for i in range(b):
             row = front + slot[i] * width
@@ -296,9 +297,8 @@ cdef int solve(const Factors* lu, T* vectors, Py_ssize_t count, bint transposed,
             for p in range(k - 1, -1, -1):
                 later = k + b - p - 1
                 line -= 2 * later
-                own[p] = reduced(
-                    own[p] + inner(line + later if transposed else line, local + p + 1, later, ring),
-                    ring)
+                own[p] += inner(line + later if transposed else line, local + p + 1, later, ring)
+                own[p] = reduced(own[p], ring)
                 if transposed:
                     own[p] = reduced(own[p] * inverse[p], ring)
                 local[p] = own[p]

@@ -70,7 +70,8 @@ cdef bint join_components(const Walk* walk, Forest* forest, const Steps* steps) 
             start, end = find_leader(forest, shape.tail[j]), find_leader(forest, shape.tip[j])
             if start != end:
                 for m in range(walk.d):
-                    forest.height[start * walk.d + m] = shifted_step(walk, forest, steps, j, m, &lost)
+                    forest.height[start * walk.d + m] = shifted_step(
+                        walk, forest, steps, j, m, &lost)
                 forest.leader[start], joined = end, True
     return joined
 

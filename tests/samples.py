@@ -8,7 +8,7 @@ import numpy as np
 
 
 def torus_arrays(shape, rates):
-    """(source, target, rate, displacement) of a periodic lattice. `rates(count)` gives the rates."""
+    """(source, target, rate, displacement) of a periodic lattice, with `rates(count)`."""
     sites = np.arange(math.prod(shape)).reshape(shape)
     moves = [(axis, sign) for axis in range(len(shape)) for sign in (1, -1)]
     target = np.concatenate([np.roll(sites, -sign, axis).ravel() for axis, sign in moves])
@@ -26,7 +26,9 @@ def decades(seed, spread):
 
 
 def as_jumps(source, target, rate, displacement):
-    return list(zip(source.tolist(), target.tolist(), rate.tolist(), map(tuple, displacement.tolist())))
+    return list(
+        zip(source.tolist(), target.tolist(), rate.tolist(), map(tuple, displacement.tolist()))
+    )
 
 
 def torus(shape, rates):
@@ -101,7 +103,9 @@ def near_equilibrium(rng, spread):
 
 def one_way(rng, spread):
     n = rng.randint(3, 16)
-    return random_model(rng, n, rng.choice((0, 2)), None, _wide(rng, spread), lambda: rng.randint(-2, 2))
+    return random_model(
+        rng, n, rng.choice((0, 2)), None, _wide(rng, spread), lambda: rng.randint(-2, 2)
+    )
 
 
 def fast_channels(rng, spread):

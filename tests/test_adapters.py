@@ -14,7 +14,7 @@ GENERATOR = RATES - np.diag(RATES.sum(axis=1))
 
 def is_the_chain(model):
     t = eh.transport(model)
-    return (t.V, t.D) == (F(28, 17), F(29464, 14739))
+    return (F(28, 17), F(29464, 14739)) == (t.V, t.D)
 
 
 @pytest.mark.parametrize("form", [np.array, np.ndarray.tolist, sparse.csr_array, sparse.coo_matrix])

@@ -150,7 +150,9 @@ def test_coefficients_in_balls_and_doubles(seed):
     model = eh.Model(jumps)
     exact, balls, doubles = (eh.coefficients(model, precision=p) for p in ("exact", 25, "double"))
     for name in ("c1", "c2", "dc0", "dc1", "d2c0"):
-        for value, ball, double in zip(*(np.ravel(getattr(x, name)) for x in (exact, balls, doubles))):
+        for value, ball, double in zip(
+            *(np.ravel(getattr(x, name)) for x in (exact, balls, doubles))
+        ):
             assert reference.holds(ball, value)
             assert not value or reference.has_digits(ball, 25)
             assert abs(F(double) - value) <= abs(value) / 10**12

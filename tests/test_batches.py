@@ -5,6 +5,7 @@ import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from fractions import Fraction as F
 
+import mpmath
 import numpy as np
 import pytest
 import reference
@@ -28,7 +29,9 @@ def with_rates(jumps, rates):
 def assert_promise(model, speed, spread):
     """Doubles against 25 certified digits."""
     t = eh.transport(model, precision=25).to_mpmath()
-    exact = [np.vectorize(lambda x: F(str(x.context.nstr(x, 25))), [object])(x).tolist() for x in (t.V, t.D)]
+    exact = [
+        np.vectorize(lambda x: F(mpmath.nstr(x, 25)), [object])(x).tolist() for x in (t.V, t.D)
+    ]
     jumps = [(a, b, rate, step) for a, b, rate, step in model.jumps if rate]
     assert reference.double_error(jumps, (speed, spread), exact) < 1e-12
 
@@ -43,7 +46,10 @@ def test_batches_against_exact_with_stiff_points_mixed_in(d, simd):
     assert t.V.shape == (3, 25, 2)[: 2 + d // 2] and t.D.shape == (3, 25, 2, 2)[: 2 + d]
     for i, row in enumerate(rates.tolist()):
         point, at = with_rates(jumps, row), divmod(i, 25)
-        assert reference.double_error(point, (t.V[at], t.D[at]), reference.dense_transport(point)) < 1e-12
+        assert (
+            reference.double_error(point, (t.V[at], t.D[at]), reference.dense_transport(point))
+            < 1e-12
+        )
 
 
 def test_any_layout_and_number_of_threads_gives_the_same():
@@ -52,7 +58,7 @@ def test_any_layout_and_number_of_threads_gives_the_same():
     assert t == SOLVER.transport(rates, workers=3) == SOLVER.transport(np.asfortranarray(rates))
     assert np.array_equal(SOLVER.transport(rates[::-7, 3]).D, t.D[::-7, 3])
     one = SOLVER.transport(rates[5, 6].tolist())
-    assert type(one.V) is float and (one.V, one.D) == pytest.approx((t.V[5, 6], t.D[5, 6]), 1e-11)
+    assert type(one.V) is float and pytest.approx((t.V[5, 6], t.D[5, 6]), 1e-11) == (one.V, one.D)
     assert SOLVER.transport(np.empty((0, 14))).V.shape == (0,)
 
 
@@ -63,7 +69,9 @@ def test_every_precision_and_number_type(precision):
     found = t.V, t.D, t.D_discrete("1e-22"), t.randomness(2)
     for i, row in enumerate(rows):
         exact = eh.transport(eh.Model(with_rates(MOTOR, row)))
-        for array, value in zip(found, (exact.V, exact.D, exact.D_discrete("1e-22"), exact.randomness(2))):
+        for array, value in zip(
+            found, (exact.V, exact.D, exact.D_discrete("1e-22"), exact.randomness(2))
+        ):
             if precision == 20:
                 assert reference.holds(array[i], value)
             else:
@@ -91,7 +99,7 @@ def test_zero_rates_change_the_structure():
 
 def test_a_jump_of_rate_zero_in_the_model_has_its_column():
     solver = eh.Solver(eh.chain([1, "k"], [0, 0]))
-    assert solver.transport([[2, 2, 1, 1], [2, 2, 0, 0]]).V == pytest.approx([1, 2])
+    assert pytest.approx([1, 2]) == solver.transport([[2, 2, 1, 1], [2, 2, 0, 0]]).V
 
 
 @pytest.mark.parametrize("bad", [-1.0, np.nan, np.inf, -np.inf])
@@ -104,8 +112,15 @@ def test_an_invalid_point_is_reported(bad):
 
 @pytest.mark.parametrize(
     "rates",
-    [1, np.ones((14, 3)), [[1] * 14, [1]], np.ones(14, bool), np.ones(14, complex), [None] * 14]
-    + [np.ma.masked_less(np.arange(14.0), 3)],
+    [
+        1,
+        np.ones((14, 3)),
+        [[1] * 14, [1]],
+        np.ones(14, bool),
+        np.ones(14, complex),
+        [None] * 14,
+        np.ma.masked_less(np.arange(14.0), 3),
+    ],
 )
 def test_bad_rates(rates):
     with pytest.raises(eh.ModelError, match="rates"):
@@ -150,7 +165,10 @@ def test_running_error_bounds_hold():
         forms = ["{}+{}", "{}-{}", "{}*{}", "{}/{}", "({})**({})", "exp({})", "log({})", "sqrt({})"]
         return "(" + rng.choice([*forms, "sinh({})", "cosh({})", "tanh({})"]).format(a, b) + ")"
 
-    xs, ys = np.array([0, 1, 1 / 3, -2.5, 1e-160, 40, 2 + 1e-9]), np.array([1, 1, 1 / 3, 3, 2, -7, 2])
+    xs, ys = (
+        np.array([0, 1, 1 / 3, -2.5, 1e-160, 40, 2 + 1e-9]),
+        np.array([1, 1, 1 / 3, 3, 2, -7, 2]),
+    )
     evaluate, checked = Evaluator({"x": Rounded(xs, 0.0), "y": Rounded(ys, 0.0)}), 0
     for _ in range(400):
         try:
@@ -161,7 +179,9 @@ def test_running_error_bounds_hold():
         for value, blur, x, y in np.transpose(found).tolist():
             if blur < 1e-6:
                 with ctx.workprec(3000):
-                    true = enclose(substitute(number, {"x": to_number(x), "y": to_number(y)}, {}), {})
+                    true = enclose(
+                        substitute(number, {"x": to_number(x), "y": to_number(y)}, {}), {}
+                    )
                     assert not abs(true - value) > abs(arb(value)) * blur * 1.0001, (number, x, y)
                     checked += true.is_finite()
     assert checked > 1000
@@ -218,7 +238,9 @@ def test_a_sweep_too_large_for_memory():
 def test_memory_beyond_the_output_is_flat(kinesin):
     def extra(loads):
         tracemalloc.start()
-        t = eh.sweep(kinesin, {"f": np.linspace(0, 9, loads)[:, None], "mu": np.arange(300) / 10}, workers=1)
+        t = eh.sweep(
+            kinesin, {"f": np.linspace(0, 9, loads)[:, None], "mu": np.arange(300) / 10}, workers=1
+        )
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak - t.V.nbytes - t.D.nbytes

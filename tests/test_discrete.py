@@ -67,6 +67,16 @@ def test_only_the_rounding_of_floats_is_forgiven():
             eh.transport(eh.chain([right], ["0.9"])).D_discrete()
 
 
+@pytest.mark.parametrize("precision", ["double", 25])
+def test_a_drift_that_is_a_ball_about_zero(precision):
+    """FLINT takes the power of such a ball to be NaN."""
+    for rate in ("exp(1)", "exp(1) + (sqrt(2)*sqrt(3) - sqrt(6))**2"):
+        t = eh.transport(eh.chain([rate], ["exp(1)"]), precision=precision)
+        assert float(t.D_discrete("1/10")) == pytest.approx(np.e, rel=1e-12)
+    t = eh.transport(eh.chain(["exp(1)", 1, 1], [1, "exp(1)", 1]), precision=precision)
+    assert float(t.D_discrete("1/10")) == pytest.approx(3 / (2 + np.exp(-1)), rel=1e-12)
+
+
 def test_tau_of_another_kind():
     exact, rounded = (eh.transport(eh.chain([3], [1]), precision=p) for p in ("exact", "double"))
     assert exact.D_discrete("tau").subs(tau="1/8") == F(7, 4)

@@ -67,7 +67,14 @@ def test_long_chains_whose_products_overflow(period):
 
 @pytest.mark.parametrize(
     ("rates", "steps"),
-    [(1e300, 1), (1e-300, 1), (1e307, 1e-160), (1e-310, 1e160), (F(10) ** 400, 1e-200), (1, 1e-154)],
+    [
+        (1e300, 1),
+        (1e-300, 1),
+        (1e307, 1e-160),
+        (1e-310, 1e160),
+        (F(10) ** 400, 1e-200),
+        (1, 1e-154),
+    ],
 )
 def test_range_on_the_way_does_not_spoil_a_result(rates, steps):
     jumps = samples.random_model(random.Random(1), 5, 2, rate=lambda: rates)
@@ -103,7 +110,9 @@ def test_hcp_at_low_temperature(barrier):
 @pytest.mark.parametrize("seed", range(3))
 def test_hcp_against_the_onsager_package(seed):
     host = crystal.Crystal.HCP(1.0)
-    sites = host.Wyckoffpos(np.array([0, 0, 0.5])) + host.Wyckoffpos(np.array([1 / 3, 2 / 3, 0.625]))
+    sites = host.Wyckoffpos(np.array([0, 0, 0.5])) + host.Wyckoffpos(
+        np.array([1 / 3, 2 / 3, 0.625])
+    )
     lattice = host.addbasis(sites)
     network = lattice.jumpnetwork(1, 0.7)
     peer = OnsagerCalc.Interstitial(lattice, 1, lattice.sitelist(1), network)

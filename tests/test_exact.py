@@ -37,9 +37,9 @@ def values(jumps, **options):
 
 def test_known_values():
     t = eh.transport(eh.chain([2, 3, 5], [1, "1/2", 4]))
-    assert (t.V, t.D) == (F(28, 17), F(29464, 14739))
+    assert (F(28, 17), F(29464, 14739)) == (t.V, t.D)
     t = eh.transport(eh.chain(["1e-30", 1], [1, "1e-30"]))
-    assert (t.V, t.D) == (0, F(2, 10**30 + 1))
+    assert (0, F(2, 10**30 + 1)) == (t.V, t.D)
     mixed = F(9197, 13182)
     assert values(PLANE) == (
         [F(37, 39), F(17, 13)],
@@ -49,11 +49,11 @@ def test_known_values():
 
 def test_periods_one_and_two():
     t = eh.transport(eh.chain([F(7, 2)], [2], spacing=3))
-    assert (t.V, t.D) == (3 * F(3, 2), 9 * F(11, 4))
+    assert (3 * F(3, 2), 9 * F(11, 4)) == (t.V, t.D)
     a, b, c, d = 2, 7, 3, F(5, 4)
     t, total = eh.transport(eh.chain([a, b], [c, d])), a + b + c + d
-    assert t.V == 2 * (a * b - c * d) / total
-    assert t.D == (2 * (a * b + c * d) - t.V**2) / total
+    speed = 2 * (a * b - c * d) / total
+    assert (speed, (2 * (a * b + c * d) - speed**2) / total) == (t.V, t.D)
 
 
 @pytest.mark.parametrize("period", [1, 2, 3, 10, 200])
@@ -62,7 +62,7 @@ def test_equilibrium_is_resistors_in_series(period):
     weight, bond = ([F(rng.randint(1, 50)) for _ in range(period)] for _ in range(2))
     right = [bond[j] / weight[j] for j in range(period)]
     t = eh.transport(eh.chain(right, [bond[j - 1] / weight[j] for j in range(period)]))
-    assert (t.V, t.D) == (0, period**2 / (sum(weight) * sum(1 / x for x in bond)))
+    assert (0, period**2 / (sum(weight) * sum(1 / x for x in bond))) == (t.V, t.D)
 
 
 @pytest.mark.parametrize("seed", range(48))
@@ -99,14 +99,17 @@ def test_chains_against_derrida(period):
     right, left = samples.integers(period)((2, period)).tolist()
     expected = tuple(map(reference.to_fraction, reference.derrida(right, left)))
     t = eh.transport(eh.chain(right, left))
-    assert (t.V, t.D) == expected
+    assert expected == (t.V, t.D)
     jumps = samples.chain_jumps(right, left)
     random.Random(0).shuffle(jumps)
     assert values(jumps) == expected
 
 
 def test_a_chain_given_as_jumps_takes_the_product():
-    jumps = [(f"s{a}", f"s{b}", rate, step) for a, b, rate, step in samples.chain_jumps(*[[1, 2] * 9] * 2)]
+    jumps = [
+        (f"s{a}", f"s{b}", rate, step)
+        for a, b, rate, step in samples.chain_jumps(*[[1, 2] * 9] * 2)
+    ]
     random.Random(1).shuffle(jumps)
     assert Route(quantity.Drift(1), eh.Model(jumps)._network).ring.period == 18
 

@@ -49,7 +49,10 @@ def test_many_threads_at_different_precisions(kinesin):
     model, before = kinesin.subs(f=5, mu=20), ctx.prec
     solver = eh.Solver(eh.Model(samples.motor([1] * 14)))
     tasks = [lambda p=p: eh.transport(model, precision=p) for p in (3, 40, 900, "double")]
-    tasks += [lambda: eh.transport(LATTICE), lambda: solver.transport(samples.decades(0, 80)((60, 14)))]
+    tasks += [
+        lambda: eh.transport(LATTICE),
+        lambda: solver.transport(samples.decades(0, 80)((60, 14))),
+    ]
     expected = [task() for task in tasks]
     interval = sys.getswitchinterval()
     sys.setswitchinterval(1e-5)
@@ -94,7 +97,8 @@ def test_omp_num_threads_caps_the_threads(monkeypatch):
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 @pytest.mark.parametrize(
-    ("shape", "precision"), [((90, 90), "exact"), ((90, 90), 100), ((45, 45, 45), "double"), ((10**6,), "exact")]
+    ("shape", "precision"),
+    [((90, 90), "exact"), ((90, 90), 100), ((45, 45, 45), "double"), ((10**6,), "exact")],
 )
 def test_ctrl_c_stops_long_runs(shape, precision):
     """A timer's handler raises KeyboardInterrupt, as that of SIGINT does."""
@@ -124,7 +128,9 @@ from exacthop import *
 transport(chain(["a"], [1])), sweep(chain(["a"], [1]), {"a": [1, 2]})
 print(*sys.modules)
 """
-    output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    output = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
     heavy = {"sympy", "scipy", "pandas", "mpmath", "matplotlib", "networkx", "tqdm"}
     assert "flint" in output.stdout.split() and not heavy & set(output.stdout.split())
 

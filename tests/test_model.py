@@ -52,7 +52,7 @@ def test_every_number_type_is_exact(rate, value):
 
 def test_long_integers_survive_next_to_floats():
     model = eh.Model([(0, 0, 2**53 + 1, 1), (0, 0, 0.5, 1)])
-    assert eh.transport(model).V == 2**53 + Fraction(3, 2)
+    assert 2**53 + Fraction(3, 2) == eh.transport(model).V
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ def test_transient_states_get_a_warning_and_an_answer(precision):
     model = eh.Model([("typo", "a", 1, 9), ("a", "b", 2, 1), ("b", "a", 2, 0)])
     with pytest.warns(eh.TransientStatesWarning, match="'typo'") as caught:
         result = eh.transport(model, precision=precision).to_float()
-    assert (result.V, result.D) == pytest.approx((1, 0.25), rel=1e-12)
+    assert pytest.approx((1, 0.25), rel=1e-12) == (result.V, result.D)
     assert [warning.filename for warning in caught] == [__file__]
 
 

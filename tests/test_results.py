@@ -52,11 +52,11 @@ def test_types_and_shapes(precision, kind):
 def test_conversions_of_fractions():
     t = eh.transport(LINE)
     assert t.to_float().V == 28 / 17
-    assert t.to_flint().V == fmpq(28, 17)
-    assert t.to_sympy().V == sympy.Rational(28, 17)
+    assert fmpq(28, 17) == t.to_flint().V
+    assert sympy.Rational(28, 17) == t.to_sympy().V
     assert t.to_flint().D_discrete("1/10") == reference.to_fmpq(t.D_discrete("1/10"))
     with mpmath.workdps(60):
-        assert t.to_mpmath().V == mpmath.mpf(28) / 17
+        assert mpmath.mpf(28) / 17 == t.to_mpmath().V
     assert eh.transport(PLANE).to_float().D.dtype == float
 
 

@@ -97,9 +97,14 @@ def test_stationary_states_keep_their_relative_accuracy(seed):
     jumps = samples.STIFF_FAMILIES[seed % 9](random.Random(seed), (6, 40)[seed // 9])
     expected, model = reference.dense_stationary(jumps), eh.Model(jumps)
     exact, balls, doubles = (eh.stationary(model, precision=p) for p in ("exact", 30, "double"))
-    checks = [(p, *(x.probability[a] for x in (exact, balls, doubles))) for a, p in enumerate(expected)]
+    checks = [
+        (p, *(x.probability[a] for x in (exact, balls, doubles))) for a, p in enumerate(expected)
+    ]
     fluxes = [expected[a] * F(rate) for a, _, rate, _ in jumps]
-    for value, fraction, ball, double in [*checks, *zip(fluxes, exact.flux, balls.flux, doubles.flux)]:
+    for value, fraction, ball, double in [
+        *checks,
+        *zip(fluxes, exact.flux, balls.flux, doubles.flux),
+    ]:
         assert fraction == value
         assert reference.holds(ball, value) and reference.has_digits(ball, 30)
         assert abs(F(double) / value - 1) < 1e-12

@@ -76,7 +76,7 @@ class Job:
             self._report()
 
     def inner(self, threaded: bool = False) -> Job:
-        """A job for a part of this one: uncounted, stopped with it, and by default on one thread."""
+        """A job for a part of this one: uncounted, stopped with it, by default on one thread."""
         return Job(self._workers if threaded else 1, lambda done, total: self.advance())
 
     def _report(self, finished: bool = False) -> None:

@@ -9,7 +9,7 @@ from harness import row
 
 import exacthop as eh
 
-HEADER = "| Family | Models | Misses | Worst error of a double | Fell back at 6, 12, 30, 100, 300 decades |"
+HEADER = "| Family | Models | Misses | Worst double | Fell back at 6, 12, 30, 100, 300 decades |"
 EACH = 240  # models for each family and spread
 
 

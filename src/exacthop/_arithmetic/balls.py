@@ -242,6 +242,7 @@ def correct_digits(value: arb, size: arb, most: int) -> int:
 def _has_stalled(before: Sequence[arb], values: Sequence[arb], unsettled: Sequence[int]) -> bool:
     """Whether more working precision narrowed no ball, as when the input's width rules."""
     return not any(
-        values[i].is_finite() and not (before[i].is_finite() and before[i].rad() < 2 * values[i].rad())
+        values[i].is_finite()
+        and not (before[i].is_finite() and before[i].rad() < 2 * values[i].rad())
         for i in unsettled
     )

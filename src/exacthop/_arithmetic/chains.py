@@ -39,12 +39,16 @@ def chain_trace(
         total = field.zero
         for inner in (0, 1):
             for low in range(power + 1):
-                total = total + a[6 * row + 3 * inner + low] * b[6 * inner + 3 * column + power - low]
+                total = (
+                    total + a[6 * row + 3 * inner + low] * b[6 * inner + 3 * column + power - low]
+                )
         job.advance()
         return total
 
     def product(a: Matrix, b: Matrix) -> Matrix:
-        return [coefficient(a, b, i, j, power) for i in (0, 1) for j in (0, 1) for power in range(3)]
+        return [
+            coefficient(a, b, i, j, power) for i in (0, 1) for j in (0, 1) for power in range(3)
+        ]
 
     if len(runs) == 1:
         whole = runs[0]

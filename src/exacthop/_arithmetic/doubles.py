@@ -142,7 +142,8 @@ def _drift(route: Route, goal: Goal, job: Job) -> list[float] | None:
         return None
     speed, spread = np.empty(d), np.empty((d, d))
     run = kernels.start_one(d, job)
-    if len(run.transport(*_rates(network.rate), to_steps(network), *goal, speed, spread, None)):
+    rates, blur = _rates(network.rate)
+    if len(run.transport(rates, blur, to_steps(network), *goal, speed, spread, None)):
         return None
     return [*speed.tolist(), *(spread.item(pair) for pair in pairs(d))]
 
@@ -155,7 +156,10 @@ def estimated(route: Route, job: Job, tau: Number | None = None) -> Sequence[flo
     if isinstance(route.quantity, Cumulants) and route.quantity.order == 2:
         values = _drift(route, DRIFT, job)
         return None if values is None or values[1] > 5e307 else [values[0], 2 * values[1]]
-    if isinstance(route.quantity, Probabilities) and (kernels := Kernels(route.network.graph)).usable:
+    if (
+        isinstance(route.quantity, Probabilities)
+        and (kernels := Kernels(route.network.graph)).usable
+    ):
         found = kernels.start_one(0, job).probabilities(*_rates(route.network.rate))
         return cast("Sequence[float] | None", found)
     return None

@@ -95,7 +95,7 @@ class IntegerNetwork:
     def bits(self, entry: Entry) -> int:
         """A bound on the bit length of the integer 2 * entry * c1^poles, for the scaled network."""
         order = len(entry.axes)
-        bits = sum(self._reach_bits[m] for m in entry.axes)
+        bits: float = sum(self._reach_bits[m] for m in entry.axes)
         if entry.poles:
             bits += entry.poles * (self.product_bits + self._clock_bits)
             bits += math.lgamma(order + 1) / math.log(2) + order * math.log2(6)

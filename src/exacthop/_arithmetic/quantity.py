@@ -171,7 +171,9 @@ class Characteristic:
             *(dot(weights, local[m]) for m in axes),
             *((dot(stay, shift[m]) + dot(arrive[m], wait)) * -1 for m in axes),
             *(
-                dot(weights, system.push((m, s))) + dot(arrive[m], shift[s]) + dot(arrive[s], shift[m])
+                dot(weights, system.push((m, s)))
+                + dot(arrive[m], shift[s])
+                + dot(arrive[s], shift[m])
                 for m, s in pairs(self.d)
             ),
         ]
@@ -181,7 +183,13 @@ class Characteristic:
     ) -> tuple[Scalar, Scalar, Sequence[Scalar], Sequence[Scalar], Sequence[Scalar]]:
         """(c1, c2, dc0, dc1, d2c0)"""
         d = self.d
-        return (*values[:2], values[2 : 2 + d], values[2 + d : 2 + 2 * d], values[2 + 2 * d :])
+        return (
+            values[0],
+            values[1],
+            values[2 : 2 + d],
+            values[2 + d : 2 + 2 * d],
+            values[2 + 2 * d :],
+        )
 
     def drift(self, values: Sequence[Scalar]) -> list[Scalar]:
         """The entries of Drift, by the paper's formula."""
@@ -189,9 +197,8 @@ class Characteristic:
         drift = [flow / c1 for flow in dc0]
         diffusion = []
         for (m, s), second in zip(pairs(self.d), d2c0):
-            square = drift[m] ** 2 if m == s else drift[m] * drift[s]
             mixed = dc1[m] * drift[s] + dc1[s] * drift[m]
-            diffusion.append((second - c2 * square * 2 + mixed) / (c1 * 2))
+            diffusion.append((second - c2 * (drift[m] * drift[s]) * 2 + mixed) / (c1 * 2))
         return drift + diffusion
 
 
@@ -233,7 +240,4 @@ def effort(quantity: Quantity) -> Effort:
 
 def discrete(d: int, values: Sequence[Scalar], tau: Scalar) -> list[Scalar]:
     """The upper triangle of D - tau V V / 2, from the entries of Drift."""
-    return [
-        value - (values[m] ** 2 if m == s else values[m] * values[s]) * tau / 2
-        for (m, s), value in zip(pairs(d), values[d:])
-    ]
+    return [value - values[m] * values[s] * tau / 2 for (m, s), value in zip(pairs(d), values[d:])]

@@ -45,7 +45,10 @@ def reconstruct(moduli: NDArray[np.int64], residues: NDArray[np.int64], job: Job
     while len(level) > 1:
         paired = len(level) & ~1
         low, high = level[0:paired:2, None], level[1:paired:2, None]
-        inverse = np.array([pow(a, -1, b) for a, b in zip(low.ravel().tolist(), high.ravel().tolist())], level.dtype)
+        inverse = np.array(
+            [pow(a, -1, b) for a, b in zip(low.ravel().tolist(), high.ravel().tolist())],
+            level.dtype,
+        )
         merged = values[0:paired:2].copy()
         # Long numbers go a few at a time, to leave room for Ctrl-C.
         batch = max(1, 3_000_000 // (24 * len(moduli)))

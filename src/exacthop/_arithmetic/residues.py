@@ -156,7 +156,11 @@ class ModularSystem:
 
     def push(self, axes: Axes, vector: Residues | None = None, backwards: bool = False) -> Residues:
         self._job.advance()
-        if vector is None and not backwards and (sums := self._network.short_sums(axes)) is not None:
+        if (
+            vector is None
+            and not backwards
+            and (sums := self._network.short_sums(axes)) is not None
+        ):
             return Residues(self._moduli, self._moduli.residues(sums, None))
         array = None if vector is None else vector.array
         return Residues(self._moduli, self._factors.push(self._weights(axes), array, backwards))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -68,7 +67,7 @@ def scales(quantity: Quantity, network: Network, values: Sequence[arb]) -> list[
     if has_transient_states(network.graph):  # whose cycles count here, though not in D
         spread = [x if x > 0 else c1 / c2 * length**2 for x, length in zip(spread, lengths)]
     sizes = [c * x / length for c in (c1, c2) for x, length in zip(spread, lengths)]
-    sizes += [c1 * math.prod(spread[m] for m in pair).sqrt() for pair in pairs(quantity.d)]
+    sizes += [c1 * (spread[m] * spread[s]).sqrt() for m, s in pairs(quantity.d)]
     return [OWN, OWN, *(Scale(size, True) for size in sizes)]
 
 

@@ -65,7 +65,7 @@ def vanishing(route: Route, tau: Number | None, job: Job) -> list[bool]:
         prime = int.from_bytes(os.urandom(8), "little") >> 1 | 1 << 62 | 1
         if fmpz(prime).is_prime():
             try:
-                return [value == 0 for value in _residues(route, tau, prime, job)]
+                return [not int(value) for value in _residues(route, tau, prime, job)]
             except ZeroDivisionError:
                 continue  # it divides a pivot or a denominator
 
@@ -78,7 +78,9 @@ def _residues(route: Route, tau: Number | None, prime: int, job: Job) -> list[nm
         return list(map(residue, to_rationals(column)))
 
     def product(a: list[Any], b: list[Any], rows: int, inner: int, columns: int) -> list[Any]:
-        return list((nmod_mat(rows, inner, a, prime) * nmod_mat(inner, columns, b, prime)).entries())
+        return list(
+            (nmod_mat(rows, inner, a, prime) * nmod_mat(inner, columns, b, prime)).entries()
+        )
 
     job.expect(100 * route.size()[0])
     values = route.evaluate(Field(nmod(0, prime), nmod(1, prime), 100, product), lift, job)

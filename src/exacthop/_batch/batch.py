@@ -44,7 +44,7 @@ class Batch:
         precision: Precision,
     ) -> None:
         self.family, self.shape, self.precision = family, shape, precision
-        self._borrowed = precision == "double" and any([x.size > _MOST_COPIED for x in arrays])
+        self._borrowed = precision == "double" and any(x.size > _MOST_COPIED for x in arrays)
         self._arrays = arrays if self._borrowed else [array.copy() for array in arrays]
 
     def rows(self, start: int, stop: int) -> Rows:
@@ -163,7 +163,9 @@ def _run_here(
     def task(start: int) -> Tally:
         stop = min(count, start + size)
         out = speeds[start:stop], spreads[start:stop]
-        tally = evaluate(family, request, rows(start, stop), first + start, *out, job.inner(threads == 1))
+        tally = evaluate(
+            family, request, rows(start, stop), first + start, *out, job.inner(threads == 1)
+        )
         job.advance(stop - start)
         return tally
 

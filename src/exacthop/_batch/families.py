@@ -18,7 +18,6 @@ from .._input.columns import Doubles, objects, to_column
 from .._input.expression import ZERO, Expr, Number, substitute
 from .._input.numbers import read_number, to_number
 from .._model.model import Model
-from .._model.network import Network
 from .._text import brief, listing
 from .engine import Engine
 from .vectorised import Evaluator, Rounded, constant
@@ -49,11 +48,11 @@ def read_array(values: Any, what: str) -> NDArray[Any]:
         # NumPy makes a mixed list all text, or all floats.
         exact = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (abs(array) < 2**53).all())
         values = array if exact or hasattr(values, "dtype") else np.array(values, dtype=object)
-    array = values
-    if array.dtype.kind in "iuf" and array.dtype.itemsize <= 8:
-        return array
-    items = array.ravel().tolist() if array.dtype.kind in "OU" else list(array.ravel())
-    return objects(list(map(_number_or_itself, items))).reshape(array.shape)
+    given: NDArray[Any] = values
+    if given.dtype.kind in "iuf" and given.dtype.itemsize <= 8:
+        return given
+    items = given.ravel().tolist() if given.dtype.kind in "OU" else list(given.ravel())
+    return objects(list(map(_number_or_itself, items))).reshape(given.shape)
 
 
 def _number_or_itself(value: Any) -> Any:
@@ -67,7 +66,7 @@ def _round(array: NDArray[Any]) -> Rounded:
     if array.dtype == object:
         pairs = [constant(x) if _is_value(x) else (math.nan,) * 2 for x in array.ravel().tolist()]
         return Rounded(*np.array(pairs).T.reshape(2, *array.shape).copy())
-    value = np.require(array, np.float64, "CA")
+    value = np.require(array, np.float64, ("C", "A"))
     if array.dtype.kind == "f" or abs(value).max(initial=0) < 2**53:
         return Rounded(value, 0.0)
     return Rounded(value, np.where(abs(value) < 2**53, 0, 2.0**-53))
@@ -121,7 +120,9 @@ class ParameterFamily:
         network = self.network
         if not replace(network, rate=network.rate[:0]).parameters():
             return to_steps(network)
-        return _Template(objects([x for m in range(network.dimension) for x in network.cartesian(m)]))
+        return _Template(
+            objects([x for m in range(network.dimension) for x in network.cartesian(m)])
+        )
 
     def inputs(self, rows: Rows) -> Inputs:
         count = len(rows[0]) if rows else 1

@@ -30,15 +30,17 @@ def _rule(op: str, *args: Any) -> arb:
     if op == "number":
         return arb(args[0])
     if op == "ball":
-        return arb(args[0]) + arb(0, 1) * args[1]
+        return arb(args[0]) + arb(0, 1) * arb(args[1])
     if op == "pi":
         return arb.pi()
-    if op in ("add", "mul"):
-        return sum(args, arb(0)) if op == "add" else math.prod(args, start=arb(1))
     result: arb
-    if op == "pow":
+    if op in ("add", "mul"):
+        result = sum(args, arb(0)) if op == "add" else math.prod(args, start=arb(1))
+    elif op == "pow":
         base, exponent = args
         _check_exponent(exponent * abs(base).log())
+        if 0 in base and exponent.is_integer() and exponent > 0:  # FLINT would give NaN
+            return arb(0, base.abs_upper() ** exponent)
         result = base**exponent
     else:
         if op in ("exp", "sinh", "cosh"):

@@ -92,7 +92,7 @@ def dyadic(mantissa: int | fmpz, exponent: int | fmpz) -> fmpq:
     """mantissa * 2**exponent."""
     if not mantissa:
         return ex.ZERO
-    ex.check_size(int(min(abs(exponent), 10**20)) - fmpz(mantissa).bit_length())
+    ex.check_size(min(abs(int(exponent)), 10**20) - fmpz(mantissa).bit_length())
     return mantissa * fmpq(2) ** int(exponent)
 
 

@@ -35,7 +35,7 @@ def _dense(matrix: Any, what: str) -> NDArray[Any]:
 
 def _entries(rates: Any) -> tuple[int, _Positions, _Positions, Column]:
     """The size of the matrix, and the rows, columns and values of its non-zero entries."""
-    matrix = rates if _is_sparse(rates) else _dense(rates, "rates")
+    matrix: Any = rates if _is_sparse(rates) else _dense(rates, "rates")
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ModelError(f"rates must be a square matrix, not of the shape {matrix.shape}")
     if _is_sparse(matrix):
@@ -56,7 +56,7 @@ def _displacements_at(given: Any, n: int, rows: _Positions, columns: _Positions)
     if isinstance(given, list | tuple) and given and all(map(_is_sparse, given)):
         parts = [_displacements_at(part, n, rows, columns) for part in given]
         return np.stack(parts, axis=1)
-    matrix = given if _is_sparse(given) else _dense(given, "displacements")
+    matrix: Any = given if _is_sparse(given) else _dense(given, "displacements")
     if matrix.shape[:2] != (n, n) or len(matrix.shape) > 3:
         raise ModelError(
             f"displacements must have the shape ({n}, {n}) or ({n}, {n}, d), not {matrix.shape}"

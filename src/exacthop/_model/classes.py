@@ -100,7 +100,7 @@ def transient_note(live: Part) -> str | None:
     states = transient_states(live)
     if not len(states):
         return None
-    names = listing(states, lambda state: brief(live.network.states[state]))
+    names = listing(states.tolist(), lambda state: brief(live.network.states[state]))
     return (
         "the walk leaves these states for good, so they do not count in the long run: "
         f"{names}. Check for a mistyped label or a missing jump"

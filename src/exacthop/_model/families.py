@@ -94,9 +94,8 @@ def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
     check_jump_count(2 * L)
     check_limits(f"a sawtooth of period {L:,}", "use a shorter period", memory=400.0 * L)
     shape, bias = read_number(R, "R"), read_number(b, "b")
-    for name, value in (("R", shape), ("b", bias)):
-        if positive_rates(objects([value]), lambda _, name=name: name) is not None:  # type: ignore[misc]
-            raise ModelError(f"{name} must be positive, not zero")
+    if (positive := positive_rates(objects([shape, bias]), "Rb".__getitem__)) is not None:
+        raise ModelError(f"{'Rb'[positive.argmin()]} must be positive, not zero")
     against = power(bias, fmpq(-1))
     climb = multiply([power(shape, fmpq(2 * L - 1)), against])
     slide = multiply([power(shape, fmpq(-1)), against])

@@ -37,7 +37,7 @@ def is_vector(value: Any) -> bool:
 def as_values(values: Any, what: str) -> Values:
     """A list, or an array of one dimension, from any ordered collection."""
     if hasattr(values, "ndim") and hasattr(values, "__array__"):
-        array = np.asanyarray(values)
+        array: NDArray[Any] = np.asanyarray(values)
         if array.ndim != 1:
             raise ModelError(f"{what} must have one dimension, not the shape {array.shape}")
         return array
@@ -167,7 +167,9 @@ def from_jumps(jumps: Any, lattice: Any, lines: NDArray[np.int64] | None = None)
 
 def _bad_jump(number: int, jump: Any) -> ModelError:
     if not (is_vector(jump) and len(jump) == 4):
-        return ModelError(f"jump {number} is {brief(jump)}, not (source, target, rate, displacement)")
+        return ModelError(
+            f"jump {number} is {brief(jump)}, not (source, target, rate, displacement)"
+        )
     a, b, *_ = jump
     return ModelError(f"jump {number} ({brief(a)} -> {brief(b)}) has a state that is not hashable")
 

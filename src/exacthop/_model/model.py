@@ -180,7 +180,7 @@ class Model(Frozen):
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         ends, states, rate, steps, *rest = check_format(state, "Model")
         # An array may arrive as a view of someone's buffer, at any alignment.
-        graph = Graph(len(states), *map(np.array, ends))
+        graph = Graph(len(states), np.array(ends[0]), np.array(ends[1]))
         self._adopt(Network(graph, states, np.array(rate), tuple(map(np.array, steps)), *rest))
 
 

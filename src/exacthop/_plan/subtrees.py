@@ -34,6 +34,8 @@ def subtrees(plan: Plan, threads: int) -> tuple[list[Range], list[list[Range]]]:
         ends = children[np.unique(np.linspace(0, len(children) - 1, 16).astype(int))] + 1
         for start, end in zip([lo, *ends.tolist()], ends.tolist()):
             whole = np.count_nonzero((children >= start) & (children < end)) == 1
-            heapq.heappush(heap, (before[start] - before[end], start, end, depth + 1 if whole else 99))
+            heapq.heappush(
+                heap, (before[start] - before[end], start, end, depth + 1 if whole else 99)
+            )
     ranges = [(lo, hi) for _, lo, hi, _ in sorted(heap)]
     return ranges, [waves[depth] for depth in sorted(waves, reverse=True)]

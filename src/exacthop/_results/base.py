@@ -93,7 +93,9 @@ class Result(Frozen):
         if not isinstance(other, Result) or type(other) is not type(self):
             return NotImplemented
         return self._form == other._form and all(
-            np.array_equal(a, b) if isinstance(a, np.ndarray) or isinstance(b, np.ndarray) else a == b
+            np.array_equal(a, b)
+            if isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
+            else a == b
             for a, b in zip(self._stored(), other._stored())
         )
 

@@ -87,7 +87,9 @@ def each(function: Callable[[Any], Any], field: Any, dtype: type = object) -> An
     """`function` of a single value, or of each entry of an array."""
     if not isinstance(field, np.ndarray):
         return function(field)
-    return np.fromiter(map(function, field.ravel().tolist()), dtype, field.size).reshape(field.shape)
+    return np.fromiter(map(function, field.ravel().tolist()), dtype, field.size).reshape(
+        field.shape
+    )
 
 
 def is_double(field: Any) -> bool:

@@ -69,7 +69,9 @@ class Stationary(Result):
     def __repr__(self) -> str:
         shown = self._fields if self._form == "float" else self._raw
         states = self._origin[0]._network.states
-        items = listing(range(len(states)), lambda a: f"{brief(states[a])}: {show(shown[0].item(a))}")
+        items = listing(
+            range(len(states)), lambda a: f"{brief(states[a])}: {show(shown[0].item(a))}"
+        )
         return f"Stationary(probability={{{items}}})"
 
 
@@ -79,13 +81,14 @@ def zero_of(arithmetic: Arithmetic) -> Any:
     return 0.0 if arithmetic == "double" else fmpq(0) if arithmetic == "exact" else arb(0)
 
 
-def _fluxes(probability: NDArray[Any], rate: Column, arithmetic: Arithmetic) -> NDArray[Any]:
-    if arithmetic == "exact":
-        return probability * objects(to_numbers(rate))
-    if arithmetic == "formula":
-        return probability * objects(map_distinct(as_formula, to_numbers(rate)))
-    if arithmetic != "double":
+def _fluxes(probability: NDArray[Any], rate: Column, arithmetic: Arithmetic) -> Any:
+    if isinstance(arithmetic, int):
         return objects(_ball_products(probability.tolist(), rate, arithmetic))
+    if arithmetic != "double":
+        rates = to_numbers(rate)
+        return probability * objects(
+            rates if arithmetic == "exact" else map_distinct(as_formula, rates)
+        )
     doubles, errors = to_doubles(rate)
     with np.errstate(all="ignore"):
         flux = probability * doubles
@@ -93,7 +96,9 @@ def _fluxes(probability: NDArray[Any], rate: Column, arithmetic: Arithmetic) -> 
         if errors is not None:
             good &= errors < 1e-14 * doubles
     rest = np.flatnonzero(~good)
-    flux[rest] = list(map(to_double, _ball_products(probability[rest].tolist(), rate[rest], DIGITS)))
+    flux[rest] = list(
+        map(to_double, _ball_products(probability[rest].tolist(), rate[rest], DIGITS))
+    )
     return flux
 
 
