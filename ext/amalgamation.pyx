@@ -25,7 +25,7 @@ cdef int32_t merge_children(Tree tree, double overhead, int32_t* host) noexcept 
     """Set host[f] to the surviving front that takes in f, and count the survivors.
 
     A merge saves a front's overhead and the assembly of its border, and may add about
-    as much work as that.
+    as much work as that. With the solves, an entry of the factors costs 20 multiply-adds.
     """
     cdef int32_t f, up, survivors = tree.fronts
     cdef double k, b, added
@@ -35,7 +35,8 @@ cdef int32_t merge_children(Tree tree, double overhead, int32_t* host) noexcept 
         if up >= 0:
             k, b = tree.pivots[f], tree.border[f]
             added = front_work(k, tree.pivots[up] + tree.border[up]) - front_work(k, b)
-            if added <= overhead + 0.25 * b * b:
+            added += 20 * k * (tree.pivots[up] + tree.border[up] - b)
+            if added <= overhead + 2 * b * b:
                 tree.pivots[up] += tree.pivots[f]
                 host[f] = up
                 survivors -= 1

@@ -65,8 +65,8 @@ cdef class Run:
         self.pulse = pulse_for(listener)
         walk.lu.shape, walk.n, walk.jumps, walk.d = shape, n, jumps, d
         self.room = room_for(
-            1 + (2 + d) * jumps + (3 + 4 * d) * n + shape.fronts.largest + d * (3 + 2 * d)
-            + shape.offset[shape.fronts.count])
+            1 + (2 + d) * jumps + (3 + 4 * d) * n + (1 + 2 * d) * shape.fronts.largest
+            + d * (3 + 2 * d) + shape.offset[shape.fronts.count])
         self.unit = start_of(self.room)
         walk.lu.rate = self.rate = self.unit + 1
         walk.flux = self.rate + jumps
@@ -75,7 +75,7 @@ cdef class Run:
         walk.arrival = walk.probability + n
         walk.excess = walk.arrival + 2 * d * n
         walk.local = walk.excess + (2 * d + 1) * n
-        walk.value = walk.local + shape.fronts.largest
+        walk.value = walk.local + (1 + 2 * d) * shape.fronts.largest
         walk.error = walk.value + d * (1 + d)
         walk.extent = walk.error + d * (1 + d)
         walk.lu.inverse = walk.extent + d

@@ -45,7 +45,7 @@ cdef struct Walk:
     T* moved        # y, by axis
     T* excess       # e by axis, then its errors apart from that of V
     T* arrival      # w and then z by axis, then their errors
-    T* local        # room for the largest front
+    T* local        # room for `solve`
     T* value        # V, then D as a full matrix
     T* error
     T* extent       # by axis: at least the longest y

@@ -253,56 +253,63 @@ cdef int factor(Factors* lu, Py_ssize_t lo, Py_ssize_t hi, Pulse* pulse) except 
     return 0
 
 
+cdef inline void load_front(const Fronts* fronts, Py_ssize_t f, const T* vectors, Py_ssize_t count,
+                            T* local) noexcept nogil:
+    """Copy each vector's entries in the front to a row of `local`."""
+    cdef Py_ssize_t v, i, k = pivots_of(fronts, f), b = border_of(fronts, f)
+    cdef const int32_t* border = fronts.border + fronts.border_ptr[f]
+    for v in range(count):
+        for i in range(k):
+            local[v * (k + b) + i] = vectors[v * fronts.n + fronts.first[f] + i]
+        for i in range(b):
+            local[v * (k + b) + k + i] = vectors[v * fronts.n + border[i]]
+
+
 cdef int solve(const Factors* lu, T* vectors, Py_ssize_t count, bint transposed, T* local,
                Pulse* pulse) except -1 nogil:
-    """Overwrite `count` vectors with the solutions. `local` has room for the largest front."""
+    """Overwrite `count` vectors with the solutions. `local` has room for as many largest fronts."""
     cdef const Fronts* fronts = &lu.shape.fronts
     cdef const Ring* ring = lu.ring
-    cdef Py_ssize_t f, v, i, p, k, b, later
+    cdef Py_ssize_t f, v, i, p, k, m, at, later, n = fronts.n
     cdef const int32_t* border
-    cdef const T* line
-    cdef const T* inverse
-    cdef T* x
-    cdef T* own
+    cdef const T* line = lu.store
+    cdef T* here
+    cdef T x
     for f in range(fronts.count):
-        k, b = pivots_of(fronts, f), border_of(fronts, f)
-        border, inverse = fronts.border + fronts.border_ptr[f], lu.inverse + fronts.first[f]
-        for v in range(count):
-            x, line = vectors + v * fronts.n, lu.store + lu.shape.offset[f]
-            own = x + fronts.first[f]
-            for i in range(k):
-                local[i] = own[i]
-            for i in range(b):
-                local[k + i] = x[border[i]]
-            for p in range(k):
-                later = k + b - p - 1
-                own[p] = reduced(local[p], ring)
+        k, border = pivots_of(fronts, f), fronts.border + fronts.border_ptr[f]
+        m = k + border_of(fronts, f)
+        load_front(fronts, f, vectors, count, local)
+        for p in range(k):
+            at, later = fronts.first[f] + p, m - p - 1
+            for v in range(count):
+                here = local + v * m + p
+                x = reduced(here[0], ring)
                 if not transposed:
-                    own[p] = reduced(own[p] * inverse[p], ring)
-                axpy(local + p + 1, own[p], line if transposed else line + later, later)
-                line += 2 * later
+                    x = reduced(x * lu.inverse[at], ring)
+                vectors[v * n + at] = x
+                axpy(here + 1, x, line if transposed else line + later, later)
                 if p % RUN == RUN - 1:
-                    settle(local + p + 1, later, ring)
-            for i in range(b):
-                x[border[i]] = reduced(local[k + i], ring)
-        spend(pulse, count * k * (k + b))
-    for f in range(fronts.count - 1, -1, -1):
-        k, b = pivots_of(fronts, f), border_of(fronts, f)
-        border, inverse = fronts.border + fronts.border_ptr[f], lu.inverse + fronts.first[f]
+                    settle(here + 1, later, ring)
+            line += 2 * later
         for v in range(count):
-            x, line = vectors + v * fronts.n, lu.store + lu.shape.offset[f + 1]
-            own = x + fronts.first[f]
-            for i in range(b):
-                local[k + i] = x[border[i]]
-            for p in range(k - 1, -1, -1):
-                later = k + b - p - 1
-                line -= 2 * later
-                own[p] += inner(line + later if transposed else line, local + p + 1, later, ring)
-                own[p] = reduced(own[p], ring)
+            for i in range(k, m):
+                vectors[v * n + border[i - k]] = reduced(local[v * m + i], ring)
+        spend(pulse, count * k * m)
+    for f in range(fronts.count - 1, -1, -1):
+        k = pivots_of(fronts, f)
+        m = k + border_of(fronts, f)
+        load_front(fronts, f, vectors, count, local)
+        for p in range(k - 1, -1, -1):
+            at, later = fronts.first[f] + p, m - p - 1
+            line -= 2 * later
+            for v in range(count):
+                here = local + v * m + p
+                x = here[0] + inner(line + later if transposed else line, here + 1, later, ring)
+                x = reduced(x, ring)
                 if transposed:
-                    own[p] = reduced(own[p] * inverse[p], ring)
-                local[p] = own[p]
-        spend(pulse, count * k * (k + b))
+                    x = reduced(x * lu.inverse[at], ring)
+                vectors[v * n + at] = here[0] = x
+        spend(pulse, count * k * m)
     return 0
 
 

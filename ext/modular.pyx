@@ -185,13 +185,15 @@ cdef class Elimination:
         cdef Py_ssize_t g, v, count = len(vectors)
         result = np.concatenate(vectors, axis=1)
         cdef T* x = self.moduli.view(result, count * self.n)
+        room = np.empty(count * self.first.shape.fronts.largest * W + 8)
+        cdef T* local = aligned(reals(room, 0))
         cdef Factors lu
         with nogil:
             for g in range(self.moduli.blocks):
                 lu = self.block(g)
                 for v in range(g * count, (g + 1) * count):
                     x[v * self.n + self.root] = splat(0)
-                solve(&lu, x + g * count * self.n, count, False, self.local, &self.pulse)
+                solve(&lu, x + g * count * self.n, count, False, local, &self.pulse)
         return [result[:, v * self.n:(v + 1) * self.n].copy() for v in range(count)]
 
     def determinant(self):

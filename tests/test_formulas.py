@@ -398,3 +398,19 @@ def test_ctrl_c():
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
+
+
+def test_a_formula_may_be_a_rate_or_a_value():
+    speed = eh.transport(eh.chain(["a", "b"], [0, 0])).V
+    assert eh.transport(eh.chain([speed], ["c"]).subs(c=speed / 4)).V.subs(a=1, b=3) == Fraction(
+        9, 8
+    )
+
+
+def test_subs_takes_every_parameter_of_the_model():
+    model = eh.Model([("t", "a", "k", 1), ("a", "b", "p", "x"), ("b", "a", 1, 0)])
+    point = {"k": 5, "p": 3, "x": 2}
+    with pytest.warns(eh.TransientStatesWarning):
+        t, state, series = eh.transport(model), eh.stationary(model), eh.cumulants(model, 1)
+    assert t.V.subs(point) == series[0].subs(point) == Fraction(3, 2)
+    assert [x.subs(point) for x in state.flux] == [0, Fraction(3, 4), Fraction(3, 4)]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from ._arithmetic import quantity
-from ._arithmetic.dispatch import choose, compute
+from ._arithmetic.dispatch import choose, compute, name_all
 from ._arithmetic.routes import Method
 from ._errors import LimitError, ModelError
 from ._input.numbers import read_number
@@ -83,7 +83,7 @@ def coefficients(
     with Job(workers, progress) as job:
         warn_transient(transient_note(model._live))
         values = compute(characteristic, network, arithmetic, job, method)
-    c1, c2, dc0, dc1, d2c0 = characteristic.unpack(values)
+    c1, c2, dc0, dc1, d2c0 = characteristic.unpack(name_all(values, model._network, arithmetic))
     raw = c1, c2, as_vector(dc0, scalar), as_vector(dc1, scalar), as_tensor(d2c0, d, scalar)
     return Coefficients(raw, (model, arithmetic))
 
@@ -115,7 +115,7 @@ def stationary(
         every = as_array([zero_of(arithmetic)]).repeat(whole.graph.n)
         every[part.states] = values
         values = every
-    return Stationary((values,), (model, arithmetic))
+    return Stationary((as_array(name_all(values, whole, arithmetic)),), (model, arithmetic))
 
 
 def _rates_only(network: Network) -> Network:
@@ -167,4 +167,4 @@ def cumulants(
         # The second cumulant is the scale of the first.
         count = order if arithmetic in ("exact", "formula") else max(order, 2)
         values = compute(quantity.Cumulants(count), network, arithmetic, job)
-    return Cumulants(tuple(values[:order]), None)
+    return Cumulants(tuple(name_all(values[:order], model._network, arithmetic)), None)

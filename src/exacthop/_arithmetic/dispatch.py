@@ -37,6 +37,16 @@ def as_formula(number: Number) -> Any:
     return Formula._of(number)
 
 
+def name_all(
+    values: Sequence[Scalar], network: Network, arithmetic: Arithmetic
+) -> Sequence[Scalar]:
+    """Let formulas from a part of a network take all its parameters in `subs`."""
+    if arithmetic != "formula":
+        return values
+    names = network.parameters()
+    return [value._with_parameters(names) for value in values]
+
+
 def compute(
     quantity: Quantity, network: Network, arithmetic: Arithmetic, job: Job, method: Method = "auto"
 ) -> Sequence[Scalar]:

@@ -32,7 +32,7 @@ from .._frozen import FORMAT, Frozen, check_format
 from .._input.expression import ONE, Expr, Number
 from .._input.numbers import about, read_number, to_fraction
 from .._model.families import read_count
-from .._model.model import by_name
+from .._model.model import read_values
 from .._precision import bits_for, check_precision, working
 from .._text import brief, listing
 from .rounding import to_double
@@ -81,6 +81,12 @@ class Formula(Frozen):
         if isinstance(number, Expr):
             return cls._make(from_number(number), Domain(number.names))
         return cls._make(Ratio.constant(number), Domain())
+
+    def _with_parameters(self, names: tuple[str, ...]) -> Formula:
+        """The same formula, whose `subs` takes these names too."""
+        if self._domain.names.issuperset(names):
+            return self
+        return self._make(self._tree, self._domain.joined(Domain(frozenset(names))))
 
     def _to_number(self) -> Number:
         """The inverse of `_of`, for a formula that is given as input."""
@@ -153,12 +159,7 @@ class Formula(Frozen):
         Traceback (most recent call last):
         exacthop.ModelError: the formula at a = 2: division by zero
         """
-        given = {
-            name: x._to_number()
-            if isinstance(x, Formula)
-            else read_number(x, f"the parameter {name}")
-            for name, x in by_name(self._domain.names, mapping, values).items()
-        }
+        given = read_values(self._domain.names, mapping, values)
         try:
             domain = self._domain.substitute(given)
             tree = substitute(self._tree, given, Reader(), build)

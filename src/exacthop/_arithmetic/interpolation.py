@@ -8,7 +8,6 @@ so the result is proven.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -25,39 +24,15 @@ from .._plan.plan import analyse
 from .._runtime import Job
 from .integers import IntegerNetwork
 from .polynomials import ADVICE, PolynomialNetwork
-from .quantity import Axes, Characteristic, Cumulants, Entry, Probabilities, effort
+from .quantity import Characteristic, Cumulants, Entry, Probabilities, effort
 from .rational import rationals
 from .remainders import primes, reconstruct
-from .residues import ModularNetwork, ModularSystem, Reals, Residues, gather
+from .residues import ModularNetwork, ModularSystem, Reals, gather
 
 Words = NDArray[np.int64]
 
 C1 = Entry((), 0, 1)
 _MOST_DEGREE = 1_000_000  # the points along an axis must differ modulo every prime
-
-
-class _Graph(ModularNetwork):
-    """A graph whose numbers differ from lane to lane, so that none can be shared."""
-
-    def short_moment(self, axes: Axes) -> None:
-        return None
-
-
-class _Points(ModularSystem):
-    """A System at many points modulo one prime, from the residues of its numbers there."""
-
-    def __init__(self, network: _Graph, prime: int, numbers: Sequence[Reals], job: Job) -> None:
-        rates, clock, *steps = numbers
-        blocks, _, width = clock.shape
-        self._moduli = moduli = network.kernel.Moduli(np.full(blocks * width, float(prime)))
-        self._network, self._job = network, job
-        self._moments, self._steps = {(): rates}, dict(enumerate(steps))
-        room = np.empty(network.room(blocks))
-        self._factors = network.kernel.Elimination(
-            network.layout, moduli, rates, network.root, room, lambda _: job.advance()
-        )
-        self.weights = Residues(moduli, self._factors.weights)
-        self.clock = Residues(moduli, clock.take(network.plan.order, axis=1))
 
 
 class Interpolation:
@@ -167,7 +142,7 @@ class _Modulo:
         self.network = network = plan.scaled.network
         ones = np.ones(len(network.rate), np.int64)
         bare = replace(network, rate=ones, steps=(ones,) * network.dimension, basis=None)
-        self.graph = _Graph(IntegerNetwork(bare))
+        self.graph = ModularNetwork(IntegerNetwork(bare))
         self.lines = _lines(grid)
         index = {monomial: i for i, monomial in enumerate(plan.monomials)}
         self.columns = [
@@ -223,7 +198,9 @@ class _Modulo:
 
     def _values(self, prime: int, numbers: list[Reals]) -> Words:
         """The residues at each point, with a column for each entry. A zero pivot makes c1 zero."""
-        system = _Points(self.graph, prime, numbers, self.job)
+        blocks, _, width = numbers[0].shape
+        room = np.empty(self.graph.room(blocks))
+        system = ModularSystem(self.graph, np.full(blocks * width, prime), room, self.job, numbers)
         c1 = system.determinant() * system.dot(system.weights, system.clock)
         values = zip(self.plan.quantity.evaluate(system), self.plan.entries[1:])
         return gather([c1, *(x * c1**entry.poles if entry.poles else x for x, entry in values)])

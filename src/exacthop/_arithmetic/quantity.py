@@ -67,7 +67,7 @@ def diagonal(d: int, triangle: Sequence[Scalar]) -> list[Scalar]:
     return [value for (m, s), value in zip(pairs(d), triangle) if m == s]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drift:
     """V, and then the upper triangle of D."""
 
@@ -92,7 +92,7 @@ class Drift:
         return drift + diffusion
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cumulants:
     """The scaled cumulants 1..order of the displacement along axis 0."""
 
@@ -118,7 +118,7 @@ class Cumulants:
         return cumulants
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Probabilities:
     """The stationary probability of each state."""
 
@@ -132,7 +132,7 @@ class Probabilities:
         return system.split(system.weights * system.clock * total**-1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Characteristic:
     """c1, c2, dc0 for each axis, dc1 for each axis, and the upper triangle of d2c0.
 
@@ -202,7 +202,7 @@ class Characteristic:
         return drift + diffusion
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Complement(Characteristic):
     """The coefficients of the Schur complement, times det(A)^2 to make them polynomials.
 

@@ -92,7 +92,7 @@ class ModularNetwork:
         self.clock = to_digits(np.ones(graph.n, np.int64) if clock is None else clock[plan.order])
         self.jumps, self._graph = len(graph.source), graph
         self._short: dict[Axes, Reals | None] = {}
-        self._sums: dict[Axes, Reals] = {}
+        self.sums: dict[Axes, Reals] = {}  # of each short moment, over the jumps out of a position
 
     def room(self, blocks: int) -> int:
         """The doubles that a System needs for its factors."""
@@ -110,30 +110,39 @@ class ModularNetwork:
                 if max(map(np.max, sums)) >= 2**28:
                     moment = None
                 else:
-                    self._sums[axes] = np.bincount(graph.source, moment, graph.n)[self.plan.order]
+                    by_state = np.bincount(graph.source, moment, graph.n)
+                    self.sums[axes] = by_state[self.plan.order].astype(np.float64)
             self._short[axes] = moment
         return self._short[axes]
 
-    def short_sums(self, axes: Axes) -> Reals | None:
-        """The sums of a short moment over the jumps out of each position."""
-        return None if self.short_moment(axes) is None else self._sums[axes].astype(np.float64)
-
 
 class ModularSystem:
-    """See System. The number of primes is a multiple of the kernel's width."""
+    """See System. The number of primes is a multiple of the kernel's width.
+
+    With `numbers`, the residues of the rates, the clock and each axis's steps, the lanes may
+    stand for different networks on one graph.
+    """
 
     def __init__(
-        self, network: ModularNetwork, primes: NDArray[np.int64], room: Reals, job: Job
+        self,
+        network: ModularNetwork,
+        primes: NDArray[np.int64],
+        room: Reals,
+        job: Job,
+        numbers: Sequence[Reals] = (),
     ) -> None:
         self._moduli = moduli = network.kernel.Moduli(primes.astype(np.float64))
-        self._network, self._job = network, job
-        self._moments: dict[Axes, Reals] = {}
-        self._steps: dict[int, Reals] = {}
+        self._network, self._job, self._shared = network, job, not numbers
+        self._moments: dict[Axes, Reals] = {(): numbers[0]} if numbers else {}
+        self._steps = dict(enumerate(numbers[2:]))
         self._factors = network.kernel.Elimination(
             network.layout, moduli, self._weights(()), network.root, room, lambda _: job.advance()
         )
         self.weights = Residues(moduli, self._factors.weights)
-        self.clock = Residues(moduli, moduli.residues(*network.clock))
+        if numbers:
+            self.clock = Residues(moduli, numbers[1].take(network.plan.order, axis=1))
+        else:
+            self.clock = Residues(moduli, moduli.residues(*network.clock))
 
     def _step(self, axis: int) -> Reals:
         if axis not in self._steps:
@@ -151,19 +160,16 @@ class ModularSystem:
         return self._moments[axes]
 
     def _weights(self, axes: Axes) -> Reals:
-        short = self._network.short_moment(axes)
+        short = self._network.short_moment(axes) if self._shared else None
         return self._moment(axes) if short is None else short
 
     def push(self, axes: Axes, vector: Residues | None = None, backwards: bool = False) -> Residues:
         self._job.advance()
-        if (
-            vector is None
-            and not backwards
-            and (sums := self._network.short_sums(axes)) is not None
-        ):
-            return Residues(self._moduli, self._moduli.residues(sums, None))
+        weights = self._weights(axes)
+        if weights.ndim == 1 and vector is None and not backwards:
+            return Residues(self._moduli, self._moduli.residues(self._network.sums[axes], None))
         array = None if vector is None else vector.array
-        return Residues(self._moduli, self._factors.push(self._weights(axes), array, backwards))
+        return Residues(self._moduli, self._factors.push(weights, array, backwards))
 
     def solve(self, vectors: Sequence[Residues]) -> list[Residues]:
         return [Residues(self._moduli, x) for x in self._factors.solve([x.array for x in vectors])]

@@ -70,6 +70,8 @@ def _convert(value: Any) -> Number:
         return _from_ball(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return _convert(value[()])
+    if hasattr(value, "_to_number"):  # a Formula
+        return _convert(value._to_number())
     if hasattr(value, "free_symbols") and hasattr(value, "is_Rational"):
         return _from_sympy(value, 0)
     if isinstance(value, numbers.Rational):

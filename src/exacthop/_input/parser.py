@@ -1,9 +1,9 @@
 """Text to Numbers, by recursive descent. Nothing is ever passed to `eval`.
 
-    sum     = product {("+" | "-") product}
-    product = signed {("*" | "/") signed}
-    signed  = {"+" | "-"} atom [("**" | "^") signed]
-    atom    = literal | name | function "(" sum ")" | "(" sum ")"
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed}
+signed  = {"+" | "-"} atom [("**" | "^") signed]
+atom    = literal | name | function "(" sum ")" | "(" sum ")"
 """
 
 from __future__ import annotations

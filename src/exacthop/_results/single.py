@@ -8,7 +8,7 @@ from typing import Any
 from flint import arb
 
 from .._arithmetic.balls import certified, correct_digits, too_wide
-from .._arithmetic.dispatch import Arithmetic, compute, compute_discrete, exact_operands
+from .._arithmetic.dispatch import Arithmetic, compute, compute_discrete, exact_operands, name_all
 from .._arithmetic.doubles import relative_drift
 from .._arithmetic.quantity import Characteristic, Drift, Scalar
 from .._arithmetic.rounding import to_double
@@ -38,7 +38,8 @@ def drift_fields(network: Network, values: Sequence[Scalar]) -> tuple[Any, Any]:
 
 def drift(model: Model, arithmetic: Arithmetic, job: Job) -> tuple[Any, Any]:
     network = recurrent(model)
-    return drift_fields(network, compute(Drift(network.dimension), network, arithmetic, job))
+    values = compute(Drift(network.dimension), network, arithmetic, job)
+    return drift_fields(network, name_all(values, model._network, arithmetic))
 
 
 def certified_drift(
