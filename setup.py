@@ -17,7 +17,8 @@ from setuptools.command.sdist import sdist
 
 EXT = Path("ext")
 SANITIZE = os.environ.get("EXACTHOP_SANITIZE") == "1"
-GENERATED = Path("build", "cython-checked" if SANITIZE else "cython")
+BUILD = Path("build", "checked") if SANITIZE else Path("build")  # never mix the two kinds
+GENERATED = BUILD / "cython"
 MSVC = sys.platform == "win32"
 X86 = not MSVC and sysconfig.get_platform().endswith("x86_64")
 SHIPPED = ["ext/*.pyx", "ext/*.pxd", "ext/*.pxi", "ext/*.h", "docs/**/*", "tests/**/*", ".ci/run"]
@@ -119,5 +120,8 @@ if __name__ == "__main__":
     setup(
         ext_modules=list(extensions()),
         cmdclass={"build_ext": BuildExtensions, "sdist": SourceArchive},
-        options={"build_ext": {"parallel": min(cores or 1, 8)}},
+        options={
+            "build": {"build_base": str(BUILD)},
+            "build_ext": {"parallel": min(cores or 1, 8)},
+        },
     )
