@@ -37,9 +37,9 @@ cdef Table table(cnp.ndarray array, Py_ssize_t points, Py_ssize_t size) except *
 cdef class Run:
     """Room for the work on one irreducible graph, for one thread.
 
-    `growth` is how many roundings pile up in a probability, and `degree` how many in a sum
-    over the jumps of a state. `parallel(eliminate)`, unless None, calls `eliminate(lo, hi)`
-    on ranges that cover the fronts, children first.
+    `degree` is how many roundings pile up in a sum over the jumps of a state, and `growth` how
+    many in a probability: 2n, unless the caller knows better. `parallel(eliminate)`, unless
+    None, calls `eliminate(lo, hi)` on ranges that cover the fronts, children first.
     """
 
     cdef Walk walk
@@ -47,7 +47,8 @@ cdef class Run:
     cdef Table rates, blurs, high, low, slack, lengths
     cdef Pulse pulse
     cdef Py_ssize_t root
-    cdef double growth, degree, tau, tau_error
+    cdef public double growth
+    cdef double degree, tau, tau_error
     cdef Goal goal
     cdef T* rate
     cdef T* unit  # of the rates
@@ -55,13 +56,12 @@ cdef class Run:
     cdef double* spreads
     cdef object layout, listener, parallel, room, step_room, gauge_room
 
-    def __cinit__(self, Layout layout, Py_ssize_t root, Py_ssize_t d, double growth,
-                  double degree, listener, parallel):
+    def __cinit__(self, Layout layout, Py_ssize_t d, double degree, listener, parallel):
         cdef Shape* shape = &layout.shape
         cdef Walk* walk = &self.walk
         cdef Py_ssize_t n = shape.fronts.n, jumps = shape.jumps
         self.layout, self.listener, self.parallel = layout, listener, parallel
-        self.root, self.growth, self.degree = shape.fronts.place[root], growth, degree
+        self.root, self.growth, self.degree = shape.fronts.place[0], 2.0 * n, degree
         self.pulse = pulse_for(listener)
         walk.lu.shape, walk.n, walk.jumps, walk.d = shape, n, jumps, d
         self.room = room_for(

@@ -52,6 +52,15 @@ def test_batches_against_exact_with_stiff_points_mixed_in(d, simd):
         )
 
 
+@pytest.mark.parametrize("shape", [(11, 11), (5, 5, 5), (600, 2)])
+def test_batches_of_larger_models(shape):
+    source, target, _, step = arrays = samples.torus_arrays(shape, np.ones)
+    rates = np.array([samples.decades(spread, spread)(len(source)) for spread in (0, 1, 2, 9, 1)])
+    t = eh.Solver(eh.Model.from_arrays(*arrays)).transport(rates)
+    for row, speed, spread in zip(rates, t.V, t.D):
+        assert_promise(eh.Model.from_arrays(source, target, row, step), speed, spread)
+
+
 def test_any_layout_and_number_of_threads_gives_the_same():
     rates = samples.decades(0, 3)((200, 201, 14))
     t = SOLVER.transport(rates, workers=1)

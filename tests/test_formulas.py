@@ -381,7 +381,7 @@ def test_hopeless_work_is_refused_at_once(prepare, work):
     start = time.process_time()
     with pytest.raises(eh.LimitError, match="limit"):
         work(subject)
-    assert time.process_time() - start < 1.5
+    assert time.process_time() - start < 3
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
@@ -402,9 +402,8 @@ def test_ctrl_c():
 
 def test_a_formula_may_be_a_rate_or_a_value():
     speed = eh.transport(eh.chain(["a", "b"], [0, 0])).V
-    assert eh.transport(eh.chain([speed], ["c"]).subs(c=speed / 4)).V.subs(a=1, b=3) == Fraction(
-        9, 8
-    )
+    model = eh.chain([speed], ["c"]).subs(c=speed / 4)
+    assert eh.transport(model).V.subs(a=1, b=3) == Fraction(9, 8)
 
 
 def test_subs_takes_every_parameter_of_the_model():

@@ -122,6 +122,16 @@ def test_probabilities_of_1e_minus_200(order):
         eh.stationary(ladder(40), precision="double")
 
 
+def test_rare_jumps_are_no_short_cut_for_rounding_errors():
+    """Each rate rounds the same way all along a path, and a hub makes the graph look small."""
+    n, right, left = 30_000, "0.1", "0.1000001"
+    jumps = [jump for a in range(0, n, 100) for jump in ((n, a, 1, 0), (a, n, "1e-40", 0))]
+    jumps += [jump for a in range(n - 1) for jump in ((a, a + 1, right, 1), (a + 1, a, left, -1))]
+    found = eh.stationary(eh.Model(jumps), precision="double").probability
+    expected = math.exp((n - 1) * math.log1p(1e-6))
+    assert found[0] / found[n - 1] == pytest.approx(expected, rel=1e-12)
+
+
 def test_the_current_is_v_over_l():
     flux = eh.stationary(CHAIN).flux
     assert {flux[j] - flux[3 + (j + 1) % 3] for j in range(3)} == {F(28, 17) / 3}

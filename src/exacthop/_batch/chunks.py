@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arithmetic.dispatch import choose
-from .._arithmetic.doubles import DRIFT, RATIO, discrete_goal
+from .._arithmetic.kernels import DRIFT, RATIO, Inputs, Points, discrete_goal
 from .._errors import ExactHopError
 from .._input.columns import Doubles
 from .._input.enclose import nearest_double
@@ -20,8 +20,7 @@ from .._model.timestep import read_positive
 from .._precision import Precision
 from .._results import single
 from .._runtime import Job
-from .engine import Points
-from .families import Family, Inputs, Rows
+from .families import Family, Rows
 from .vectorised import constant
 
 
@@ -91,7 +90,7 @@ def _by_kernels(
     if request.kind != "drift":
         goal = discrete_goal(request.number) if request.kind == "discrete" else RATIO
     lanes = math.prod(request.shape) > 1
-    left, warning = family.engine.run(*inputs, goal, speeds, spreads, lanes, job)
+    left, warning = family.engine.run(inputs, goal, speeds, spreads, lanes, job)
     if request.kind == "drift":
         return left, warning
     with np.errstate(all="ignore"):

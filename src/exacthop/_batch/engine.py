@@ -8,15 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arithmetic.doubles import Goal, Kernels
-from .._arithmetic.steps import Steps, with_lengths
+from .._arithmetic.kernels import Goal, Inputs, Kernels, Points
+from .._arithmetic.steps import with_lengths
 from .._errors import ReducibleModelError
 from .._input.columns import Doubles
 from .._model.classes import Selection, closed_parts, live_part, transient_note
 from .._model.network import Network
 from .._runtime import Job
-
-Points = NDArray[np.int64]
 
 _MOST_PATTERNS = 64  # that are remembered
 
@@ -62,22 +60,14 @@ class Engine:
         return known[key]
 
     def run(
-        self,
-        rates: Doubles,
-        blurs: Doubles | None,
-        steps: Steps,
-        goal: Goal,
-        speeds: Doubles,
-        spreads: Doubles,
-        lanes: bool,
-        job: Job,
+        self, inputs: Inputs, goal: Goal, speeds: Doubles, spreads: Doubles, lanes: bool, job: Job
     ) -> tuple[Points, tuple[int, str] | None]:
         """Fill in what the kernels can vouch for. Return the other points in order, and a
         point that has transient states with what to say of it."""
-        whole = self.whole
-        if direct := whole is not None and whole.jumps is None:
-            assert whole is not None
-            left = whole.kernels.transport(rates, blurs, steps, goal, speeds, spreads, lanes, job)
+        rates, blurs, _ = inputs
+        direct = self.whole if self.whole and self.whole.jumps is None else None
+        if direct:
+            left = direct.kernels.transport(inputs, goal, speeds, spreads, lanes, job)
             if not len(left):
                 return left, None
         else:
@@ -97,12 +87,8 @@ class Engine:
             if structure.note and not (warning and warning[0] < points[0]):
                 warning = int(points[0]), structure.note
             speed, spread = speeds[points], spreads[points]
-            missed = structure.kernels.transport(
-                _select(rates[points], structure.jumps),
-                None if blurs is None else blurs[points],
-                _select_steps(steps, points, structure.jumps),
-                goal, speed, spread, lanes, job,
-            )  # fmt: skip
+            part = _select(inputs, points, structure.jumps)
+            missed = structure.kernels.transport(part, goal, speed, spread, lanes, job)
             speeds[points], spreads[points] = speed, spread
             failed.append(points[missed])
         return np.sort(np.concatenate(failed)), warning
@@ -117,13 +103,12 @@ def _by_pattern(points: Points, positive: NDArray[np.bool_]) -> list[Points]:
     return np.split(points[order], 1 + np.flatnonzero(changes))
 
 
-def _select(array: Doubles, jumps: Selection | None) -> Doubles:
-    return array if jumps is None else array.take(jumps, axis=-1)
+def _select(inputs: Inputs, points: Points, jumps: Selection | None) -> Inputs:
+    def select(array: Doubles, by_point: bool) -> Doubles:
+        array = array[points] if by_point else array
+        return array if jumps is None else array.take(jumps, axis=-1)
 
-
-def _select_steps(steps: Steps, points: Points, jumps: Selection | None) -> Steps:
-    def select(part: Doubles) -> Doubles:
-        return _select(part[points] if part.ndim == 3 else part, jumps)
-
-    low, slack = (None if part is None else select(part) for part in (steps.low, steps.slack))
-    return with_lengths(select(steps.high), low, slack)
+    rates, blurs, (high, *rest, _) = inputs
+    low, slack = (None if part is None else select(part, part.ndim == 3) for part in rest)
+    steps = with_lengths(select(high, high.ndim == 3), low, slack)
+    return Inputs(select(rates, True), None if blurs is None else blurs[points], steps)

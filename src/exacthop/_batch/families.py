@@ -6,12 +6,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
+from .._arithmetic.kernels import Inputs
 from .._arithmetic.steps import Steps, split, to_steps, with_lengths
 from .._errors import ExactHopError, ModelError
 from .._input.columns import Doubles, objects, to_column
@@ -23,14 +24,6 @@ from .engine import Engine
 from .vectorised import Evaluator, Rounded, constant
 
 Rows = Sequence[NDArray[Any]]  # of each input array, some points along the first axis
-
-
-class Inputs(NamedTuple):
-    """What the kernels take for some points. `blurs` bounds each one's error in any rate."""
-
-    rates: Doubles
-    blurs: Doubles | None
-    steps: Steps
 
 
 def read_array(values: Any, what: str) -> NDArray[Any]:

@@ -14,12 +14,11 @@ class Layout:
     def __init__(self, plan: Plan, source: NDArray[np.int32], target: NDArray[np.int32]): ...
 
 class Run:
+    growth: float
     def __init__(
         self,
         layout: Layout,
-        root: int,
         d: int,
-        growth: float,
         degree: float,
         listener: Callable[[float], object] | None,
         parallel: Callable[[Callable[[int, int], None]], None] | None,

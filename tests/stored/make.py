@@ -1,0 +1,23 @@
+"""Write one pickle of every kind in the current format. Never replace that of a released one."""
+
+import pickle
+from pathlib import Path
+
+import exacthop as eh
+from exacthop._frozen import FORMAT
+
+if __name__ == "__main__":
+    model = eh.chain(["a", "3*exp(f)", 5], [1, "1/2", 4])
+    filled, solver = model.subs(a=2, f=0), eh.Solver(model)
+    stored = {"model": model, "formula": eh.transport(model).D, "solver": solver}
+    for precision in ("exact", "double", 30):
+        stored[precision] = [
+            eh.transport(filled, precision=precision),
+            eh.coefficients(filled, precision=precision),
+            eh.stationary(filled, precision=precision),
+            eh.cumulants(filled, 3, precision=precision),
+            eh.sweep(model, {"a": ["1/3", 2], "f": 0}, precision=precision),
+            solver.transport([[2, 3, 5, 1, 0.5, 4]], precision=precision),
+        ]
+    with open(Path(__file__).with_name(f"format{FORMAT}.pickle"), "xb") as file:
+        pickle.dump(stored, file, protocol=4)
