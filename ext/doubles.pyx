@@ -11,9 +11,11 @@ from scratch cimport empty
 include "frontal.pxi"
 include "estimate.pxi"
 include "gauge.pxi"
+include "reach.pxi"
 
 cdef extern from *:
     const double TOLERANCE "9e-13"
+    const double FEW_STATES "100"
 
 cpdef enum Goal:
     DRIFT = 0     # V and D, each against the larger of itself and its scale
@@ -37,9 +39,8 @@ cdef Table table(cnp.ndarray array, Py_ssize_t points, Py_ssize_t size) except *
 cdef class Run:
     """Room for the work on one irreducible graph, for one thread.
 
-    `degree` is how many roundings pile up in a sum over the jumps of a state, and `growth` how
-    many in a probability: 2n, unless the caller knows better. `parallel(eliminate)`, unless
-    None, calls `eliminate(lo, hi)` on ranges that cover the fronts, children first.
+    `degree` is how many roundings pile up in a sum over the jumps of a state. Unless it is None,
+    `parallel(eliminate)` calls `eliminate(lo, hi)` on ranges that cover the fronts, children first.
     """
 
     cdef Walk walk
@@ -47,7 +48,6 @@ cdef class Run:
     cdef Table rates, blurs, high, low, slack, lengths
     cdef Pulse pulse
     cdef Py_ssize_t root
-    cdef public double growth
     cdef double degree, tau, tau_error
     cdef Goal goal
     cdef T* rate
@@ -61,7 +61,7 @@ cdef class Run:
         cdef Walk* walk = &self.walk
         cdef Py_ssize_t n = shape.fronts.n, jumps = shape.jumps
         self.layout, self.listener, self.parallel = layout, listener, parallel
-        self.root, self.growth, self.degree = shape.fronts.place[0], 2.0 * n, degree
+        self.root, self.degree = shape.fronts.place[0], degree
         self.pulse = pulse_for(listener)
         walk.lu.shape, walk.n, walk.jumps, walk.d = shape, n, jumps, d
         self.room = room_for(
@@ -97,7 +97,15 @@ cdef class Run:
         else:
             with gil:
                 self.parallel(self.eliminate)
-        return find_stationary(&self.walk, &self.pulse)
+        find_stationary(&self.walk, &self.pulse)
+        # At worst, a probability feels two errors for each state. In a large model they add
+        # up only along its path to the root, and at random across the rest.
+        cdef double growth = self.walk.n
+        if W == 1 and growth > FEW_STATES:
+            growth = min(growth, tree_height(&self.walk) + sqrt(growth) / 4)
+        cdef T each = self.walk.grain - splat(U * (self.degree - 1))
+        self.walk.blur = self.walk.grain + each * splat(2 * growth) + splat(8 * U)
+        return 0
 
     cdef void load_rates(self, const Py_ssize_t* points) noexcept nogil:
         """Scale each lane's rates by a power of two. One that is not positive spoils its lane."""
@@ -115,7 +123,6 @@ cdef class Run:
         for j in range(jumps):
             self.rate[j] *= total
         self.walk.grain = given + splat(U * self.degree)
-        self.walk.blur = self.walk.grain + (given + splat(U)) * splat(self.growth) + splat(8 * U)
 
     cdef void load_steps(self, const Py_ssize_t* points) noexcept nogil:
         cdef Py_ssize_t size = self.walk.d * self.walk.jumps

@@ -156,7 +156,7 @@ cdef class Factors:
                             front[i * width + j] = plus(
                                 front[i * width + j], rate * front[p * width + j])
                     spend(&self.pulse, self.cost * columns)
-        elif self.cost * rows * columns * (hi - lo) < 1e9:
+        elif self.cost * rows * columns * (hi - lo) < 2e8:
             self.update_block(front, width, top, bottom, left, right, lo, hi)
         elif rows >= columns:  # too long to go without a check for Ctrl-C
             self.update(front, width, top, top + rows // 2, left, right, lo, hi)

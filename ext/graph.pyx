@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from libc.stdint cimport int32_t
 
-from buffers cimport data, int32s
+from buffers cimport int32s
 
 import numpy as np
 
@@ -90,44 +90,28 @@ def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
     return count, result
 
 
-def search_tree(int32_t n, cnp.ndarray source, cnp.ndarray target, int32_t root,
-                cnp.ndarray weak=None):
-    """(arrivals, reach): the jumps of a breadth-first tree in order, and its height.
-
-    Jumps that are marked `weak` are taken one at a time, when no other leads anywhere new.
-    """
+def search_tree(int32_t n, cnp.ndarray source, cnp.ndarray target, int32_t root):
+    """(arrivals, reach): the jumps of a breadth-first tree in order, and its height."""
     cdef Adjacency out = Adjacency(n, source, target)
-    cdef Py_ssize_t jumps = source.shape[0]
-    cdef char* is_weak = NULL if weak is None else <char*> data(weak, cnp.NPY_BOOL, jumps)
-    result, scratch = np.empty(n, np.int32), np.zeros(n + (jumps if is_weak else 0), np.int32)
+    result, scratch = np.empty(n, np.int32), np.zeros(n, np.int32)
     cdef int32_t* arrival = int32s(result, n)
     cdef int32_t* level = int32s(scratch, n)
-    cdef int32_t* reserve = level + n
-    cdef int32_t a = root, j, found = 0, done = 0, held = 0, used = 0, highest = 1
+    cdef int32_t a = root, j, found = 0, done = 0
     level[root] = 1
     with nogil:
         while True:
-            highest = max(highest, level[a])
             j = out.head[a]
             while j >= 0:
-                if not level[out.target[j]] and is_weak and is_weak[j]:
-                    reserve[held] = j
-                    held += 1
-                elif not level[out.target[j]]:
-                    level[out.target[j]], arrival[found] = level[a] + 1, j
+                if not level[out.target[j]]:
+                    level[out.target[j]] = level[a] + 1
+                    arrival[found] = j
                     found += 1
                 j = out.following[j]
-            while done == found and used < held:
-                j = reserve[used]
-                used += 1
-                if not level[out.target[j]]:
-                    level[out.target[j]], arrival[found] = level[out.source[j]] + 1, j
-                    found += 1
             if done == found:
                 break
             a = out.target[arrival[done]]
             done += 1
-    return result[:found], highest - 1
+    return result[:found], level[a] - 1
 
 
 def ring_positions(int32_t n, cnp.ndarray source, cnp.ndarray target):

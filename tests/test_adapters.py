@@ -31,6 +31,11 @@ def test_vector_displacements():
     assert list(eh.transport(dense).V) == [F(28, 17), F(56, 17)]
 
 
+def test_duplicate_entries_do_not_wrap_round():
+    rates = sparse.coo_array((np.int8([100] * 3 + [1]), ([0, 0, 0, 1], [1, 1, 1, 0])))
+    assert eh.Model.from_matrix(rates, [[0, 1], [0, 0]], source="row").jumps[0][2] == 300
+
+
 def test_a_rounded_stochastic_matrix():
     t = eh.transport(eh.Model.from_matrix(np.eye(3) + GENERATOR / 9, STEPS, source="row"))
     assert t.D_discrete() == pytest.approx(29464 / 14739 / 9 - (28 / 17 / 9) ** 2 / 2)

@@ -103,6 +103,20 @@ def test_an_axis_without_transport_is_exactly_zero(precision):
     assert t.D[1, 1] > 0
 
 
+@pytest.mark.parametrize("precision", [20, "double"])
+def test_equal_lengths_written_in_two_ways(precision):
+    model = eh.Model([(0, 1, 1, "1/sqrt(2)"), (1, 0, 2, "-sqrt(8)/4")])
+    assert eh.transport(model, precision=precision).D == 0
+
+
+def test_a_drift_hidden_in_tanh():
+    with ctx.workprec(100):
+        assert eh.transport(eh.chain(["tanh(1000)"], [1]), precision=20).V.overlaps(
+            -2 / (arb(2000).exp() + 1)
+        )
+    assert eh.transport(eh.chain(["tanh(1000)"], [1]), precision=20).V < 0
+
+
 def test_input_balls_carry_their_uncertainty():
     def model(rate):
         return eh.Model([(0, 1, rate, 1), (1, 2, 2, 1), (2, 0, 3, 0), (1, 0, 1, -1), (0, 2, 1, 2)])
@@ -123,7 +137,9 @@ def test_digits_that_cannot_be_reached():
     with pytest.raises(eh.PrecisionError, match="digits could be reached"):
         eh.transport(eh.Model(jumps), precision=10)
     with pytest.raises(eh.PrecisionError, match="cannot be decided"):
-        eh.transport(eh.Model([(0, 1, 1, "sqrt(8)"), (1, 0, 2, "-2*sqrt(2)")]), precision=10)
+        eh.transport(
+            eh.Model([(0, 1, 1, "sqrt(3 + sqrt(8))"), (1, 0, 2, "-1 - sqrt(2)")]), precision=10
+        )
 
 
 @pytest.mark.parametrize("precision", [0, -3, 2.5, 30.0, True, None, "float", "30", [30]])

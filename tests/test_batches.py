@@ -129,6 +129,7 @@ def test_an_invalid_point_is_reported(bad):
         np.ones(14, complex),
         [None] * 14,
         np.ma.masked_less(np.arange(14.0), 3),
+        [np.ma.masked_less(np.arange(1.0, 15), 3)],
     ],
 )
 def test_bad_rates(rates):
@@ -236,6 +237,22 @@ def test_discrete_sweep_up_to_the_deterministic_walk():
 def test_bad_sweeps(values, message):
     with pytest.raises(eh.ModelError, match=message):
         eh.sweep(eh.chain(["a"], ["1/b"]), values)
+
+
+@pytest.mark.parametrize("precision", ["exact", "double"])
+def test_no_jumps_at_all(precision):
+    still = eh.sweep(eh.Model([(0, 0, 0, "x")]), {"x": [1, 2]}, precision=precision)
+    full = eh.Solver(eh.exclusion([1] * 3, [1] * 3, 3))
+    for t in (still, full.transport([[], []], precision=precision)):
+        assert t.V.tolist() == t.D.tolist() == t.D_discrete().tolist() == [0, 0]
+    assert full.transport([], precision=precision).D == 0
+
+
+def test_a_sweep_refuses_the_geometry_that_subs_does():
+    with pytest.raises(eh.ModelError, match=r"index 1 .*independent"):
+        eh.sweep(eh.Model([(0, 0, 1, (1, 1))], lattice=[[1, 0], [1, "k"]]), {"k": [1, 0]})
+    with pytest.raises(eh.ModelError, match=r"index 1 .*division by zero"):
+        eh.sweep(eh.Model([(1, 0, 1, "1/k"), (0, 0, 1, 1)]), {"k": [1, 0]})
 
 
 def test_a_sweep_too_large_for_memory():

@@ -62,6 +62,11 @@ def test_only_the_rounding_of_floats_is_forgiven():
     assert F(0.1) + F(0.9) > 1
     assert eh.transport(eh.chain([0.1], [0.9])).D_discrete() == pytest.approx(0.18)
     assert eh.transport(eh.chain([7], [3])).D_discrete(0.1) == pytest.approx(4.2)
+    assert eh.transport(eh.chain(*np.float32([[0.2], [0.8]]))).D_discrete() == pytest.approx(0.32)
+    thirds = eh.chain(["k/3"], ["l/3"]).subs(k=0.1 + 0.2, l=2.7)
+    assert eh.transport(thirds).D_discrete() == pytest.approx(0.18)
+    with pytest.raises(eh.ModelError, match="largest valid tau is 100000000000000000/1000"):
+        eh.transport(eh.chain(["1/2"], ["0.50000000000000001"])).D_discrete()
     for right in (0.1 + 1e-13, "0.10000000000000000001"):
         with pytest.raises(eh.ModelError, match="largest valid tau"):
             eh.transport(eh.chain([right], ["0.9"])).D_discrete()

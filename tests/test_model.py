@@ -68,6 +68,9 @@ def test_long_integers_survive_next_to_floats():
         (sympy.I, "complex"),
         (None, "not a number"),
         (True, "not a number"),
+        (np.ma.masked, "masked"),
+        (mpmath.euler, "not known"),
+        (sympy.Dummy("x"), "Dummy"),
         ("1/0", "division by zero"),
         ("sqrt(2)**2 - 2", "cannot be decided"),
         (arb(0, 1), "cannot be decided"),
@@ -94,6 +97,8 @@ def test_a_bad_rate_names_its_jump(rate, cause):
         (lambda: eh.Model([(0, 0, 1, float("inf"))]), "displacement of jump 0"),
         (lambda: eh.Model([(0, 0, 1, ())]), "empty vector"),
         (lambda: eh.chain([1, 2], [1]), "same length"),
+        (lambda: eh.chain(np.ma.array([1.0, 2], mask=[0, 1]), [1, 1]), r"right\[1\].*masked"),
+        (lambda: eh.transport(eh.chain(["-a"], [1])), "jump 0 .* count as positive"),
         (lambda: eh.chain([1, 2], [1, -3]), r"left\[1\].*negative"),
         (lambda: eh.Model.from_arrays([0, 1], [1, 0], [1], [1, 1]), "same length"),
         (lambda: eh.Model.from_arrays([0, -1], [1, 0], [1, 1], [1, 1]), "source of jump 1"),
@@ -115,6 +120,23 @@ def test_an_absurd_number_is_refused_at_once():
     with pytest.raises(eh.LimitError, match="limit"):
         speed("1e999999999999")
     assert time.process_time() - start < 1
+
+
+def test_an_absurd_dimension():
+    model = eh.Model([(0, 0, 1, (1,) * 5000)])
+    for quantity in (eh.transport, eh.coefficients, lambda x: eh.Solver(x).transport([1])):
+        with pytest.raises(eh.LimitError, match="dimensions"):
+            quantity(model)
+    assert eh.cumulants(model, 1, direction=[1] * 5000) == [5000]
+
+
+def test_mpmath_constants_keep_all_their_digits():
+    assert eh.chain([mpmath.pi], [mpmath.e]) == eh.chain(["pi"], ["exp(1)"])
+
+
+def test_jumps_give_back_a_ball():
+    ball = arb(1, 1e-20)
+    assert eh.Model(eh.chain([ball], [1]).jumps).jumps[0][2].contains(ball)
 
 
 def test_states_come_in_order():
@@ -165,6 +187,12 @@ def test_transient_states_get_a_warning_and_an_answer(precision):
         result = eh.transport(model, precision=precision).to_float()
     assert pytest.approx((1, 0.25), rel=1e-12) == (result.V, result.D)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("zero", ["a*(b + 1) - a*b - a", "cosh(a)^2 - sinh(a)^2 - 1"])
+def test_classes_joined_by_a_zero_in_disguise(zero):
+    with pytest.raises(eh.ReducibleModelError):
+        eh.transport(eh.Model([(0, 1, zero, 1), (1, 1, 1, 2), (0, 0, 1, 1)]))
 
 
 def test_several_closed_classes():

@@ -3,6 +3,7 @@
 import math
 import random
 from fractions import Fraction as F
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -122,14 +123,20 @@ def test_probabilities_of_1e_minus_200(order):
         eh.stationary(ladder(40), precision="double")
 
 
-def test_rare_jumps_are_no_short_cut_for_rounding_errors():
+@pytest.mark.parametrize("disguise", ["none", "self-jumps", "partners", "ramps"])
+def test_rare_jumps_are_no_short_cut_for_rounding_errors(disguise):
     """Each rate rounds the same way all along a path, and a hub makes the graph look small."""
-    n, right, left = 30_000, "0.1", "0.1000001"
-    jumps = [jump for a in range(0, n, 100) for jump in ((n, a, 1, 0), (a, n, "1e-40", 0))]
-    jumps += [jump for a in range(n - 1) for jump in ((a, a + 1, right, 1), (a + 1, a, left, -1))]
+    n, right, left = 24_000, "1.0000000000000001", 1
+    jumps = [jump for a in range(n - 1) for jump in ((a, a + 1, right, 1), (a + 1, a, left, -1))]
+    for a in range(0, n, 100):
+        ramp = [a, *((a, i) for i in range(12 * (disguise == "ramps"))), "hub"]
+        rise = "1e-2" if disguise == "ramps" else "1e-26"
+        jumps += [jump for x, y in pairwise(ramp) for jump in ((x, y, rise, 0), (y, x, 1, 0))]
+    for a in range(n if disguise in ("self-jumps", "partners") else 0):
+        b = a if disguise == "self-jumps" else -1 - a
+        jumps += [(a, b, 10**5, 0), (b, a, 10**5, 0)]
     found = eh.stationary(eh.Model(jumps), precision="double").probability
-    expected = math.exp((n - 1) * math.log1p(1e-6))
-    assert found[0] / found[n - 1] == pytest.approx(expected, rel=1e-12)
+    assert found[n - 1] / found[0] == pytest.approx(1 + (n - 1) * 1e-16, rel=1e-12, abs=0)
 
 
 def test_the_current_is_v_over_l():

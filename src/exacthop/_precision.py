@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-from flint import ctx
+from flint import ctx, fmpz
 
 from ._errors import LimitError, ModelError
 from ._text import brief
@@ -54,7 +54,7 @@ def check_precision(precision: object) -> Precision:
             return "exact"
         if precision == "double":
             return "double"
-    elif isinstance(precision, numbers.Integral) and not isinstance(precision, bool):
+    elif isinstance(precision, numbers.Integral | fmpz) and not isinstance(precision, bool):
         digits = int(precision)
         if digits > MOST_DIGITS:
             raise LimitError(

@@ -52,6 +52,7 @@ def transport(
     '1.64705882352941176470588235294'
     """
     arithmetic = choose(check_model(model)._network, check_precision(precision))
+    quantity.check_dimension(model.dimension)
     with Job(workers, progress) as job:
         warn_transient(transient_note(model._live))
         return Transport(single.drift(model, arithmetic, job), (model, arithmetic))
@@ -79,6 +80,7 @@ def coefficients(
     arithmetic = choose(check_model(model)._network, check_precision(precision))
     network = model._live.network
     d, scalar = network.dimension, network.scalar
+    quantity.check_dimension(d)
     characteristic = quantity.Characteristic(d)
     with Job(workers, progress) as job:
         warn_transient(transient_note(model._live))

@@ -25,6 +25,9 @@ def choose(network: Network, precision: Precision) -> Arithmetic:
     if precision != "exact":
         network.require_values(f"precision={precision!r}")
     elif network.parameters():
+        from .symbolic import check_rates
+
+        check_rates(network)
         return "formula"
     else:
         network.require_rational()

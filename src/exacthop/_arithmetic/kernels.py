@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._ext.graph import search_tree
 from .._input.columns import Doubles
 from .._input.enclose import nearest_double
 from .._input.expression import Number
@@ -26,10 +25,9 @@ if TYPE_CHECKING:
 
 Points = NDArray[np.int64]
 
-_WIDEST_FOR_LANES = 48  # a wider front fills the SIMD registers by itself
-_MOST_GROWTH = 8000  # roundings that would use up the whole tolerance
-_FEW_STATES = 100  # up to which the worst growth of errors is small enough to assume
-_WEAK = 1e-3  # of the mean rate out of a state
+_WIDEST = 48  # for lanes: a wider front fills the SIMD registers by itself
+_MOST_FOR_LANES = 1000  # states: lanes assume the worst growth of errors
+_MOST_ROUNDINGS = 8000  # that would use up the whole tolerance
 
 
 class Goal(NamedTuple):
@@ -61,10 +59,10 @@ class Kernels:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._leaving = np.bincount(graph.source, minlength=graph.n)
-        degree = int(max(self._leaving.max(), np.bincount(graph.target, minlength=1).max()))
+        ends = graph.source, graph.target
+        degree = int(max(np.bincount(end, minlength=1).max() for end in ends))
         self._degree = 3 + min(degree, 2 + degree / 2)
-        self.usable = self._degree < _MOST_GROWTH and degree > 0
+        self.usable = self._degree < _MOST_ROUNDINGS and degree > 0
         self._layouts: dict[str, tuple[Any, Any]] = {}
 
     @cached_property
@@ -72,19 +70,6 @@ class Kernels:
         """About the time for one point, without lanes."""
         plan = self._graph.derived(analyse)
         return 0.1 * plan.work + 10 * plan.entries + 100 * plan.n + 15 * len(self._graph.source)
-
-    def _growth(self, rates: Doubles) -> float:
-        """How many roundings pile up in a probability. At worst it is 2n, but they add up only
-        along the paths to and from the root, and at random across the rest. A jump that is
-        seldom taken is no short cut for them."""
-        n, source, target = self._graph.n, self._graph.source, self._graph.target
-        if n <= _FEW_STATES:
-            return 2 * n
-        with np.errstate(all="ignore"):
-            weak = rates < (np.bincount(source, rates, n) * _WEAK / self._leaving)[source]
-        ways = (source, target), (target, source)
-        reach = max(search_tree(n, *ends, 0, weak)[1] for ends in ways)
-        return 2 * min(n, reach + math.sqrt(n) / 4)
 
     def _start(self, name: str, d: int, job: Job, threads: int = 1) -> Run:
         """Room to run the kernel "doubles" or "batched"."""
@@ -109,36 +94,25 @@ class Kernels:
 
         return parallel
 
-    def _start_one(self, rates: Doubles, d: int, job: Job) -> Run | None:
-        """Room for one point, on as many threads as gain. None if it is sure to fail."""
-        growth = self._growth(rates)
-        if growth + self._degree >= _MOST_GROWTH:
-            return None
-        plan = self._graph.derived(analyse)
-        job.expect(plan.work + (4 + 6 * d) * (plan.entries + 5 * len(rates)))
-        run = self._start("doubles", d, job, job.threads(self.nanoseconds * 2e-10))
-        run.growth = growth
-        return run
+    def _start_scalar(self, d: int, points: int, job: Job) -> Run:
+        """Room for some points, one after another, each on as many threads as gain."""
+        if self._graph.n < 100:
+            return self._start("doubles", d, job)
+        plan, jumps = self._graph.derived(analyse), len(self._graph.source)
+        job.expect(points * (plan.work + (4 + 6 * d) * (plan.entries + 5 * jumps)))
+        return self._start("doubles", d, job, job.threads(self.nanoseconds * 2e-10))
 
     def transport(
         self, inputs: Inputs, goal: Goal, speeds: Doubles, spreads: Doubles, lanes: bool, job: Job
     ) -> Points:
         """Fill in a row of `speeds` and `spreads` for each point; return those that fail."""
-        d, n, left = speeds.shape[1], self._graph.n, None
-        if lanes and n < 1000 and self._graph.derived(analyse).largest <= _WIDEST_FOR_LANES:
+        (points, d), graph, left = speeds.shape, self._graph, None
+        if lanes and graph.n < _MOST_FOR_LANES and graph.derived(analyse).largest <= _WIDEST:
             left = self._start("batched", d, job).transport(*inputs, *goal, speeds, spreads, None)
             if not len(left):
                 return left
-        if n <= _FEW_STATES:
-            return self._start("doubles", d, job).transport(*inputs, *goal, speeds, spreads, left)
-        failed = []
-        for point in np.arange(len(speeds), dtype=np.int64) if left is None else left:
-            run = self._start_one(inputs.rates[point], d, job)
-            if not run or len(run.transport(*inputs, *goal, speeds, spreads, point.reshape(1))):
-                failed.append(point)
-        return np.array(failed, np.int64)
+        return self._start_scalar(d, points, job).transport(*inputs, *goal, speeds, spreads, left)
 
     def probabilities(self, rates: Doubles, blurs: Doubles | None, job: Job) -> Doubles | None:
         """The stationary state for one point, unless that fails."""
-        run = self._start_one(rates[0], 0, job)
-        return run.probabilities(rates, blurs) if run else None
+        return self._start_scalar(0, 1, job).probabilities(rates, blurs)

@@ -13,6 +13,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
+from .._errors import LimitError
+
+MOST_DIMENSION = 1000
+
 Scalar = Any  # has + - * / with its like, and * with int
 Vector = Any  # one Scalar for each state: has + - * with its like, and * with a Scalar
 Axes = tuple[int, ...]
@@ -55,6 +59,14 @@ class Entry(NamedTuple):
     poles: int  # the power of c1 that clears its denominator
     x: int = 0  # for a coefficient, the power of x that it belongs to
     minors: int = 1  # for a coefficient, how many determinants are multiplied in it
+
+
+def check_dimension(d: int) -> None:
+    if d > MOST_DIMENSION:
+        raise LimitError(
+            f"D would have {d:,} x {d:,} entries, and the limit is {MOST_DIMENSION:,} dimensions; "
+            "take one direction at a time with cumulants(model, 2, direction=...)"
+        )
 
 
 @lru_cache(maxsize=32)

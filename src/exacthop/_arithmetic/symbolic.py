@@ -10,13 +10,17 @@ from flint import fmpq
 
 from .._errors import ModelError
 from .._formulas.ratio import Ratio, product
-from .._formulas.relations import build
+from .._formulas.relations import build, from_number, is_zero
 from .._formulas.sizes import Polynomial, multiply
 from .._formulas.tree import Node
-from .._input.columns import objects
+from .._input.columns import expressions, objects
+from .._input.enclose import is_plainly_positive
+from .._input.expression import Expr, negate
+from .._model.classes import live_part, transient_states
 from .._model.network import Network
 from .._plan.ring import Ring, find_ring
 from .._runtime import Job, check_limits, memory_limit
+from .._text import brief
 from .chains import chain_coefficients, chain_trace
 from .enumeration import enumerated, winding
 from .formula import Formula
@@ -28,6 +32,22 @@ from .quantity import Characteristic, Cumulants, Drift, Probabilities, Quantity,
 from .rational import rationals
 
 _QUICK = 0.01  # seconds, below which a second route is not worth pricing
+
+
+def check_rates(network: Network) -> None:
+    """Refuse a rate that is negative for positive parameters, and closed classes that are joined
+    only by rates that are zero in disguise."""
+    doubtful = {x for x in expressions(network.rate) if not is_plainly_positive(x)}
+    rates = network.rate.tolist() if doubtful else []
+    for jump, rate in enumerate(rates):
+        if isinstance(rate, Expr) and rate in doubtful and is_plainly_positive(negate(rate)):
+            raise ModelError(
+                f"{network.describe('rate')(jump)} is negative: {brief(rate)}, and the "
+                "parameters of a formula count as positive"
+            )
+    if vanishing := {x for x in doubtful if is_zero(from_number(x), positive=False)}:
+        live = [x not in vanishing if isinstance(x, Expr) else bool(x) for x in rates]
+        transient_states(live_part(network, np.array(live)))
 
 
 def formulas(quantity: Quantity, network: Network, job: Job, method: str = "auto") -> list[Formula]:

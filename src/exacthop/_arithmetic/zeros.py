@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from flint import fmpq, fmpz, nmod, nmod_mat
 
-from .._errors import PrecisionError
+from .._errors import ExactHopError, PrecisionError
 from .._ext.graph import search_tree
 from .._input.columns import Column, objects, to_rationals
 from .._input.enclose import settle
@@ -37,22 +37,31 @@ def is_flat(network: Network, axis: int) -> bool:
         step = steps[jump] if jump < len(steps) else negate(steps[jump - len(steps)])
         start = height[tails[jump]]
         height[tips[jump]] = start + step if rational else add([start, step])
-    undecided = None
+    undecided: set[Expr] = set()
     for a, b, step in zip(tails, tips, steps):
         if rational:
             turn = height[a] + step - height[b]
         else:
             turn = add([height[a], step, negate(height[b])])
         if isinstance(turn, Expr) and settle(turn).contains(0):
-            undecided = turn
+            undecided.add(turn)
         elif turn:
             return False
-    if undecided is not None:
-        raise PrecisionError(
-            f"no digits can be reached, because it cannot be decided whether the displacement "
-            f"round a cycle, {brief(undecided)}, is zero; write equal lengths in the same way"
-        )
-    return True
+    return all(map(_is_zero, undecided))
+
+
+def _is_zero(turn: Expr) -> bool:
+    from .._formulas.relations import from_number, is_zero
+
+    try:
+        if not turn.uncertain:
+            return is_zero(from_number(turn))
+    except ExactHopError:
+        pass
+    raise PrecisionError(
+        f"no digits can be reached, because it cannot be decided whether the displacement "
+        f"round a cycle, {brief(turn)}, is zero; write equal lengths in the same way"
+    )
 
 
 def vanishing(route: Route, tau: Number | None, job: Job) -> list[bool]:

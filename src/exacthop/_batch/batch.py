@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arithmetic.quantity import check_dimension
 from .._errors import ExactHopError
 from .._frozen import FORMAT, check_format
 from .._input.expression import Number
@@ -52,7 +53,7 @@ class Batch:
             return [np.broadcast_to(x, self.shape).flat[start:stop] for x in self._arrays]
         rates = self._arrays[0]
         if rates.ndim <= 2 or rates.flags.c_contiguous:
-            return [rates.reshape(-1, rates.shape[-1])[start:stop]]
+            return [rates.reshape(math.prod(self.shape), rates.shape[-1])[start:stop]]
         return [rates[np.unravel_index(np.arange(start, stop), self.shape)]]
 
     def run(
@@ -76,7 +77,7 @@ class Batch:
         self, executor: Executor, request: Request, speeds: Any, spreads: Any, job: Job
     ) -> Iterator[Tally]:
         count = len(speeds)
-        size = max(1, min(-(-count // _TASKS), 16 * _CHUNK_NUMBERS // self.family.width))
+        size = max(1, min(-(-count // _TASKS), 16 * _CHUNK_NUMBERS // (1 + self.family.width)))
         waiting: deque[tuple[int, Future[tuple[Any, Any, Tally]]]] = deque()
 
         def collect() -> Tally:
@@ -141,7 +142,8 @@ class Batch:
 
 def _room(model: Model, precision: Precision, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
     d, dtype = model.dimension, float if precision == "double" else object
-    if count > 10_000:
+    check_dimension(d)
+    if count * d > 10_000:
         memory = count * d * (1 + d) * (8.0 if dtype is float else 300.0)
         check_limits(f"the results for {count:,} points", "take them in parts", memory=memory)
     return np.empty((count, d), dtype), np.empty((count, d, d), dtype)
@@ -156,8 +158,10 @@ def _run_here(
         return evaluate(family, request, rows(0, 1), first, speeds, spreads, job.inner(True))
     if request.precision == "double":
         whole = family.engine.whole
-        each_point = whole.kernels.nanoseconds / 4 if whole else 100.0 * family.width
-        size = int(max(1, min(_CHUNK_NUMBERS / family.width, _CHUNK_NANOSECONDS / each_point)))
+        each_point = whole.kernels.nanoseconds / 4 if whole else 100.0 * (1 + family.width)
+        size = int(
+            max(1, min(_CHUNK_NUMBERS / (1 + family.width), _CHUNK_NANOSECONDS / each_point))
+        )
         size, threads = size + -size % 4, job.threads(count * each_point * 1e-9)
 
     def task(start: int) -> Tally:

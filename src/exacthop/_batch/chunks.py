@@ -56,7 +56,8 @@ def evaluate(
 
     left: Any = range(len(speeds))
     note, number = None, request.number
-    if request.precision == "double" and not (isinstance(number, Expr) and number.names):
+    free = isinstance(number, Expr) and number.names
+    if request.precision == "double" and len(family.network.rate) and not free:
         left, warning = _by_kernels(family, request, family.inputs(rows), speeds, spreads, job)
         note = warning and f"{place(warning[0])}, {warning[1]}"
     for index in left:

@@ -32,7 +32,7 @@ def read_array(values: Any, what: str) -> NDArray[Any]:
     What is not a number stays as it is, for the error at its point.
     """
     if type(values) is not np.ndarray:
-        if np.ma.is_masked(values):
+        if _is_masked(values):
             raise ModelError(f"{what} has masked entries; fill them in or leave them out")
         try:
             array = np.asarray(values)
@@ -46,6 +46,17 @@ def read_array(values: Any, what: str) -> NDArray[Any]:
         return given
     items = given.ravel().tolist() if given.dtype.kind in "OU" else list(given.ravel())
     return objects(list(map(_number_or_itself, items))).reshape(given.shape)
+
+
+def _is_masked(values: Any, depth: int = 0) -> bool:
+    if isinstance(values, list | tuple) and depth < 64:
+        nested = {kind for kind in set(map(type, values)) if hasattr(kind, "__len__")}
+        return bool(nested) and any(_is_masked(item, depth + 1) for item in values)
+    return (
+        isinstance(values, np.ndarray)
+        and type(values) is not np.ndarray
+        and np.ma.is_masked(values)
+    )
 
 
 def _number_or_itself(value: Any) -> Any:
@@ -128,7 +139,18 @@ class ParameterFamily:
             steps = self._steps
             if isinstance(steps, _Template):
                 steps = steps.steps(evaluate, count, self.network.dimension)
+                blurs[~self._has_geometry(steps, evaluate)] = math.nan
         return Inputs(rates, blurs, steps)
+
+    def _has_geometry(self, steps: Steps, evaluate: Evaluator) -> NDArray[np.bool_]:
+        """Where every step is surely finite, and the lattice far from flat."""
+        sizes = steps.high if steps.slack is None else steps.high + steps.slack
+        valid: NDArray[np.bool_] = np.isfinite(sizes).all(axis=(1, 2))
+        if (basis := self.network.basis) is not None:
+            entries = [np.broadcast_to(evaluate(x).value, len(valid)) for x in basis.flat]
+            cells = np.transpose(entries).reshape(-1, *basis.shape)
+            valid &= abs(np.linalg.det(cells)) > 1e-9 * np.linalg.norm(cells, axis=2).prod(axis=1)
+        return valid
 
     def point(self, rows: Rows, index: int, number: Number) -> tuple[Model, Number]:
         """The model at a point, and a tau or step with the point's values in it."""

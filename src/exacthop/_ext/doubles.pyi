@@ -14,7 +14,6 @@ class Layout:
     def __init__(self, plan: Plan, source: NDArray[np.int32], target: NDArray[np.int32]): ...
 
 class Run:
-    growth: float
     def __init__(
         self,
         layout: Layout,

@@ -67,6 +67,8 @@ def span(numbers: Iterable[Number]) -> int:
         value = _rule(op, *args)
         if op == "number":
             deepest = max(deepest, args[0].height_bits())
+        elif op == "tanh" and args[0].is_finite():  # how close it comes to 1
+            deepest = max(deepest, 3 * abs(float(args[0])))
         elif value.is_finite() and not value.contains(0):
             deepest = max(deepest, abs(float(abs(value).log())) / math.log(2))
         return value
@@ -110,6 +112,19 @@ def sign(number: Number) -> int:
         f"the sign of {brief(number)} cannot be decided; write 0 if it is zero, "
         "or else give it more precisely"
     )
+
+
+def is_plainly_positive(number: Number) -> bool:
+    """Whether its form alone shows it positive, for positive parameters."""
+
+    def rule(op: str, *args: Any) -> bool:
+        if op in ("number", "ball"):
+            return bool(args[0] > (args[1] if op == "ball" else 0))
+        if op in ("name", "pi", "exp", "cosh"):
+            return True
+        return op != "log" and all(args[:1] if op == "pow" else args)
+
+    return evaluate(number, rule, {})
 
 
 def nearest_double(number: Number) -> tuple[float, float]:

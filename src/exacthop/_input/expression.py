@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from flint import fmpq
 
 from .._errors import LimitError, ModelError
-from .._text import brief
+from .._text import brief, decimal
 
 T = TypeVar("T")
 
@@ -232,7 +232,7 @@ def _render(op: str, *args: Any) -> tuple[str, int]:
     if op == "number":
         return str(args[0]), 3 if args[0].q == 1 and args[0] >= 0 else 1
     if op == "ball":
-        return f"[{brief(args[0])} +/- {brief(args[1])}]", 3
+        return f"[{decimal(args[0], 20)} +/- {decimal(args[1], 3)}]", 3
     if op in _LEAVES:
         return args[0] if args else op, 3
     if op == "add":

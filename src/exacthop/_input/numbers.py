@@ -69,6 +69,8 @@ def _convert(value: Any) -> Number:
     if isinstance(value, arb):
         return _from_ball(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
+        if np.ma.is_masked(value):
+            raise ModelError("the value is masked; fill it in")
         return _convert(value[()])
     if hasattr(value, "_to_number"):  # a Formula
         return _convert(value._to_number())
@@ -76,6 +78,10 @@ def _convert(value: Any) -> Number:
         return _from_sympy(value, 0)
     if isinstance(value, numbers.Rational):
         return fmpq(int(value.numerator), int(value.denominator))
+    if hasattr(value, "_mpf_") and callable(value):  # an mpmath constant, of no fixed precision
+        if value.name not in ("pi", "e = exp(1)"):
+            raise ModelError(f"mpmath's constant {value.name} is not known; give an arb ball")
+        return ex.PI if value.name == "pi" else ex.call("exp", ex.ONE)
     if hasattr(value, "_mpf_"):  # mpmath's mpf and gmpy2's mpfr
         if not -math.inf < value < math.inf:
             raise _not_finite(value)
@@ -118,6 +124,8 @@ def _from_sympy(node: Any, depth: int) -> Number:
     if node.is_Float:
         negative, mantissa, exponent, _ = node._mpf_
         return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
+    if node.is_Dummy:
+        raise ModelError("parameters go by name, which a SymPy Dummy lacks; use a Symbol")
     if node.is_Symbol:
         return ex.name(canonical_name(str(node)))
     if kind in ("Pi", "Exp1"):

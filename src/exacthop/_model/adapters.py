@@ -39,7 +39,13 @@ def _entries(rates: Any) -> tuple[int, _Positions, _Positions, Column]:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ModelError(f"rates must be a square matrix, not of the shape {matrix.shape}")
     if _is_sparse(matrix):
-        entries = matrix.tocsr(copy=True)
+        narrow = matrix.dtype.kind in "iu" and matrix.dtype.itemsize < 8  # duplicates would wrap
+        entries = matrix.tocoo()
+        if narrow:
+            entries = type(entries)(
+                (entries.data.astype(np.int64), (entries.row, entries.col)), matrix.shape
+            )
+        entries = entries.tocsr(copy=True)
         entries.sum_duplicates()
         entries = entries.tocoo()
         rows, columns, values = entries.row, entries.col, entries.data

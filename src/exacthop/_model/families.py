@@ -123,8 +123,10 @@ def exclusion(right: Any, left: Any, particles: int) -> Model:
             f"limit is {MOST_ARRANGEMENTS:,}; use fewer particles or a shorter ring"
         )
     check_limits("the list of states", "use a shorter ring", memory=10**digits * count * 120)
-    states = tuple(itertools.combinations(range(period), count))
-    sites = np.array(states, dtype=np.int32).reshape(len(states), count)
+    arrangements = itertools.combinations(range(period), count)
+    pieces = list(iter(lambda: list(itertools.islice(arrangements, 50_000)), []))  # for Ctrl-C
+    states = tuple(itertools.chain.from_iterable(pieces))
+    sites = np.concatenate([np.array(x, np.int32).reshape(len(x), count) for x in pieces])
     index = np.argsort(_ranks(sites, period))
     moves = [np.zeros((3, 0), dtype=np.intp)]  # source, target, index into rates
     for particle, (side, step) in itertools.product(range(count), enumerate((1, -1))):

@@ -7,10 +7,12 @@ from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
+from flint import arb
 
 from .._errors import ModelError
 from .._frozen import FORMAT, Frozen, check_format
 from .._input.columns import positive_rates, to_numbers
+from .._input.enclose import enclose_to
 from .._input.expression import Expr, Number
 from .._input.numbers import read_number, to_fraction
 from .._input.parser import canonical_name
@@ -118,7 +120,7 @@ class Model(Frozen):
     def jumps(self) -> tuple[tuple[Hashable, Hashable, Any, Any], ...]:
         """`(source, target, rate, displacement)` for each jump, in the order of `flux`.
 
-        Numbers are Fractions, or text where they are expressions. Displacements are in
+        Numbers are Fractions, balls, or text where they are expressions. Displacements are in
         cell coordinates.
 
         >>> Model([(0, 0, 0.5, "2*a")]).jumps
@@ -184,7 +186,9 @@ class Model(Frozen):
         self._adopt(Network(graph, states, np.array(rate), tuple(map(np.array, steps)), *rest))
 
 
-def _public(number: Number) -> Fraction | str:
+def _public(number: Number) -> Fraction | arb | str:
+    if isinstance(number, Expr) and number.op == "ball":
+        return enclose_to(number, int(number.args[0].height_bits()))
     return repr(number) if isinstance(number, Expr) else to_fraction(number)
 
 

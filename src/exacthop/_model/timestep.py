@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,6 @@ from .._input.expression import ONE, ZERO, Expr, Number, add, multiply, negate, 
 from .._input.numbers import read_number
 from .._text import brief
 from .network import Network
-
-_ULP = fmpq(1, 2**52)
 
 
 def read_positive(value: Any, what: str) -> Number:
@@ -30,13 +29,19 @@ def _has_names(number: Number) -> bool:
     return isinstance(number, Expr) and bool(number.names)
 
 
-def is_rounded(number: Number) -> bool:
-    """Whether this looks like a rounded float: a long binary mantissa, and no exact integer."""
-    if isinstance(number, Expr) or number.q & (number.q - 1):
-        return False
-    top = int(number.p)
-    mantissa = top.bit_length() - (top & -top).bit_length() + 1
-    return 30 <= mantissa <= 53 and (number.q > 1 or top > 2**53)
+def rounding(number: Number) -> fmpq:
+    """The relative spacing of the float that this seems to come from; 0 if it seems exact.
+
+    A float has a long binary mantissa, and keeps it when multiplied by a simple fraction.
+    """
+    if isinstance(number, Expr) or not number:
+        return ZERO
+    top, bottom = int(number.p), int(number.q)
+    mantissa, odd = (top // (top & -top)).bit_length(), bottom // (bottom & -bottom)
+    if odd == 1 and 18 <= mantissa <= 24 and bottom >= 2**20:
+        return fmpq(1, 2**23)
+    binary = bottom // odd > odd if bottom > 1 else top > 2**53
+    return fmpq(1, 2**52) if binary and 30 <= mantissa <= 75 else ZERO
 
 
 def _exceeds(a: Number, b: Number) -> bool:
@@ -69,8 +74,7 @@ def check_time_step(network: Network, tau: Number) -> None:
         total = add(rates)
         if not _exceeds(total, longest if worst is None else worst[1]):
             continue
-        blurred = rates if is_rounded(tau) else list(filter(is_rounded, rates))
-        slack = multiply([_ULP * (len(rates) + 1), add(blurred)])
+        slack = add(multiply([(rounding(x) + rounding(tau)) * (len(rates) + 1), x]) for x in rates)
         if _exceeds(total, add([longest, slack])):
             worst = state, total
     if worst is not None:
@@ -82,10 +86,10 @@ def check_time_step(network: Network, tau: Number) -> None:
 
 
 def _show(number: Number) -> str:
-    if isinstance(number, Expr):
-        return str(settle(number).str(15, radius=False))
-    if is_rounded(number) or number.height_bits() > 50:
-        value = nearest_double(number)[0]
-        if 1e-300 < value < 1e300:
-            return repr(value)
-    return brief(number)
+    """Exactly if that is short, or else as a double that is not above it."""
+    if isinstance(number, fmpq) and not rounding(number) and number.height_bits() < 100:
+        return brief(number)
+    value, error = nearest_double(number)
+    if not 1e-300 < value < 1e300:
+        return brief(number)
+    return repr(math.nextafter(value, 0) if error else value)

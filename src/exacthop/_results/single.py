@@ -77,7 +77,9 @@ def randomness(
     if arithmetic == "double":
         values = relative_drift(Route(Drift(1), recurrent(model)), job)
     if 0 in values[0] if isinstance(values[0], arb) else not values[0]:
-        raise ModelError("the randomness 2D / (step V) does not exist, because V is zero")
+        raise ModelError(
+            "the randomness 2D / (step V) does not exist: V is zero, as far as can be told"
+        )
     if arithmetic in ("exact", "formula"):
         speed, spread, length = exact_operands(arithmetic, values, step, "the step")
         return spread * 2 / (length * speed)
