@@ -194,10 +194,10 @@ cdef class Run:
                 self.gauged = steps_in(start_of(self.gauge_room), size)
         self.improve_root()
         tree_gauge(&self.walk, &self.steps, &self.gauged, &self.pulse)
+        shift_by_corrector(&self.walk, &self.gauged, &self.pulse)
         find_moments(&self.walk, self.gauged.high, self.gauged.slack, &self.pulse)
         if self.accept(0, point):
             return True
-        shift_by_corrector(&self.walk, &self.gauged, &self.pulse)
         find_moments(&self.walk, self.walk.moved, self.gauged.slack, &self.pulse)
         return self.accept(0, point)
 
@@ -255,8 +255,9 @@ cdef class Run:
         with nogil:
             self.load_rates(points)
             self.factorise(self.root)
-            if not lane_of(self.walk.longest_wait, 0) < 1e50:
+            if not lane_of(self.walk.probability[self.root], 0) > 1e-20:
                 self.improve_root()
+            shift_by_corrector(&self.walk, &self.steps, &self.pulse)  # for the wait: d is 0
         for a in range(self.walk.n):
             out[a] = lane_of(self.walk.probability[self.walk.lu.shape.fronts.place[a]], 0)
             if not out[a] > 1e-282 * lane_of(self.walk.longest_wait, 0):  # clear of underflow

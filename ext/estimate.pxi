@@ -71,26 +71,20 @@ cdef inline T weighted_sum(const T* weight, const T* x, Py_ssize_t n) noexcept n
 
 
 cdef int find_stationary(Walk* walk, Pulse* pulse) except -1 nogil:
-    """The probabilities, the fluxes and the longest wait, from the factors."""
+    """The probabilities and the fluxes, from the factors."""
     cdef Py_ssize_t a, j, n = walk.n
-    cdef T* wait = walk.excess
     stationary_weights(&walk.lu, walk.probability, walk.local, pulse)
-    for a in range(n):
-        wait[a] = splat(1)
-    solve(&walk.lu, wait, 1, False, walk.local, pulse)
     cdef T share = splat(1) / weighted_sum(NULL, walk.probability, n)
-    cdef T longest = splat(0)
     for a in range(n):
         walk.probability[a] *= share
-        longest += wait[a]
-    walk.longest_wait = longest
     for j in range(walk.jumps):
         walk.flux[j] = walk.probability[walk.lu.shape.tail[j]] * walk.lu.rate[j]
     return 0
 
 
 cdef int shift_by_corrector(Walk* walk, const Steps* steps, Pulse* pulse) except -1 nogil:
-    """Set y to the steps shifted by the corrector, each to within two roundings of itself."""
+    """Set y to the steps shifted by the corrector, each to within two roundings of itself.
+    The same solve finds the longest wait."""
     cdef Py_ssize_t a, j, m, n = walk.n, jumps = walk.jumps
     cdef const int32_t* tail = walk.lu.shape.tail
     cdef const int32_t* tip = walk.lu.shape.tip
@@ -106,7 +100,11 @@ cdef int shift_by_corrector(Walk* walk, const Steps* steps, Pulse* pulse) except
         for a in range(n):
             shift[a] -= speed
         shift[walk.lu.root] = splat(0)
-    solve(&walk.lu, walk.excess, walk.d, False, walk.local, pulse)
+    cdef T* wait = walk.excess + walk.d * n
+    for a in range(n):
+        wait[a] = splat(1)
+    solve(&walk.lu, walk.excess, walk.d + 1, False, walk.local, pulse)
+    walk.longest_wait = weighted_sum(NULL, wait, n)
     for m in range(walk.d):
         shift = walk.excess + m * n
         for j in range(jumps):

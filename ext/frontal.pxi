@@ -59,7 +59,7 @@ cdef struct Factors:
     Py_ssize_t root   # its position
     T* inverse        # by position: 1/pivot
     T* store          # for each pivot in turn, its row of U and then its column of L
-    T** update        # by front: its room, from when it is started until its parent is, or NULL
+    T** update        # by front: its room until its parent is started, or NULL; a root keeps it
 
 
 cdef class Layout:
@@ -240,16 +240,14 @@ cdef int factor(Factors* lu, Py_ssize_t lo, Py_ssize_t hi, Pulse* pulse) except 
     for f in range(lo, hi):
         k = pivots_of(fronts, f)
         m = k + border_of(fronts, f)
-        lu.update[f] = <T*> checked(malloc(m * (m + 1) * sizeof(T) + 64))
+        if lu.update[f] == NULL:
+            lu.update[f] = <T*> checked(malloc(m * (m + 1) * sizeof(T) + 64))
         front = aligned(lu.update[f])
         assemble(lu, f, front, k, m)
         factor_rows(front, m + 1, 0, k, lu.inverse + fronts.first[f], lu.ring, pulse)
         forward(front, m + 1, k, m, 0, k, lu.ring, pulse)
         multiply(front, m + 1, k, m, k, m + 1, 0, k, lu.ring, pulse)
         keep_factors(lu.store + lu.shape.offset[f], front, k, m)
-        if fronts.parent[f] < 0:
-            free(lu.update[f])
-            lu.update[f] = NULL
     return 0
 
 

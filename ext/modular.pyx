@@ -232,6 +232,8 @@ cdef int selected_inverse(Factors* lu, T* diagonal, T* back, Pulse* pulse) excep
     for f in range(fronts.count - 1, -1, -1):
         k, parent, slot = pivots_of(fronts, f), fronts.parent[f], fronts.slot + fronts.border_ptr[f]
         m = k + border_of(fronts, f)
+        free(lu.update[f])
+        lu.update[f] = NULL
         block = lu.update[f] = <T*> checked(calloc(m * m, sizeof(T)))
         if parent >= 0:
             wide = pivots_of(fronts, parent) + border_of(fronts, parent)

@@ -48,7 +48,7 @@ class ModularRun:
         blocks = len(moduli) // width
         threads = job.threads(blocks * self._block_seconds)
         # A group outlasts the Python around it, but should stay in the cache.
-        group = min(4e-3 / self._block_seconds, 1e6 / network.room(1), blocks / threads)
+        group = min(2.5e-3 / self._block_seconds, 1e6 / network.room(1), blocks / threads)
         size = width * max(1, math.ceil(group))
         memory = 16 * network.room(size // width) + 8 * size * network.jumps * self._sweeps
         check_limits("the exact elimination", ADVICE, memory=memory)
