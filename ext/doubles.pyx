@@ -4,6 +4,7 @@ Built with lanes, it takes a set of rates in each lane and makes one attempt. Bu
 its lanes run along the rows of the fronts, and it goes on to a better root and gauge.
 """
 
+cimport cython
 from libc.math cimport fabs, sqrt
 
 from scratch cimport empty
@@ -36,6 +37,7 @@ cdef Table table(cnp.ndarray array, Py_ssize_t points, Py_ssize_t size) except *
     return Table(reals(array, points * size), size)
 
 
+@cython.final
 cdef class Run:
     """Room for the work on one irreducible graph, for one thread.
 
@@ -150,15 +152,15 @@ cdef class Run:
             self.factorise(best)
         return 0
 
-    cdef bint accept(self, int lane, Py_ssize_t point) noexcept nogil:
+    cdef inline bint accept(self, int lane, Py_ssize_t point, Py_ssize_t d) noexcept nogil:
         """Write out one lane's results, and say whether they keep the promise."""
-        cdef Py_ssize_t m, s, d = self.walk.d
+        cdef Py_ssize_t m, s
         cdef double* value = <double*> self.walk.value + lane
         cdef double* error = <double*> self.walk.error + lane
         cdef double* length = self.lengths.data + point * self.lengths.stride
         cdef double* speed = self.speeds + point * d
         cdef double* spread = self.spreads + point * d * d
-        cdef double size, wrong, unit = lane_of(self.unit[0], lane), half = self.tau * unit / 2
+        cdef double size, wrong, unit = (<double*> self.unit)[lane], half = self.tau * unit / 2
         cdef double tolerance = TOLERANCE / 2 if self.goal == RATIO else TOLERANCE
         for m in range(d):
             speed[m], size = value[m * W] * unit, fabs(value[m * W])
@@ -196,10 +198,10 @@ cdef class Run:
         tree_gauge(&self.walk, &self.steps, &self.gauged, &self.pulse)
         shift_by_corrector(&self.walk, &self.gauged, &self.pulse)
         find_moments(&self.walk, self.gauged.high, self.gauged.slack, &self.pulse)
-        if self.accept(0, point):
+        if self.accept(0, point, self.walk.d):
             return True
         find_moments(&self.walk, self.walk.moved, self.gauged.slack, &self.pulse)
-        return self.accept(0, point)
+        return self.accept(0, point, self.walk.d)
 
     def transport(self, cnp.ndarray rates, cnp.ndarray blurs, steps, Goal goal, double tau,
                   double tau_error, cnp.ndarray speeds, cnp.ndarray spreads, cnp.ndarray todo):
@@ -214,6 +216,7 @@ cdef class Run:
         cdef int64_t* chosen = NULL if todo is None else int64s(todo, count)
         cdef Py_ssize_t[4] points
         cdef int lane
+        cdef bint good
         self.rates, self.blurs = table(rates, total, self.walk.jumps), table(blurs, total, 1)
         high, low, slack, lengths = steps
         self.high, self.low = table(high, total, size), table(low, total, size)
@@ -239,8 +242,10 @@ cdef class Run:
                 shift_by_corrector(&self.walk, &self.steps, &self.pulse)
                 find_moments(&self.walk, self.walk.moved, self.steps.slack, &self.pulse)
                 for lane in range(min(<Py_ssize_t> W, count - start)):
-                    if not (self.accept(lane, points[lane])
-                            or W == 1 and self.attempt_again(points[lane])):
+                    # The compiler drops the loops from the first of these.
+                    good = self.accept(lane, points[lane], 1) if d == 1 else self.accept(
+                        lane, points[lane], d)
+                    if not (good or W == 1 and self.attempt_again(points[lane])):
                         failed[failures] = points[lane]
                         failures += 1
         return result[:failures]

@@ -33,7 +33,7 @@ cdef extern from "lanes.h" nogil:
     T inverted "eh_invert"(T x, const Ring* ring)
     void settle "eh_settle"(T* x, Py_ssize_t n, const Ring* ring)
     void axpy "eh_axpy"(T* y, T a, const T* x, Py_ssize_t n)
-    T inner "eh_dot"(const T* a, const T* b, Py_ssize_t n, const Ring* ring)
+    T inner "eh_dot"(T total, const T* a, const T* b, Py_ssize_t n, const Ring* ring)
     T normalise "eh_normalise"(T* row, Py_ssize_t n, const Ring* ring)
     void gemm "eh_gemm"(T* c, const T* a, const T* b, Py_ssize_t stride,
                         Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, const Ring* ring)
@@ -302,8 +302,7 @@ cdef int solve(const Factors* lu, T* vectors, Py_ssize_t count, bint transposed,
             line -= 2 * later
             for v in range(count):
                 here = local + v * m + p
-                x = here[0] + inner(line + later if transposed else line, here + 1, later, ring)
-                x = reduced(x, ring)
+                x = inner(here[0], line + later if transposed else line, here + 1, later, ring)
                 if transposed:
                     x = reduced(x * lu.inverse[at], ring)
                 vectors[v * n + at] = here[0] = x

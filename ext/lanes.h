@@ -169,11 +169,11 @@ EH_INLINE void eh_axpy(eh_t *y, eh_t a, const eh_t *x, ptrdiff_t n) {
     for (; i < n; i++) y[i] = eh_fma(a, x[i], y[i]);
 }
 
-/* The reduced sum of a[i] b[i]. */
-EH_INLINE eh_t eh_dot(const eh_t *a, const eh_t *b, ptrdiff_t n, const eh_ring *ring) {
-    eh_t total = eh_splat(0);
+/* The reduced sum of `total` and each a[i] b[i]. A short sum takes b[0] last, because in a
+   back substitution that is the one just found. */
+EH_INLINE eh_t eh_dot(eh_t total, const eh_t *a, const eh_t *b, ptrdiff_t n, const eh_ring *ring) {
     ptrdiff_t i = 0;
-    while (i + 2 * EH_PACK <= n) {
+    while (i + 8 <= n) {
         ptrdiff_t end = eh_min(n, i + EH_RUN * EH_PACK);
         eh_v even = eh_v_splat(0), odd = eh_v_splat(0);
         eh_t parts[EH_PACK];
@@ -185,7 +185,7 @@ EH_INLINE eh_t eh_dot(const eh_t *a, const eh_t *b, ptrdiff_t n, const eh_ring *
         for (int j = 1; j < EH_PACK; j++) parts[0] += parts[j];
         total = eh_reduce(total + parts[0], ring);
     }
-    for (; i < n; i++) total = eh_fma(a[i], b[i], total);
+    while (n-- > i) total = eh_fma(a[n], b[n], total);
     return eh_reduce(total, ring);
 }
 

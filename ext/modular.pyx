@@ -92,7 +92,7 @@ cdef class Moduli:
         cdef T* a = self.view(first, n)
         cdef T* b = self.view(second, n)
         for g in range(self.blocks):
-            self.view(result, 1)[g] = inner(a + g * n, b + g * n, n, self.rings + g)
+            self.view(result, 1)[g] = inner(splat(0), a + g * n, b + g * n, n, self.rings + g)
         return result
 
 
@@ -274,7 +274,7 @@ cdef int invert_front(const Factors* lu, Py_ssize_t f, T* block, Py_ssize_t k, P
             if i % RUN == RUN - 1 or i == later - 1:
                 settle(row, later, lu.ring)
         for i in range(later + 1):
-            total = splat(i == 0) + inner(row + i * m, upper + later, later, lu.ring)
+            total = inner(splat(i == 0), row + i * m, upper + later, later, lu.ring)
             row[i * m - 1] = reduced(total * inverse, lu.ring)
         spend(pulse, 2 * later * later)
     return 0

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -19,8 +18,7 @@ from .quantity import Entry
 Integers = NDArray[Any]  # of int64, or of fmpz objects
 
 
-@dataclass(frozen=True)
-class ScaledRates:
+class ScaledRates(NamedTuple):
     """The true rate of a jump is `rate * speed / clock[source]`. No clock means all ones.
 
     Each state is scaled apart, since one common denominator would multiply the length of

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._ext import generic
 from .._input.columns import objects
@@ -15,8 +14,7 @@ from .._runtime import Job
 from .quantity import Axes, Scalar, Vector
 
 
-@dataclass(frozen=True)
-class Field:
+class Field(NamedTuple):
     """An arithmetic. `cost` is about the nanoseconds of one multiply-add, and `product`
     may multiply flat matrices: (a, b, rows, inner, columns)."""
 

@@ -214,7 +214,6 @@ class Characteristic:
         return drift + diffusion
 
 
-@dataclass(frozen=True, eq=False)
 class Complement(Characteristic):
     """The coefficients of the Schur complement, times det(A)^2 to make them polynomials.
 

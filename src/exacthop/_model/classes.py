@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +18,7 @@ from .network import Graph, Index, Network
 Selection = NDArray[np.intp]
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     """Some states and jumps of a network, with their indices there; None means all."""
 
     network: Network

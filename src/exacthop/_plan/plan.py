@@ -1,7 +1,6 @@
 """The order of elimination and the shape of its fronts, shared by every arithmetic."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +25,7 @@ _SMALL = 2000  # states, up to which a more thorough search costs about a millis
 _FRONT_OVERHEAD = 150  # multiply-adds that it is worth to have one front fewer
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(NamedTuple):
     """A multifrontal elimination of all n states, on the symmetrised pattern of the jumps.
 
     Fronts are in postorder: each subtree is a range of fronts that ends in its root.

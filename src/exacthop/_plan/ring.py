@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -15,8 +14,7 @@ from .._input.expression import Number, add, multiply, negate
 from .._model.network import Index, Network
 
 
-@dataclass(frozen=True)
-class Ring:
+class Ring(NamedTuple):
     """A chain of period L >= 3. Either direction round it may be called right.
 
     Attributes:
