@@ -34,7 +34,9 @@ LANE_KERNELS = {
 
 def extension(name, source, macros=(), flags=()):
     # Error-free transformations need every rounding to happen as written.
-    compile_flags = ["/fp:precise"] if MSVC else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off", *flags]
+    compile_flags = (
+        ["/fp:precise"] if MSVC else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off", *flags]
+    )
     link_flags = []
     if SANITIZE:
         link_flags = ["-fsanitize=address"]

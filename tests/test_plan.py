@@ -96,7 +96,7 @@ def filled_columns(plan, source, target):
 def check(n, source, target):
     """Check the whole contract, and return the plan with the work that its order needs."""
     plan = analyse(n, source, target)
-    for name, value in vars(plan).items():
+    for name, value in plan._asdict().items():
         if isinstance(value, np.ndarray):
             assert value.dtype == (np.int64 if name.endswith("_ptr") else np.int32)
             assert value.flags.c_contiguous

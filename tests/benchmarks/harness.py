@@ -39,7 +39,8 @@ def compare(work, ours, baseline, target, agree):
     if not agree(found, expected):
         raise AssertionError(f"{work}: the answer differs from the baseline's")
     verdict = "met" if theirs / mine >= target else "SHORT"
-    row(work, show(theirs), show(mine), f"{theirs / mine:.3g}x", f"{target:.3g}x, {verdict}")
+    ratio = float(f"{theirs / mine:.3g}")
+    row(work, show(theirs), show(mine), f"{ratio:g}x", f"{target:.3g}x, {verdict}")
 
 
 def _peak_bytes():
