@@ -17,6 +17,7 @@ include "reach.pxi"
 cdef extern from *:
     const double TOLERANCE "9e-13"
     const double FEW_STATES "100"
+    const int ROUGH_STATES "12"  # up to which the rough bound on D is often enough
 
 cpdef enum Goal:
     DRIFT = 0     # V and D, each against the larger of itself and its scale
@@ -75,8 +76,9 @@ cdef class Run:
         walk.moved = walk.flux + jumps
         walk.probability = walk.moved + d * jumps
         walk.arrival = walk.probability + n
-        walk.excess = walk.arrival + 2 * d * n
-        walk.local = walk.excess + (2 * d + 1) * n
+        walk.wait = walk.arrival + 2 * d * n
+        walk.excess = walk.wait + n
+        walk.local = walk.excess + 2 * d * n
         walk.value = walk.local + (1 + 2 * d) * shape.fronts.largest
         walk.error = walk.value + d * (1 + d)
         walk.extent = walk.error + d * (1 + d)
@@ -187,7 +189,24 @@ cdef class Run:
             spread[m] *= unit
         return True
 
-    cdef int attempt_again(self, Py_ssize_t point) except -1 nogil:
+    cdef int attempt(self, const T* moved, const T* slack, const Py_ssize_t* points,
+                     int lanes) except -1 nogil:
+        """Try one gauge for the lanes that are set in a mask, and return those that fail."""
+        cdef Py_ssize_t d = self.walk.d
+        cdef int lane, rough
+        find_speeds(&self.walk, moved, slack, &self.pulse)
+        for rough in range(self.walk.n <= ROUGH_STATES, -1, -1):
+            find_spreads(&self.walk, moved, slack, rough, &self.pulse)
+            for lane in range(W):
+                # The compiler drops the loops from the first of these.
+                if lanes >> lane & 1 and (self.accept(lane, points[lane], 1) if d == 1
+                                          else self.accept(lane, points[lane], d)):
+                    lanes -= 1 << lane
+            if not lanes:
+                break
+        return lanes
+
+    cdef int attempt_again(self, const Py_ssize_t* point) except -1 nogil:
         """From the best root, in the tree gauge: as it is, and then with the corrector."""
         cdef Py_ssize_t size = self.walk.d * self.walk.jumps
         if self.gauged.high == NULL:
@@ -197,11 +216,8 @@ cdef class Run:
         self.improve_root()
         tree_gauge(&self.walk, &self.steps, &self.gauged, &self.pulse)
         shift_by_corrector(&self.walk, &self.gauged, &self.pulse)
-        find_moments(&self.walk, self.gauged.high, self.gauged.slack, &self.pulse)
-        if self.accept(0, point, self.walk.d):
-            return True
-        find_moments(&self.walk, self.walk.moved, self.gauged.slack, &self.pulse)
-        return self.accept(0, point, self.walk.d)
+        return (self.attempt(self.gauged.high, self.gauged.slack, point, 1)
+                and self.attempt(self.walk.moved, self.gauged.slack, point, 1))
 
     def transport(self, cnp.ndarray rates, cnp.ndarray blurs, steps, Goal goal, double tau,
                   double tau_error, cnp.ndarray speeds, cnp.ndarray spreads, cnp.ndarray todo):
@@ -215,8 +231,7 @@ cdef class Run:
         cdef Py_ssize_t count = total if todo is None else len(todo), i, start, failures = 0
         cdef int64_t* chosen = NULL if todo is None else int64s(todo, count)
         cdef Py_ssize_t[4] points
-        cdef int lane
-        cdef bint good
+        cdef int lane, lanes
         self.rates, self.blurs = table(rates, total, self.walk.jumps), table(blurs, total, 1)
         high, low, slack, lengths = steps
         self.high, self.low = table(high, total, size), table(low, total, size)
@@ -240,12 +255,12 @@ cdef class Run:
                     self.load_steps(points)
                 self.factorise(self.root)
                 shift_by_corrector(&self.walk, &self.steps, &self.pulse)
-                find_moments(&self.walk, self.walk.moved, self.steps.slack, &self.pulse)
-                for lane in range(min(<Py_ssize_t> W, count - start)):
-                    # The compiler drops the loops from the first of these.
-                    good = self.accept(lane, points[lane], 1) if d == 1 else self.accept(
-                        lane, points[lane], d)
-                    if not (good or W == 1 and self.attempt_again(points[lane])):
+                lanes = (1 << min(<Py_ssize_t> W, count - start)) - 1
+                lanes = self.attempt(self.walk.moved, self.steps.slack, points, lanes)
+                if W == 1 and lanes:
+                    lanes = self.attempt_again(points)
+                for lane in range(W):
+                    if lanes >> lane & 1:
                         failed[failures] = points[lane]
                         failures += 1
         return result[:failures]

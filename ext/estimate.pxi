@@ -39,15 +39,16 @@ cdef struct Walk:
     Py_ssize_t n, jumps, d
     T blur          # the relative error of a probability, a flux or an entry of G
     T grain         # that of a term in a sum over the jumps of one state
-    T longest_wait  # at least the mean time to reach the root
+    T longest_wait  # at least the longest of the waits
     T* probability
     T* flux
     T* moved        # y, by axis
+    T* wait         # the mean time to reach the root; `excess` follows it
     T* excess       # e by axis, then its errors apart from that of V
     T* arrival      # w and then z by axis, then their errors
     T* local        # room for `solve`
     T* value        # V, then D as a full matrix
-    T* error
+    T* error        # likewise, but only the upper triangle
     T* extent       # by axis: at least the longest y
 
 
@@ -84,7 +85,7 @@ cdef int find_stationary(Walk* walk, Pulse* pulse) except -1 nogil:
 
 cdef int shift_by_corrector(Walk* walk, const Steps* steps, Pulse* pulse) except -1 nogil:
     """Set y to the steps shifted by the corrector, each to within two roundings of itself.
-    The same solve finds the longest wait."""
+    The same solve finds the waits."""
     cdef Py_ssize_t a, j, m, n = walk.n, jumps = walk.jumps
     cdef const int32_t* tail = walk.lu.shape.tail
     cdef const int32_t* tip = walk.lu.shape.tip
@@ -100,11 +101,10 @@ cdef int shift_by_corrector(Walk* walk, const Steps* steps, Pulse* pulse) except
         for a in range(n):
             shift[a] -= speed
         shift[walk.lu.root] = splat(0)
-    cdef T* wait = walk.excess + walk.d * n
     for a in range(n):
-        wait[a] = splat(1)
-    solve(&walk.lu, walk.excess, walk.d + 1, False, walk.local, pulse)
-    walk.longest_wait = weighted_sum(NULL, wait, n)
+        walk.wait[a] = splat(1)
+    solve(&walk.lu, walk.wait, 1 + walk.d, False, walk.local, pulse)
+    walk.longest_wait = weighted_sum(NULL, walk.wait, n)
     for m in range(walk.d):
         shift = walk.excess + m * n
         for j in range(jumps):
@@ -166,9 +166,19 @@ cdef void centre(Walk* walk, Py_ssize_t m) noexcept nogil:
         z[walk.d * n + a] += error * walk.probability[a]
 
 
+cdef inline T rough_bound(const Walk* walk, const T* w, const T* e, T largest) noexcept nogil:
+    """At least |w G e|, without a solve, since the rows of G add up to the waits."""
+    cdef Py_ssize_t a, errors = walk.d * walk.n
+    cdef T total = splat(0)
+    for a in range(walk.n):
+        total = fused(magnitude(w[a]) + w[errors + a], walk.wait[a], total)
+        largest += magnitude(e[a]) + e[errors + a]
+    return total * largest
+
+
 cdef void second_moment(Walk* walk, Py_ssize_t m, Py_ssize_t s, const T* moved,
-                        const T* slack) noexcept nogil:
-    """D along two axes, and its error."""
+                        const T* slack, bint rough) noexcept nogil:
+    """D along two axes, and its error. If `rough`, z . e is left out, and counts as error."""
     cdef Py_ssize_t a, j, side, n = walk.n, d = walk.d, jumps = walk.jumps
     cdef Pair total = Pair(splat(0), splat(0))
     cdef const T* first = moved + m * jumps
@@ -188,34 +198,44 @@ cdef void second_moment(Walk* walk, Py_ssize_t m, Py_ssize_t s, const T* moved,
     for side in range(1 if m == s else 2):
         z, e = walk.arrival + (s if side else m) * n, walk.excess + (m if side else s) * n
         term = walk.error[m if side else s]
+        if rough:
+            error += twice * rough_bound(walk, z, e, term)
+            continue
         for a in range(n):
             total = accumulate(total, twice * z[a] * e[a])
             error += twice * (magnitude(z[a]) * e[d * n + a]
                               + z[d * n + a] * (magnitude(e[a]) + e[d * n + a] + term))
     walk.value[d + m * d + s] = walk.value[d + s * d + m] = (total.high + total.low) * splat(0.5)
-    walk.error[d + m * d + s] = walk.error[d + s * d + m] = error * splat(0.5)
+    walk.error[d + m * d + s] = error * splat(0.5)
 
 
-cdef int find_moments(Walk* walk, const T* moved, const T* slack, Pulse* pulse) except -1 nogil:
-    """Fill in the values and their errors."""
-    cdef Py_ssize_t m, s, d = walk.d
+cdef int find_speeds(Walk* walk, const T* moved, const T* slack, Pulse* pulse) except -1 nogil:
+    """Fill in V and its error."""
+    cdef Py_ssize_t m, d = walk.d
     clear(walk.excess, 2 * d * walk.n)
     clear(walk.arrival, 2 * d * walk.n)
     for m in range(d):
         first_moment(walk, m, moved + m * walk.jumps, slack + m * walk.jumps if slack else NULL)
-        spend(pulse, 10 * walk.jumps)
-    solve(&walk.lu, walk.arrival, 2 * d, True, walk.local, pulse)
-    # Underflow changes rates, which are scaled to at most 2, by about 1e-308. That changes V
-    # by as much times a wait and a step, and D by as much times the square of both.
-    for m in range(d):
+        # Underflow changes rates, which are scaled to at most 2, by about 1e-308. That changes V
+        # by as much times a wait and a step, and D by as much times the square of both.
         walk.extent[m] = (walk.extent[m] * walk.longest_wait
                           + least(walk.extent[m] * splat(1e300), splat(1))) * splat(1e-135)
         walk.error[m] += walk.extent[m] * splat(1e-135)
-        centre(walk, m)
+        spend(pulse, 10 * walk.jumps)
+    return 0
+
+
+cdef int find_spreads(Walk* walk, const T* moved, const T* slack, bint rough,
+                      Pulse* pulse) except -1 nogil:
+    """After `find_speeds`, fill in D and its error. A `rough` try may come before the full one."""
+    cdef Py_ssize_t m, s, d = walk.d
+    if not rough:
+        solve(&walk.lu, walk.arrival, 2 * d, True, walk.local, pulse)
+        for m in range(d):
+            centre(walk, m)
     for m in range(d):
         for s in range(m, d):
-            second_moment(walk, m, s, moved, slack)
-            spend(pulse, 4 * walk.jumps)
-        for s in range(d):
+            second_moment(walk, m, s, moved, slack, rough)
             walk.error[d + m * d + s] += walk.extent[m] * walk.extent[s]
+            spend(pulse, 4 * walk.jumps)
     return 0

@@ -38,7 +38,8 @@
 #endif
 
 #ifdef __GNUC__
-typedef double eh_v __attribute__((vector_size(8 * EH_VECTOR), aligned(8), may_alias));
+/* A vector may alias its elements. may_alias would have every store reload all pointers. */
+typedef double eh_v __attribute__((vector_size(8 * EH_VECTOR), aligned(8)));
 #define EH_INLINE static inline __attribute__((always_inline))
 #define EH_UNROLL _Pragma("GCC unroll 4")
 #define eh_prefetch(p) __builtin_prefetch(p, 1)
