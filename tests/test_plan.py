@@ -1,6 +1,5 @@
 """The plan, against a symbolic elimination on sets."""
 
-import dataclasses
 import itertools
 import math
 
@@ -170,7 +169,7 @@ def test_random_graphs(seed):
 
 
 def test_same_input_same_plan():
-    one, two = (dataclasses.astuple(analyse(*SHAPES["hubs"])) for _ in range(2))
+    one, two = (tuple(analyse(*SHAPES["hubs"])) for _ in range(2))
     assert all(np.array_equal(a, b) for a, b in zip(one, two))
 
 
