@@ -76,7 +76,7 @@ def test_against_the_characteristic_polynomial(seed):
     for source, target, rate, step in jumps:
         matrix[target, source] -= sympy.Rational(rate) * z**step
         matrix[source, source] += sympy.Rational(rate)
-    whole = sympy.expand(matrix.det(method="laplace"))
+    whole = sympy.expand(matrix.det(method="berkowitz"))
 
     def in_k(expression):
         return -sympy.I * z * expression.diff(z)

@@ -1,4 +1,7 @@
-"""Write one pickle of every kind in the current format. Never replace that of a released one."""
+"""Write one pickle of every kind in the current format. Never replace that of a released one.
+
+Run it with the oldest supported NumPy, whose arrays every later one can read.
+"""
 
 import pickle
 from pathlib import Path

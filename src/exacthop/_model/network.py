@@ -18,7 +18,7 @@ from .._input.columns import (
     substitute_column,
     to_numbers,
 )
-from .._input.expression import ONE, ZERO, Expr, Number, add, multiply
+from .._input.expression import Expr, Number, add, multiply
 from .._text import brief, listing
 
 T = TypeVar("T")
@@ -123,12 +123,6 @@ class Network:
             if key not in known:
                 known[key] = add(map(multiply, zip(numbers, weights)))
         return [known[key] for key in keys]
-
-    def basis_or_identity(self) -> NDArray[np.object_]:
-        if self.basis is not None:
-            return self.basis
-        d = len(self.steps)
-        return objects([ONE if i % (d + 1) == 0 else ZERO for i in range(d * d)]).reshape(d, d)
 
     def require_values(self, what: str) -> None:
         """Refuse free parameters."""
