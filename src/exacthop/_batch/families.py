@@ -145,9 +145,10 @@ class ParameterFamily:
     def _has_geometry(self, steps: Steps, evaluate: Evaluator) -> NDArray[np.bool_]:
         """Where every step is surely finite, and the lattice far from flat."""
         sizes = steps.high if steps.slack is None else steps.high + steps.slack
-        valid: NDArray[np.bool_] = np.isfinite(sizes).all(axis=(1, 2))
+        valid = np.asarray(np.isfinite(sizes).all(axis=(1, 2)))
         if (basis := self.network.basis) is not None:
-            entries = [np.broadcast_to(evaluate(x).value, len(valid)) for x in basis.flat]
+            numbers = basis.ravel().tolist()
+            entries = [np.broadcast_to(evaluate(x).value, len(valid)) for x in numbers]
             cells = np.transpose(entries).reshape(-1, *basis.shape)
             valid &= abs(np.linalg.det(cells)) > 1e-9 * np.linalg.norm(cells, axis=2).prod(axis=1)
         return valid
