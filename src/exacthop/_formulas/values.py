@@ -11,7 +11,7 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
 from .._errors import LimitError
 from .._input import expression as ex
-from .._input.enclose import enclose
+from .._input.enclose import ball_power, enclose
 from .._input.expression import ONE, ZERO, Expr, Number
 from .._input.numbers import check_real
 from .ratio import ADVICE, SMALL, Ratio, product
@@ -100,7 +100,7 @@ def ball_at(tree: Tree, values: Mapping[str, Number]) -> arb:
 
 
 def _ball_power(ball: arb, exponent: int) -> arb:
-    return ball if exponent == 1 else ball**exponent
+    return ball if exponent == 1 else ball_power(ball, exponent)
 
 
 def substitute(

@@ -26,6 +26,13 @@ def _check_exponent(exponent: arb) -> None:
         )
 
 
+def ball_power(base: arb, exponent: arb | int) -> arb:
+    """base ** exponent. FLINT alone gives NaN for any power of a ball centred on 0."""
+    if 0 in base and arb(exponent).is_integer() and exponent > 0:
+        return arb(0, base.abs_upper() ** exponent)
+    return base**exponent
+
+
 def _rule(op: str, *args: Any) -> arb:
     if op == "number":
         return arb(args[0])
@@ -39,9 +46,7 @@ def _rule(op: str, *args: Any) -> arb:
     elif op == "pow":
         base, exponent = args
         _check_exponent(exponent * abs(base).log())
-        if 0 in base and exponent.is_integer() and exponent > 0:  # FLINT would give NaN
-            return arb(0, base.abs_upper() ** exponent)
-        result = base**exponent
+        result = ball_power(base, exponent)
     else:
         if op in ("exp", "sinh", "cosh"):
             _check_exponent(args[0])
