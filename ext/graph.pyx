@@ -91,19 +91,19 @@ def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
 
 
 def search_tree(int32_t n, cnp.ndarray source, cnp.ndarray target, int32_t root):
-    """(arrivals, reach): the jumps of a breadth-first tree in order, and its height."""
+    """The jumps of a breadth-first tree, in order."""
     cdef Adjacency out = Adjacency(n, source, target)
     result, scratch = np.empty(n, np.int32), np.zeros(n, np.int32)
     cdef int32_t* arrival = int32s(result, n)
-    cdef int32_t* level = int32s(scratch, n)
+    cdef int32_t* seen = int32s(scratch, n)
     cdef int32_t a = root, j, found = 0, done = 0
-    level[root] = 1
+    seen[root] = 1
     with nogil:
         while True:
             j = out.head[a]
             while j >= 0:
-                if not level[out.target[j]]:
-                    level[out.target[j]] = level[a] + 1
+                if not seen[out.target[j]]:
+                    seen[out.target[j]] = 1
                     arrival[found] = j
                     found += 1
                 j = out.following[j]
@@ -111,7 +111,7 @@ def search_tree(int32_t n, cnp.ndarray source, cnp.ndarray target, int32_t root)
                 break
             a = out.target[arrival[done]]
             done += 1
-    return result[:found], level[a] - 1
+    return result[:found]
 
 
 def ring_positions(int32_t n, cnp.ndarray source, cnp.ndarray target):

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
 from .._ext import enumeration
+from .._ext.graph import search_tree
 from .._model.classes import recurrent_state
 from .._model.families import read_count
 from .._model.network import Graph, Network
@@ -199,14 +200,6 @@ def _on_graph(
 
 def _towards_root(graph: Graph) -> list[int]:
     """The states in an order in which each but the last has a jump to a later one."""
-    feeders: list[list[int]] = [[] for _ in range(graph.n)]
-    for source, target in zip(graph.source.tolist(), graph.target.tolist()):
-        feeders[target].append(source)
-    order = [recurrent_state(graph)]
-    seen = set(order)
-    for state in order:
-        for feeder in feeders[state]:
-            if feeder not in seen:
-                seen.add(feeder)
-                order.append(feeder)
-    return order[::-1]
+    root = recurrent_state(graph)
+    arrivals = search_tree(graph.n, graph.target, graph.source, root)
+    return [*graph.source[arrivals[::-1]].tolist(), root]

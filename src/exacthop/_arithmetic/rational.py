@@ -25,9 +25,7 @@ from .routes import Method, Route
 # Up to these numbers of states, the work is done before the modular route would be set up.
 _TINY, _TINY_INTEGERS = 7, 14
 _MOST_CHAIN_BITS = 300_000_000
-_MOST_STATE_DIGITS = (
-    1e11  # states times digits: half an hour on a ladder, and far more on a lattice
-)
+_MOST_STATE_DIGITS = 1e11  # states times digits, which the work grows with at the least
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
 

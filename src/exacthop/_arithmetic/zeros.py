@@ -30,7 +30,7 @@ def is_flat(network: Network, axis: int) -> bool:
     rational = not any(isinstance(step, Expr) for step in steps)
     ends = [graph.source, graph.target]
     source, target = np.concatenate(ends), np.concatenate(ends[::-1])
-    arrivals = search_tree(graph.n, source, target, 0)[0].tolist()
+    arrivals = search_tree(graph.n, source, target, 0).tolist()
     tails, tips = source.tolist(), target.tolist()
     height: list[Any] = [ZERO] * graph.n
     for jump in arrivals:

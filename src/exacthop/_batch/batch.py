@@ -16,7 +16,7 @@ from .._frozen import FORMAT, check_format
 from .._input.expression import Number
 from .._model.model import Model
 from .._precision import Precision
-from .._results.convert import each, is_double, restore, store
+from .._results.convert import restore, store
 from .._runtime import Job, check_limits
 from .chunks import Request, Tally, evaluate
 from .families import Family, ParameterFamily, RateFamily, Rows
@@ -85,7 +85,7 @@ class Batch:
             *stored, tally = future.result()
             waiting.popleft()
             for array, part in zip((speeds, spreads), stored):
-                array[start : start + size] = part if is_double(part) else each(restore, part)
+                array[start : start + size] = restore(part)
             job.advance(len(stored[0]))
             return tally
 
@@ -186,8 +186,7 @@ def _run_elsewhere(
         return [row[lo:hi] for row in rows]
 
     tally = _run_here(ParameterFamily(model, names), request, part, start, *room, Job(1))
-    speeds, spreads = (x if is_double(x) else each(store, x) for x in room)
-    return speeds, spreads, tally
+    return store(room[0]), store(room[1]), tally
 
 
 def _total(tallies: Sequence[Tally]) -> Tally:

@@ -13,7 +13,7 @@ from .._arithmetic.kernels import DRIFT, RATIO, Inputs, Points, discrete_goal
 from .._errors import ExactHopError
 from .._input.columns import Doubles
 from .._input.enclose import nearest_double
-from .._input.expression import ONE, Expr, Number
+from .._input.expression import ONE, Number, free_names
 from .._input.numbers import about
 from .._model.classes import transient_note
 from .._model.timestep import read_positive
@@ -55,8 +55,7 @@ def evaluate(
         return f"{at} ({family.label(rows, index)})"
 
     left: Any = range(len(speeds))
-    note, number = None, request.number
-    free = isinstance(number, Expr) and number.names
+    note, free = None, free_names(request.number)
     if request.precision == "double" and len(family.network.rate) and not free:
         left, warning = _by_kernels(family, request, family.inputs(rows), speeds, spreads, job)
         note = warning and f"{place(warning[0])}, {warning[1]}"

@@ -91,7 +91,7 @@ class RateFamily:
 
     @cached_property
     def _steps(self) -> Steps:
-        replace(self.network, rate=self.network.rate[:0]).require_values("precision='double'")
+        self.network.geometry().require_values("precision='double'")
         return to_steps(self.network)
 
     def inputs(self, rows: Rows) -> Inputs:
@@ -122,7 +122,7 @@ class ParameterFamily:
     @cached_property
     def _steps(self) -> Steps | _Template:
         network = self.network
-        if not replace(network, rate=network.rate[:0]).parameters():
+        if not network.geometry().parameters():
             return to_steps(network)
         return _Template(
             objects([x for m in range(network.dimension) for x in network.cartesian(m)])

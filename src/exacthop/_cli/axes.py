@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._errors import LimitError, ModelError
 from .._input.columns import objects
 from .._input.enclose import enclose_to, nearest_double, sign
-from .._input.expression import Expr, Number, add, negate
+from .._input.expression import Number, add, free_names, negate
 from .._input.numbers import read_number
 from .._precision import Precision, bits_for, working
 from .._runtime import check_limits
@@ -73,7 +73,7 @@ def _read_range(name: str, text: str) -> _Range:
     ends = []
     for which, part in zip(("START", "STOP"), parts):
         end = read_number(part, f"the {which} of --sweep {name}")
-        if isinstance(end, Expr) and end.names:
+        if free_names(end):
             raise ModelError(f"the {which} of --sweep {name} must be a number, not {brief(part)}")
         ends.append(end)
     log = len(parts) == 4

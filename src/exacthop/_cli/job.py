@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ import exacthop
 
 from .._arithmetic.scales import longest_jumps
 from .._errors import InexactInputError, ModelError
-from .._input.expression import Expr, Number, substitute
+from .._input.expression import Number, free_names, substitute
 from .._input.numbers import read_number
 from .._model.model import Model, by_name
 from .._precision import MOST_DIGITS, Precision, working
@@ -51,22 +50,18 @@ def solve(options: Namespace, progress: Progress) -> Answer:
     return _compute(model, tau, options, DEFAULT_DIGITS, progress)
 
 
-def _names(number: Number | None) -> frozenset[str]:
-    return number.names if isinstance(number, Expr) else frozenset()
-
-
 def _fill_in(
     model: Model, tau: Number | None, settings: Mapping[str, str]
 ) -> tuple[Model, Number | None]:
     """Apply --set. A value may use the parameters that are set before it."""
     values: dict[str, Number] = {}
-    known = {*model.parameters, *_names(tau)}
+    known = {*model.parameters, *free_names(tau)}
     for name, text in settings.items():
         number = read_number(text, f"--set {name}")
-        known |= _names(number)
+        known |= free_names(number)
         values[name] = substitute(number, values, {})
         for earlier, value in values.items():
-            if name in _names(value):
+            if name in free_names(value):
                 raise ModelError(f"--set {earlier} uses {name}, which must be set before it")
     by_name(known, values)
     own = {name: values[name] for name in model.parameters if name in values}
@@ -80,7 +75,7 @@ def _require_values(model: Model, tau: Number | None, swept: Mapping[str, str]) 
             f"{listing(free, str, 200)}. Add --set {free[0]}=VALUE{' and so on' * bool(free[1:])}"
             f"{'' if swept else ', or --formula'}"
         )
-    if names := sorted(_names(tau)):
+    if names := sorted(free_names(tau)):
         raise ModelError(f"--tau must be a number, and it depends on {listing(names, str)}")
 
 
@@ -113,7 +108,7 @@ def _noise(model: Model, fields: Mapping[str, Any]) -> dict[str, Any]:
         for name in fields.keys() - {"V"}:
             roots = np.sqrt(1e-12 * abs(np.diagonal(fields[name], 0, -2, -1)))
             noise[name] = roots[..., :, None] * roots[..., None, :]
-    if not replace(network, rate=network.rate[:0]).parameters():  # lengths that are not swept
+    if not network.geometry().parameters():  # lengths that are not swept
         with working(64):
             lengths = np.array(list(map(float, longest_jumps(network))))
         lengths[lengths == 0] = np.inf

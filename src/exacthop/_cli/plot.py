@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
 from .._errors import ModelError
+from .._input.columns import Doubles
 from .._input.enclose import nearest_double
 from .._input.parser import parse
 from .._runtime import optional
@@ -24,8 +24,6 @@ _MOST_CURVES = 10  # as many as there are colours
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 3)))
 _LABELS = {"V": "drift velocity V", "D": "diffusion coefficient D", "D_discrete": "D_discrete"}
 _WIDE = 1000  # the ratio of values from which a logarithmic scale shows more
-
-Doubles = NDArray[np.float64]
 
 
 def check_plot(path: str, axes: Sequence[Axis]) -> None:

@@ -17,7 +17,7 @@ from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column
 from .._text import brief
 from .enclose import nearest_double, sign
-from .expression import Expr, Number, substitute
+from .expression import Expr, Number, free_names, substitute
 from .numbers import about, check_real, to_number
 
 Column = NDArray[Any]
@@ -147,7 +147,7 @@ def positive_rates(column: Column, describe: Describe) -> NDArray[np.bool_] | No
         found: list[int] = []
         try:
             for number in column.tolist():
-                found.append(1 if isinstance(number, Expr) and number.names else sign(number))
+                found.append(1 if free_names(number) else sign(number))
         except ExactHopError as error:
             raise about(describe(len(found)), error) from None
         signs = np.array(found)

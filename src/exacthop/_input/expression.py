@@ -75,6 +75,11 @@ Number = fmpq | Expr
 PI = Expr("pi", ())
 
 
+def free_names(number: Number | None) -> frozenset[str]:
+    """The parameters in a number."""
+    return number.names if isinstance(number, Expr) else frozenset()
+
+
 def evaluate(number: Number, rule: Callable[..., T], memo: dict[Expr, T]) -> T:
     """Fold a tree from its leaves, visiting equal parts once.
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._errors import ModelError
 from .._input.columns import Column, positive_rates, to_column, to_doubles, to_numbers
-from .._input.expression import ONE, ZERO, Expr, add, negate
+from .._input.expression import ONE, ZERO, add, free_names, negate
 from .._text import brief
 from .intake import assemble, declare, from_jumps
 from .network import Graph, Network
@@ -75,7 +75,7 @@ def _displacements_at(given: Any, n: int, rows: _Positions, columns: _Positions)
 def _misfit(n: int, lines: _Positions, values: Column, total: int, rounding: float) -> int | None:
     """The first row or column whose entries do not add up to `total`."""
     numbers = to_numbers(values) if values.dtype == object else []
-    if any(isinstance(number, Expr) and number.names for number in numbers):
+    if any(map(free_names, numbers)):
         terms: list[list[Any]] = [[negate(ONE) if total else ZERO] for _ in range(n)]
         for line, number in zip(lines.tolist(), numbers):
             terms[line].append(number)

@@ -92,6 +92,10 @@ class Network:
     def parameters(self) -> tuple[str, ...]:
         return tuple(sorted(frozenset().union(*(x.names for x in self.expressions()))))
 
+    def geometry(self) -> Network:
+        """Without the rates, to ask about the displacements and the lattice alone."""
+        return replace(self, rate=self.rate[:0])
+
     def substitute(self, values: Mapping[str, Number]) -> Network:
         basis = self.basis
         if basis is not None:

@@ -11,7 +11,7 @@ from flint import fmpq
 from .._errors import ModelError
 from .._input.columns import objects, to_doubles, to_numbers
 from .._input.enclose import nearest_double, settle, sign
-from .._input.expression import ONE, ZERO, Expr, Number, add, multiply, negate, power
+from .._input.expression import ONE, ZERO, Expr, Number, add, free_names, multiply, negate, power
 from .._input.numbers import read_number
 from .._text import brief
 from .network import Network
@@ -20,13 +20,9 @@ from .network import Network
 def read_positive(value: Any, what: str) -> Number:
     """A positive number, or an expression with parameters."""
     number = read_number(value, what)
-    if not _has_names(number) and sign(number) <= 0:
+    if not free_names(number) and sign(number) <= 0:
         raise ModelError(f"{what} must be positive, not {brief(value)}")
     return number
-
-
-def _has_names(number: Number) -> bool:
-    return isinstance(number, Expr) and bool(number.names)
 
 
 def rounding(number: Number) -> fmpq:
@@ -55,11 +51,11 @@ def check_time_step(network: Network, tau: Number) -> None:
 
     Rates with parameters count as zero, since they may be as small as one likes.
     """
-    if _has_names(tau):
+    if free_names(tau):
         return
     rate, graph = network.rate, network.graph
     if rate.dtype == object:
-        rate = objects([ZERO if _has_names(x) else x for x in rate.tolist()])
+        rate = objects([ZERO if free_names(x) else x for x in rate.tolist()])
     doubles, errors = to_doubles(rate)
     with np.errstate(all="ignore"):
         totals = np.bincount(graph.source, doubles if errors is None else doubles + errors, graph.n)

@@ -10,7 +10,7 @@ import numpy as np
 from .._arithmetic.quantity import Scalar, pairs
 from .._frozen import FORMAT, Frozen, check_format
 from .._input.columns import objects
-from .convert import convert, each, is_double, restore, show, store
+from .convert import convert, restore, show, store
 
 R = TypeVar("R", bound="Result")
 
@@ -81,13 +81,16 @@ class Result(Frozen):
         """The same result with `mpf` entries. Fractions are rounded to `mpmath.mp.prec`."""
         return type(self)(self._raw, self._origin, "mpmath")
 
+    def _shown(self) -> tuple[Any, ...]:
+        """The fields in a form that `show` keeps brief."""
+        return self._fields if self._form == "float" else self._raw
+
     def __repr__(self) -> str:
-        shown = self._fields if self._form == "float" else self._raw
-        fields = ", ".join(f"{name}={show(x)}" for name, x in zip(self._names, shown))
+        fields = ", ".join(f"{name}={show(x)}" for name, x in zip(self._names, self._shown()))
         return f"{type(self).__name__}({fields})"
 
     def _stored(self) -> tuple[Any, ...]:
-        return tuple(x if is_double(x) else each(store, x) for x in self._raw)
+        return tuple(map(store, self._raw))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result) or type(other) is not type(self):
@@ -107,5 +110,4 @@ class Result(Frozen):
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         stored, origin, form = check_format(state, type(self).__name__)
-        raw = tuple(x if is_double(x) else each(restore, x) for x in stored)
-        Result.__init__(self, raw, origin, form)
+        Result.__init__(self, tuple(map(restore, stored)), origin, form)

@@ -92,21 +92,29 @@ def each(function: Callable[[Any], Any], field: Any, dtype: type = object) -> An
     )
 
 
-def is_double(field: Any) -> bool:
+def _is_double(field: Any) -> bool:
     return type(field) is float or (isinstance(field, np.ndarray) and field.dtype != object)
 
 
 def convert(field: Any, form: str) -> Any:
     """A value or a read-only array of them, in one of the FORMS."""
-    if not (is_double(field) and form in ("plain", "float")):
+    if not (_is_double(field) and form in ("plain", "float")):
         field = each(FORMS[form], field, float if form == "float" else object)
     if isinstance(field, np.ndarray):
         field.setflags(write=False)
     return field
 
 
-def store(value: Any) -> Any:
-    """A form that pickles at any size, and compares equal only if the value is the same."""
+def store(field: Any) -> Any:
+    """A form that pickles at any size, and compares equal only if the values are the same."""
+    return field if _is_double(field) else each(_store, field)
+
+
+def restore(stored: Any) -> Any:
+    return stored if _is_double(stored) else each(_restore, stored)
+
+
+def _store(value: Any) -> Any:
     if isinstance(value, fmpq):
         return int(value.p), int(value.q)
     if isinstance(value, arb):
@@ -114,7 +122,7 @@ def store(value: Any) -> Any:
     return value
 
 
-def restore(stored: Any) -> Any:
+def _restore(stored: Any) -> Any:
     if not isinstance(stored, tuple):
         return stored
     if len(stored) == 2:

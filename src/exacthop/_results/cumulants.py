@@ -33,4 +33,4 @@ class Cumulants(Result, Sequence[Any]):
         return hash(len(self))
 
     def __repr__(self) -> str:
-        return f"Cumulants({listing(self._fields if self._form == 'float' else self._raw, show)})"
+        return f"Cumulants({listing(self._shown(), show)})"

@@ -11,11 +11,11 @@ from .._arithmetic.balls import certified, correct_digits, too_wide
 from .._arithmetic.dispatch import Arithmetic, compute, compute_discrete, exact_operands, name_all
 from .._arithmetic.doubles import relative_drift
 from .._arithmetic.quantity import Characteristic, Drift, Scalar
-from .._arithmetic.rounding import to_double
+from .._arithmetic.rounding import DIGITS, to_double
 from .._arithmetic.routes import Route
 from .._errors import ModelError
 from .._input.enclose import enclose_to
-from .._input.expression import Expr, Number
+from .._input.expression import Number, free_names
 from .._model.classes import closed_parts
 from .._model.model import Model
 from .._model.network import Network
@@ -52,10 +52,10 @@ def certified_drift(
 
 
 def require_value(number: Number, what: str, arithmetic: Arithmetic) -> None:
-    if isinstance(number, Expr) and number.names and arithmetic not in ("exact", "formula"):
+    if (free := free_names(number)) and arithmetic not in ("exact", "formula"):
         raise ModelError(
             f"precision={arithmetic!r} needs a number for {what}, and it has the free parameters "
-            f"{listing(sorted(number.names), str)}; use precision='exact' for a formula"
+            f"{listing(sorted(free), str)}; use precision='exact' for a formula"
         )
 
 
@@ -83,7 +83,7 @@ def randomness(
     if arithmetic in ("exact", "formula"):
         speed, spread, length = exact_operands(arithmetic, values, step, "the step")
         return spread * 2 / (length * speed)
-    digits = arithmetic if isinstance(arithmetic, int) else 13
+    digits = arithmetic if isinstance(arithmetic, int) else DIGITS
     length = enclose_to(step, bits_for(digits) + 8)
     with working(bits_for(digits) + 64):
         ratio = values[1] * 2 / (length * values[0])

@@ -67,11 +67,8 @@ class Stationary(Result):
         return self._flux
 
     def __repr__(self) -> str:
-        shown = self._fields if self._form == "float" else self._raw
-        states = self._origin[0]._network.states
-        items = listing(
-            range(len(states)), lambda a: f"{brief(states[a])}: {show(shown[0].item(a))}"
-        )
+        states, values = self._origin[0]._network.states, self._shown()[0]
+        items = listing(range(len(states)), lambda a: f"{brief(states[a])}: {show(values.item(a))}")
         return f"Stationary(probability={{{items}}})"
 
 
