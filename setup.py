@@ -16,12 +16,13 @@ from setuptools.command.build_ext import build_ext
 from setuptools.command.sdist import sdist
 
 EXT = Path("ext")
+FOLDERS = [str(path) for path in sorted(EXT.iterdir()) if path.is_dir()]
 SANITIZE = os.environ.get("EXACTHOP_SANITIZE") == "1"
 BUILD = Path("build", "checked") if SANITIZE else Path("build")  # never mix the two kinds
 GENERATED = BUILD / "cython"
 MSVC = sys.platform == "win32"
 X86 = not MSVC and sysconfig.get_platform().endswith("x86_64")
-SHIPPED = ["ext/*.pyx", "ext/*.pxd", "ext/*.pxi", "ext/*.h", "docs/**/*", "tests/**/*", ".ci/run"]
+SHIPPED = ["ext/**/*", "docs/**/*", "tests/**/*", ".ci/run"]
 
 # Kernels written over ext/lanes.h: module -> (source, macros). Each is built once
 # for any processor and, on x86-64, once more for AVX2; the choice is made at run time.
@@ -30,6 +31,7 @@ LANE_KERNELS = {
     "doubles": ("doubles.pyx", []),
     "batched": ("doubles.pyx", ["EH_LANES"]),
 }
+LANE_KERNELS |= {path.stem: (path.name, []) for path in sorted(EXT.glob("multidouble/*.pyx"))}
 
 
 def extension(name, source, macros=(), flags=()):
@@ -44,12 +46,12 @@ def extension(name, source, macros=(), flags=()):
     return Extension(
         f"exacthop._ext.{name}",
         [source.as_posix()],
-        include_dirs=[str(EXT), numpy.get_include()],
+        include_dirs=[*FOLDERS, numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")]
         + [(macro, "1") for macro in macros],
         extra_compile_args=compile_flags,
         extra_link_args=link_flags,
-        depends=[path.as_posix() for path in sorted(EXT.glob("*.h"))],
+        depends=[path.as_posix() for path in sorted(EXT.glob("*/*.h"))],
     )
 
 
@@ -65,7 +67,7 @@ def instance(name, source):
 
 def extensions():
     templates = {source for source, _ in LANE_KERNELS.values()}
-    for path in sorted(EXT.glob("*.pyx")):
+    for path in sorted(EXT.glob("*/*.pyx")):
         if path.name not in templates:
             yield extension(path.stem, path)
     for name, (source, macros) in LANE_KERNELS.items():
@@ -80,7 +82,7 @@ def translate(modules, processes=0):
         list(modules),
         nthreads=processes,
         build_dir=str(GENERATED),
-        include_path=[str(EXT)],
+        include_path=FOLDERS,
         compiler_directives={
             "language_level": 3,
             "boundscheck": SANITIZE,

@@ -7,10 +7,10 @@ import numpy as np
 import reference
 
 import exacthop as eh
-from exacthop._arithmetic.doubles import estimated
-from exacthop._arithmetic.quantity import Drift
-from exacthop._arithmetic.routes import Route
-from exacthop._runtime import Job
+from exacthop._backends.doubles.driver import estimated
+from exacthop._backends.routes import Route
+from exacthop._quantities.protocol import TransportQuantity
+from exacthop._support.runtime import Job
 
 
 class Outcome(NamedTuple):
@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
 
 
 def falls_back(model):
-    return estimated(Route(Drift(model.dimension), model._network), Job()) is None
+    return estimated(Route(TransportQuantity(model.dimension), model._network), Job()) is None
 
 
 def balls_hold(found, exact, digits):

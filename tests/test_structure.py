@@ -10,9 +10,9 @@ import pytest
 
 import exacthop as eh
 
-SHARED = {"_errors", "_ext", "_frozen", "_precision", "_runtime", "_text", "_version"}
-LAYERS = ["_input", "_model", "_plan", "_formulas", "_arithmetic", "_results", "_quantities"]
-LAYERS += ["_batch", "_cli"]
+SHARED = {"_errors", "_ext", "_support", "_version"}
+LAYERS = ["_input", "_network", "_io", "_model", "_plan", "_formulas", "_quantities", "_backends"]
+LAYERS += ["_compute", "_batch", "_results", "_api", "_cli"]
 
 
 def imported_parts(path, root):

@@ -10,10 +10,14 @@ from typing import TYPE_CHECKING
 
 from ._errors import (
     ExactHopError,
+    ExactHopWarning,
+    InputWarning,
     LimitError,
     ModelError,
     PrecisionError,
     ReducibleModelError,
+    RoundingWarning,
+    SlowWarning,
     TransientStatesWarning,
 )
 from ._version import __version__
@@ -22,12 +26,16 @@ __all__ = [
     "Coefficients",
     "Cumulants",
     "ExactHopError",
+    "ExactHopWarning",
     "Formula",
+    "InputWarning",
     "LimitError",
     "Model",
     "ModelError",
     "PrecisionError",
     "ReducibleModelError",
+    "RoundingWarning",
+    "SlowWarning",
     "Solver",
     "Stationary",
     "TransientStatesWarning",
@@ -47,19 +55,20 @@ __all__ = [
 
 # Each module is imported when one of its names is first used.
 _HOMES = {
-    "configurations": "._arithmetic.enumeration",
-    "Formula": "._arithmetic.formula",
-    "Solver": "._batch.solver",
-    "sweep": "._batch.sweep",
-    "chain": "._model.families",
-    "exclusion": "._model.families",
-    "sawtooth": "._model.families",
+    "configurations": "._backends.enumeration",
+    "Formula": "._formulas.formula",
+    "Solver": "._api.solver",
+    "sweep": "._api.sweep",
+    "chain": "._model.builders",
+    "exclusion": "._model.builders",
+    "sawtooth": "._model.builders",
     "Model": "._model.model",
+    "hops": "._model.crystal",
     "read_jumps": "._model.reader",
-    "coefficients": "._quantities",
-    "cumulants": "._quantities",
-    "stationary": "._quantities",
-    "transport": "._quantities",
+    "coefficients": "._api.quantities",
+    "cumulants": "._api.quantities",
+    "stationary": "._api.quantities",
+    "transport": "._api.quantities",
     "Coefficients": "._results.coefficients",
     "Cumulants": "._results.cumulants",
     "Stationary": "._results.stationary",
@@ -67,14 +76,14 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from ._arithmetic.enumeration import configurations
-    from ._arithmetic.formula import Formula
-    from ._batch.solver import Solver
-    from ._batch.sweep import sweep
-    from ._model.families import chain, exclusion, sawtooth
+    from ._api.quantities import coefficients, cumulants, stationary, transport
+    from ._api.solver import Solver
+    from ._api.sweep import sweep
+    from ._backends.enumeration import configurations
+    from ._formulas.formula import Formula
+    from ._model.builders import chain, exclusion, sawtooth
     from ._model.model import Model
     from ._model.reader import read_jumps
-    from ._quantities import coefficients, cumulants, stationary, transport
     from ._results.coefficients import Coefficients
     from ._results.cumulants import Cumulants
     from ._results.stationary import Stationary

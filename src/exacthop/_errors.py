@@ -1,4 +1,11 @@
-"""The exceptions and the warning of the library."""
+"""The exceptions and the warnings of the library."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 
 class ExactHopError(Exception):
@@ -35,7 +42,40 @@ class LimitError(ExactHopError):
     __module__ = "exacthop"
 
 
-class TransientStatesWarning(UserWarning):
+class ExactHopWarning(UserWarning):
+    """The base of every warning that exacthop gives. Each points at the caller's line."""
+
+    __module__ = "exacthop"
+
+
+class TransientStatesWarning(ExactHopWarning):
     """Some states are left for good. A mistyped label looks the same."""
 
     __module__ = "exacthop"
+
+
+class InputWarning(ExactHopWarning):
+    """The input was read in one way, and may have been meant in another."""
+
+    __module__ = "exacthop"
+
+
+class RoundingWarning(ExactHopWarning):
+    """The last bits of float input decide the answer, or tiny entries were given as 0."""
+
+    __module__ = "exacthop"
+
+
+class SlowWarning(ExactHopWarning):
+    """An exact job will take over a minute, and digits or doubles would take far less."""
+
+    __module__ = "exacthop"
+
+
+def warn(message: str, category: type[ExactHopWarning] = InputWarning) -> None:
+    """Give a warning that points at the nearest caller outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -10,8 +10,8 @@ import samples
 from harness import compare, report
 
 import exacthop as eh
-from exacthop._batch.sweep import prepare
-from exacthop._runtime import Job
+from exacthop._api.sweep import prepare
+from exacthop._support.runtime import Job
 
 KINESIN = Path(__file__).parents[2] / "docs" / "examples" / "kinesin.csv"
 

@@ -7,7 +7,7 @@ import pickle
 from pathlib import Path
 
 import exacthop as eh
-from exacthop._frozen import FORMAT
+from exacthop._support.storage import FORMAT
 
 if __name__ == "__main__":
     model = eh.chain(["a", "3*exp(f)", 5], [1, "1/2", 4])

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arithmetic.quantity import check_dimension
 from .._errors import ExactHopError
-from .._frozen import FORMAT, check_format
 from .._input.expression import Number
 from .._model.model import Model
-from .._precision import Precision
+from .._quantities.protocol import check_dimension
 from .._results.convert import restore, store
-from .._runtime import Job, check_limits
+from .._support.precision import Precision
+from .._support.runtime import Job, check_limits
+from .._support.storage import FORMAT, check_format
 from .chunks import Request, Tally, evaluate
-from .families import Family, ParameterFamily, RateFamily, Rows
+from .inputs import Family, ParameterFamily, RateFamily, Rows
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future

@@ -8,19 +8,19 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arithmetic.dispatch import choose
-from .._arithmetic.kernels import DRIFT, RATIO, Inputs, Points, discrete_goal
+from .._backends.doubles.kernels import DRIFT, RATIO, Inputs, Points, discrete_goal
+from .._compute import single
+from .._compute.dispatch import choose
 from .._errors import ExactHopError
 from .._input.columns import Doubles
 from .._input.enclose import nearest_double
 from .._input.expression import ONE, Number, free_names
 from .._input.numbers import about
-from .._model.classes import transient_note
-from .._model.timestep import read_positive
-from .._precision import Precision
-from .._results import single
-from .._runtime import Job
-from .families import Family, Rows
+from .._network.classes import transient_note
+from .._network.timestep import read_positive
+from .._support.precision import Precision
+from .._support.runtime import Job
+from .inputs import Family, Rows
 from .vectorised import constant
 
 

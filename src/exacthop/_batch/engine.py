@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arithmetic.kernels import Goal, Inputs, Kernels, Points
-from .._arithmetic.steps import with_lengths
+from .._backends.doubles.kernels import Goal, Inputs, Kernels, Points
+from .._backends.doubles.steps import with_lengths
 from .._errors import ReducibleModelError
 from .._input.columns import Doubles
-from .._model.classes import Selection, closed_parts, live_part, transient_note
-from .._model.network import Network
-from .._runtime import Job
+from .._network.classes import Selection, closed_parts, live_part, transient_note
+from .._network.network import Network
+from .._support.runtime import Job
 
 _MOST_PATTERNS = 64  # that are remembered
 

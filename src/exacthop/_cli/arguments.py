@@ -9,9 +9,9 @@ from typing import NoReturn
 
 from .._errors import ModelError
 from .._input.parser import canonical_name
-from .._input.splitting import cut, words
-from .._precision import Precision, check_precision
-from .._text import brief
+from .._io.tables.splitting import cut, words
+from .._support.precision import Precision, check_precision
+from .._support.text import brief
 from .._version import __version__
 
 _DESCRIPTION = """\

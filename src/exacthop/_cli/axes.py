@@ -17,9 +17,9 @@ from .._input.columns import objects
 from .._input.enclose import enclose_to, nearest_double, sign
 from .._input.expression import Number, add, free_names, negate
 from .._input.numbers import read_number
-from .._precision import Precision, bits_for, working
-from .._runtime import check_limits
-from .._text import brief, decimal
+from .._support.precision import Precision, bits_for, working
+from .._support.runtime import check_limits
+from .._support.text import brief, decimal
 
 MOST_POINTS = 10_000_000
 _DIGITS = 15

@@ -11,14 +11,14 @@ import numpy as np
 
 import exacthop
 
-from .._arithmetic.scales import longest_jumps
+from .._backends.certified.scales import longest_jumps
 from .._errors import InexactInputError, ModelError
 from .._input.expression import Number, free_names, substitute
 from .._input.numbers import read_number
 from .._model.model import Model, by_name
-from .._precision import MOST_DIGITS, Precision, working
-from .._runtime import Progress
-from .._text import listing
+from .._support.precision import MOST_DIGITS, Precision, working
+from .._support.runtime import Progress
+from .._support.text import listing
 from .axes import Axis, read_axes
 from .output import Answer
 from .plot import check_plot

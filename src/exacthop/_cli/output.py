@@ -14,8 +14,8 @@ from typing import Any, TextIO
 import numpy as np
 from flint import arb, fmpq, fmpz
 
-from .._precision import Precision
-from .._text import decimal
+from .._support.precision import Precision
+from .._support.text import decimal
 from .axes import Axis
 
 _SHORT = 60  # the most characters of a fraction that is shown in full

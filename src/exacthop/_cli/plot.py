@@ -14,8 +14,8 @@ from .._errors import ModelError
 from .._input.columns import Doubles
 from .._input.enclose import nearest_double
 from .._input.parser import parse
-from .._runtime import optional
-from .._text import brief
+from .._support.runtime import optional
+from .._support.text import brief
 from .axes import Axis
 from .output import Answer, Component
 

@@ -3,7 +3,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arithmetic.steps import Steps
+from .._backends.doubles.steps import Steps
 from .._plan.plan import Plan
 
 _Reals = NDArray[np.float64]

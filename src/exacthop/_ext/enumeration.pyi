@@ -10,7 +10,7 @@ def list_chain(
 def sum_chain(
     right: list[Any],
     left: list[Any],
-    clock: list[Any],
+    row_scale: list[Any],
     one: Any,
     cost: float,
     listener: Callable[[float], object] | None,
@@ -23,7 +23,7 @@ class Forests:
         target: NDArray[np.int32],
         rates: list[Any],
         steps: list[list[Any]],
-        clock: list[Any],
+        row_scale: list[Any],
         one: Any,
         cost: float,
         listener: Callable[[float], object] | None,

@@ -9,7 +9,7 @@ from .._plan.plan import Plan
 _Index = NDArray[np.int32]
 _Listener = Callable[[float], object] | None
 
-def push(
+def apply_moment(
     weights: list[Any],
     source: _Index,
     target: _Index,
@@ -27,11 +27,11 @@ class Factors:
         rates: list[Any],
         source: _Index,
         target: _Index,
-        root: int,
+        roots: list[int],
         one: Any,
         product: Callable[[list[Any], list[Any], int, int, int], list[Any]] | None,
         cost: float,
         listener: _Listener,
     ) -> None: ...
     def solve(self, vector: list[Any], transposed: bool = False) -> list[Any]: ...
-    def green(self) -> tuple[list[Any], list[Any]]: ...
+    def selected_inverse(self) -> tuple[list[Any], list[Any]]: ...

@@ -9,7 +9,7 @@ _Listener = Callable[[float], object] | None
 def product(
     right: list[Any],
     left: list[Any],
-    clock: list[Any] | None,
+    row_scale: list[Any] | None,
     zero: Any,
     one: Any,
     cost: float,

@@ -9,7 +9,7 @@ from .._errors import ModelError
 from .._input.enclose import settle
 from .._input.expression import Expr, Number, substitute
 from .._input.numbers import about
-from .._text import brief
+from .._support.text import brief
 
 
 class Domain(NamedTuple):

@@ -11,7 +11,7 @@ from flint import fmpq
 
 from .._input import expression as ex
 from .._input.expression import ONE, Number, evaluate
-from .._runtime import check_limits, optional
+from .._support.runtime import check_limits, optional
 from .notation import PLAIN, SUM, Notation, Term, Text, lone, times
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial

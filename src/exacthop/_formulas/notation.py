@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from .._input.expression import HALF, ONE, Number, evaluate
-from .._text import brief
+from .._support.text import brief
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 

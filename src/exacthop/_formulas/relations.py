@@ -15,7 +15,7 @@ from flint import arb, fmpq
 
 from .._errors import LimitError, ModelError, PrecisionError
 from .._input.expression import Expr, Number
-from .._precision import working
+from .._support.precision import working
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
 from .reading import Reader
 from .tree import Node, Tree, add, combine, flatten, fold, mul, powers_in, raised, walk

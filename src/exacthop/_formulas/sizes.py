@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from .._errors import LimitError
-from .._runtime import check_limits
+from .._support.runtime import check_limits
 
 Polynomial = Any  # an fmpz_mpoly
 

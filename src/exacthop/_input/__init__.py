@@ -1,1 +1,1 @@
-"""What users type: numbers, expressions and jump tables."""
+"""Users' numbers and expressions, as exact values."""

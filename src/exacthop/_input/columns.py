@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column
-from .._text import brief
+from .._support.text import brief
 from .enclose import nearest_double, sign
 from .expression import Expr, Number, free_names, substitute
 from .numbers import about, check_real, to_number

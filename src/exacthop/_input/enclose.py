@@ -10,8 +10,8 @@ from typing import Any
 from flint import arb, fmpq
 
 from .._errors import InexactInputError, LimitError, ModelError
-from .._precision import working
-from .._text import brief
+from .._support.precision import working
+from .._support.text import brief
 from .expression import Expr, Number, evaluate
 
 _MOST_EXPONENT = 10**15

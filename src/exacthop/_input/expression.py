@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from flint import fmpq
 
 from .._errors import LimitError, ModelError
-from .._text import brief, decimal
+from .._support.text import brief, decimal
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb, fmpq, fmpz
 
 from .._errors import ExactHopError, LimitError, ModelError
-from .._text import brief
+from .._support.text import brief
 from . import expression as ex
 from .enclose import settle
 from .expression import Expr, Number

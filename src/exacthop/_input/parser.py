@@ -15,7 +15,7 @@ from typing import NoReturn
 from flint import fmpq, fmpz
 
 from .._errors import LimitError, ModelError
-from .._text import brief
+from .._support.text import brief
 from . import expression as ex
 from .expression import Number
 

@@ -10,16 +10,17 @@ import numpy as np
 from flint import arb
 
 from .._errors import ModelError
-from .._frozen import FORMAT, Frozen, check_format
 from .._input.columns import positive_rates, to_numbers
 from .._input.enclose import enclose_to
 from .._input.expression import Expr, Number
 from .._input.numbers import read_number, to_fraction
 from .._input.parser import canonical_name
-from .._text import brief, listing
-from . import adapters, intake
-from .classes import Part, closed_parts, live_part
-from .network import Graph, Network
+from .._io import matrices
+from .._network import intake
+from .._network.classes import Part, closed_parts, live_part
+from .._network.network import Graph, Network
+from .._support.storage import FORMAT, Frozen, check_format
+from .._support.text import brief, listing
 
 
 class Model(Frozen):
@@ -86,7 +87,7 @@ class Model(Frozen):
         >>> Model.from_matrix([[-2, 2], [3, -3]], [[0, 1], [1, 0]], source="row").states
         (0, 1)
         """
-        return cls._from_network(adapters.from_matrix(rates, displacements, source))
+        return cls._from_network(matrices.from_matrix(rates, displacements, source))
 
     @classmethod
     def from_networkx(
@@ -97,7 +98,7 @@ class Model(Frozen):
         `rate` and `displacement` name the edge attributes. Jumps are in the order of
         `graph.edges`.
         """
-        return cls._from_network(adapters.from_networkx(graph, rate, displacement))
+        return cls._from_network(matrices.from_networkx(graph, rate, displacement))
 
     @property
     def states(self) -> tuple[Hashable, ...]:

@@ -11,15 +11,15 @@ from typing import Any, Literal
 import numpy as np
 
 from .._errors import ModelError
-from .._input.cells import Notation, unwrap
 from .._input.columns import objects
-from .._input.decoding import Source, read_text
-from .._input.header import AXES
-from .._input.table import Table, read_table
-from .._text import brief
-from . import intake
+from .._io.tables.cells import Notation, unwrap
+from .._io.tables.decoding import Source, read_text
+from .._io.tables.header import AXES
+from .._io.tables.table import Table, read_table
+from .._network import intake
+from .._network.network import Graph
+from .._support.text import brief
 from .model import Model
-from .network import Graph
 
 _LOST = re.compile(r"NaN|nan|#?N/A|n/a|<NA>|#[A-Z/0]+[!?]")
 _WHOLE = re.compile(r"-?[0-9]{1,15}(?:\.0*)?|[0-9](?:\.[0-9]{1,20})?[eE]\+0?[0-9]")

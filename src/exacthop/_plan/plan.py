@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from exacthop._errors import LimitError
-from exacthop._ext.adjacency import adjacency
-from exacthop._ext.amalgamation import amalgamate
-from exacthop._ext.dissection import dissect
-from exacthop._ext.fronts import lay_out, measure
-from exacthop._ext.ordering import minimum_fill
+from .._errors import LimitError
+from .._ext.adjacency import adjacency
+from .._ext.amalgamation import amalgamate
+from .._ext.dissection import dissect
+from .._ext.fronts import lay_out, measure
+from .._ext.ordering import minimum_fill
 
 Indices = NDArray[np.int32]
 Offsets = NDArray[np.int64]

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from .._arithmetic.quantity import Scalar, pairs
-from .._frozen import FORMAT, Frozen, check_format
 from .._input.columns import objects
+from .._quantities.protocol import Scalar, pairs
+from .._support.storage import FORMAT, Frozen, check_format
 from .convert import convert, restore, show, store
 
 R = TypeVar("R", bound="Result")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._arithmetic.quantity import Characteristic
-from .._runtime import Job
-from . import single
+from .._compute import single
+from .._quantities.protocol import Characteristic
+from .._support.runtime import Job
 from .base import Result, as_entries
 from .transport import Transport
 

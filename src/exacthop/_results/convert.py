@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq
 
-from .._arithmetic.rounding import to_double
+from .._backends.certified.rounding import to_double
 from .._errors import ModelError
 from .._input.numbers import to_fraction
-from .._precision import working
-from .._runtime import optional
-from .._text import brief
+from .._support.precision import working
+from .._support.runtime import optional
+from .._support.text import brief
 
 
 def _no_number(form: str) -> ModelError:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from .._text import listing
+from .._support.text import listing
 from .base import Result
 from .convert import show
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arithmetic.quantity import pairs
 from .._input.expression import Expr
-from .._model.network import Network
-from .._runtime import optional
+from .._network.network import Network
+from .._quantities.protocol import pairs
+from .._support.runtime import optional
 from .convert import convert, each
 
 

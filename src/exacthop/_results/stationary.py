@@ -9,13 +9,13 @@ import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from .._arithmetic.balls import correct_digits, too_wide
-from .._arithmetic.dispatch import Arithmetic, as_formula
-from .._arithmetic.rounding import DIGITS, to_double
+from .._backends.certified.arb_search import correct_digits, too_wide
+from .._backends.certified.rounding import DIGITS, to_double
+from .._compute.dispatch import Arithmetic, as_formula
 from .._input.columns import Column, map_distinct, objects, to_doubles, to_numbers
 from .._input.enclose import enclose_to
-from .._precision import bits_for, working
-from .._text import brief, listing
+from .._support.precision import bits_for, working
+from .._support.text import brief, listing
 from .base import Result
 from .convert import convert, show
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
+from .._compute import single
 from .._errors import ModelError
-from .._model.timestep import read_positive
-from .._runtime import Job
-from . import single
+from .._network.timestep import read_positive
+from .._support.runtime import Job
 from .base import Result
 from .convert import convert
 from .frames import frame

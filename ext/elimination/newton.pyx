@@ -1,0 +1,96 @@
+"""Evaluation and interpolation modulo a prime below 2^24, on a grid of consecutive integers.
+
+The grid is a set of exponent vectors that holds, with each, all those below it. Newton's
+form makes that a series of problems in one variable: take divided differences along every
+axis, and then turn to monomials along every axis.
+"""
+
+cimport numpy as cnp
+from libc.stdint cimport int64_t
+
+from buffers cimport int64s, reals
+from interrupts cimport InterruptPoll, add_work, poll_for
+from scratch cimport reserve, zeros
+
+cnp.import_array()
+
+cdef double ROUNDER = 1.5 * 2.0 ** 52
+
+
+cdef inline double reduced(double x, double prime, double inverse) noexcept nogil:
+    """A residue of size at most about prime / 2, for an integer below 2^52."""
+    return x - ((x * inverse + ROUNDER) - ROUNDER) * prime
+
+
+def along_lines(cnp.ndarray table, cnp.ndarray points, cnp.ndarray starts, double prime,
+                cnp.ndarray scales, double origin, listener):
+    """Transform each column of `table` in place, along the lines of one axis.
+
+    Line i is the rows points[starts[i]:starts[i + 1]], whose coordinates are origin,
+    origin + 1 and so on. With `scales`, the residues of 1/k!, values become divided
+    differences. With None, those become the coefficients of powers.
+    """
+    cdef Py_ssize_t line, column, i, k, length, longest = 1
+    cdef Py_ssize_t rows = table.shape[0], columns = table.shape[1], lines = len(starts) - 1
+    cdef double* values = reals(table, rows * columns)
+    cdef int64_t* point = int64s(points, rows)
+    cdef int64_t* start = int64s(starts, lines + 1)
+    for line in range(lines):
+        longest = max(longest, start[line + 1] - start[line])
+    cdef double* scale = NULL if scales is None else reals(scales, longest)
+    cdef list held = []
+    cdef double* x = <double*> reserve(held, longest, sizeof(double))
+    cdef double node, inverse = 1 / prime
+    cdef InterruptPoll poll = poll_for(listener)
+    with nogil:
+        for line in range(lines):
+            length = start[line + 1] - start[line]
+            for column in range(columns if length > 1 else 0):
+                for i in range(length):
+                    x[i] = values[point[start[line] + i] * columns + column]
+                if scale:
+                    for k in range(length):
+                        values[point[start[line] + k] * columns + column] = reduced(
+                            reduced(x[0], prime, inverse) * scale[k], prime, inverse)
+                        for i in range(length - k - 1):
+                            x[i] = x[i + 1] - x[i]
+                        if k % 24 == 23:  # each round of differences can add one bit
+                            for i in range(length - k - 1):
+                                x[i] = reduced(x[i], prime, inverse)
+                else:
+                    for k in range(length - 2, -1, -1):
+                        node = reduced(origin + k, prime, inverse)
+                        for i in range(k, length - 1):
+                            x[i] = reduced(x[i] - node * x[i + 1], prime, inverse)
+                    for i in range(length):
+                        values[point[start[line] + i] * columns + column] = x[i]
+                add_work(&poll, length * length)
+
+
+def evaluate(cnp.ndarray starts, cnp.ndarray which, cnp.ndarray coefficients,
+             cnp.ndarray monomials, double prime):
+    """The residues of some polynomials, from those of their coefficients and monomials.
+
+    Polynomial j has the terms starts[j]:starts[j + 1], and term t has the monomial which[t].
+    `monomials` has the shape (blocks, count, lanes), and the result has the same form.
+    """
+    cdef Py_ssize_t g, j, t, lane, count = len(starts) - 1
+    cdef Py_ssize_t blocks = monomials.shape[0], known = monomials.shape[1]
+    cdef Py_ssize_t lanes = monomials.shape[2]
+    cdef int64_t* start = int64s(starts, count + 1)
+    cdef int64_t* index = int64s(which, start[count])
+    cdef double* coefficient = reals(coefficients, start[count])
+    cdef double* values = reals(monomials, blocks * known * lanes)
+    cdef cnp.ndarray result = zeros(blocks * count * lanes, cnp.NPY_FLOAT64)
+    cdef double* out = reals(result, 0)
+    cdef double* x
+    cdef double inverse = 1 / prime
+    with nogil:
+        for g in range(blocks):
+            for j in range(count):
+                for t in range(start[j], start[j + 1]):
+                    x = values + (g * known + index[t]) * lanes
+                    for lane in range(lanes):
+                        out[lane] = reduced(out[lane] + coefficient[t] * x[lane], prime, inverse)
+                out += lanes
+    return result.reshape(blocks, count, lanes)

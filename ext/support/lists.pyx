@@ -1,0 +1,74 @@
+"""Python lists to arrays, for the plain cases that large jump lists are made of."""
+
+cimport numpy as cnp
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from libc.math cimport isfinite
+from libc.stdint cimport int32_t, int64_t
+
+from buffers cimport int32s, int64s, reals
+from interrupts cimport InterruptPoll, add_work, poll_for
+from scratch cimport empty
+
+cnp.import_array()
+
+
+def unzip(list jumps, dict index):
+    """(source, target, rates, displacements), numbering new labels in `index`.
+
+    It stops short at a jump that is not four things, or has a label that is not hashable.
+    """
+    cdef Py_ssize_t j, count = len(jumps)
+    cdef InterruptPoll poll = poll_for(None)
+    source, target = empty(count, cnp.NPY_INT32), empty(count, cnp.NPY_INT32)
+    cdef int32_t* tail = int32s(source, count)
+    cdef int32_t* tip = int32s(target, count)
+    cdef list rates = [], displacements = []
+    for j in range(count):
+        jump = jumps[j]
+        if type(jump) is not tuple and isinstance(jump, (str, bytes, dict, set, frozenset)):
+            break
+        try:
+            a, b, rate, displacement = jump
+            tail[j], tip[j] = number(index, a), number(index, b)
+        except (TypeError, ValueError):
+            break
+        rates.append(rate)
+        displacements.append(displacement)
+        add_work(&poll, 100)
+    return source, target, rates, displacements
+
+
+cdef inline int32_t number(dict index, label) except -1:
+    known = index.get(label)
+    if known is None:
+        known = index[label] = len(index)
+    return known
+
+
+def machine_column(values):
+    """An int64 or float64 array that holds a list or tuple of ints and floats exactly, or None.
+
+    Its integers are below 2^62 in size, and its floats are finite.
+    """
+    cdef Py_ssize_t i = 0, count = len(values)
+    cdef int overflow = 0
+    cdef int64_t word, largest = 0
+    cdef bint floats = False
+    integers, doubles = empty(count, cnp.NPY_INT64), empty(count, cnp.NPY_FLOAT64)
+    cdef int64_t* integer = int64s(integers, count)
+    cdef double* double_ = reals(doubles, count)
+    for i in range(count):
+        value = values[i]
+        if type(value) is int:
+            word = PyLong_AsLongLongAndOverflow(value, &overflow)
+            if overflow or not -(1LL << 62) < word < 1LL << 62:
+                return None
+            integer[i], double_[i] = word, word
+            largest = max(largest, word, -word)
+        elif isinstance(value, float) and isfinite(<double> value):
+            double_[i], floats = value, True
+        else:
+            return None
+    if not floats:
+        return integers
+    return doubles if largest <= 1LL << 53 else None

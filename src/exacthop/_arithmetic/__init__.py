@@ -1,1 +1,0 @@
-"""The arithmetics: rationals, residues, balls, doubles and polynomials."""

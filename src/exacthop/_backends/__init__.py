@@ -1,0 +1,1 @@
+"""The arithmetics that compute a quantity, and the routes that they share."""

@@ -1,0 +1,1 @@
+"""Balls that are proven to hold the true values, and doubles rounded from them."""

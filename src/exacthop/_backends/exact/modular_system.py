@@ -1,0 +1,210 @@
+"""A System modulo a group of primes, on the compiled kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._network.classes import recurrent_state
+from ..._plan.plan import analyse
+from ..._quantities.protocol import Axes
+from ..._support.runtime import Job
+from ..simd import kernel
+from .integers import IntegerNetwork, Integers
+
+if TYPE_CHECKING:
+    from ..._ext.modular import Moduli
+
+Reals = NDArray[np.float64]
+
+
+class Digits(NamedTuple):
+    """Integers in the form that Moduli.residues takes."""
+
+    digits: Reals
+    starts: NDArray[np.int64] | None
+
+
+def to_digits(values: Integers) -> Digits:
+    if values.dtype != object and np.abs(values).max(initial=0) < 2**51:
+        return Digits(values.astype(np.float64), None)
+    numbers = list(map(int, values.tolist()))
+    counts = [(number.bit_length() + 15) // 16 for number in numbers]
+    data = b"".join(abs(x).to_bytes(2 * count, "little") for x, count in zip(numbers, counts))
+    signs = np.repeat([-1.0 if number < 0 else 1.0 for number in numbers], counts)
+    return Digits(np.frombuffer(data, "<u2") * signs, np.cumsum([0, *counts], dtype=np.int64))
+
+
+class Residues:
+    """A scalar or a vector, modulo each prime of a group."""
+
+    __slots__ = ("array", "moduli")
+
+    def __init__(self, moduli: Moduli, array: Reals) -> None:
+        self.moduli = moduli
+        self.array = array
+
+    def _combine(self, other: Residues | int, sign: int) -> Residues:
+        if isinstance(other, Residues):
+            array = other.array
+        elif abs(other) < 2**51:
+            array = self.moduli.residues(np.array([other], dtype=np.float64), None)
+        else:
+            array = self.moduli.residues(*to_digits(np.array([other], dtype=object)))
+        return Residues(self.moduli, self.moduli.combine(self.array, array, sign))
+
+    def __add__(self, other: Residues) -> Residues:
+        return self._combine(other, 1)
+
+    def __sub__(self, other: Residues) -> Residues:
+        return self._combine(other, -1)
+
+    def __mul__(self, other: Residues | int) -> Residues:
+        return self._combine(other, 0)
+
+    def __truediv__(self, other: Residues) -> Residues:
+        return self * other**-1
+
+    def __pow__(self, exponent: int) -> Residues:
+        """Of a scalar, and not to the power 0."""
+        if exponent < 0:
+            return Residues(self.moduli, self.moduli.invert(self.array)) ** -exponent
+        if exponent == 1:
+            return self
+        half = (self * self) ** (exponent // 2)
+        return half * self if exponent % 2 else half
+
+
+class ModularNetwork:
+    """What all the groups of primes share."""
+
+    def __init__(self, scaled: IntegerNetwork) -> None:
+        graph, row_scale = scaled.graph, scaled.rates.row_scale
+        self.kernel = kernel("modular")
+        self.plan = plan = graph.derived(analyse)
+        self.layout = self.kernel.Layout(plan, graph.source, graph.target)
+        self.root = recurrent_state(graph)
+        self.rate = to_digits(scaled.rates.rate)
+        self.steps = [to_digits(step) for step in scaled.steps]
+        self.row_scale = to_digits(
+            np.ones(graph.n, np.int64) if row_scale is None else row_scale[plan.order]
+        )
+        self.jumps, self._graph = len(graph.source), graph
+        self._short: dict[Axes, Reals | None] = {}
+        self.sums: dict[Axes, Reals] = {}  # of each short moment, over the jumps out of a position
+
+    def room(self, blocks: int) -> int:
+        """The doubles that a System needs for its factors."""
+        return int(self.kernel.room_for(self.layout, blocks))
+
+    def short_moment(self, axes: Axes) -> Reals | None:
+        """rate * steps[axes] for each jump, if they are short enough for all primes to share."""
+        if axes not in self._short:
+            moment, graph = None, self._graph
+            before = self.short_moment(axes[:-1]) if axes else 1.0
+            last = self.steps[axes[-1]] if axes else self.rate
+            if before is not None and last.starts is None:
+                moment = before * last.digits
+                sums = (np.bincount(end, np.abs(moment), 1) for end in (graph.source, graph.target))
+                if max(map(np.max, sums)) >= 2**28:
+                    moment = None
+                else:
+                    by_state = np.bincount(graph.source, moment, graph.n)
+                    self.sums[axes] = by_state[self.plan.order].astype(np.float64)
+            self._short[axes] = moment
+        return self._short[axes]
+
+
+class ModularSystem:
+    """See System. The number of primes is a multiple of the kernel's width.
+
+    With `numbers`, the residues of the rates, the row_scale and each axis's steps, the lanes may
+    stand for different networks on one graph.
+    """
+
+    def __init__(
+        self,
+        network: ModularNetwork,
+        primes: NDArray[np.int64],
+        room: Reals,
+        job: Job,
+        numbers: Sequence[Reals] = (),
+    ) -> None:
+        self._moduli = moduli = network.kernel.Moduli(primes.astype(np.float64))
+        self._network, self._job, self._shared = network, job, not numbers
+        self._moments: dict[Axes, Reals] = {(): numbers[0]} if numbers else {}
+        self._steps = dict(enumerate(numbers[2:]))
+        self._factors = network.kernel.Elimination(
+            network.layout,
+            moduli,
+            self._weights(()),
+            np.array([network.root]),
+            room,
+            lambda _: job.advance(),
+        )
+        self.weights = Residues(moduli, self._factors.weights)
+        if numbers:
+            self.row_scale = Residues(moduli, numbers[1].take(network.plan.order, axis=1))
+        else:
+            self.row_scale = Residues(moduli, moduli.residues(*network.row_scale))
+
+    def _step(self, axis: int) -> Reals:
+        if axis not in self._steps:
+            self._steps[axis] = self._moduli.residues(*self._network.steps[axis])
+        return self._steps[axis]
+
+    def _moment(self, axes: Axes) -> Reals:
+        """The residues of rate * steps[axes] for each jump."""
+        if axes not in self._moments:
+            self._moments[axes] = (
+                self._moduli.combine(self._moment(axes[:-1]), self._step(axes[-1]), 0)
+                if axes
+                else self._moduli.residues(*self._network.rate)
+            )
+        return self._moments[axes]
+
+    def _weights(self, axes: Axes) -> Reals:
+        short = self._network.short_moment(axes) if self._shared else None
+        return self._moment(axes) if short is None else short
+
+    def apply_moment(
+        self, axes: Axes, vector: Residues | None = None, backwards: bool = False
+    ) -> Residues:
+        self._job.advance()
+        weights = self._weights(axes)
+        if weights.ndim == 1 and vector is None and not backwards:
+            return Residues(self._moduli, self._moduli.residues(self._network.sums[axes], None))
+        array = None if vector is None else vector.array
+        return Residues(self._moduli, self._factors.apply_moment(weights, array, backwards))
+
+    def solve(self, vectors: Sequence[Residues]) -> list[Residues]:
+        return [
+            Residues(self._moduli, x)
+            for x in self._factors.solve([x.array for x in vectors], False)
+        ]
+
+    def dot(self, a: Residues, b: Residues) -> Residues:
+        return Residues(self._moduli, self._moduli.dot(a.array, b.array))
+
+    def split(self, vector: Residues) -> list[Residues]:
+        """One item that holds them all, which is as good to `gather` and much quicker."""
+        return [Residues(self._moduli, vector.array.take(self._network.plan.place, axis=1))]
+
+    def determinant(self) -> Residues:
+        return Residues(self._moduli, self._factors.determinant())
+
+    def traces(self) -> tuple[Residues, list[Residues]]:
+        diagonal, back = self._factors.selected_inverse()
+        steps = [self._moment((m,)) for m in range(len(self._network.steps))]
+        pairs = [(diagonal, self.row_scale.array), *((back, step) for step in steps)]
+        trace_g, *winding = (Residues(self._moduli, self._moduli.dot(*pair)) for pair in pairs)
+        return trace_g, winding
+
+
+def gather(items: list[Residues]) -> NDArray[np.int64]:
+    """A table with a row for each prime and a column for each scalar."""
+    table = np.concatenate([item.array for item in items], axis=1)
+    return table.transpose(0, 2, 1).reshape(-1, table.shape[1]).astype(np.int64)

@@ -1,0 +1,1 @@
+"""Formulas in the free parameters of a model."""

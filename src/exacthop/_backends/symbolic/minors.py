@@ -1,0 +1,178 @@
+"""The low terms of det(x row_scale - Q(theta)) in polynomials, by expansion in minors.
+
+Rows are taken in one at a time, keeping the minor for each set of columns that they could
+use. There is no division, and each product has a single rate as one factor. Every such minor
+of a generator is itself a sum over forests, so nothing swells on the way: this is the route
+for many parameters, and for narrow graphs.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import Counter, deque
+from collections.abc import Sequence
+from functools import lru_cache
+
+from ..._formulas.sizes import Polynomial, binomial, multiply
+from ..._support.runtime import Job
+from .polynomials import PolynomialNetwork
+
+# A monomial in x and theta is a sorted tuple with an item for each factor: X for x, and the
+# axis for theta. A series holds the coefficients in x, and the derivatives in theta.
+Monomial = tuple[int, ...]
+Series = dict[Monomial, Polynomial]
+X = -1
+
+
+def marker(state: int) -> int:
+    """Stands for x at one state alone."""
+    return -2 - state
+
+
+@lru_cache(maxsize=1 << 16)
+def _merge(a: Monomial, b: Monomial) -> tuple[Monomial, int]:
+    """Their product, and its weight in Leibniz's rule."""
+    ways = math.prod(math.comb(a.count(m) + b.count(m), a.count(m)) for m in set(a) if m >= 0)
+    return tuple(sorted(a + b)), ways
+
+
+class Minors:
+    """An expansion to a total `order` in x and theta. If `marked`, each state has its own x."""
+
+    def __init__(self, scaled: PolynomialNetwork, order: int, marked: bool = False) -> None:
+        self.scaled, self.order, self.marked = scaled, order, marked
+        graph = scaled.graph
+        self._columns = [{state} for state in range(graph.n)]
+        neighbours: list[set[int]] = [set() for _ in range(graph.n)]
+        for source, target in zip(graph.source.tolist(), graph.target.tolist()):
+            self._columns[source].add(target)
+            neighbours[source].add(target)
+            neighbours[target].add(source)
+        start = _search(neighbours, 0, False)[-1]
+        orders = [
+            list(range(graph.n)),
+            *(_search(neighbours, start, deep) for deep in (False, True)),
+        ]
+        self._widths, self._states = min(
+            ((self._count(x), x) for x in orders), key=lambda x: sum(x[0])
+        )
+        d = 0 if marked else len(scaled.steps)
+        self._parts = graph.n / 2 + 1 if marked else binomial(order, d + 1)
+
+    def _closing(self, states: Sequence[int]) -> list[list[int]]:
+        """For each row, the columns that no later row can use."""
+        last = {column: k for k, state in enumerate(states) for column in self._columns[state]}
+        closing: list[list[int]] = [[] for _ in states]
+        for column, k in last.items():
+            closing[k].append(column)
+        return closing
+
+    def _count(self, states: Sequence[int]) -> list[float]:
+        """A bound on the number of minors after each row."""
+        touched: set[int] = set()
+        closed, widths = 0, []
+        for k, (state, closing) in enumerate(zip(states, self._closing(states))):
+            touched |= self._columns[state]
+            closed += len(closing)
+            free = k + 1 - closed
+            widths.append(binomial(free, len(touched) - closed - free))
+        return widths
+
+    def estimate(self) -> tuple[float, float]:
+        """About the seconds and the bytes that it takes."""
+        size, n = self.scaled.size, self.scaled.graph.n
+        growth = min(4.0, sum(degree > 0 for degree in size.degrees))
+        rates = self.scaled.terms[0]
+        each = size.bytes / size.terms
+        seconds = memory = 0.0
+        for k, (state, width) in enumerate(zip(self._states, self._widths)):
+            share = (k + 1) / n
+            free = size.terms**share
+            terms = free if len(size.degrees) > n else max(free, size.terms * share**growth)
+            entries = 1 + sum(len(rates[j]) for j in self.scaled.rows[state])
+            products = width * self._parts * entries * (1 + self.order / 4)
+            seconds += 1e-9 * products * (1000 + terms * (10 + each * share))
+            memory = max(memory, 2 * width * self._parts * (200 + terms * each))
+        return seconds, memory
+
+    def _row(self, state: int) -> dict[int, Series]:
+        scaled = self.scaled
+        row: dict[int, Series] = {
+            state: {(marker(state) if self.marked else X,): scaled.row_scale[state]}
+        }
+
+        def put(column: int, monomial: Monomial, value: Polynomial) -> None:
+            series = row.setdefault(column, {})
+            series[monomial] = series[monomial] + value if monomial in series else value
+
+        for jump in scaled.rows[state]:
+            target, rate = int(scaled.graph.target[jump]), scaled.rates[jump]
+            axes = [m for m, step in enumerate(scaled.steps) if step[jump] is not None]
+            put(state, (), rate)
+            for count in range(1 if self.marked else self.order + 1):
+                for monomial in itertools.combinations_with_replacement(axes, count):
+                    powers = (scaled.steps[m][jump] ** k for m, k in Counter(monomial).items())
+                    put(target, monomial, -math.prod(powers, start=rate))
+        return row
+
+    def determinant(self, job: Job) -> Series:
+        place = {state: k for k, state in enumerate(self._states)}
+        job.expect(len(place))
+        minors: dict[int, Series] = {0: {(): self.scaled.one}}
+        for state, closing in zip(self._states, self._closing(self._states)):
+            required = sum(1 << place[column] for column in closing)
+            row = [
+                (place[column], _Products(entry, self.order))
+                for column, entry in self._row(state).items()
+            ]
+            larger: dict[int, Series] = {}
+            while minors:
+                used, minor = minors.popitem()
+                for column, products in row:
+                    columns = used | 1 << column
+                    if columns == used or columns & required != required:
+                        continue
+                    odd = (used >> column).bit_count() & 1
+                    series = larger.setdefault(columns, {})
+                    for monomial, value in minor.items():
+                        for merged, factors in products[monomial]:
+                            term = multiply(value, factors[odd])
+                            series[merged] = series[merged] + term if merged in series else term
+                job.advance()
+            for columns, series in larger.items():
+                if live := {monomial: value for monomial, value in series.items() if value}:
+                    minors[columns] = live
+            job.advance(1)
+        return minors.popitem()[1] if minors else {}
+
+
+class _Products(dict[Monomial, list[tuple[Monomial, tuple[Polynomial, Polynomial]]]]):
+    """For a monomial, the terms of an entry times it, each with both signs."""
+
+    def __init__(self, entry: Series, order: int) -> None:
+        self.entry, self.order = entry, order
+
+    def __missing__(
+        self, monomial: Monomial
+    ) -> list[tuple[Monomial, tuple[Polynomial, Polynomial]]]:
+        terms = self[monomial] = []
+        for other, value in self.entry.items():
+            if value and len(monomial) + len(other) <= self.order:
+                merged, ways = _merge(monomial, other)
+                terms.append((merged, (value * ways, value * -ways)))
+        return terms
+
+
+def _search(neighbours: list[set[int]], start: int, deep: bool) -> list[int]:
+    """The states of a connected graph, depth first or breadth first."""
+    order: dict[int, None] = {}
+    waiting = deque([start])
+    while waiting:
+        state = waiting.pop() if deep else waiting.popleft()
+        if state not in order:
+            order[state] = None
+            waiting.extend(
+                sorted(neighbours[state], key=lambda x: len(neighbours[x]), reverse=deep)
+            )
+    return list(order)

@@ -1,0 +1,1 @@
+"""Networks from tables, matrices, graphs, data frames and crystals."""

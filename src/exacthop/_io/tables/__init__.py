@@ -1,0 +1,1 @@
+"""Jump tables, from the bytes of a file to columns of numbers."""

@@ -1,0 +1,146 @@
+"""Numbers as spreadsheets, typesetters and Fortran write them, to text that `parse` reads."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import cached_property
+
+from ..._errors import ModelError
+from ..._support.text import brief
+
+_SIGNS = str.maketrans("−–—‐‑‒﹣⁄∕÷", "-------///")
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+_VULGAR = re.compile("([+-]?)([0-9]*) ?([¼-¾⅐-⅞])")
+_WIDE = re.compile("[！-～]")
+
+# What every convention reads alike, which is nearly every cell of a large table.
+_PLAIN = re.compile(
+    r"[+-]?(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]+(?:/[0-9]+|(?:[.,][0-9]+)?(?:[eEdD][+-]?[0-9]+)?)"
+)
+_FORTRAN = re.compile(r"(?<![\w.])([0-9]+(?:\.[0-9]*)?|\.[0-9]+)[dDqQ](?=[+-]?[0-9])")
+_TIMES_TEN = re.compile(r"(?<=[0-9]) ?x ?(?=10\^)")
+_NUMERAL = re.compile(r"[+-]?[0-9.,]+(?:[eEdDqQ][+-]?[0-9]+)?")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234: thousands or decimals
+_GROUPED = re.compile(
+    r"([+-]?[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?"
+)
+_INNER_EITHER = re.compile(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![.,]?[0-9])")
+_INNER_COMMA = re.compile(r"(?<![\w.,])([0-9]*),(?=[0-9])")
+
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+_SUSPECT = {
+    "looks like a date, which is what spreadsheets make of fractions; format the column as "
+    "text and type it again": (
+        r"[0-9]{4}([-/.])[0-9]{1,2}\1[0-9]{1,2}(?:[ T][0-9:]+)?"
+        r"|[0-9]{1,2}([-/.])[0-9]{1,2}\2(?:[0-9]{4}|[0-9]{2})"
+        rf"|[0-9]{{1,2}}[-/. ]{_MONTH}(?:[-/. ][0-9]+)?|{_MONTH}[-/. ][0-9]+"
+    ),
+    "may be a sum, or a Fortran number that lost its exponent letter; add the E, or put spaces "
+    "round the sign": r"[+-]?[0-9]*[.,][0-9]+[+-][0-9]{3}",
+    "may be an accountant's negative number; write it with a minus sign or without brackets": (
+        r"\([0-9.,]+\)"
+    ),
+    "marks a missing value; write a number, or 0 for none": (
+        r"n/a|(?-i:NA)|null|none|missing|true|false|-+|\?+|#.*"
+    ),
+    "is a spreadsheet formula; save its value, or write the expression without the '='": "=.*",
+}
+_SUSPECTS = [(re.compile(pattern, re.IGNORECASE), why) for why, pattern in _SUSPECT.items()]
+_ANY_SUSPECT = re.compile("|".join(_SUSPECT.values()), re.IGNORECASE)
+
+
+def unwrap(cell: str) -> str:
+    """A cell without full-width forms, or the `="..."` that keeps a spreadsheet off it."""
+    cell = _WIDE.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
+    return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def _ascii(cell: str) -> str:
+    cell = unwrap(cell).removeprefix("'")
+    if cell.isascii():
+        return cell
+    cell = _SUPERSCRIPT.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), cell)
+    cell = re.sub(r"\s", " ", cell).translate(_SIGNS)
+    if vulgar := _VULGAR.fullmatch(cell):
+        sign, whole, part = vulgar.groups()
+        return f"{sign}({whole or 0}+{unicodedata.normalize('NFKC', part).translate(_SIGNS)})"
+    return cell
+
+
+class Notation:
+    """How one table writes its numbers, worked out from all of them.
+
+    Only a cell such as 1,234 or 1.234 depends on the others. It is read if they, or
+    `decimal`, settle what its mark means.
+
+    >>> Notation(["0,5", "1,234"], ";", None).standard("1,234")
+    '1.234'
+    >>> Notation([], ",", None).standard("−2.5D-3")
+    '-2.5e-3'
+    """
+
+    def __init__(self, cells: Iterable[str], delimiter: str, decimal: str | None) -> None:
+        self._cells = cells
+        self._delimiter = delimiter
+        self._decimal = decimal
+
+    def standard(self, cell: str) -> str:
+        """The cell in the syntax of `parse`."""
+        if _PLAIN.fullmatch(cell):
+            return cell.replace(",", ".").replace("D", "e").replace("d", "e")
+        text = _ascii(cell)
+        if _ANY_SUSPECT.fullmatch(text):
+            why = next(why for pattern, why in _SUSPECTS if pattern.fullmatch(text))
+            raise ModelError(f"{brief(cell)} {why}")
+        if either := _EITHER.fullmatch(text):
+            return text.replace(either[1], self._meaning(either[1], cell))
+        if grouped := _GROUPED.fullmatch(text):
+            return f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}"
+        if "," in text:
+            if "log" in text and self._meanings.get(",") != ".":
+                raise ModelError(
+                    f"{brief(cell)} is ambiguous, since its comma may mark decimals or a base; "
+                    "use a decimal point, and write a base as log(x)/log(base)"
+                )
+            if not _NUMERAL.fullmatch(text) and _INNER_EITHER.search(text):
+                meaning = self._meaning(",", cell)
+                text = _INNER_EITHER.sub(lambda number: number[0].replace(",", meaning), text)
+            text = _INNER_COMMA.sub(r"\1.", text)
+        return _TIMES_TEN.sub("*", _FORTRAN.sub(r"\1e", text))
+
+    def _meaning(self, mark: str, cell: str) -> str:
+        if mark not in self._meanings:
+            raise ModelError(
+                f"{brief(cell)} is ambiguous, since its '{mark}' may mark decimals or thousands; "
+                "give the decimal mark with decimal='.' or ',' (--decimal on the command line)"
+            )
+        return self._meanings[mark]
+
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        """For each mark that is settled: '.' if it is before decimals, '' if between thousands."""
+        if self._decimal is not None:
+            return {".": "", ",": "", self._decimal: "."}
+        decimals, thousands = set(), set()
+        for text in map(_ascii, self._cells):
+            if _EITHER.fullmatch(text):
+                continue
+            if grouped := _GROUPED.fullmatch(text):
+                thousands.add(grouped[2])
+                decimals.add(grouped[3])
+            elif _NUMERAL.fullmatch(text):
+                decimals.update(mark for mark in ".," if mark in text)
+            elif "log" not in text and _INNER_COMMA.search(_INNER_EITHER.sub("", text)):
+                decimals.add(",")
+        if "," not in decimals and self._delimiter == "," and "." in decimals:
+            thousands.add(",")
+        # Semicolons between cells are the sign of a country that writes 1.000 for a thousand.
+        if "," not in decimals and "." not in thousands and self._delimiter != ";":
+            decimals.add(".")
+        meanings = {mark: "" for mark in ".," if mark in thousands and mark not in decimals}
+        for mark, other in (".,", ",."):
+            if mark in decimals and mark not in thousands and other not in decimals:
+                meanings[mark] = "."
+        return meanings

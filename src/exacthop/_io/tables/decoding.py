@@ -1,0 +1,122 @@
+"""A path or an open file, to lines of text."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from typing import IO, Any, NamedTuple
+
+from ..._errors import ModelError
+from ..._support.runtime import check_limits
+from ..._support.text import brief
+
+Source = str | bytes | os.PathLike[Any] | IO[str] | IO[bytes]
+
+# The marks of UTF-32 come first, since one of them starts with a mark of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTAINERS = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it, or pass gzip.open(path)",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]")
+_WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+_CHUNK = 1 << 24
+_MEMORY_PER_BYTE = 12  # a low estimate of the peak while a table becomes a model
+
+
+class Text(NamedTuple):
+    lines: list[str]
+    guessed: bool  # whether the code page is unknown, so that only ASCII is certain
+
+
+def read_text(source: Source, encoding: str | None) -> Text:
+    """The lines of a file, with any of the three line ends and no invisible marks."""
+    content = _content(source)
+    text, guessed = (content, False) if isinstance(content, str) else _decode(content, encoding)
+    if not text.isascii():
+        text = _INVISIBLE.sub("", text)
+    text = text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if (place := text.find("\0")) >= 0:
+        line = text.count("\n", 0, place) + 1
+        raise ModelError(f"line {line} holds a NUL character: the file is damaged, or is not text")
+    return Text(text.split("\n"), guessed)
+
+
+def _content(source: Source) -> str | bytes:
+    if isinstance(source, str | bytes | os.PathLike):
+        name = os.fsdecode(source)
+        if "\0" in name or ("\n" in name and not os.path.exists(name)):
+            raise ModelError(
+                f"{brief(name)} is not a path; to read a table from a string, pass "
+                "io.StringIO(text)"
+            )
+        with open(name, "rb") as file:
+            return _drain(file)
+    if not hasattr(source, "read"):
+        raise ModelError(f"expected a path or an open file, not {brief(source)}")
+    try:
+        return _drain(source)
+    except UnicodeError as error:
+        raise ModelError(
+            f"the file was opened with the wrong encoding ({error}); pass its path, or open it "
+            "in binary mode"
+        ) from None
+
+
+def _drain(file: IO[Any]) -> str | bytes:
+    """All that is left in a file, which may be a stream with no end."""
+    chunks, size = [], 0
+    while chunk := file.read(_CHUNK):
+        chunks.append(chunk)
+        size += len(chunk)
+        check_limits("the table", "use Model.from_arrays", memory=size * _MEMORY_PER_BYTE)
+    return "".join(chunks) if chunks and isinstance(chunks[0], str) else b"".join(chunks)
+
+
+def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
+    for start, what in _CONTAINERS.items():
+        if data.startswith(start):
+            raise ModelError(f"the file is {what}")
+    known = encoding or _evident_encoding(data)
+    try:
+        return data.decode(known or "utf-8"), False
+    except LookupError:
+        raise ModelError(f"unknown encoding {brief(encoding)}") from None
+    except UnicodeDecodeError as error:
+        if known:
+            line = error.object[: error.start].decode(known, "replace").count("\n") + 1
+            raise ModelError(f"line {line} is not valid {known}: {error.reason}") from None
+    return re.sub("[\x80-\xff]+", _letters, data.decode("latin-1")), True
+
+
+def _letters(run: re.Match[str]) -> str:
+    """Bytes beyond ASCII: as UTF-8 where a file is a mixture, or else a character for each."""
+    try:
+        return run[0].encode("latin-1").decode("utf-8")
+    except UnicodeDecodeError:
+        return run[0].translate(_WESTERN)
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    """From a byte-order mark, or from the zero bytes that wide encodings give to ASCII."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    zeros = tuple(head[place::4].count(0) > len(head) / 16 for place in range(4))
+    layouts: dict[tuple[bool, ...], str] = {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }
+    return layouts.get(zeros)

@@ -1,0 +1,155 @@
+"""The paper's families of models: chains, the sawtooth and hard-core particles."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from .._errors import LimitError, ModelError
+from .._input.columns import Column, objects, positive_rates, to_column, to_numbers
+from .._input.expression import multiply, negate, power
+from .._input.numbers import read_number
+from .._network.intake import as_values, check_jump_count
+from .._network.network import Graph, Network
+from .._support.runtime import check_limits
+from .._support.text import brief
+from .model import Model
+
+MOST_ARRANGEMENTS = 5_000_000
+
+
+def read_count(value: object, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ModelError(f"{what} must be an integer from {least} up, not {brief(value)}")
+    return int(value)
+
+
+def _site_rates(right: Any, left: Any) -> Column:
+    """The rates to the right, followed by those to the left."""
+    sides = as_values(right, "right"), as_values(left, "left")
+    period = len(sides[0])
+    if len(sides[1]) != period:
+        raise ModelError(
+            f"right and left must have the same length, but they have {period} "
+            f"and {len(sides[1])} rates"
+        )
+    if not period:
+        raise ModelError("the model is empty: right and left have no rates")
+    check_jump_count(2 * period)
+
+    def describe(jump: int) -> str:
+        side, site = divmod(jump, period)
+        ends = f"{site} -> {(site + 1 - 2 * side) % period}"
+        return f"the rate {('right', 'left')[side]}[{site}] of the jump {ends}"
+
+    columns = [to_column(sides[0], describe), to_column(sides[1], lambda j: describe(period + j))]
+    if columns[0].dtype != columns[1].dtype:
+        if all(x.dtype != object and (x.dtype == float or x.max() < 2**53) for x in columns):
+            columns = [x.astype(float) for x in columns]
+        else:
+            columns = [objects(to_numbers(x)) for x in columns]
+    rates = np.concatenate(columns)
+    positive_rates(rates, describe)
+    return rates
+
+
+def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:
+    """A nearest-neighbour chain of any period. `right[j]` and `left[j]` leave site j.
+
+    Its jumps are all those to the right, and then all those to the left.
+
+    >>> chain([2, 3, 5], [1, "1/2", 4])
+    <Model: 3 states, 6 jumps, dimension 1>
+    """
+    rates = _site_rates(right, left)
+    period = len(rates) // 2
+    step = read_number(spacing, "the spacing")
+    steps = to_column([step, negate(step)], lambda _: "the spacing")
+    if isinstance(spacing, float):
+        steps = np.array([spacing, -spacing])
+    sites = np.arange(period, dtype=np.int32)
+    target = np.concatenate([sites[1:], sites[:1], sites[-1:], sites[:-1]])
+    graph = Graph(period, np.concatenate([sites, sites]), target)
+    return Model._from_network(
+        Network(graph, range(period), rates, (steps.repeat(period),), True, declared=True)
+    )
+
+
+def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
+    """The paper's sawtooth potential of period L, with anisotropy R and bias b.
+
+    Every rate to the right is b R. Those to the left are 1/(b R), except that from
+    site 0, which climbs the whole tooth: R^(2L - 1)/b.
+
+    >>> sawtooth(4).parameters
+    ('R', 'b')
+    """
+    L = read_count(L, "the period L", 1)
+    check_jump_count(2 * L)
+    check_limits(f"a sawtooth of period {L:,}", "use a shorter period", memory=400.0 * L)
+    shape, bias = read_number(R, "R"), read_number(b, "b")
+    if (positive := positive_rates(objects([shape, bias]), "Rb".__getitem__)) is not None:
+        raise ModelError(f"{'Rb'[positive.argmin()]} must be positive, not zero")
+    against = power(bias, fmpq(-1))
+    climb = multiply([power(shape, fmpq(2 * L - 1)), against])
+    slide = multiply([power(shape, fmpq(-1)), against])
+    return chain([multiply([shape, bias])] * L, [climb] + [slide] * (L - 1))
+
+
+def exclusion(right: Any, left: Any, particles: int) -> Model:
+    """Hard-core particles on a ring, each hopping as on `chain(right, left)`.
+
+    A state is the sorted tuple of the occupied sites. The displacement is the sum over
+    all the particles, so one particle's share is V/particles and D/particles**2.
+
+    >>> exclusion([1] * 4, [1] * 4, 2).states
+    ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))
+    """
+    rates = _site_rates(right, left)
+    period, count = len(rates) // 2, read_count(particles, "particles", 0)
+    if count > period:
+        raise ModelError(f"there are more particles ({brief(count)}) than sites ({period})")
+    digits = math.lgamma(period + 1) - math.lgamma(count + 1) - math.lgamma(period - count + 1)
+    digits /= math.log(10)
+    if digits > math.log10(MOST_ARRANGEMENTS):
+        raise LimitError(
+            f"{count} particles on {period} sites make about 10^{digits:.1f} states, and the "
+            f"limit is {MOST_ARRANGEMENTS:,}; use fewer particles or a shorter ring"
+        )
+    check_limits("the list of states", "use a shorter ring", memory=10**digits * count * 120)
+    arrangements = itertools.combinations(range(period), count)
+    pieces = list(iter(lambda: list(itertools.islice(arrangements, 50_000)), []))  # for Ctrl-C
+    states = tuple(itertools.chain.from_iterable(pieces))
+    sites = np.concatenate([np.array(x, np.int32).reshape(len(x), count) for x in pieces])
+    index = np.argsort(_ranks(sites, period))
+    moves = [np.zeros((3, 0), dtype=np.intp)]  # source, target, index into rates
+    for particle, (side, step) in itertools.product(range(count), enumerate((1, -1))):
+        landing = (sites[:, particle] + step) % period
+        free = np.flatnonzero((landing != sites[:, (particle + step) % count]) | (count == 1))
+        moved = sites[free]
+        moved[:, particle] = landing[free]
+        moved.sort(axis=1)
+        rate = side * period + sites[free, particle]
+        moves.append(np.stack([free, index[_ranks(moved, period)], rate]))
+    jumps = np.concatenate(moves, axis=1)
+    source, target, which = jumps[:, np.argsort(jumps[0], kind="stable")]
+    graph = Graph(len(states), source.astype(np.int32), target.astype(np.int32))
+    steps = np.where(which < period, 1, -1).astype(np.int64)
+    return Model._from_network(Network(graph, states, rates[which], (steps,), True, declared=True))
+
+
+def _ranks(sites: NDArray[np.int32], period: int) -> NDArray[np.int64]:
+    """The place of each sorted row in the combinatorial number system."""
+    rank = np.zeros(len(sites), dtype=np.int64)
+    if len(sites):
+        binomials = np.arange(period - sites.shape[1] + 1)  # C(i + gap, i + 1), by gap
+        for i in range(sites.shape[1]):
+            rank += binomials[sites[:, i] - i]
+            binomials = binomials.cumsum()
+    return rank

@@ -1,0 +1,1 @@
+"""The checked, label-free form of a model, and its closed classes."""

@@ -1,0 +1,120 @@
+"""The parts of a network that matter: its live jumps, and its closed classes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ReducibleModelError, TransientStatesWarning, warn
+from .._ext.graph import closed_classes
+from .._support.text import brief, listing
+from .network import Graph, Index, Network
+
+Selection = NDArray[np.intp]
+
+
+class Part(NamedTuple):
+    """Some states and jumps of a network, with their indices there; None means all."""
+
+    network: Network
+    states: Selection | None = None
+    jumps: Selection | None = None
+
+    def select(self, states: Selection, jumps: Selection) -> Part:
+        """The part with these states, in ascending order, and these jumps among them."""
+        whole = self.network
+        ends = whole.graph.source[jumps], whole.graph.target[jumps]
+        labels = whole.states
+        if len(states) < whole.graph.n:
+            ends = _renumber(states, ends[0]), _renumber(states, ends[1])
+            labels = tuple(labels[state] for state in states.tolist())
+        network = replace(
+            whole,
+            graph=Graph(len(states), *ends),
+            states=labels,
+            rate=whole.rate[jumps],
+            steps=tuple(step[jumps] for step in whole.steps),
+            lines=None if whole.lines is None else whole.lines[jumps],
+        )
+        return Part(
+            network,
+            states if self.states is None else self.states[states],
+            jumps if self.jumps is None else self.jumps[jumps],
+        )
+
+
+def _renumber(kept: Selection, states: Index) -> Index:
+    return np.searchsorted(kept, states).astype(np.int32)
+
+
+def live_part(network: Network, positive: NDArray[np.bool_] | None) -> Part:
+    """Without the jumps of rate zero, and the undeclared states that only they mention."""
+    if positive is None:
+        return Part(network)
+    graph = network.graph
+    used = np.full(graph.n, network.declared or not positive.any())
+    used[graph.source[positive]] = used[graph.target[positive]] = True
+    return Part(network).select(np.flatnonzero(used), np.flatnonzero(positive))
+
+
+def _members(labels: Index, count: int) -> Iterator[Selection]:
+    """For each class in turn, the indices that have its label."""
+    order = np.argsort(labels, kind="stable")
+    bounds = np.searchsorted(labels[order], np.arange(count + 1))
+    return (order[bounds[i] : bounds[i + 1]] for i in range(count))
+
+
+def closed_parts(live: Part) -> list[Part]:
+    graph = live.network.graph
+    count, label = graph.derived(closed_classes)
+    if count == 1 and label.min() == 0:
+        return [live]
+    return list(map(live.select, _members(label, count), _members(label[graph.source], count)))
+
+
+def transient_states(live: Part) -> Selection:
+    """The states outside the one closed class. Several closed classes are an error."""
+    network = live.network
+    count, label = network.graph.derived(closed_classes)
+    if count > 1:
+        shown = [
+            "{" + listing([network.states[a] for a in members[:5]], most=5) + more + "}"
+            for members in _members(label, min(count, 4))
+            for more in [", ..." if len(members) > 5 else ""]
+        ]
+        raise ReducibleModelError(
+            f"the model has {count:,} closed classes, so the answer depends on where the walk "
+            f"starts: {', '.join(shown)}{', ...' if count > 4 else ''}. Check the state labels, "
+            "or take the classes one at a time with model.closed_classes()"
+        )
+    return label.nonzero()[0]
+
+
+def transient_note(live: Part) -> str | None:
+    """What to warn of, if there are transient states."""
+    states = transient_states(live)
+    if not len(states):
+        return None
+    names = listing(states.tolist(), lambda state: brief(live.network.states[state]))
+    return (
+        "the walk leaves these states for good, so they do not count in the long run: "
+        f"{names}. Check for a mistyped label or a missing jump"
+    )
+
+
+def warn_transient(note: str | None) -> None:
+    if note is not None:
+        warn(note, TransientStatesWarning)
+
+
+def recurrent_state(graph: Graph) -> int:
+    """The first state of the one closed class."""
+    return int(graph.derived(closed_classes)[1].argmax())
+
+
+def has_transient_states(graph: Graph) -> bool:
+    return bool(graph.derived(closed_classes)[1].any())

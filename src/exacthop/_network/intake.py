@@ -1,0 +1,237 @@
+"""Jump lists and arrays, checked and turned into Networks."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from flint import arb_mat, fmpq, fmpq_mat
+from numpy.typing import NDArray
+
+from .._errors import LimitError, ModelError
+from .._ext.lists import unzip
+from .._input.columns import objects, to_column
+from .._input.enclose import enclose, span
+from .._input.expression import Expr
+from .._input.numbers import read_number
+from .._support.precision import working
+from .._support.text import brief
+from .network import Graph, Index, Network
+
+MOST_JUMPS = 2**31 - 2
+
+Values = Sequence[Any] | NDArray[Any]
+
+_NO_NUMBERS = np.empty(0, dtype=np.int64)
+
+
+def is_vector(value: Any) -> bool:
+    """Whether this is a sequence of numbers, where one number could have stood."""
+    if isinstance(value, str | bytes | Mapping | Set):
+        return False
+    return hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0
+
+
+def as_values(values: Any, what: str) -> Values:
+    """A list, or an array of one dimension, from any ordered collection."""
+    if hasattr(values, "ndim") and hasattr(values, "__array__"):
+        array: NDArray[Any] = np.asanyarray(values)
+        if array.ndim != 1:
+            raise ModelError(f"{what} must have one dimension, not the shape {array.shape}")
+        return array
+    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+        raise ModelError(f"{what} must be a sequence, not {brief(values)}")
+    return list(values)
+
+
+def check_jump_count(count: int) -> None:
+    if count > MOST_JUMPS:
+        raise LimitError(
+            f"the model has {brief(count)} jumps, and the limit is {MOST_JUMPS:,}; "
+            "use a smaller cell"
+        )
+
+
+def assemble(
+    graph: Graph,
+    states: Sequence[Hashable],
+    rates: Values,
+    displacements: Values,
+    lattice: Any = None,
+    *,
+    declared: bool = False,
+    lines: NDArray[np.int64] | None = None,
+) -> Network:
+    """Check the numbers of a graph. `displacements` has a number or a vector for each jump."""
+    check_jump_count(len(rates))
+    bare = Network(graph, states, _NO_NUMBERS, (), True, None, declared, lines)
+    components, scalar = _components(displacements, bare)
+    rate = to_column(rates, bare.describe("rate"))
+    describe = bare.describe("displacement")
+    steps = tuple([to_column(component, describe) for component in components])
+    basis = None if lattice is None else _read_lattice(lattice, len(steps))
+    return Network(graph, states, rate, steps, scalar, basis, declared, lines)
+
+
+def _components(displacements: Values, bare: Network) -> tuple[Sequence[Values], bool]:
+    """The displacements by component, and whether they are scalars."""
+    if isinstance(displacements, np.ndarray) and displacements.ndim == 2:
+        components: Sequence[Values] = list(displacements.T)
+    elif isinstance(displacements, np.ndarray) and displacements.dtype != object:
+        return [displacements], True
+    else:
+        kinds = set(map(type, displacements))
+        if kinds <= {int, float, str, fmpq}:
+            return [displacements], True
+        if kinds <= {tuple, list}:
+            sizes: list[int | None] = list(map(len, displacements))
+        else:
+            sizes = [len(step) if is_vector(step) else None for step in displacements]
+        if sizes.count(sizes[0]) != len(sizes):
+            jump = next(j for j, size in enumerate(sizes) if size != sizes[0])
+            found, first = (
+                "a number" if size is None else f"a vector of dimension {size}"
+                for size in (sizes[jump], sizes[0])
+            )
+            raise ModelError(
+                f"{bare.describe('displacement')(jump)} is {found}, but that of the first jump "
+                f"is {first}; all must have the same dimension"
+            )
+        if sizes[0] is None:
+            return [displacements], True
+        components = list(zip(*displacements))
+    if not components:
+        raise ModelError(f"{bare.describe('displacement')(0)} is an empty vector")
+    return components, False
+
+
+def _read_lattice(lattice: Any, d: int) -> NDArray[np.object_]:
+    if d == 1 and not is_vector(lattice):
+        lattice = [lattice]
+    if isinstance(lattice, np.ndarray) or hasattr(lattice, "tolist"):
+        lattice = lattice.tolist()
+    rows = list(lattice) if is_vector(lattice) else []
+    if d == 1 and len(rows) == 1 and not is_vector(rows[0]):
+        rows = [rows]
+    if len(rows) != d or not all(is_vector(row) and len(row) == d for row in rows):
+        raise ModelError(
+            f"the lattice must be {d} x {d}, with one cell vector in each row, because the "
+            f"displacements have dimension {d}; it is {brief(lattice)}"
+        )
+    entries = [
+        read_number(entry, f"lattice[{i}][{j}]")
+        for i, row in enumerate(rows)
+        for j, entry in enumerate(row)
+    ]
+    return objects(entries).reshape(d, d)
+
+
+def check_lattice(basis: NDArray[np.object_]) -> None:
+    """Refuse cell vectors that do not span the space."""
+    d, entries = len(basis), basis.ravel().tolist()
+    inexact = [entry for entry in entries if isinstance(entry, Expr)]
+    if any(entry.names for entry in inexact):
+        return
+    if inexact:
+        with working(256 + 2 * d * span(entries)):
+            flat = arb_mat(d, d, [enclose(entry, {}) for entry in entries]).det().contains(0)
+    else:
+        flat = fmpq_mat(d, d, entries).det() == 0
+    if flat:
+        raise ModelError("the cell vectors of the lattice are not linearly independent")
+
+
+def from_jumps(jumps: Any, lattice: Any, lines: NDArray[np.int64] | None = None) -> Network:
+    if isinstance(jumps, str | bytes | Mapping) or not isinstance(jumps, Iterable):
+        raise ModelError(
+            f"jumps must yield (source, target, rate, displacement), and {brief(jumps)} does "
+            "not; for a file, use read_jumps"
+        )
+    index: dict[Hashable, int] = {}
+    jumps = list(jumps)
+    check_jump_count(len(jumps))
+    source, target, rates, displacements = unzip(jumps, index)
+    if len(rates) < len(jumps):
+        raise _bad_jump(len(rates), jumps[len(rates)])
+    if not rates:
+        raise ModelError("the model is empty: it has no jumps")
+    for label, state in index.items():
+        if isinstance(label, float) and label != label:
+            jump = ((source == state) | (target == state)).argmax()
+            raise ModelError(f"jump {jump} has NaN for a state")
+    graph = Graph(len(index), source, target)
+    return assemble(graph, tuple(index), rates, displacements, lattice, lines=lines)
+
+
+def _bad_jump(number: int, jump: Any) -> ModelError:
+    if not (is_vector(jump) and len(jump) == 4):
+        return ModelError(
+            f"jump {number} is {brief(jump)}, not (source, target, rate, displacement)"
+        )
+    a, b, *_ = jump
+    return ModelError(f"jump {number} ({brief(a)} -> {brief(b)}) has a state that is not hashable")
+
+
+def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice: Any) -> Network:
+    ends = as_values(source, "source"), as_values(target, "target")
+    rates = as_values(rate, "rate")
+    if getattr(displacement, "ndim", 1) == 2:
+        steps: Values = np.asanyarray(displacement)
+    else:
+        steps = as_values(displacement, "displacement")
+    lengths = [len(values) for values in (*ends, rates, steps)]
+    if len(set(lengths)) > 1:
+        raise ModelError(
+            "source, target, rate and displacement must have the same length, one entry for "
+            f"each jump, but their lengths are {', '.join(map(str, lengths))}"
+        )
+    if not lengths[0]:
+        raise ModelError("the model is empty: it has no jumps")
+    check_jump_count(lengths[0])
+    if isinstance(ends[0][0], str):
+        labels = (end.tolist() if isinstance(end, np.ndarray) else end for end in ends)
+        return from_jumps(zip(*labels, rates, steps), lattice)
+    states, graph = _number_states(_indices(ends[0], "source"), _indices(ends[1], "target"))
+    return assemble(graph, states, rates, steps, lattice)
+
+
+def _indices(values: Values, what: str) -> NDArray[np.int64]:
+    column = to_column(values, lambda jump: f"the {what} of jump {jump}")
+    if column.dtype == object:
+        valid = np.array([isinstance(x, fmpq) and x.q == 1 and 0 <= x < 2**62 for x in column])
+    elif column.dtype == np.float64:
+        valid = (column >= 0) & (column < 2.0**53) & (column == np.floor(column))
+    else:
+        valid = column >= 0
+    if not valid.all():
+        jump = int(valid.argmin())
+        raise ModelError(
+            f"the {what} of jump {jump} is {brief(column.item(jump))}, "
+            "and must be a state's index: an integer from 0 up"
+        )
+    return column.astype(np.int64, copy=False)
+
+
+def _number_states(
+    source: NDArray[np.int64], target: NDArray[np.int64]
+) -> tuple[Sequence[int], Graph]:
+    """The indices that appear, in order, and the graph on them."""
+    n = int(max(source.max(), target.max())) + 1
+    if n <= 2 * len(source):
+        used = np.zeros(n, dtype=bool)
+        used[source] = used[target] = True
+        if used.all():
+            return range(n), Graph(n, source.astype(np.int32), target.astype(np.int32))
+    states, inverse = np.unique(np.concatenate([source, target]), return_inverse=True)
+    ends: Index = inverse.astype(np.int32)
+    return tuple(states.tolist()), Graph(len(states), ends[: len(source)], ends[len(source) :])
+
+
+def declare(network: Network, states: Sequence[Hashable]) -> Network:
+    """The same jumps, with the states in a given order that may add isolated ones."""
+    index = {label: state for state, label in enumerate(states)}
+    renumber = np.array([index[label] for label in network.states], dtype=np.int32)
+    graph = Graph(len(states), renumber[network.graph.source], renumber[network.graph.target])
+    return replace(network, graph=graph, states=tuple(states), declared=True)

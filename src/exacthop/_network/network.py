@@ -1,0 +1,154 @@
+"""The checked, label-free form of a model that the arithmetics work on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InexactInputError, ModelError
+from .._input.columns import (
+    Column,
+    Describe,
+    expressions,
+    objects,
+    substitute_column,
+    to_numbers,
+)
+from .._input.expression import Expr, Number, add, multiply
+from .._support.text import brief, listing
+
+T = TypeVar("T")
+Index = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Which of n states each jump joins. Models that differ only in numbers share one."""
+
+    n: int
+    source: Index
+    target: Index
+    _derived: dict[object, Any] = field(default_factory=dict, repr=False)
+
+    def derived(self, analysis: Callable[[int, Index, Index], T]) -> T:
+        """`analysis(n, source, target)`, worked out once."""
+        if analysis not in self._derived:
+            self._derived[analysis] = analysis(self.n, self.source, self.target)
+        result: T = self._derived[analysis]
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A graph with its numbers. No array in it is ever changed, or shared with a user.
+
+    Attributes:
+        states: the label of each state.
+        steps: one Column for each component of the displacement, in cell coordinates.
+        scalar: whether displacements were given as numbers and not as vectors.
+        basis: None, or an object array of Numbers with one row for each of `steps`.
+            The displacement that results refer to is steps @ basis. It is the lattice,
+            or one column when a direction has been picked.
+        declared: whether states exist in their own right, as the sites of a chain do.
+            If not, a state that only jumps of rate zero mention is ignored with them.
+        lines: the line of a table that each jump came from, if it did.
+    """
+
+    graph: Graph
+    states: Sequence[Hashable]
+    rate: Column
+    steps: tuple[Column, ...]
+    scalar: bool
+    basis: NDArray[np.object_] | None = None
+    declared: bool = False
+    lines: NDArray[np.int64] | None = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.steps) if self.basis is None else self.basis.shape[1]
+
+    def describe(self, part: str) -> Describe:
+        """Names the rate or the displacement of a jump, for an error."""
+
+        def describe(jump: int) -> str:
+            ends = (self.states[self.graph.source[jump]], self.states[self.graph.target[jump]])
+            place = f"jump {jump}" if self.lines is None else f"line {self.lines[jump]}"
+            return f"the {part} of {place} ({brief(ends[0])} -> {brief(ends[1])})"
+
+        return describe
+
+    def columns(self) -> list[Column]:
+        """All the numbers: the rates, the steps and the basis."""
+        return [self.rate, *self.steps, *([] if self.basis is None else [self.basis.ravel()])]
+
+    def expressions(self) -> set[Expr]:
+        """The distinct numbers that are not rational."""
+        return set().union(*map(expressions, self.columns()))
+
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(sorted(frozenset().union(*(x.names for x in self.expressions()))))
+
+    def geometry(self) -> Network:
+        """Without the rates, to ask about the displacements and the lattice alone."""
+        return replace(self, rate=self.rate[:0])
+
+    def substitute(self, values: Mapping[str, Number]) -> Network:
+        basis = self.basis
+        if basis is not None:
+            filled = substitute_column(basis.ravel(), values, lambda _: "the lattice")
+            basis = objects(to_numbers(filled)).reshape(basis.shape)
+        describe = self.describe("displacement")
+        return replace(
+            self,
+            rate=substitute_column(self.rate, values, self.describe("rate")),
+            steps=tuple(substitute_column(step, values, describe) for step in self.steps),
+            basis=basis,
+        )
+
+    def along(self, direction: Sequence[Number]) -> Network:
+        """The same walk, with the scalar displacement `direction . displacement`."""
+        weights = list(direction)
+        if self.basis is not None:
+            weights = [add(map(multiply, zip(row, direction))) for row in self.basis]
+        return replace(self, scalar=True, basis=objects(weights).reshape(-1, 1))
+
+    def cartesian(self, axis: int) -> list[Number]:
+        """One component of steps @ basis, exactly. This is Python work for each jump."""
+        if self.basis is None:
+            return to_numbers(self.steps[axis])
+        weights = self.basis[:, axis].tolist()
+        known: dict[tuple[Any, ...], Number] = {}
+        keys = list(zip(*(step.tolist() for step in self.steps)))
+        for key, numbers in zip(keys, zip(*map(to_numbers, self.steps))):
+            if key not in known:
+                known[key] = add(map(multiply, zip(numbers, weights)))
+        return [known[key] for key in keys]
+
+    def require_values(self, what: str) -> None:
+        """Refuse free parameters."""
+        if free := self.parameters():
+            raise ModelError(
+                f"{what} needs a value for every parameter, and these are free: "
+                f"{listing(free, str, 30)}. Fill them in with model.subs(...), "
+                "or use precision='exact' for a formula"
+            )
+
+    def require_rational(self) -> None:
+        """Refuse, for an exact answer, a number that is not rational."""
+        for place, column in enumerate(self.columns()):
+            for jump, number in enumerate(column.tolist() if column.dtype == object else ()):
+                if isinstance(number, Expr):
+                    part = "displacement" if place else "rate"
+                    what = "the lattice" if place > len(self.steps) else self.describe(part)(jump)
+                    raise irrational(what, number)
+
+
+def irrational(what: str, number: Expr) -> InexactInputError:
+    return InexactInputError(
+        f"{what} is {brief(number)}, which is not rational, so there is no exact answer; "
+        "use precision=30, or any number of certified digits"
+    )

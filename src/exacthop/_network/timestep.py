@@ -1,0 +1,91 @@
+"""Whether the discrete-time walk exists for a time step."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from .._errors import ModelError
+from .._input.columns import objects, to_doubles, to_numbers
+from .._input.enclose import nearest_double, settle, sign
+from .._input.expression import ONE, ZERO, Expr, Number, add, free_names, multiply, negate, power
+from .._input.numbers import read_number
+from .._support.text import brief
+from .network import Network
+
+
+def read_positive(value: Any, what: str) -> Number:
+    """A positive number, or an expression with parameters."""
+    number = read_number(value, what)
+    if not free_names(number) and sign(number) <= 0:
+        raise ModelError(f"{what} must be positive, not {brief(value)}")
+    return number
+
+
+def rounding(number: Number) -> fmpq:
+    """The relative spacing of the float that this seems to come from; 0 if it seems exact.
+
+    A float has a long binary mantissa, and keeps it when multiplied by a simple fraction.
+    """
+    if isinstance(number, Expr) or not number:
+        return ZERO
+    top, bottom = int(number.p), int(number.q)
+    mantissa, odd = (top // (top & -top)).bit_length(), bottom // (bottom & -bottom)
+    if odd == 1 and 18 <= mantissa <= 24 and bottom >= 2**20:
+        return fmpq(1, 2**23)
+    binary = bottom // odd > odd if bottom > 1 else top > 2**53
+    return fmpq(1, 2**52) if binary and 30 <= mantissa <= 75 else ZERO
+
+
+def _exceeds(a: Number, b: Number) -> bool:
+    """Whether a > b is certain."""
+    gap = add([a, negate(b)])
+    return bool((settle(gap) if isinstance(gap, Expr) else gap) > 0)
+
+
+def check_time_step(network: Network, tau: Number) -> None:
+    """Refuse a tau at which some state's probabilities add up to more than 1.
+
+    Rates with parameters count as zero, since they may be as small as one likes.
+    """
+    if free_names(tau):
+        return
+    rate, graph = network.rate, network.graph
+    if rate.dtype == object:
+        rate = objects([ZERO if free_names(x) else x for x in rate.tolist()])
+    doubles, errors = to_doubles(rate)
+    with np.errstate(all="ignore"):
+        totals = np.bincount(graph.source, doubles if errors is None else doubles + errors, graph.n)
+        suspect = ~(totals * sum(nearest_double(tau)) < 1 - 1e-6)
+    jumps = np.flatnonzero(suspect[graph.source])
+    leaving: dict[int, list[Number]] = {}
+    for state, number in zip(graph.source[jumps].tolist(), to_numbers(rate[jumps])):
+        leaving.setdefault(state, []).append(number)
+    worst: tuple[int, Number] | None = None
+    longest = power(tau, -ONE)
+    for state, rates in leaving.items():
+        total = add(rates)
+        if not _exceeds(total, longest if worst is None else worst[1]):
+            continue
+        slack = add(multiply([(rounding(x) + rounding(tau)) * (len(rates) + 1), x]) for x in rates)
+        if _exceeds(total, add([longest, slack])):
+            worst = state, total
+    if worst is not None:
+        raise ModelError(
+            f"there is no discrete walk with tau = {_show(tau)}: the probabilities of the jumps "
+            f"from state {brief(network.states[worst[0]])} add up to more than 1. "
+            f"The largest valid tau is {_show(power(worst[1], -ONE))}"
+        )
+
+
+def _show(number: Number) -> str:
+    """Exactly if that is short, or else as a double that is not above it."""
+    if isinstance(number, fmpq) and not rounding(number) and number.height_bits() < 100:
+        return brief(number)
+    value, error = nearest_double(number)
+    if not 1e-300 < value < 1e300:
+        return brief(number)
+    return repr(math.nextafter(value, 0) if error else value)

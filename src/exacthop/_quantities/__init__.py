@@ -1,0 +1,1 @@
+"""What can be computed: the protocol, and then one file for each quantity."""

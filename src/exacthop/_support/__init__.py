@@ -1,0 +1,1 @@
+"""What every layer uses: text, threads, limits, precision, storage and tuning."""

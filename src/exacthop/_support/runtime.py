@@ -1,0 +1,193 @@
+"""Threads, progress reports and resource limits."""
+
+from __future__ import annotations
+
+import importlib
+import numbers
+import os
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache
+from types import ModuleType
+from typing import Any, TypeVar
+
+from .._errors import LimitError, ModelError
+from .text import brief
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Progress = bool | Callable[[int, int], object] | None
+
+MOST_SECONDS = 24 * 3600.0
+_WORTH_THREADS = 0.004  # seconds of work below which starting threads gains nothing
+
+
+class _Cancelled(Exception):
+    """Unwinds a worker thread after another thread has failed or been interrupted."""
+
+
+class Job:
+    """One call's threads and progress. Use it as a context manager.
+
+    Work is counted in any unit: `expect` adds to the total, and `advance`, which is
+    also the listener that kernels take, adds to what is done. Reports are made from
+    the calling thread only, and never go backwards.
+    """
+
+    def __init__(self, workers: int | None = None, progress: Progress = None) -> None:
+        if workers is not None and (
+            isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1
+        ):
+            raise ModelError(f"workers must be a positive integer or None, not {brief(workers)}")
+        if not (progress is None or isinstance(progress, bool) or callable(progress)):
+            raise ModelError(
+                f"progress must be True or a callable (done, total), not {brief(progress)}"
+            )
+        self._workers = workers
+        self._progress = progress or None
+        self._owner = threading.get_ident()
+        self._bar: Any = None
+        self._done = 0.0
+        self._total = 0.0
+        self._cancelled = False
+
+    def __enter__(self) -> Job:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if self._progress is None:
+            return
+        try:
+            if kind is None:
+                self._report(finished=True)
+        finally:
+            if self._bar is not None:
+                self._bar.close()
+
+    def expect(self, work: float) -> None:
+        self._total = max(self._total, self._done) + work
+
+    def advance(self, work: float = 0.0) -> None:
+        if self._cancelled:
+            raise _Cancelled
+        self._done += work
+        if self._progress is not None and threading.get_ident() == self._owner:
+            self._report()
+
+    def inner(self, threaded: bool = False) -> Job:
+        """A job for a part of this one: uncounted, stopped with it, by default on one thread."""
+        return Job(self._workers if threaded else 1, lambda done, total: self.advance())
+
+    def _report(self, finished: bool = False) -> None:
+        total = max(1, int(self._total))
+        done = total if finished else min(int(self._done), total - 1)
+        if callable(self._progress):
+            self._progress(done, total)
+            return
+        if self._bar is None:
+            from tqdm import tqdm
+
+            # The subclass keeps tqdm from leaving a monitor thread behind.
+            bar = type("Bar", (tqdm,), {"monitor_interval": 0})
+            self._bar = bar(total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)
+
+    def threads(self, seconds: float) -> int:
+        """How many threads to use on work that would take one thread `seconds`."""
+        if seconds < _WORTH_THREADS:
+            return 1
+        wanted = usable_cores() if self._workers is None else int(self._workers)
+        return min(wanted, 256, 1 + int(seconds / _WORTH_THREADS))
+
+    def map(self, task: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+        """`task` of each item, in order. The first failure stops all and is raised."""
+        if threads <= 1 or len(items) <= 1:
+            return [task(item) for item in items]
+        results: list[Any] = [None] * len(items)
+        failures: dict[int, BaseException] = {}
+        pending = iter(range(len(items)))
+
+        def work() -> None:
+            for index in pending:
+                try:
+                    results[index] = task(items[index])
+                except _Cancelled:
+                    return
+                except Exception as error:
+                    failures[index] = error
+                if failures or self._cancelled:
+                    self._cancelled = True
+                    return
+
+        pool = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
+        try:
+            for thread in pool:
+                thread.start()
+            work()
+            for thread in pool:
+                while thread.is_alive() and not failures:
+                    thread.join(0.05)
+                    if self._progress is not None and threading.get_ident() == self._owner:
+                        self._report()
+        except BaseException:
+            self._cancelled = True
+            raise
+        finally:
+            for thread in pool:
+                if thread.is_alive():
+                    thread.join()
+        if failures:
+            raise failures[min(failures)]
+        return results
+
+
+def usable_cores() -> int:
+    """The cores this process may use, capped by OMP_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cap = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if cap.isdecimal() and int(cap) > 0:
+        return min(cores or 1, int(cap))
+    return cores or 1
+
+
+@cache
+def memory_limit() -> int:
+    """Bytes that one job may plan to use: 3/4 of the machine's or the container's memory."""
+    limits = []
+    try:
+        import resource
+
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        with open("/sys/fs/cgroup/memory.max") as group:
+            limits.append(int(group.read()))
+    except (ImportError, OSError, ValueError):
+        pass  # each source is optional, and they are in order of how widely they exist
+    return min((limit for limit in limits if limit > 0), default=16 << 30) * 3 // 4
+
+
+def check_limits(what: str, advice: str, *, memory: float = 0, seconds: float = 0) -> None:
+    """Refuse, before it starts, work whose estimated bytes or seconds are out of reach."""
+    if memory > 1e8 and memory > memory_limit():
+        raise LimitError(
+            f"{what} would need about {memory / 1e9:.3g} GB of memory, and the limit is "
+            f"{memory_limit() / 1e9:.3g} GB; {advice}"
+        )
+    if seconds > MOST_SECONDS:
+        raise LimitError(
+            f"{what} would take about {seconds / 3600:.3g} hours, and the limit is "
+            f"{MOST_SECONDS / 3600:.0f} hours; {advice}"
+        )
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to get it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"this needs {package}: run 'pip install {package}', or install exacthop[{extra}]"
+        ) from error

@@ -1,0 +1,1 @@
+"""Every cost constant and cut-off, with how it was measured."""
