@@ -24,12 +24,18 @@ MSVC = sys.platform == "win32"
 X86 = not MSVC and sysconfig.get_platform().endswith("x86_64")
 SHIPPED = ["ext/**/*", "docs/**/*", "tests/**/*", ".ci/run"]
 
-# Kernels written over ext/lanes.h: module -> (source, macros). Each is built once
-# for any processor and, on x86-64, once more for AVX2; the choice is made at run time.
+# Kernels written over ext/support/lanes.h: module -> (source, macros). Each is built once for
+# any processor and, on x86-64, once for each instruction set; the choice is made at run time.
+INSTRUCTION_SETS = {
+    "avx2": ["-mavx2", "-mfma"],
+    "avx512": ["-mavx2", "-mfma", "-mavx512f", "-mavx512dq", "-mavx512vl"],
+}
+NOT_BUILT = {"modular_avx512"}  # the exact backend takes its primes four at a time
 LANE_KERNELS = {
     "modular": ("modular.pyx", ["EH_LANES", "EH_MODULAR"]),
     "doubles": ("doubles.pyx", []),
     "batched": ("doubles.pyx", ["EH_LANES"]),
+    "factors": ("factors.pyx", []),
 }
 LANE_KERNELS |= {path.stem: (path.name, []) for path in sorted(EXT.glob("multidouble/*.pyx"))}
 
@@ -72,9 +78,9 @@ def extensions():
             yield extension(path.stem, path)
     for name, (source, macros) in LANE_KERNELS.items():
         yield extension(name, instance(name, source), macros)
-        if X86:
-            wide = f"{name}_avx2"
-            yield extension(wide, instance(wide, source), macros, ["-mavx2", "-mfma"])
+        for suffix, flags in INSTRUCTION_SETS.items() if X86 else ():
+            if (variant := f"{name}_{suffix}") not in NOT_BUILT:
+                yield extension(variant, instance(variant, source), macros, flags)
 
 
 def translate(modules, processes=0):

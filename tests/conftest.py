@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import exacthop as eh
+from exacthop._backends.simd import supported_levels
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
@@ -12,7 +13,7 @@ def kinesin():
     return eh.read_jumps(EXAMPLES / "kinesin.csv")
 
 
-@pytest.fixture(params=["native", "portable"])
+@pytest.fixture(params=supported_levels())
 def simd(request, monkeypatch):
-    """Runs a test on the kernels that this processor picks, and on the portable ones."""
+    """Runs a test on the kernels for each instruction set that this processor has."""
     monkeypatch.setenv("EXACTHOP_SIMD", request.param)

@@ -230,7 +230,7 @@ cdef class Run:
         cdef Py_ssize_t total = cnp.PyArray_SIZE(speeds) // d
         cdef Py_ssize_t count = total if todo is None else len(todo), i, start, failures = 0
         cdef int64_t* chosen = NULL if todo is None else int64s(todo, count)
-        cdef Py_ssize_t[4] points
+        cdef Py_ssize_t[8] points
         cdef int lane, lanes
         self.rates, self.blurs = table(rates, total, self.walk.jumps), table(blurs, total, 1)
         high, low, slack, lengths = steps
@@ -267,7 +267,7 @@ cdef class Run:
 
     def probabilities(self, cnp.ndarray rates, cnp.ndarray blurs):
         """The probability of each state for one set of rates, or None if that fails."""
-        cdef Py_ssize_t[4] points = [0, 0, 0, 0]
+        cdef Py_ssize_t[8] points = [0, 0, 0, 0, 0, 0, 0, 0]
         cdef Py_ssize_t a
         self.rates, self.blurs = table(rates, 1, self.walk.jumps), table(blurs, 1, 1)
         result = empty(self.walk.n, cnp.NPY_FLOAT64)
@@ -305,7 +305,7 @@ cdef inline Steps steps_in(T* room, Py_ssize_t size) noexcept nogil:
 cdef inline void load(const Table* rows, const Py_ssize_t* points, T* out,
                       Py_ssize_t size) noexcept nogil:
     """Put each point's row in a lane."""
-    cdef const double* row[4]
+    cdef const double* row[8]
     cdef Py_ssize_t i
     for i in range(W):
         row[i] = rows.data + points[i] * rows.stride

@@ -22,7 +22,12 @@
 #endif
 
 /* eh_v is the widest vector of doubles. */
-#if defined(__AVX2__) && defined(__FMA__) && defined(__GNUC__)
+#if defined(__AVX512F__) && defined(__AVX512DQ__) && defined(__GNUC__)
+#include <immintrin.h>
+#define EH_VECTOR 8
+#define eh_v_splat(x) _mm512_set1_pd(x)
+#define eh_v_fma(a, b, c) _mm512_fmadd_pd(a, b, c)
+#elif defined(__AVX2__) && defined(__FMA__) && defined(__GNUC__)
 #include <immintrin.h>
 #define EH_VECTOR 4
 #define eh_v_splat(x) _mm256_set1_pd(x)
@@ -68,7 +73,15 @@ EH_INLINE eh_t eh_fma(eh_t a, eh_t b, eh_t c) { return a * b + c; }
 #define eh_min(a, b) ((a) < (b) ? (a) : (b))
 
 /* eh_power is the power of two at or below a positive normal number. */
-#if EH_WIDTH == 4
+#if EH_WIDTH == 8
+EH_INLINE eh_t eh_abs(eh_t x) { return _mm512_abs_pd(x); }
+EH_INLINE eh_t eh_least(eh_t a, eh_t b) { return _mm512_min_pd(a, b); }
+EH_INLINE eh_t eh_power(eh_t x) { return _mm512_and_pd(eh_splat(INFINITY), x); }
+EH_INLINE eh_t eh_gather(const double *const *row, ptrdiff_t i) {
+    return _mm512_setr_pd(row[0][i], row[1][i], row[2][i], row[3][i],
+                          row[4][i], row[5][i], row[6][i], row[7][i]);
+}
+#elif EH_WIDTH == 4
 EH_INLINE eh_t eh_abs(eh_t x) { return _mm256_andnot_pd(eh_splat(-0.0), x); }
 EH_INLINE eh_t eh_least(eh_t a, eh_t b) { return _mm256_min_pd(a, b); }
 EH_INLINE eh_t eh_power(eh_t x) { return _mm256_and_pd(eh_splat(INFINITY), x); }
@@ -174,7 +187,7 @@ EH_INLINE void eh_axpy(eh_t *y, eh_t a, const eh_t *x, ptrdiff_t n) {
    back substitution that is the one just found. */
 EH_INLINE eh_t eh_dot(eh_t total, const eh_t *a, const eh_t *b, ptrdiff_t n, const eh_modulus *modulus) {
     ptrdiff_t i = 0;
-    while (i + 8 <= n) {
+    while (i + (EH_PACK > 4 ? 2 * EH_PACK : 8) <= n) {
         ptrdiff_t end = eh_min(n, i + EH_RUN * EH_PACK);
         eh_v even = eh_v_splat(0), odd = eh_v_splat(0);
         eh_t parts[EH_PACK];
