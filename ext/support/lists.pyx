@@ -1,5 +1,7 @@
 """Python lists to arrays, for the plain cases that large jump lists are made of."""
 
+from fractions import Fraction
+
 cimport numpy as cnp
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.math cimport isfinite
@@ -11,11 +13,15 @@ from scratch cimport empty
 
 cnp.import_array()
 
+cdef object FRACTION = Fraction
+cdef object FLOAT64 = cnp.PyArray_DescrFromType(cnp.NPY_FLOAT64).type
 
-def unzip(list jumps, dict index):
+
+def unzip(list jumps, dict index, bint displaced):
     """(source, target, rates, displacements), numbering new labels in `index`.
 
-    It stops short at a jump that is not four things, or has a label that is not hashable.
+    Each jump has four items if `displaced`, and else three. The lists end before the first
+    jump that has another length, or a label that is not hashable.
     """
     cdef Py_ssize_t j, count = len(jumps)
     cdef InterruptPoll poll = poll_for(None)
@@ -28,12 +34,15 @@ def unzip(list jumps, dict index):
         if type(jump) is not tuple and isinstance(jump, (str, bytes, dict, set, frozenset)):
             break
         try:
-            a, b, rate, displacement = jump
+            if displaced:
+                a, b, rate, displacement = jump
+                displacements.append(displacement)
+            else:
+                a, b, rate = jump
             tail[j], tip[j] = number(index, a), number(index, b)
         except (TypeError, ValueError):
             break
         rates.append(rate)
-        displacements.append(displacement)
         add_work(&poll, 100)
     return source, target, rates, displacements
 
@@ -46,9 +55,10 @@ cdef inline int32_t number(dict index, label) except -1:
 
 
 def machine_column(values):
-    """An int64 or float64 array that holds a list or tuple of ints and floats exactly, or None.
+    """An int64 or float64 array that holds a list or tuple exactly, or None.
 
-    Its integers are below 2^62 in size, and its floats are finite.
+    It takes finite floats, and ints and whole Fractions below 2^62 in size. Subclasses other
+    than NumPy's float64 are left to the caller, because they may carry units.
     """
     cdef Py_ssize_t i = 0, count = len(values)
     cdef int overflow = 0
@@ -59,13 +69,17 @@ def machine_column(values):
     cdef double* double_ = reals(doubles, count)
     for i in range(count):
         value = values[i]
+        if type(value) is FRACTION:
+            value, denominator = value.as_integer_ratio()
+            if denominator != 1:
+                return None
         if type(value) is int:
             word = PyLong_AsLongLongAndOverflow(value, &overflow)
             if overflow or not -(1LL << 62) < word < 1LL << 62:
                 return None
             integer[i], double_[i] = word, word
             largest = max(largest, word, -word)
-        elif isinstance(value, float) and isfinite(<double> value):
+        elif (type(value) is float or type(value) is FLOAT64) and isfinite(<double> value):
             double_[i], floats = value, True
         else:
             return None

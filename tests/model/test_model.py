@@ -88,7 +88,7 @@ def test_a_bad_rate_names_its_jump(rate, cause):
         (lambda: eh.chain([], []), "empty"),
         (lambda: eh.Model.from_arrays([], [], [], []), "empty"),
         (lambda: eh.Model("table.csv"), "read_jumps"),
-        (lambda: eh.Model([(0, 1, 1, 1), (1, 0, 1)]), "jump 1 is"),
+        (lambda: eh.Model([(0, 1, 1, 1), (1, 0, 1)]), "jump 1 is .* for every jump"),
         (lambda: eh.Model([(0, 1, 1, 1), "abcd"]), "jump 1 is"),
         (lambda: eh.Model([([0], 1, 1, 1)]), "jump 0 .* not hashable"),
         (lambda: eh.Model([(0, 0, 1, 1), (0, float("nan"), 1, 1)]), "jump 1 has NaN"),

@@ -5,6 +5,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 def unzip(
-    jumps: list[Any], index: dict[Hashable, int]
+    jumps: list[Any], index: dict[Hashable, int], displaced: bool
 ) -> tuple[NDArray[np.int32], NDArray[np.int32], list[Any], list[Any]]: ...
 def machine_column(values: Sequence[Any]) -> NDArray[Any] | None: ...

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column
 from .._support.text import brief
+from .carriers import check_plain
 from .enclose import nearest_double, sign
 from .expression import Expr, Number, free_names, substitute
 from .numbers import about, check_real, to_number
@@ -31,6 +32,22 @@ _WORD = 2**62
 def objects(items: Sequence[Any]) -> NDArray[np.object_]:
     """A one-dimensional object array, whatever the items look like."""
     return np.fromiter(items, dtype=object, count=len(items))
+
+
+def plain_array(values: object, what: str) -> NDArray[Any]:
+    """A bare NumPy array from an array, or from nested lists, with nothing lost on the way.
+
+    Units and masked entries are refused, at any depth. An array keeps its dtype and may be
+    shared with the caller. Lists become objects, so no integer is rounded. Labels, such as a
+    pandas index, are dropped.
+    """
+    check_plain(values, what)
+    if hasattr(values, "ndim") and hasattr(values, "__array__"):
+        return np.asarray(values)
+    try:
+        return np.array(values.tolist() if hasattr(values, "tolist") else values, dtype=object)
+    except ValueError:
+        raise ModelError(f"{what} is not a rectangular array") from None
 
 
 def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Column:

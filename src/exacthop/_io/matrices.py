@@ -120,6 +120,7 @@ def from_matrix(rates: Any, displacements: Any, source: str) -> Network:
         narrow = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8
         rounding = float(np.finfo(dtype).eps) if narrow else 2.0**-50
         _check_diagonal(n, {"row": rows, "column": columns}, values, source, rounding)
+    if len(loops) and displacements is not None:
         stays = _displacements_at(displacements, n, rows[loops], columns[loops])
         if to_column(stays.ravel(), lambda _: "the diagonal of displacements").any():
             raise ModelError(
@@ -127,7 +128,9 @@ def from_matrix(rates: Any, displacements: Any, source: str) -> Network:
                 "jumps. A jump from a state to its own image needs Model(jumps)"
             )
     graph = Graph(n, tail[jumps].astype(np.int32), tip[jumps].astype(np.int32))
-    steps = _displacements_at(displacements, n, rows[jumps], columns[jumps])
+    steps = None
+    if displacements is not None:
+        steps = _displacements_at(displacements, n, rows[jumps], columns[jumps])
     return assemble(graph, range(n), values[jumps], steps, declared=True)
 
 
@@ -140,9 +143,12 @@ def from_networkx(graph: Any, rate: Hashable, displacement: Hashable) -> Network
             "directions of an edge have opposite displacements"
         )
     jumps = []
-    for a, b, data in graph.edges(data=True):
-        for key in (rate, displacement):
+    edges = list(graph.edges(data=True))
+    displaced = displacement != "displacement" or any(displacement in data for *_, data in edges)
+    keys = (rate, displacement) if displaced else (rate,)
+    for a, b, data in edges:
+        for key in keys:
             if key not in data:
                 raise ModelError(f"the edge {brief(a)} -> {brief(b)} has no attribute {brief(key)}")
-        jumps.append((a, b, data[rate], data[displacement]))
+        jumps.append((a, b, *(data[key] for key in keys)))
     return declare(from_jumps(jumps, None), tuple(graph.nodes))

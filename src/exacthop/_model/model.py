@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from flint import arb
 
 from .._errors import ModelError
-from .._input.columns import positive_rates, to_numbers
+from .._input.columns import expressions, positive_rates, to_numbers
 from .._input.enclose import enclose_to
 from .._input.expression import Expr, Number
 from .._input.numbers import read_number, to_fraction
@@ -21,6 +21,8 @@ from .._network.classes import Part, closed_parts, live_part
 from .._network.network import Graph, Network
 from .._support.storage import FORMAT, Frozen, check_format
 from .._support.text import brief, listing
+
+T = TypeVar("T")
 
 
 class Model(Frozen):
@@ -38,11 +40,12 @@ class Model(Frozen):
     """
 
     __module__ = "exacthop"
-    __slots__ = ("_live", "_network", "_states")
+    __slots__ = ("_cache", "_live", "_network", "_states")
 
     _network: Network
     _live: Part
     _states: tuple[Hashable, ...] | None
+    _cache: dict[Hashable, Any]
 
     def __init__(self, jumps: Iterable[Sequence[Any]], *, lattice: Any = None) -> None:
         self._adopt(intake.from_jumps(jumps, lattice))
@@ -51,7 +54,14 @@ class Model(Frozen):
         if network.basis is not None:
             intake.check_lattice(network.basis)
         live = live_part(network, positive_rates(network.rate, network.describe("rate")))
-        self._set(_network=network, _live=live, _states=None)
+        self._set(_network=network, _live=live, _states=None, _cache={})
+
+    def _cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`make()`, kept with this model but not pickled. Racing threads get the same value."""
+        if key not in self._cache:
+            self._cache.setdefault(key, make())
+        value: T = self._cache[key]
+        return value
 
     @classmethod
     def _from_network(cls, network: Network) -> Model:
@@ -61,7 +71,7 @@ class Model(Frozen):
 
     @classmethod
     def from_arrays(
-        cls, source: Any, target: Any, rate: Any, displacement: Any, *, lattice: Any = None
+        cls, source: Any, target: Any, rate: Any, displacement: Any = None, *, lattice: Any = None
     ) -> Model:
         """A model from one array entry for each jump, with no Python work per jump.
 
@@ -75,7 +85,7 @@ class Model(Frozen):
 
     @classmethod
     def from_matrix(
-        cls, rates: Any, displacements: Any, *, source: Literal["row", "column"]
+        cls, rates: Any, displacements: Any = None, *, source: Literal["row", "column"]
     ) -> Model:
         """A model from a square matrix of rates, dense or SciPy sparse.
 
@@ -115,10 +125,15 @@ class Model(Frozen):
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names that are still free, sorted."""
-        return self._network.parameters()
+        return self._cached("parameters", self._find_parameters)
+
+    def _find_parameters(self) -> tuple[str, ...]:
+        network = self._network
+        weights = () if network.start is None else expressions(network.start)
+        return tuple(sorted(set(network.parameters()).union(*(x.names for x in weights))))
 
     @property
-    def jumps(self) -> tuple[tuple[Hashable, Hashable, Any, Any], ...]:
+    def jumps(self) -> tuple[tuple[Any, ...], ...]:
         """`(source, target, rate, displacement)` for each jump, in the order of `flux`.
 
         Numbers are Fractions, balls, or text where they are expressions. Displacements are in
@@ -130,7 +145,7 @@ class Model(Frozen):
         network, graph = self._network, self._network.graph
         rates, *steps = (map(_public, to_numbers(x)) for x in (network.rate, *network.steps))
         ends = ([network.states[a] for a in end.tolist()] for end in (graph.source, graph.target))
-        return tuple(zip(*ends, rates, steps[0] if network.scalar else zip(*steps)))
+        return tuple(zip(*ends, rates, *(steps if network.scalar else [zip(*steps)])))
 
     def subs(self, mapping: Mapping[Any, Any] | None = None, /, **values: Any) -> Model:
         """A new model with parameters replaced by numbers or expressions, all at once.
@@ -156,7 +171,7 @@ class Model(Frozen):
     def __repr__(self) -> str:
         counts = {"state": self._network.graph.n, "jump": len(self._network.rate)}
         parts = [f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items()]
-        parts.append(f"dimension {self.dimension}")
+        parts.append(f"dimension {self.dimension}" if self.dimension else "no displacements")
         if free := self.parameters:
             parts.append(f"parameters {listing(free, str)}")
         return f"<Model: {', '.join(parts)}>"
@@ -170,6 +185,7 @@ class Model(Frozen):
             and np.array_equal(a.graph.source, b.graph.source)
             and np.array_equal(a.graph.target, b.graph.target)
             and list(map(to_numbers, a.columns())) == list(map(to_numbers, b.columns()))
+            and _start_weights(a) == _start_weights(b)
         )
 
     def __hash__(self) -> int:
@@ -178,13 +194,18 @@ class Model(Frozen):
     def __getstate__(self) -> tuple[Any, ...]:
         x = self._network
         ends = x.graph.source, x.graph.target
-        return FORMAT, ends, x.states, x.rate, x.steps, x.scalar, x.basis, x.declared, x.lines
+        rest = x.scalar, x.basis, x.declared, x.lines, x.start  # format 1 lacks the last
+        return FORMAT, ends, x.states, x.rate, x.steps, *rest
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         ends, states, rate, steps, *rest = check_format(state, "Model")
         # An array may arrive as a view of someone's buffer, at any alignment.
         graph = Graph(len(states), np.array(ends[0]), np.array(ends[1]))
         self._adopt(Network(graph, states, np.array(rate), tuple(map(np.array, steps)), *rest))
+
+
+def _start_weights(network: Network) -> list[Number] | None:
+    return None if network.start is None else to_numbers(network.start)
 
 
 def _public(number: Number) -> Fraction | arb | str:

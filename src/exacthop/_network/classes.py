@@ -39,6 +39,7 @@ class Part(NamedTuple):
             rate=whole.rate[jumps],
             steps=tuple(step[jumps] for step in whole.steps),
             lines=None if whole.lines is None else whole.lines[jumps],
+            start=None if whole.start is None else whole.start[states],
         )
         return Part(
             network,
@@ -89,7 +90,8 @@ def transient_states(live: Part) -> Selection:
         raise ReducibleModelError(
             f"the model has {count:,} closed classes, so the answer depends on where the walk "
             f"starts: {', '.join(shown)}{', ...' if count > 4 else ''}. Check the state labels, "
-            "or take the classes one at a time with model.closed_classes()"
+            "say where it starts with start=, or take the classes one at a time with "
+            "model.closed_classes()"
         )
     return label.nonzero()[0]
 
@@ -100,10 +102,34 @@ def transient_note(live: Part) -> str | None:
     if not len(states):
         return None
     names = listing(states.tolist(), lambda state: brief(live.network.states[state]))
-    return (
+    note = (
         "the walk leaves these states for good, so they do not count in the long run: "
         f"{names}. Check for a mistyped label or a missing jump"
     )
+    graph = live.network.graph
+    end = recurrent_state(graph)
+    if end not in graph.source:
+        label = brief(live.network.states[end])
+        note += (
+            f". The walk stops at {label}; for the time and distance until then, use "
+            f"first_passage(model, [{label}])"
+        )
+    return note
+
+
+def dead_ends(network: Network) -> Selection:
+    """The indices of the states that jumps join to just one other state, in either direction.
+
+    A state with a jump to its own image is not a dead end.
+    """
+    graph = network.graph
+    near = np.concatenate([graph.source, graph.target])
+    far = np.concatenate([graph.target, graph.source])
+    neighbour = np.arange(graph.n)
+    neighbour[near] = far  # any one of each state's neighbours
+    single = neighbour != np.arange(graph.n)
+    single[near[far != neighbour[near]]] = False
+    return np.flatnonzero(single)
 
 
 def warn_transient(note: str | None) -> None:

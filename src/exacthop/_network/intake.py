@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -58,16 +59,21 @@ def assemble(
     graph: Graph,
     states: Sequence[Hashable],
     rates: Values,
-    displacements: Values,
+    displacements: Values | None = None,
     lattice: Any = None,
     *,
     declared: bool = False,
     lines: NDArray[np.int64] | None = None,
 ) -> Network:
-    """Check the numbers of a graph. `displacements` has a number or a vector for each jump."""
+    """Check the numbers of a graph.
+
+    `displacements` has a number or a vector for each jump, or is None in a model without them.
+    """
     check_jump_count(len(rates))
     bare = Network(graph, states, _NO_NUMBERS, (), True, None, declared, lines)
-    components, scalar = _components(displacements, bare)
+    if displacements is None and lattice is not None:
+        raise ModelError("a lattice needs displacements, and these jumps have none")
+    components, scalar = ((), True) if displacements is None else _components(displacements, bare)
     rate = to_column(rates, bare.describe("rate"))
     describe = bare.describe("displacement")
     steps = tuple([to_column(component, describe) for component in components])
@@ -152,21 +158,29 @@ def from_jumps(jumps: Any, lattice: Any, lines: NDArray[np.int64] | None = None)
     index: dict[Hashable, int] = {}
     jumps = list(jumps)
     check_jump_count(len(jumps))
-    source, target, rates, displacements = unzip(jumps, index)
-    if len(rates) < len(jumps):
-        raise _bad_jump(len(rates), jumps[len(rates)])
-    if not rates:
+    if not jumps:
         raise ModelError("the model is empty: it has no jumps")
+    displaced = length_hint(jumps[0]) != 3
+    source, target, rates, displacements = unzip(jumps, index, displaced)
+    if len(rates) < len(jumps):
+        raise _bad_jump(len(rates), jumps[len(rates)], displaced)
     for label, state in index.items():
         if isinstance(label, float) and label != label:
             jump = ((source == state) | (target == state)).argmax()
             raise ModelError(f"jump {jump} has NaN for a state")
     graph = Graph(len(index), source, target)
-    return assemble(graph, tuple(index), rates, displacements, lattice, lines=lines)
+    steps = displacements if displaced else None
+    return assemble(graph, tuple(index), rates, steps, lattice, lines=lines)
 
 
-def _bad_jump(number: int, jump: Any) -> ModelError:
-    if not (is_vector(jump) and len(jump) == 4):
+def _bad_jump(number: int, jump: Any, displaced: bool) -> ModelError:
+    size = len(jump) if is_vector(jump) else 0
+    if size == (3 if displaced else 4):
+        return ModelError(
+            f"jump {number} is {brief(jump)}, with {size} items, but the first jump has "
+            f"{7 - size}; give a displacement for every jump, or for none"
+        )
+    if size not in (3, 4):
         return ModelError(
             f"jump {number} is {brief(jump)}, not (source, target, rate, displacement)"
         )
@@ -177,11 +191,13 @@ def _bad_jump(number: int, jump: Any) -> ModelError:
 def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice: Any) -> Network:
     ends = as_values(source, "source"), as_values(target, "target")
     rates = as_values(rate, "rate")
+    steps: Values | None = None
     if getattr(displacement, "ndim", 1) == 2:
-        steps: Values = np.asanyarray(displacement)
-    else:
+        steps = np.asanyarray(displacement)
+    elif displacement is not None:
         steps = as_values(displacement, "displacement")
-    lengths = [len(values) for values in (*ends, rates, steps)]
+    numbers = [rates] if steps is None else [rates, steps]
+    lengths = [len(values) for values in (*ends, *numbers)]
     if len(set(lengths)) > 1:
         raise ModelError(
             "source, target, rate and displacement must have the same length, one entry for "
@@ -192,7 +208,7 @@ def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice:
     check_jump_count(lengths[0])
     if isinstance(ends[0][0], str):
         labels = (end.tolist() if isinstance(end, np.ndarray) else end for end in ends)
-        return from_jumps(zip(*labels, rates, steps), lattice)
+        return from_jumps(zip(*labels, *numbers), lattice)
     states, graph = _number_states(_indices(ends[0], "source"), _indices(ends[1], "target"))
     return assemble(graph, states, rates, steps, lattice)
 

@@ -49,6 +49,7 @@ class Network:
     Attributes:
         states: the label of each state.
         steps: one Column for each component of the displacement, in cell coordinates.
+            It is empty in a model without displacements, which has dimension 0.
         scalar: whether displacements were given as numbers and not as vectors.
         basis: None, or an object array of Numbers with one row for each of `steps`.
             The displacement that results refer to is steps @ basis. It is the lattice,
@@ -56,6 +57,9 @@ class Network:
         declared: whether states exist in their own right, as the sites of a chain do.
             If not, a state that only jumps of rate zero mention is ignored with them.
         lines: the line of a table that each jump came from, if it did.
+        start: None, or for each state a weight, not normalised, with which the walk starts
+            there by default. It matters only with several closed classes, so it is not among
+            the `columns`.
     """
 
     graph: Graph
@@ -66,6 +70,7 @@ class Network:
     basis: NDArray[np.object_] | None = None
     declared: bool = False
     lines: NDArray[np.int64] | None = None
+    start: Column | None = None
 
     @property
     def dimension(self) -> int:
@@ -101,12 +106,18 @@ class Network:
         if basis is not None:
             filled = substitute_column(basis.ravel(), values, lambda _: "the lattice")
             basis = objects(to_numbers(filled)).reshape(basis.shape)
+        start = self.start
+        if start is not None:
+            start = substitute_column(
+                start, values, lambda state: f"the weight of the state {brief(self.states[state])}"
+            )
         describe = self.describe("displacement")
         return replace(
             self,
             rate=substitute_column(self.rate, values, self.describe("rate")),
             steps=tuple(substitute_column(step, values, describe) for step in self.steps),
             basis=basis,
+            start=start,
         )
 
     def along(self, direction: Sequence[Number]) -> Network:
