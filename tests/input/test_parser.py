@@ -67,7 +67,7 @@ def test_sympy_expressions_are_input():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("sin(x)", "unknown function 'sin' at character 1"),
+        ("tan(x)", "unknown function 'tan' at character 1"),
         ("2*(a + )", "at character 8"),
         ("(a + b", r"expected '\)' at the end"),
         ("a + b)", "at character 6"),
@@ -97,8 +97,8 @@ def test_bad_subs():
         model.subs(a=3)
     with pytest.raises(eh.ModelError, match=r"jump 1.*division by zero"):
         model.subs(b=0)
-    with pytest.raises(eh.ModelError, match="unknown function 'sin'"):
-        rate(sympy.sin(sympy.Symbol("x")))
+    with pytest.raises(eh.ModelError, match="unknown function 'tan'"):
+        rate(sympy.tan(sympy.Symbol("x")))
 
 
 @pytest.mark.parametrize(

@@ -11,8 +11,8 @@ from flint import fmpq
 
 from .._input import expression as ex
 from .._input.expression import ONE, Number, evaluate
+from .._input.notation import PLAIN, SUM, Notation, Term, Text, lone, times
 from .._support.runtime import check_limits, optional
-from .notation import PLAIN, SUM, Notation, Term, Text, lone, times
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial
 from .tree import Node, Tree, fold, walk
@@ -84,7 +84,9 @@ def to_sympy(tree: Tree) -> Any:
             return sympy.Float(rule("number", args[0]), precision=max(good - 2, 4))
         if op in ("name", "pi"):
             return sympy.Symbol(args[0], positive=True) if args else sympy.pi
-        return getattr(sympy, op.title() if op in ("add", "mul", "pow") else op)(*args)
+        return getattr(
+            sympy, op.title() if op in ("add", "mul", "pow", "abs", "min", "max") else op
+        )(*args)
 
     def convert(number: Number) -> Any:
         return evaluate(number, rule, {})

@@ -12,6 +12,7 @@ from flint import arb, fmpq, fmpz, fmpz_mpoly
 
 from .._errors import ExactHopError, LimitError, ModelError, PrecisionError
 from .._input.expression import ONE, Expr, Number
+from .._input.notation import PLAIN
 from .._input.numbers import about, read_number, to_fraction
 from .._model.builders import read_count
 from .._model.model import read_values
@@ -21,7 +22,7 @@ from .._support.storage import FORMAT, Frozen, check_format
 from .._support.text import brief, listing
 from . import export
 from .domain import Domain
-from .notation import LATEX, PLAIN
+from .latex import LATEX
 from .ratio import Ratio
 from .reading import Reader
 from .relations import (

@@ -11,10 +11,11 @@ from typing import Any
 from flint import fmpq
 
 from .._input import expression as ex
-from .._input.expression import HALF, ONE, ZERO, Expr, Number
+from .._input.expression import HALF, ONE, ZERO, E, Expr, Number
+from .._input.node import is_plainly_positive
 from .ratio import Ratio
 from .tree import Tree, add, mul, negated, raised
-from .variables import E, Power, is_atom
+from .variables import Power, is_atom
 
 _MOST_TERMS = 64  # of an exponent that is multiplied out
 
@@ -69,13 +70,7 @@ class Reader:
         return Power(number, ONE, ONE)
 
     def _is_positive(self, number: Number) -> bool:
-        """Whether that is plain from its form."""
-        if not isinstance(number, Expr):
-            return bool(number > 0)
-        if number.op in ("add", "mul", "pow"):
-            parts = number.args[:1] if number.op == "pow" else number.args
-            return all(map(self._is_positive, parts))
-        return number.op in ("exp", "cosh", "pi") or (self.positive and number.op == "name")
+        return is_plainly_positive(number, signed=not self.positive)
 
     def _pieces(self, number: Number) -> list[tuple[Number, Number]]:
         """(base, exponent) pairs with this product, over which powers and logarithms spread."""
@@ -142,7 +137,7 @@ class Reader:
             return _opaque(number)
         tidy = [self._tidy(arg) for arg in args]
         if op != "pow":
-            return _opaque(ex.call(op, tidy[0]))
+            return _opaque(ex.call(op, *tidy))
         exponent: Any = tidy[1]
         if not _is_whole(exponent) or tidy[0] == ZERO:
             return _opaque(ex.power(*tidy))

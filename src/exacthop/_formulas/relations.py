@@ -146,9 +146,10 @@ def rational_value(tree: Tree) -> fmpq | None:
         return tree.scale
     flat = normal_form(tree)
     top, bottom = (Ratio.of(flat.variables, flat.side(x).multiplied_out()) for x in (1, -1))
-    quotient = lowest_terms(
-        lower_roots(product([top, bottom**-1]), Reader(positive=True), share_all=True)
-    )
+    quotient = product([top, bottom**-1])  # equal polynomials cancel here, with no gcd
+    lowered = lower_roots(quotient, Reader(positive=True), share_all=True)
+    if lowered is not quotient:
+        quotient = lowest_terms(lowered)
     return quotient.scale if quotient.is_constant else None
 
 

@@ -15,16 +15,16 @@ from typing import Any, NamedTuple
 from flint import fmpq, fmpz_mpoly_ctx
 
 from .._input import expression as ex
-from .._input.expression import ONE, Expr, Number
-from .notation import PLAIN
+from .._input.expression import ONE, E, Expr, Number
+from .._input.notation import PLAIN
 
-E = Expr("exp", (ONE,))
 MOST_SHARED_DEGREE = 256  # beyond it, powers of one family become variables of their own
+_ATOMS = ("name", "pi", "ball", "log", "sin", "cos", "abs", "min", "max")
 
 
 def is_atom(base: Number) -> bool:
     """Whether whole powers of this base stay powers, with nothing to multiply out."""
-    return isinstance(base, Expr) and (base.op in ("name", "pi", "ball", "log") or base == E)
+    return isinstance(base, Expr) and (base.op in _ATOMS or base == E)
 
 
 class Power(NamedTuple):
@@ -40,7 +40,7 @@ class Power(NamedTuple):
 
     def is_root(self) -> bool:
         """Whether a power of this variable is a number or a formula in the others."""
-        return self.factor == ONE and not is_atom(self.base)
+        return self.factor == ONE and self.unit.p == 1 and not is_atom(self.base)
 
     def is_parameter(self) -> bool:
         return _is_name(self.base) and self.factor == ONE
@@ -51,12 +51,25 @@ def _is_name(number: Number) -> bool:
 
 
 def _units(base: Number, factor: Number, wanted: list[fmpq], most: float) -> list[fmpq]:
-    """A few units, such that each wanted exponent is a small multiple of one of them."""
-    radical = factor == ONE and base != E
+    """A few units, such that each wanted exponent is a whole multiple of one of them.
+
+    Roots of low degree get units 1/q, so that their q-th power is known to be the base. Any
+    other exponent is at most `most` times its unit: c**0.333333 is a variable as it stands, and
+    not the 333,333rd power of a root.
+    """
+    is_radical = factor == ONE and base != E
+    degrees = {x.q for x in wanted if is_radical and int(x.q) <= most}
+    others = {abs(x) for x in wanted if x.q not in degrees}
+    roots = _grouped({fmpq(1, degree) for degree in degrees}, most, ONE)
+    return roots + _grouped(others, most, None)
+
+
+def _grouped(exponents: set[fmpq], most: float, largest: fmpq | None) -> list[fmpq]:
+    """The gcds of groups in which the largest exponent is at most `most` times the gcd."""
     groups: list[list[fmpq]] = []
-    for exponent in sorted({fmpq(1, x.q) if radical else abs(x) for x in wanted}, reverse=True):
+    for exponent in sorted(exponents, reverse=True):
         for group in groups:
-            if int(((ONE if radical else group[0]) / reduce(fmpq.gcd, group, exponent)).p) <= most:
+            if int(((largest or group[0]) / reduce(fmpq.gcd, group, exponent)).p) <= most:
                 group.append(exponent)
                 break
         else:
@@ -77,7 +90,7 @@ class Variables:
         self.radicals = [
             (index, int(power.unit.q), power.base)
             for index, power in enumerate(powers)
-            if isinstance(power.base, fmpq) and power.factor == ONE
+            if isinstance(power.base, fmpq) and power.is_root()
         ]
 
     @classmethod
@@ -121,7 +134,8 @@ class Variables:
             if factor != ONE:
                 known = base == E and _is_monomial(factor)
             elif isinstance(base, fmpq):
-                known = base.height_bits() <= 64 and bool(base.p.is_prime())
+                is_prime = base.height_bits() <= 64 and bool(base.p.is_prime())
+                known = is_prime and self.powers[members[0]].is_root()
             else:
                 constants += not _is_name(base)
                 known = _is_name(base) or base in (E, ex.PI)

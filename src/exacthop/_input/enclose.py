@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 from flint import arb, fmpq
@@ -12,10 +12,11 @@ from flint import arb, fmpq
 from .._errors import InexactInputError, LimitError, ModelError
 from .._support.precision import working
 from .._support.text import brief
-from .expression import Expr, Number, evaluate
+from .node import Expr, Number, evaluate, operands
+from .node import is_plainly_positive as is_plainly_positive
 
 _MOST_EXPONENT = 10**15
-_MOST_SPAN = 200_000
+_MOST_SPAN = 200_000  # bits
 
 
 def _check_exponent(exponent: arb) -> None:
@@ -33,7 +34,8 @@ def ball_power(base: arb, exponent: arb | int) -> arb:
     return base**exponent
 
 
-def _rule(op: str, *args: Any) -> arb:
+def unlimited_rule(op: str, *args: Any) -> arb:
+    """A rule for `evaluate` that gives balls, however vast an exponent is."""
     if op == "number":
         return arb(args[0])
     if op == "ball":
@@ -44,14 +46,20 @@ def _rule(op: str, *args: Any) -> arb:
     if op in ("add", "mul"):
         result = sum(args, arb(0)) if op == "add" else math.prod(args, start=arb(1))
     elif op == "pow":
-        base, exponent = args
-        _check_exponent(exponent * abs(base).log())
-        result = ball_power(base, exponent)
+        result = ball_power(*args)
+    elif op in ("min", "max"):
+        result = reduce(getattr(arb, op), args)
     else:
-        if op in ("exp", "sinh", "cosh"):
-            _check_exponent(args[0])
-        result = getattr(args[0], op)()
+        result = abs(args[0]) if op == "abs" else getattr(args[0], op)()
     return result
+
+
+def _rule(op: str, *args: Any) -> arb:
+    if op == "pow":
+        _check_exponent(args[1] * abs(args[0]).log())
+    elif op in ("exp", "sinh", "cosh"):
+        _check_exponent(args[0])
+    return unlimited_rule(op, *args)
 
 
 def enclose(number: Number, memo: dict[Expr, arb]) -> arb:
@@ -108,28 +116,36 @@ def settle(number: Expr) -> arb:
     return enclose_to(number, 64)
 
 
-def sign(number: Number) -> int:
-    """-1, 0 or 1, proven."""
+def check_real(number: Number) -> None:
+    """Refuse a constant that is not a finite real number, or is beyond the limit on exponents."""
+    if isinstance(number, Expr) and not number.names:
+        for factor in operands(number, "mul") or (number,):
+            # A model from energies has a rational times exp(rational) for every jump.
+            (inner,) = operands(factor, "exp") or (factor,)
+            if isinstance(inner, Expr) or (inner is not factor and abs(inner) > _MOST_EXPONENT):
+                settle(number)
+                return
+
+
+def known_sign(number: Number) -> int | None:
+    """-1, 0 or 1 if that can be proven for a real number, whatever the signs of its parameters."""
+    if is_plainly_positive(number, signed=True):
+        return 1
+    if isinstance(number, Expr) and number.names:
+        return None
     value = number if isinstance(number, fmpq) else settle(number)
-    if value > 0 or value < 0 or value == 0:
-        return int(value > 0) - int(value < 0)
-    raise InexactInputError(
-        f"the sign of {brief(number)} cannot be decided; write 0 if it is zero, "
-        "or else give it more precisely"
-    )
+    return 1 if value > 0 else -1 if value < 0 else 0 if value == 0 else None
 
 
-def is_plainly_positive(number: Number) -> bool:
-    """Whether its form alone shows it positive, for positive parameters."""
-
-    def rule(op: str, *args: Any) -> bool:
-        if op in ("number", "ball"):
-            return bool(args[0] > (args[1] if op == "ball" else 0))
-        if op in ("name", "pi", "exp", "cosh"):
-            return True
-        return op != "log" and all(args[:1] if op == "pow" else args)
-
-    return evaluate(number, rule, {})
+def sign(number: Number) -> int:
+    """-1, 0 or 1, proven, for a constant that has passed `check_real`."""
+    found = known_sign(number)
+    if found is None:
+        raise InexactInputError(
+            f"the sign of {brief(number)} cannot be decided; write 0 if it is zero, "
+            "or else give it more precisely"
+        )
+    return found
 
 
 def nearest_double(number: Number) -> tuple[float, float]:
@@ -143,6 +159,6 @@ def nearest_double(number: Number) -> tuple[float, float]:
         value = top / bottom
     except OverflowError:
         return math.inf, math.inf
-    return value, 0.0 if value.as_integer_ratio() == (top, bottom) else max(
-        math.ulp(value) / 2, 5e-324
-    )
+    if value.as_integer_ratio() == (top, bottom):
+        return value, 0.0
+    return value, max(math.ulp(value) / 2, 5e-324)

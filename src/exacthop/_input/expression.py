@@ -1,108 +1,73 @@
-"""Expression trees, built in a canonical form.
+"""Constructors of expression trees, and substitution.
 
-A Number is an `fmpq` or an `Expr`. The constructors fold whatever is rational and
-collect like terms, so a value that is plainly rational, or plainly zero, is an `fmpq`.
+The constructors collect like terms and fold constants, so a value that is plainly rational,
+such as sqrt(2)**2, log10(1000) or a - a, is an `fmpq`. They assume no sign for a parameter.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
 
 from flint import fmpq
 
-from .._errors import LimitError, ModelError
-from .._support.text import brief, decimal
+from .._errors import ModelError
+from .._support.text import brief
+from .enclose import known_sign
+from .node import (
+    HALF,
+    LEAVES,
+    MOST_DEPTH,
+    ONE,
+    PI,
+    ZERO,
+    E,
+    Expr,
+    Number,
+    evaluate,
+    free_names,
+    is_plainly_positive,
+    operands,
+)
+from .rationals import check_size, rational_logarithm, rational_power, rational_product
 
-T = TypeVar("T")
+__all__ = [
+    "FUNCTIONS",
+    "HALF",
+    "MOST_DEPTH",
+    "ONE",
+    "PI",
+    "ZERO",
+    "E",
+    "Expr",
+    "Number",
+    "add",
+    "call",
+    "check_size",
+    "evaluate",
+    "free_names",
+    "linear_terms",
+    "multiply",
+    "name",
+    "negate",
+    "power",
+    "rebuild",
+    "substitute",
+]
 
-MOST_DIGITS = 2_000_000  # of a number that is computed from text
-MOST_BITS = MOST_DIGITS * 3322 // 1000
-MOST_DEPTH = 200
-
-ZERO, ONE, HALF = fmpq(0), fmpq(1), fmpq(1, 2)
-FUNCTIONS = ("exp", "log", "sqrt", "sinh", "cosh", "tanh")
-_LEAVES = ("name", "pi", "ball")
-_RATIONAL_POINTS = {"exp": (0, 1), "log": (1, 0), "sinh": (0, 0), "cosh": (0, 1), "tanh": (0, 0)}
-
-
-class Expr:
-    """An immutable node. Make them with the functions below. `op` and `args` are:
-
-    - "name" (text), "pi" (), "ball" (midpoint, radius, identity): leaves. Two balls
-      stand for the same unknown value only if their identities are equal.
-    - "add", "mul": two or more Numbers, of which only the first may be rational.
-    - "pow" (base, exponent). Division and sqrt are powers.
-    - "exp", "log", "sinh", "cosh", "tanh" (argument).
-    """
-
-    __slots__ = ("_hash", "args", "depth", "names", "op", "uncertain")
-
-    def __init__(self, op: str, args: tuple[Any, ...]) -> None:
-        self.op = op
-        self.args = args
-        inner = [arg for arg in args if isinstance(arg, Expr)]
-        self.depth: int = 1 + max((arg.depth for arg in inner), default=0)
-        if self.depth > MOST_DEPTH:
-            raise LimitError(
-                f"the expression nests more than the limit of {MOST_DEPTH} operations; simplify it"
-            )
-        self.names: frozenset[str] = (
-            frozenset(args) if op == "name" else frozenset().union(*(arg.names for arg in inner))
-        )
-        self.uncertain: bool = op == "ball" or any(arg.uncertain for arg in inner)
-        self._hash = hash((op, *((a.p, a.q) if isinstance(a, fmpq) else a for a in args)))
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Expr)
-            and self._hash == other._hash
-            and (self.op, self.args) == (other.op, other.args)
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Expr, (self.op, self.args)
-
-    def __repr__(self) -> str:
-        return evaluate(self, _render, {})[0]
-
-
-Number = fmpq | Expr
-
-PI = Expr("pi", ())
-
-
-def free_names(number: Number | None) -> frozenset[str]:
-    """The parameters in a number."""
-    return number.names if isinstance(number, Expr) else frozenset()
-
-
-def evaluate(number: Number, rule: Callable[..., T], memo: dict[Expr, T]) -> T:
-    """Fold a tree from its leaves, visiting equal parts once.
-
-    `rule(op, *args)` gets a leaf's own arguments, or the results for a node's children.
-    A rational is the leaf `("number", value)`.
-    """
-    if not isinstance(number, Expr):
-        return rule("number", number)
-    if number not in memo:
-        args = number.args
-        if number.op not in _LEAVES:
-            args = tuple([evaluate(arg, rule, memo) for arg in args])
-        memo[number] = rule(number.op, *args)
-    return memo[number]
-
-
-def check_size(bits: float) -> None:
-    if bits > MOST_BITS:
-        digits = f"about {int(bits * 0.30103):,}" if bits < 1e18 else "more than 10^17"
-        raise LimitError(
-            f"the number would have {digits} digits, and the limit is {MOST_DIGITS:,}; "
-            "change the units, or write it as exp(...) and use a numeric precision"
-        )
+FUNCTIONS = (
+    *("exp", "log", "ln", "log10", "sqrt", "sinh", "cosh", "tanh"),
+    *("sin", "cos", "abs", "min", "max"),
+)
+_MINUS_ONE = fmpq(-1)
+_AT_ZERO = {"exp": ONE, "sinh": ZERO, "cosh": ONE, "tanh": ZERO}
+# cos(angle * pi)**2 in the first quadrant, wherever it is rational (Niven's theorem).
+_COSINE_SQUARED = {
+    ZERO: ONE,
+    fmpq(1, 6): fmpq(3, 4),
+    fmpq(1, 4): HALF,
+    fmpq(1, 3): fmpq(1, 4),
+    HALF: ZERO,
+}
 
 
 def name(text: str) -> Expr:
@@ -140,117 +105,193 @@ def add(terms: Iterable[Number]) -> Number:
 def multiply(factors: Iterable[Number]) -> Number:
     constant = ONE
     parts: list[Expr] = []
+    irrationals = 0
     for factor in factors:
-        for part in factor.args if isinstance(factor, Expr) and factor.op == "mul" else [factor]:
+        for part in factor.args if isinstance(factor, Expr) and factor.op == "mul" else (factor,):
             if isinstance(part, Expr):
                 parts.append(part)
+                irrationals += not part.names
             else:
-                constant *= part
+                constant = part if constant is ONE else constant * part
                 check_size(constant.height_bits())
     if not parts or not constant:
         return constant
-    if constant == 1:
+    if irrationals > 1 and (fewer := _merge_constants([x for x in parts if not x.names])):
+        return multiply([constant, *fewer, *(part for part in parts if part.names)])
+    if constant == ONE:
         return parts[0] if len(parts) == 1 else Expr("mul", tuple(parts))
     if len(parts) == 1 and parts[0].op == "add":
         return add(multiply([constant, term]) for term in parts[0].args)
     return Expr("mul", (constant, *parts))
 
 
+def _merge_constants(parts: Sequence[Expr]) -> list[Number] | None:
+    """Factors with the same product and fewer irrationals among them, or None if none is found."""
+    scale = ONE
+    exponents: dict[Number, fmpq] = {}
+    for part in parts:
+        base, exponent = _as_power(part)
+        if operands(base, "add") and exponent.q == 1:  # so that x - 1 meets 1 - x
+            first = linear_terms(base)[0][0]
+            base = multiply([1 / first, base])
+            scale *= rational_power(first, exponent) or ONE
+        if base in exponents and known_sign(base) not in ((1, -1) if exponent.q == 1 else (1,)):
+            return None  # merging could hide a division by zero, or a root that is not real
+        exponents[base] = exponents.get(base, ZERO) + exponent
+    roots = [(base, x) for base, x in exponents.items() if isinstance(base, fmpq)]
+    if len(roots) > 1 and (value := rational_product(roots)) is not None:
+        scale *= value
+        exponents = {base: x for base, x in exponents.items() if isinstance(base, Expr)}
+    logs = [(x, args[0]) for x in exponents if (args := operands(x, "log"))]
+    logs = [(log, argument) for log, argument in logs if isinstance(argument, fmpq)]
+    for log, argument in logs[1:]:
+        ratio = rational_logarithm(argument, logs[0][1])
+        if ratio is not None and exponents[log].q == 1:
+            scale *= rational_power(ratio, exponents[log]) or ONE
+            exponents[logs[0][0]] += exponents.pop(log)
+    if len(exponents) == len(parts):
+        return None
+    return [scale, *(power(base, exponent) for base, exponent in exponents.items())]
+
+
+def _as_power(number: Expr) -> tuple[Number, fmpq]:
+    """A base and a rational exponent."""
+    if number.op in ("pow", "exp") and isinstance(number.args[-1], fmpq):
+        return number.args[0] if number.op == "pow" else E, number.args[-1]
+    return number, ONE
+
+
 def negate(number: Number) -> Number:
-    return multiply([-ONE, number]) if isinstance(number, Expr) else -number
-
-
-def _rational_power(base: fmpq, exponent: fmpq) -> fmpq | None:
-    """base ** exponent if that is rational."""
-    if not base:
-        if exponent < 0:
-            raise ModelError("division by zero")
-        return ZERO
-    if exponent.q != 1:
-        if base < 0:
-            raise ModelError(f"a fractional power of {brief(base)} is not real")
-        if exponent.q > base.height_bits():
-            return None
-        degree = int(exponent.q)
-        root = fmpq(base.p.root(degree), base.q.root(degree))
-        if root**degree != base:
-            return None
-        base = root
-    if abs(base) == 1:
-        return base if exponent.p % 2 else ONE
-    height = max(abs(base.p), base.q)
-    # Sixteen times log2(height), closely enough not to refuse 10**2000000 early.
-    sixteenths = (height**16).bit_length() - 1 if height < 2**64 else 16 * height.bit_length()
-    check_size(min(abs(int(exponent.p)), 10**20) * sixteenths / 16)
-    return base ** int(exponent.p)
+    return multiply([_MINUS_ONE, number]) if isinstance(number, Expr) else -number
 
 
 def power(base: Number, exponent: Number) -> Number:
-    if exponent == ZERO or base == ONE:
+    if isinstance(exponent, Expr):
+        if base == ZERO and (sign := known_sign(exponent)):
+            return power(base, fmpq(sign))
+        return ONE if base == ONE else Expr("pow", (base, exponent))
+    if not exponent:
         return ONE
     if exponent == ONE:
         return base
-    if isinstance(base, fmpq) and isinstance(exponent, fmpq):
-        exact = _rational_power(base, exponent)
+    if isinstance(base, fmpq):
+        exact = rational_power(base, exponent)
         if exact is not None:
             return exact
+    elif not base.names:
+        if base.op == "exp":
+            return call("exp", multiply([exponent, base.args[0]]))
+        if base.op == "pow" and is_plainly_positive(base.args[0]):
+            return power(base.args[0], multiply([exponent, base.args[1]]))
+        if base.op == "mul" and exponent.q == 1 and abs(exponent) < 100:
+            return multiply(power(factor, exponent) for factor in base.args)
     return Expr("pow", (base, exponent))
 
 
-def call(function: str, argument: Number) -> Number:
+def call(function: str, argument: Number, *others: Number) -> Number:
+    """One of FUNCTIONS. Only min and max take several arguments."""
+    if function in _AT_ZERO:
+        if isinstance(argument, fmpq):
+            if not argument:
+                return _AT_ZERO[function]
+        elif function == "exp" and not argument.names:
+            (scale, factor), *rest = linear_terms(argument)
+            inner = operands(factor, "log")
+            if inner and not rest and is_plainly_positive(inner[0]) and abs(scale) < 100:
+                return power(inner[0], scale)
+        return Expr(function, (argument,))
     if function == "sqrt":
         return power(argument, HALF)
-    if isinstance(argument, fmpq):
-        point, value = _RATIONAL_POINTS[function]
-        if argument == point:
-            return fmpq(value)
-        if function == "log" and argument <= 0:
-            raise ModelError(f"the logarithm of {brief(argument)} is not a finite real number")
+    if function in ("log", "ln"):
+        return _logarithm(argument)
+    if function == "log10":
+        return multiply([_logarithm(argument), power(_logarithm(fmpq(10)), _MINUS_ONE)])
+    if function in ("sin", "cos"):
+        return _circular(function, argument)
+    if function == "abs":
+        sign = known_sign(argument)
+        return Expr("abs", (argument,)) if sign is None else multiply([fmpq(sign), argument])
+    return _extreme(function, (argument, *others))
+
+
+def _logarithm(argument: Number) -> Number:
+    if isinstance(argument, Expr):
+        if argument.op == "exp" and not argument.names:
+            exponent: Number = argument.args[0]
+            return exponent
+    elif argument <= 0:
+        raise ModelError(f"the logarithm of {brief(argument)} is not a finite real number")
+    return ZERO if argument == ONE else Expr("log", (argument,))
+
+
+def _circular(function: str, argument: Number) -> Number:
+    """sin or cos, as a rational or a square root at multiples of 30 and of 45 degrees."""
+    (angle, factor), *rest = linear_terms(argument)
+    if not rest and (factor == PI or not angle):
+        angle -= HALF if function == "sin" else ZERO
+        angle = abs(angle - 2 * ((angle + 1) / 2).floor())  # now between 0 and 1
+        square = _COSINE_SQUARED.get(min(angle, 1 - angle))
+        if square is not None:
+            return multiply([HALF if angle < HALF else -HALF, power(4 * square, HALF)])
     return Expr(function, (argument,))
+
+
+def _extreme(function: str, arguments: Sequence[Number]) -> Number:
+    """min or max, without the constants that another constant is known to beat."""
+    better = 1 if function == "max" else -1
+    kept: list[Number] = []
+    best: int | None = None  # the place in `kept` of the best constant so far
+    for number in dict.fromkeys(x for arg in arguments for x in operands(arg, function) or [arg]):
+        if not free_names(number):
+            if best is None:
+                best = len(kept)
+            elif (sign := known_sign(add([number, negate(kept[best])]))) is not None:
+                kept[best] = number if sign == better else kept[best]
+                continue
+        kept.append(number)
+    return kept[0] if len(kept) == 1 else Expr(function, tuple(kept))
+
+
+def rebuild(op: str, args: Sequence[Number]) -> Number:
+    """The node with this `op`, which is not a leaf, through its constructor."""
+    if op == "add":
+        return add(args)
+    if op == "mul":
+        return multiply(args)
+    return power(*args) if op == "pow" else call(op, *args)
 
 
 def substitute(number: Number, values: Mapping[str, Number], memo: dict[Expr, Number]) -> Number:
     """Put in all the values at once. Share `memo` among calls with the same values."""
-
-    def rebuild(op: str, *args: Any) -> Number:
-        if op == "number":
-            return fmpq(args[0])
-        if op == "name" and args[0] in values:
-            return values[args[0]]
-        if op in _LEAVES:
-            return Expr(op, args)
-        if op == "pow":
-            return power(*args)
-        if op in ("add", "mul"):
-            return add(args) if op == "add" else multiply(args)
-        return call(op, *args)
-
-    return evaluate(number, rebuild, memo)
+    if not isinstance(number, Expr) or not number.names:
+        return number
+    if number.op in LEAVES:
+        return values.get(number.args[0], number)
+    result = memo.get(number)
+    if result is None:
+        if number.op == "mul" and _is_zero_times_its_log(number, values, memo):
+            result = ZERO
+        else:
+            result = rebuild(number.op, [substitute(arg, values, memo) for arg in number.args])
+        memo[number] = result
+    return result
 
 
-def _render(op: str, *args: Any) -> tuple[str, int]:
-    """Text, and how tightly it binds: 0 a sum, 1 a product, 2 a power, 3 an atom."""
+def _is_zero_times_its_log(
+    product: Expr, values: Mapping[str, Number], memo: dict[Expr, Number]
+) -> bool:
+    """Whether a product is c**n * log(c) * ... at c = 0 and n > 0, where its limit is zero.
 
-    def bound(arg: tuple[str, int], least: int) -> str:
-        return arg[0] if arg[1] >= least else f"({arg[0]})"
-
-    if op == "number":
-        return str(args[0]), 3 if args[0].q == 1 and args[0] >= 0 else 1
-    if op == "ball":
-        return f"[{decimal(args[0], 20)} +/- {decimal(args[1], 3)}]", 3
-    if op in _LEAVES:
-        return args[0] if args else op, 3
-    if op == "add":
-        terms = (f"- {text[1:]}" if text[0] == "-" else f"+ {text}" for text, _ in args[1:])
-        return " ".join([args[0][0], *terms]), 0
-    if op == "mul":
-        first, *rest = (bound(arg, 1) for arg in args)
-        text = first + "".join(x[1:] if x.startswith("1/") else f"*{x}" for x in rest)
-        return "-" + text[3:] if text.startswith("-1*") else text, 1
-    if op != "pow":
-        return f"{op}({args[0][0]})", 3
-    if args[1][0] == "1/2":
-        return f"sqrt({args[0][0]})", 3
-    if args[1][0] == "-1":
-        return f"1/{bound(args[0], 2)}", 1
-    return f"{bound(args[0], 3)}**{bound(args[1], 3)}", 2
+    That is the derivative of c**n in n, as when a Hill coefficient is fitted.
+    """
+    for log in product.args:
+        if (inner := operands(log, "log")) and substitute(inner[0], values, memo) == ZERO:
+            others = [factor for factor in product.args if factor is not log]
+            for factor in others:  # each must have a value of its own
+                substitute(factor, values, memo)
+            powers = filter(None, (operands(factor, "pow") for factor in others))
+            return any(
+                base == inner[0] and is_plainly_positive(substitute(exponent, values, memo))
+                for base, exponent in powers
+            )
+    return False

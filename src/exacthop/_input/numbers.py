@@ -12,12 +12,16 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq, fmpz
 
-from .._errors import ExactHopError, LimitError, ModelError
+from .._errors import ExactHopError, ModelError
 from .._support.text import brief
 from . import expression as ex
-from .enclose import settle
-from .expression import Expr, Number
-from .parser import canonical_name, parse
+from .enclose import check_real as check_real
+from .names import SymbolName, canonical_name
+from .node import Expr, Number, too_deep
+from .parser import parse
+
+_PLAIN_TYPES = frozenset([int, float, str, Fraction, Decimal, fmpz, np.float64, np.int64])
+_SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}
 
 
 def to_number(value: Any) -> Number:
@@ -44,14 +48,26 @@ def about(what: str, error: ExactHopError) -> ExactHopError:
     return type(error)(f"{what}: {error}")
 
 
-def check_real(number: Number) -> None:
-    if isinstance(number, Expr) and not number.names:
-        settle(number)
+def carries_units(value: object) -> bool:
+    """Whether it is a quantity of Pint, Astropy, unyt, pymatgen, Brian or the like."""
+    return type(value) not in _PLAIN_TYPES and any(
+        hasattr(type(value), mark) or mark in getattr(value, "__dict__", ())
+        for mark in ("unit", "units", "dimensionality", "dimensions")
+    )
+
+
+def _has_units(value: object) -> ModelError:
+    return ModelError(
+        f"{brief(value)} is not a number but a quantity with units; convert all values to one "
+        "system of units, and give their magnitudes"
+    )
 
 
 def _convert(value: Any) -> Number:
     if isinstance(value, fmpq | Expr):
         return value
+    if carries_units(value):
+        raise _has_units(value)
     if isinstance(value, str):
         return parse(value)
     if isinstance(value, bool | np.bool_ | np.timedelta64):
@@ -115,9 +131,7 @@ def _from_ball(ball: arb) -> Number:
 
 def _from_sympy(node: Any, depth: int) -> Number:
     if depth > ex.MOST_DEPTH:
-        raise LimitError(
-            f"the expression nests more than the limit of {ex.MOST_DEPTH} operations; simplify it"
-        )
+        raise too_deep()
     kind = type(node).__name__
     if node.is_Rational:
         return fmpq(int(node.p), int(node.q))
@@ -127,22 +141,36 @@ def _from_sympy(node: Any, depth: int) -> Number:
     if node.is_Dummy:
         raise ModelError("parameters go by name, which a SymPy Dummy lacks; use a Symbol")
     if node.is_Symbol:
-        return ex.name(canonical_name(str(node)))
+        return ex.name(_symbol_name(node))
+    if kind in ("Quantity", "PhysicalConstant"):
+        raise _has_units(node)
     if kind in ("Pi", "Exp1"):
         return ex.PI if kind == "Pi" else ex.call("exp", ex.ONE)
     if kind == "ImaginaryUnit":
         raise ModelError("the value is complex, and must be real")
     if kind in ("NaN", "Infinity", "NegativeInfinity", "ComplexInfinity"):
         raise _not_finite(node)
-    known = kind in ex.FUNCTIONS and len(node.args) == 1 and type(node).__module__ is not None
+    function = _SYMPY_FUNCTIONS.get(kind, kind)
+    # A function that the user declared, such as Function("exp"), has no module.
+    known = function in ex.FUNCTIONS and type(node).__module__ is not None
+    known = known and (len(node.args) == 1 or function in ("min", "max"))
     if not (known or node.is_Add or node.is_Mul or node.is_Pow):
         raise ModelError(f"unknown function {brief(kind)} (known: {', '.join(ex.FUNCTIONS)})")
     args = [_from_sympy(arg, depth + 1) for arg in node.args]
     if known:
-        return ex.call(kind, *args)
+        return ex.call(function, *args)
     if node.is_Pow:
         return ex.power(*args)
     return ex.add(args) if node.is_Add else ex.multiply(args)
+
+
+def _symbol_name(symbol: Any) -> SymbolName:
+    name = SymbolName(canonical_name(str(symbol)))
+    if type(symbol).__name__ == "Symbol":
+        for assumption in ("positive", "real"):
+            if symbol == type(symbol)(str(name), **{assumption: True}):
+                name.assumption = assumption
+    return name
 
 
 class _LowestTerms:

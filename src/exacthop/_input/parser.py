@@ -3,13 +3,14 @@
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = {"+" | "-"} atom [("**" | "^") signed]
-atom    = literal | name | function "(" sum ")" | "(" sum ")"
+atom    = literal | name | function "(" sum {"," sum} ")" | "(" sum ")"
+
+Superscript digits after an atom are an exponent. docs/formulas.md describes the tokens.
 """
 
 from __future__ import annotations
 
 import re
-import unicodedata
 from typing import NoReturn
 
 from flint import fmpq, fmpz
@@ -18,32 +19,50 @@ from .._errors import LimitError, ModelError
 from .._support.text import brief
 from . import expression as ex
 from .expression import Number
+from .names import NOT_FINITE, QUOTED, RESERVED_FUNCTIONS, SUPERSCRIPTS, WORD, is_identifier
+from .names import canonical_name as canonical_name
+from .names import name_hint as name_hint
 
 MOST_NESTING = 100
 
-_LITERAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_SIGNED_LITERAL = re.compile(rf"[+-]?{_LITERAL}")
-_TOKEN = re.compile(rf"(?P<literal>{_LITERAL})|(?P<word>\w+)|\*\*|\S")
+_MANTISSA = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)"
+_SIGNED_LITERAL = re.compile(rf"[+-]?{_MANTISSA}(?:[eE][+-]?[0-9]+)?")
+# Only as the whole text, since 2d-3 inside an expression is more likely 2*d - 3.
+_FORTRAN_LITERAL = re.compile(r"\s*([+-]?[0-9]*\.[0-9]+)[dD]([+-][0-9]+)\s*")
+_TOKEN = re.compile(
+    rf"(?P<literal>{_MANTISSA}(?:(?:[eE]|\*\^)[+-]?[0-9]+)?)"  # 1.5*^-3 is Mathematica's
+    rf"|(?P<superscript>[⁺⁻]?[{SUPERSCRIPTS}]+)|(?P<word>{WORD})|(?P<quoted>{QUOTED})|\*\*|\S"
+)
 _TYPESET = str.maketrans("−×·⋅", "-***")
-_NOT_FINITE = ("nan", "inf", "infinity")
-
-
-def canonical_name(text: str) -> str:
-    """The form that Python gives a keyword argument, so that `subs(µ=1)` finds `µ`."""
-    return unicodedata.normalize("NFKC", text)
+_LOWERED = str.maketrans(SUPERSCRIPTS + "⁺⁻", "0123456789+-")
+_ADVICE_BY_MARK = {
+    "[]{}": "use round brackets",
+    "|": "write abs(x) for |x|",
+    "√": "write sqrt(x)",
+    ",": "a decimal point is written '.', and only min and max take several arguments",
+    "%": "write a percentage as a fraction",
+    "±": "give one value, without its uncertainty",
+    "–—": "write a minus sign as '-'",
+    "÷": "write a quotient with '/'",
+    "\\": "LaTeX is not read; write exp(x), a/b and plain names",
+    "'′’∆": "put such a name between backticks, as in `k'`",
+    "`": "a name that opens with a backtick must close with one",
+}
 
 
 def parse(text: str) -> Number:
     """The exact value of a number or an expression.
 
     >>> parse("0.1"), parse("2^-3 + sqrt(9/4)"), parse("k*exp(-E/2)")
-    (1/10, 13/8, k*exp(-1/2*E))
+    (1/10, 13/8, k*exp(-E/2))
     >>> parse("2*(a + )")
     Traceback (most recent call last):
     exacthop.ModelError: expected a number, a name or '(' at character 8 of '2*(a + )'
     """
     if _SIGNED_LITERAL.fullmatch(text):
         return _literal(text)
+    if match := _FORTRAN_LITERAL.fullmatch(text):
+        return _literal(f"{match[1]}e{match[2]}")
     return _Parser(text).whole()
 
 
@@ -70,30 +89,48 @@ class _Parser:
         self.text = text
         self.matches = _TOKEN.finditer(text.translate(_TYPESET))
         self.nesting = 0
-        self.token = ""
+        self.previous = self.token = ""
         self.kind: str | None = None
         self.position = 0
         self.take()
 
     def take(self) -> str:
         """Move on by one token, and return the one that was current. The end is ''."""
-        taken, match = self.token, next(self.matches, None)
+        self.previous, match = self.token, next(self.matches, None)
         if match is None:
             self.token, self.kind, self.position = "", None, len(self.text)
         else:
             self.token, self.kind, self.position = match[0], match.lastgroup, match.start()
-        return taken
+        return self.previous
 
-    def fail(self, problem: str, position: int | None = None, hint: str = "") -> NoReturn:
-        position = self.position if position is None else position
+    def fail(self, problem: str, position: int | None = None, advice: str = "") -> NoReturn:
+        """Report a problem at `position` or, by default, at the current token."""
+        if position is None:
+            position, advice = self.position, self.advice()
         where = "the end" if position >= len(self.text) else f"character {position + 1}"
+        hint = f" ({advice})" if advice else ""
         raise ModelError(f"{problem} at {where} of {brief(self.text)}{hint}")
+
+    def advice(self) -> str:
+        """What to write in place of the current token, which does not fit."""
+        before, token = self.previous[:20], self.token[:20]
+        if before.lower() in ex.FUNCTIONS and (token in ("[", "{") or self.kind):
+            return f"write {before.lower()}(...), with round brackets"
+        if token == "." and before in ("np", "numpy", "math", "sp", "sympy", "Math"):
+            return f"leave out '{before}.'"
+        if self.kind in ("literal", "word", "quoted") or token == "(":
+            return (
+                f"a product needs a *, as in {before}*{token}"
+                if self.kind
+                else ("a product needs a *")
+            )
+        found = (text for marks, text in _ADVICE_BY_MARK.items() if token and token in marks)
+        return next(found, "")
 
     def whole(self) -> Number:
         value = self.sum()
         if self.token:
-            hint = " (a product needs a *)" if self.kind or self.token == "(" else ""
-            self.fail(f"unexpected {brief(self.token)}", hint=hint)
+            self.fail(f"unexpected {brief(self.token)}")
         return value
 
     def sum(self) -> Number:
@@ -120,39 +157,57 @@ class _Parser:
         while self.token in ("+", "-"):
             negative ^= self.take() == "-"
         value = self.atom()
-        if self.token in ("**", "^"):
+        if self.kind == "superscript":
+            value = ex.power(value, _literal(self.take().translate(_LOWERED)))
+        elif self.token in ("**", "^"):
             self.take()
             value = ex.power(value, self.signed())
         self.nesting -= 1
         return ex.negate(value) if negative else value
 
     def atom(self) -> Number:
+        start = self.position
         if self.kind == "literal":
-            return _literal(self.take())
-        function = None
+            return _literal(self.take().replace("*^", "e"))
+        if self.kind == "quoted":  # from the text itself, whose typeset signs are as they were
+            inside = self.text[start + 1 : start + len(self.take()) - 1]
+            return ex.name(canonical_name(inside.replace("``", "`")))
         if self.kind == "word":
-            start = self.position
             word = self.take()
-            if self.token != "(":
-                return self.name(word, start)
-            if word not in ex.FUNCTIONS:
-                known = ", ".join(ex.FUNCTIONS)
-                self.fail(f"unknown function {brief(word)}", start, f" (known: {known})")
-            function = word
+            return self.call(word, start) if self.token == "(" else self.name(word, start)
         if self.token != "(":
             self.fail("expected a number, a name or '('")
+        return self.arguments(several=False)[0]
+
+    def arguments(self, *, several: bool) -> list[Number]:
+        """What stands between the current opening bracket and its closing one."""
         self.take()
-        value = self.sum()
+        values = [self.sum()]
+        while several and self.token == ",":
+            self.take()
+            values.append(self.sum())
         if self.token != ")":
             self.fail("expected ')'")
         self.take()
-        return value if function is None else ex.call(function, value)
+        return values
+
+    def call(self, function: str, start: int) -> Number:
+        if function not in ex.FUNCTIONS:
+            advice = f"known: {', '.join(ex.FUNCTIONS)}; a product needs a *"
+            if function.lower() in ex.FUNCTIONS:
+                advice = f"write {function.lower()}"
+            self.fail(f"unknown function {brief(function)}", start, advice)
+        several = function in ("min", "max")
+        values = self.arguments(several=several)
+        if several and len(values) < 2:
+            self.fail(f"{function} needs two or more arguments", start)
+        return ex.call(function, *values)
 
     def name(self, word: str, start: int) -> Number:
-        if word in ex.FUNCTIONS:
+        if word in RESERVED_FUNCTIONS:
             self.fail(f"expected '(' after {word}")
-        if word.lower() in _NOT_FINITE:
+        if word.lower() in NOT_FINITE:
             raise ModelError(f"{brief(word)} is not a finite number")
-        if not word.isidentifier():
+        if not is_identifier(word):
             self.fail(f"{brief(word)} is not a valid name", start)
         return ex.PI if word == "pi" else ex.name(canonical_name(word))
