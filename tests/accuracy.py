@@ -7,9 +7,9 @@ import numpy as np
 import reference
 
 import exacthop as eh
-from exacthop._backends.doubles.driver import estimated
+from exacthop._backends.doubles.driver import by_kernel
 from exacthop._backends.routes import Route
-from exacthop._quantities.protocol import TransportQuantity
+from exacthop._quantities.transport import TransportQuantity
 from exacthop._support.runtime import Job
 
 
@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
 
 
 def falls_back(model):
-    return estimated(Route(TransportQuantity(model.dimension), model._network), Job()) is None
+    return by_kernel(Route(TransportQuantity(model.dimension), model._network), Job()) is None
 
 
 def balls_hold(found, exact, digits):

@@ -17,7 +17,11 @@ from exacthop._backends.exact.multimodular import ModularRun
 from exacthop._backends.objects import Field
 from exacthop._backends.routes import Route
 from exacthop._input.columns import to_rationals
-from exacthop._quantities import protocol as quantity
+from exacthop._quantities.coefficients import Characteristic
+from exacthop._quantities.cumulants import CumulantsQuantity
+from exacthop._quantities.protocol import flat_entries
+from exacthop._quantities.stationary import Probabilities
+from exacthop._quantities.transport import TransportQuantity
 from exacthop._support.runtime import Job
 
 PLANE = [
@@ -111,7 +115,7 @@ def test_a_chain_given_as_jumps_takes_the_product():
         for a, b, rate, step in samples.chain_jumps(*[[1, 2] * 9] * 2)
     ]
     random.Random(1).shuffle(jumps)
-    assert Route(quantity.TransportQuantity(1), eh.Model(jumps)._network).chain.period == 18
+    assert Route(TransportQuantity(1), eh.Model(jumps)._network).chain.period == 18
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -176,7 +180,7 @@ def test_primes_that_divide_a_pivot(count, simd):
         for a in range(40)
         for hop, rate in ((1, a + 1), (7, 5), (-3, product - a - 6))
     ]
-    run = ModularRun(quantity.TransportQuantity(1), IntegerNetwork(eh.Model(jumps)._network))
+    run = ModularRun(TransportQuantity(1), IntegerNetwork(eh.Model(jumps)._network))
     assert len(run.residues(primes(12), Job())[0]) == 12 - count
     expected = reference.dense_transport(jumps)
     assert tuple(map(reference.to_fraction, run.exact(Job()))) == expected == values(jumps)
@@ -188,11 +192,11 @@ def test_residues_against_fractions_and_within_their_bounds(seed, simd):
     n, d = rng.choice((1, 2, 9, 20)), rng.randint(1, 3)
     network = eh.Model(samples.random_model(rng, n, d))._network
     scaled = IntegerNetwork(network)
-    kinds = quantity.TransportQuantity(d), quantity.Characteristic(d), quantity.Cumulants(6)
-    for kind in (*kinds, quantity.Probabilities(n)):
+    kinds = TransportQuantity(d), Characteristic(d), CumulantsQuantity(6)
+    for kind in (*kinds, Probabilities(n)):
         found = ModularRun(kind, scaled).exact(Job())
         expected = Route(kind, network).evaluate(Field(fmpq(0), fmpq(1), 1), to_rationals, Job())
-        assert [x * scaled.unit(entry) for x, entry in zip(found, kind.entries())] == expected
+        assert [x * scaled.unit(entry) for x, entry in zip(found, flat_entries(kind))] == expected
 
 
 def test_irrational_input_is_refused():

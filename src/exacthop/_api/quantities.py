@@ -13,10 +13,13 @@ from .._errors import LimitError, ModelError
 from .._input.numbers import read_number
 from .._model.builders import read_count
 from .._model.model import Model, check_model
-from .._network.classes import closed_parts, transient_note, warn_transient
+from .._network.classes import closed_parts, has_transient_states, transient_note, warn_transient
 from .._network.intake import is_vector
 from .._network.network import Network
-from .._quantities import protocol as quantity
+from .._quantities.coefficients import Characteristic, unpack
+from .._quantities.cumulants import CumulantsQuantity
+from .._quantities.stationary import Probabilities
+from .._quantities.tensors import check_dimension
 from .._results.base import as_array, as_tensor, as_vector
 from .._results.coefficients import Coefficients
 from .._results.cumulants import Cumulants
@@ -52,7 +55,7 @@ def transport(
     '1.64705882352941176470588235294'
     """
     arithmetic = choose(check_model(model)._network, check_precision(precision))
-    quantity.check_dimension(model.dimension)
+    check_dimension(model.dimension)
     with Job(workers, progress) as job:
         warn_transient(transient_note(model._live))
         return Transport(single.drift(model, arithmetic, job), (model, arithmetic))
@@ -80,12 +83,12 @@ def coefficients(
     arithmetic = choose(check_model(model)._network, check_precision(precision))
     network = model._live.network
     d, scalar = network.dimension, network.scalar
-    quantity.check_dimension(d)
-    characteristic = quantity.Characteristic(d)
+    check_dimension(d)
+    characteristic = Characteristic(d, has_transient_states(network.graph))
     with Job(workers, progress) as job:
         warn_transient(transient_note(model._live))
         values = compute(characteristic, network, arithmetic, job, method)
-    c1, c2, dc0, dc1, d2c0 = characteristic.unpack(name_all(values, model._network, arithmetic))
+    c1, c2, dc0, dc1, d2c0 = unpack(d, name_all(values, model._network, arithmetic))
     raw = c1, c2, as_vector(dc0, scalar), as_vector(dc1, scalar), as_tensor(d2c0, d, scalar)
     return Coefficients(raw, (model, arithmetic))
 
@@ -111,7 +114,7 @@ def stationary(
     with Job(workers, progress) as job:
         warn_transient(transient_note(model._live))
         part = closed_parts(model._live)[0]
-        probabilities = quantity.Probabilities(part.network.graph.n)
+        probabilities = Probabilities(part.network.graph.n)
         values = as_array(compute(probabilities, _rates_only(part.network), arithmetic, job))
     if part.states is not None:
         every = as_array([zero_of(arithmetic)]).repeat(whole.graph.n)
@@ -168,5 +171,5 @@ def cumulants(
         network = network if weights is None else network.along(weights)
         # The second cumulant is the scale of the first.
         count = order if arithmetic in ("exact", "formula") else max(order, 2)
-        values = compute(quantity.Cumulants(count), network, arithmetic, job)
+        values = compute(CumulantsQuantity(count), network, arithmetic, job)
     return Cumulants(tuple(name_all(values[:order], model._network, arithmetic)), None)

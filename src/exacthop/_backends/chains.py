@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._ext import transfer
-from .._quantities.protocol import Scalar, pairs
+from .._quantities.tensors import pairs
+from .._support.reduce import balanced
 from .._support.runtime import Job
-from .objects import Field, balanced
+from .objects import Field, Scalar
 
 Matrix = list[Scalar]  # 2 x 2 by rows, each entry as its coefficients of 1, x and x^2
 Trace = Sequence[Scalar]  # the product of left, the product of right, c1 and c2

@@ -18,12 +18,13 @@ from .._model.builders import read_count
 from .._network.classes import recurrent_state
 from .._network.network import Graph, Network
 from .._plan.chain import Chain, find_chain
-from .._quantities.protocol import Characteristic, Scalar
+from .._quantities.coefficients import Characteristic
 from .._support.precision import working
+from .._support.reduce import balanced
 from .._support.runtime import Job, check_limits
 from .._support.text import brief
 from .chains import chain_coefficients
-from .objects import Field, ObjectSystem, balanced
+from .objects import Field, ObjectSystem, Scalar
 
 MOST_SECONDS = 3600.0  # elimination gives the same answer, so a longer wait is a mistake
 MOST_STATES = 2000  # the search recurses once for each

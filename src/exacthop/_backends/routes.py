@@ -10,17 +10,25 @@ from .._input.columns import Column, objects
 from .._network.network import Network
 from .._plan.chain import Chain, find_chain
 from .._plan.plan import analyse
-from .._quantities.protocol import Characteristic, Quantity, Scalar, TransportQuantity, effort
+from .._quantities.coefficients import to_transport
+from .._quantities.protocol import Quantity, flatten
 from .._support.runtime import Job
 from .chains import Trace, chain_coefficients, chain_trace
-from .objects import Field, ObjectSystem
+from .fast_kernels import fast_kernels
+from .objects import Field, ObjectSystem, Scalar
 
 Method = Literal["auto", "enumerate", "eliminate"]
 Lift = Callable[[Column], list[Scalar]]  # takes numbers into a Field
 
 
 class Route:
-    """The way from a network to a quantity, which may be taken in many fields."""
+    """The way from a network to a quantity, which may be taken in many fields.
+
+    Values are listed as by `flatten`. A backend that learns the model's stiffness on its way, the
+    longest wait times the quickest rate, leaves it in `stiffness`.
+    """
+
+    stiffness: float | None = None
 
     def __init__(self, quantity: Quantity, network: Network, method: Method = "auto") -> None:
         self.quantity, self.network, self.method = quantity, network, method
@@ -28,9 +36,8 @@ class Route:
     @cached_property
     def chain(self) -> Chain | None:
         """The network as a chain, if the product of its transfer matrices is the way."""
-        if self.method == "enumerate" or not isinstance(
-            self.quantity, TransportQuantity | Characteristic
-        ):
+        by_determinant = fast_kernels(self.quantity).determinant in ("coefficients", "transport")
+        if self.method == "enumerate" or not by_determinant:
             return None
         return find_chain(self.network)
 
@@ -47,7 +54,7 @@ class Route:
         graph, jumps = self.network.graph, len(self.network.rate)
         if self.chain:
             return 12 * graph.n, jumps, 0
-        plan, cost = graph.derived(analyse), effort(self.quantity)
+        plan, cost = graph.derived(analyse), self.quantity.effort()
         operations = plan.work * cost.factorisations + 2 * plan.entries * cost.solves
         held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * cost.solves
         return operations + (jumps + graph.n) * cost.sweeps, held, plan.depth
@@ -65,11 +72,16 @@ class Route:
             from .enumeration import enumerated
 
             return enumerated(self.network, rates, steps, field, job)
-        return self.quantity.evaluate(ObjectSystem(self.network.graph, rates, steps, field, job))
+        system = ObjectSystem(self.network.graph, rates, steps, field, job, self.quantity.roots)
+        return flatten(self.quantity.evaluate(system))
+
+    def finish(self, values: list[Scalar], lift: Lift) -> list[Scalar]:
+        """The quantity's last step, on values that `evaluate` gave."""
+        return self.quantity.finish(values, lift(objects(self.quantity.constants)))
 
     def from_trace(self, trace: Trace, field: Field, lift: Lift) -> list[Scalar]:
         assert self.chain
         values = chain_coefficients(trace, lift(objects(self.chain.winding)), field.zero)
-        if isinstance(self.quantity, TransportQuantity):
-            return Characteristic(self.quantity.d).drift(values)
+        if fast_kernels(self.quantity).determinant == "transport":
+            return to_transport(self.network.dimension, values)
         return values

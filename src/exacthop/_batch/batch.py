@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._errors import ExactHopError
 from .._input.expression import Number
 from .._model.model import Model
-from .._quantities.protocol import check_dimension
+from .._quantities.tensors import check_dimension
 from .._results.convert import restore, store
 from .._support.precision import Precision
 from .._support.runtime import Job, check_limits

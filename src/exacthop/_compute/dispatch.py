@@ -8,10 +8,12 @@ from typing import Any, Literal
 from .._backends.certified.arb_search import certified
 from .._backends.doubles.driver import doubles
 from .._backends.exact.driver import rationals
+from .._backends.objects import Scalar
 from .._backends.routes import Method, Route
 from .._input.expression import Expr, Number
 from .._network.network import Network, irrational
-from .._quantities.protocol import Quantity, Scalar, TransportQuantity, discrete
+from .._quantities.protocol import Quantity
+from .._quantities.transport import DiscreteTransport
 from .._support.precision import Precision
 from .._support.runtime import Job
 
@@ -71,14 +73,14 @@ def compute_discrete(
     network: Network, arithmetic: Arithmetic, drift: Sequence[Scalar], tau: Number, job: Job
 ) -> Sequence[Scalar]:
     """The upper triangle of D^D, from the entries of TransportQuantity or, if they cancel, anew."""
-    d = network.dimension
+    quantity = DiscreteTransport(network.dimension, tau)
     if arithmetic in ("exact", "formula"):
-        *drift, exact_tau = exact_operands(arithmetic, drift, tau, "tau")
-        return discrete(d, drift, exact_tau)
-    route = Route(TransportQuantity(d), network)
+        *drift, half = exact_operands(arithmetic, drift, quantity.constants[0], "tau")
+        return quantity.finish(drift, [half])[len(drift) :]
+    route = Route(quantity, network)
     if isinstance(arithmetic, int):
-        return certified(route, arithmetic, job, tau=tau, known=drift)[0]
-    return doubles(route, job, tau)
+        return certified(route, arithmetic, job, known=drift)[0][len(drift) :]
+    return doubles(route, job)[len(drift) :]
 
 
 def exact_operands(

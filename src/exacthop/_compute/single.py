@@ -9,7 +9,8 @@ from flint import arb
 
 from .._backends.certified.arb_search import certified, correct_digits, too_wide
 from .._backends.certified.rounding import DIGITS, to_double
-from .._backends.doubles.driver import relative_drift
+from .._backends.doubles.driver import doubles
+from .._backends.objects import Scalar
 from .._backends.routes import Route
 from .._errors import ModelError
 from .._input.enclose import enclose_to
@@ -18,7 +19,8 @@ from .._model.model import Model
 from .._network.classes import closed_parts
 from .._network.network import Network
 from .._network.timestep import check_time_step
-from .._quantities.protocol import Characteristic, Scalar, TransportQuantity
+from .._quantities.coefficients import Characteristic, to_transport
+from .._quantities.transport import RelativeTransport, TransportQuantity
 from .._results.base import as_entries, as_tensor, as_vector
 from .._support.precision import bits_for, working
 from .._support.runtime import Job
@@ -47,7 +49,7 @@ def certified_drift(
 ) -> list[arb]:
     """The entries of TransportQuantity, from balls around the coefficients if those are narrow enough."""
     with working(bits_for(digits) + 64):
-        known = characteristic.drift(values)
+        known = to_transport(characteristic.d, values)
     return certified(
         Route(TransportQuantity(model.dimension), recurrent(model)), digits, Job(), known=known
     )[0]
@@ -77,7 +79,7 @@ def randomness(
     require_value(step, "the step", arithmetic)
     values = as_entries(*fields)
     if arithmetic == "double":
-        values = relative_drift(Route(TransportQuantity(1), recurrent(model)), job)
+        values = list(map(arb, doubles(Route(RelativeTransport(1), recurrent(model)), job)))
     if 0 in values[0] if isinstance(values[0], arb) else not values[0]:
         raise ModelError(
             "the randomness 2D / (step V) does not exist: V is zero, as far as can be told"

@@ -7,8 +7,9 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .._backends.objects import Scalar
 from .._input.columns import objects
-from .._quantities.protocol import Scalar, pairs
+from .._quantities.tensors import pairs
 from .._support.storage import FORMAT, Frozen, check_format
 from .convert import convert, restore, show, store
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._compute import single
-from .._quantities.protocol import Characteristic
+from .._quantities.coefficients import Characteristic, to_transport
 from .._support.runtime import Job
 from .base import Result, as_entries
 from .transport import Transport
@@ -63,5 +63,5 @@ class Coefficients(Result):
         if isinstance(arithmetic, int):
             drift = single.certified_drift(model, arithmetic, characteristic, values)
         else:
-            drift = characteristic.drift(values)
+            drift = to_transport(network.dimension, values)
         return Transport(single.drift_fields(network, drift), self._origin, self._form)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._input.expression import Expr
 from .._network.network import Network
-from .._quantities.protocol import pairs
+from .._quantities.tensors import pairs
 from .._support.runtime import optional
 from .convert import convert, each
 

@@ -8,7 +8,7 @@ from flint import arb
 
 from .._errors import PrecisionError
 
-_SMALLEST = 5e-312  # the spacing of doubles is 1e-12 of this
+SMALLEST = 5e-312  # the spacing of doubles is 1e-12 of this
 
 
 def out_of_range(value: arb) -> PrecisionError:
@@ -18,12 +18,17 @@ def out_of_range(value: arb) -> PrecisionError:
     )
 
 
-def to_double(value: arb, scale: arb | None = None) -> float:
-    """The nearest double, or 0 for a ball about 0. Underflow must be negligible beside `scale`."""
+def to_double(value: arb, scale: arb | None = None, flush: bool = False) -> float:
+    """The nearest double, or 0 for a ball about 0.
+
+    Underflow must be negligible beside `scale`, unless `flush` lets it give 0.
+    """
     if 0 in value:
         return 0.0
     size = abs(value)
-    if size > 1.7976931348623157e308 or (size < _SMALLEST and not (scale and scale > _SMALLEST)):
+    if flush and size < SMALLEST:
+        return 0.0
+    if size > 1.7976931348623157e308 or (size < SMALLEST and not (scale and scale > SMALLEST)):
         raise out_of_range(value)
     rounded = float(value)
     if math.isinf(rounded):

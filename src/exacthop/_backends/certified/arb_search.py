@@ -12,17 +12,19 @@ from flint import arb, arb_mat, fmpq
 
 from ..._errors import PrecisionError
 from ..._ext.transfer import wide_trace
-from ..._input.columns import Column, map_distinct, objects, to_doubles
+from ..._input.columns import Column, expressions, map_distinct, objects, to_doubles, to_rationals
 from ..._input.enclose import enclose, span
-from ..._input.expression import Expr, Number
-from ..._quantities.protocol import discrete
+from ..._input.expression import Expr
+from ..._quantities.cycles import Cycles
+from ..._quantities.protocol import flatten, regroup
+from ..._quantities.scales import Scale
 from ..._support.precision import bits_for, working
 from ..._support.runtime import Job, check_limits
 from ..exact.driver import product_nanoseconds, rationals
 from ..objects import Field
 from ..routes import Route
-from .scales import Scale, discrete_scales, scales
-from .zeros import is_flat, vanishing
+from .scales import ball_scales
+from .zeros import vanishing
 
 _SPARE_BITS = 4  # so that a product or quotient of results still has all its digits
 _MOST_EXTRA_BITS = 2**19  # for irrational input, where no bound ends the search
@@ -34,16 +36,16 @@ def certified(
     digits: int,
     job: Job,
     *,
-    tau: Number | None = None,
     known: Sequence[arb] | None = None,
     lenient: bool = False,
 ) -> tuple[list[arb], list[Scale]]:
-    """Balls around the entries of the route's quantity or, with `tau`, around those of D^D.
+    """Balls around the entries of the route's quantity, finished and flattened.
 
     Each has `digits` digits, or is a zero to that many digits of its scale. With `lenient`,
-    digits of the scale are enough for any entry. `known` balls are tried first.
+    digits of the scale are enough for any entry. `known` balls, not yet finished,
+    are tried first.
     """
-    search = _Search(route, digits, tau, lenient, job)
+    search = _Search(route, digits, lenient, job)
     for first_try in search.shortcuts(known):
         with working(search.bits):
             values, sizes = search.finish(first_try)
@@ -83,18 +85,16 @@ def _height(column: Column) -> float:
 
 
 class _Search:
-    def __init__(
-        self, route: Route, digits: int, tau: Number | None, lenient: bool, job: Job
-    ) -> None:
+    def __init__(self, route: Route, digits: int, lenient: bool, job: Job) -> None:
         self.route, self.network, self.job = route, route.network, job
-        self.digits, self.tau, self.lenient = digits, tau, lenient
+        self.digits, self.lenient = digits, lenient
         self.need = bits_for(digits) + _SPARE_BITS
         self.operations, self.held, depth = route.size()
         # Radii grow by a fraction of a bit with each division, whatever the true error.
         self.bits = self.need + 40 + 3 * self.network.graph.n.bit_length() + depth // 2
-        self.inexact = self.network.expressions() | ({tau} if isinstance(tau, Expr) else set())
+        self.inexact = self.network.expressions() | expressions(objects(route.quantity.constants))
         self.uncertain = any(number.uncertain for number in self.inexact)
-        self.flat: dict[int, bool] = {}
+        self.cycles = Cycles(self.network)
 
     def shortcuts(self, known: Sequence[arb] | None) -> Iterator[Sequence[arb]]:
         """Balls that cost little, and may be good enough."""
@@ -148,32 +148,25 @@ class _Search:
 
     def exactly(self) -> tuple[list[arb], list[Scale]]:
         """Exact values are the quickest where they are hardly longer than the balls."""
-        drift = values = rationals(self.route.quantity, self.network, self.job, self.route.method)
-        if self.tau is not None:
-            values = discrete(self.network.dimension, drift, self.tau)
+        values = rationals(self.route.quantity, self.network, self.job, self.route.method)
+        values = self.route.finish(values, to_rationals)
         with working(self.need + 32):
             balls = list(map(arb, values))
-            return balls, self.scales(list(map(arb, drift)), balls)
-
-    def scales(self, base: Sequence[arb], values: Sequence[arb]) -> list[Scale]:
-        if self.tau is None:
-            return scales(self.route.quantity, self.network, values)
-        return discrete_scales(self.network.dimension, base, values)
+            return balls, ball_scales(self.route.quantity, self.network, balls)
 
     def finish(self, base: Sequence[arb]) -> tuple[list[arb], list[Scale]]:
-        """The entries that were asked for, with exact zeros along flat axes, and their scales."""
-        d, values = self.network.dimension, list(base)
-        axes = [entry.axes for entry in self.route.quantity.entries()]
-        for m in range(d):
-            if all(0 in x for x, along in zip(values, axes) if along == (m, m)):
-                if m not in self.flat:
-                    self.flat[m] = is_flat(self.network, m)
-                if self.flat[m]:
-                    values = [arb(0) if m in along else x for x, along in zip(values, axes)]
-        base = values
-        if self.tau is not None:
-            values = discrete(d, base, _lift(objects([self.tau]))[0])
-        return values, self.scales(base, values)
+        """The finished values, with the zeros that the graph implies, and their scales."""
+        quantity = self.route.quantity
+        blocks = regroup(quantity, self.route.finish(list(base), _lift))
+        for index, block in enumerate(blocks):
+            if any(0 in x and not x.is_exact() for x in flatten([block])):
+                zeros = quantity.zeros(index, self.cycles)
+                if isinstance(block, np.ndarray):
+                    block[np.broadcast_to(zeros, block.shape)] = arb(0)
+                elif zeros:
+                    blocks[index] = arb(0)
+        values = flatten(blocks)
+        return values, ball_scales(quantity, self.network, values)
 
     def is_settled(self, value: arb, scale: Scale) -> bool:
         if value.is_finite() and value.rel_accuracy_bits() >= self.need:
@@ -193,7 +186,7 @@ class _Search:
 
     @cached_property
     def zero(self) -> list[bool]:
-        return vanishing(self.route, self.tau, self.job)
+        return vanishing(self.route, self.job)
 
     @cached_property
     def depth(self) -> float:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from ..._input.expression import Number
+import numpy as np
+
+from ..._quantities.protocol import flatten, regroup
 from ..._support.precision import working
 from ..._support.rounding import to_double
 from ..._support.runtime import Job
@@ -12,7 +14,13 @@ from .arb_search import certified
 DIGITS = 13
 
 
-def rounded(route: Route, job: Job, tau: Number | None = None) -> list[float]:
-    values, scales = certified(route, DIGITS, job, tau=tau, lenient=True)
+def rounded(route: Route, job: Job) -> list[float]:
+    """The finished values as doubles. In a vector, an element that is too small for one is 0."""
+    values, scales = certified(route, DIGITS, job, lenient=True)
+    blocks = regroup(route.quantity, values)
+    in_vector = flatten([np.ones(len(x), bool) if np.ndim(x) else False for x in blocks])
     with working(64):
-        return [to_double(x, None if s.strict else s.size) for x, s in zip(values, scales)]
+        return [
+            to_double(x, None if scale.strict else scale.size, flush)
+            for x, scale, flush in zip(values, scales, in_vector)
+        ]

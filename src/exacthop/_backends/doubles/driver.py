@@ -1,24 +1,43 @@
-"""Doubles: the compiled elimination where its error estimate allows, and balls elsewhere."""
+"""Doubles: the fused kernel where its bound allows, and certified balls elsewhere."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
-from flint import arb
 
 from ..._input.columns import Column, Doubles, to_doubles
-from ..._input.expression import Number
-from ..._quantities.protocol import Cumulants, Probabilities, TransportQuantity, pairs
+from ..._input.enclose import nearest_double
+from ..._input.expression import add
+from ..._quantities.protocol import Quantity
+from ..._quantities.tensors import pairs
 from ..._support.runtime import Job
-from ..certified.arb_search import certified
-from ..certified.rounding import DIGITS, rounded
+from ..certified.rounding import rounded
+from ..fast_kernels import fast_kernels
 from ..routes import Route
 from .kernels import DRIFT, RATIO, Goal, Inputs, Kernels, discrete_goal
 from .steps import to_steps
 
-_SHORT_CHAIN = 200  # a longer one is quicker by its product, which has a proven bound
+_SHORT_CHAIN = 200  # a longer one is quicker by the product of its transfer matrices
+
+
+def goal_of(quantity: Quantity) -> Goal | None:
+    """What to ask of the fused kernel for V and D, if it can compute this quantity."""
+    kind = fast_kernels(quantity).doubles
+    if kind == "discrete":
+        return discrete_goal(add(quantity.constants * 2))
+    return {"transport": DRIFT, "relative": RATIO}.get(kind or "")
+
+
+def kernel_values(quantity: Quantity, velocity: Doubles, tensor: Doubles) -> list[Doubles]:
+    """The quantity's finished values at each point, from the kernel's two results."""
+    d = velocity.shape[1]
+    values = [*velocity.T, *(tensor[:, m, s] for m, s in pairs(d))]
+    if fast_kernels(quantity).doubles == "discrete":  # the kernel gave D^D in the place of D
+        with np.errstate(all="ignore"):
+            undone = quantity.finish(values, [-nearest_double(quantity.constants[0])[0]])  # type: ignore[type-var]
+        return [*values[:d], *undone[len(values) :], *values[d:]]  # type: ignore[list-item]
+    return values
 
 
 def _rates(column: Column) -> tuple[Doubles, Doubles | None]:
@@ -28,40 +47,23 @@ def _rates(column: Column) -> tuple[Doubles, Doubles | None]:
         return values[None], None if errors is None else (errors / values).max(keepdims=True)
 
 
-def _drift(route: Route, goal: Goal, job: Job) -> list[float] | None:
-    network = route.network
-    if network.graph.n > _SHORT_CHAIN and route.chain:
+def by_kernel(route: Route, job: Job) -> Sequence[float] | Doubles | None:
+    """The finished values, if the fused kernel has them and can prove them."""
+    quantity, network = route.quantity, route.network
+    if fast_kernels(quantity).doubles is None or (network.graph.n > _SHORT_CHAIN and route.chain):
         return None
-    kernels, d = Kernels(network.graph), network.dimension
+    kernels, d, goal = Kernels(network.graph), network.dimension, goal_of(quantity)
     if not kernels.usable:
         return None
+    if goal is None:
+        return kernels.probabilities(*_rates(network.rate), job)
     inputs = Inputs(*_rates(network.rate), to_steps(network))
-    speed, spread = np.empty((1, d)), np.empty((1, d, d))
-    if len(kernels.transport(inputs, goal, speed, spread, False, job)):
+    velocity, tensor = np.empty((1, d)), np.empty((1, d, d))
+    if len(kernels.transport(inputs, goal, velocity, tensor, False, job)):
         return None
-    return [*speed[0].tolist(), *(spread.item(0, m, s) for m, s in pairs(d))]
+    return [value.item() for value in kernel_values(quantity, velocity, tensor)]
 
 
-def estimated(route: Route, job: Job, tau: Number | None = None) -> Sequence[float] | None:
-    """The entries, or with `tau` those of D^D, if the kernel can vouch for them."""
-    quantity, network = route.quantity, route.network
-    if isinstance(quantity, TransportQuantity):
-        values = _drift(route, DRIFT if tau is None else discrete_goal(tau), job)
-        return values if values is None or tau is None else values[quantity.d :]
-    if isinstance(quantity, Cumulants) and quantity.order == 2:
-        values = _drift(route, DRIFT, job)
-        return None if values is None or values[1] > 5e307 else [values[0], 2 * values[1]]
-    if isinstance(quantity, Probabilities) and (kernels := Kernels(network.graph)).usable:
-        return cast("Sequence[float] | None", kernels.probabilities(*_rates(network.rate), job))
-    return None
-
-
-def doubles(route: Route, job: Job, tau: Number | None = None) -> Sequence[float]:
-    values = estimated(route, job, tau)
-    return rounded(route, job, tau) if values is None else values
-
-
-def relative_drift(route: Route, job: Job) -> list[arb]:
-    """V and D in one dimension, each accurate relative to itself."""
-    values = _drift(route, RATIO, job)
-    return certified(route, DIGITS + 1, job)[0] if values is None else list(map(arb, values))
+def doubles(route: Route, job: Job) -> Sequence[float] | Doubles:
+    values = by_kernel(route, job)
+    return rounded(route, job) if values is None else values

@@ -13,9 +13,11 @@ from ..._ext import tiny
 from ..._input.columns import to_rationals
 from ..._network.network import Network
 from ..._plan.chain import Chain
-from ..._quantities.protocol import Complement, Entry, Quantity, TransportQuantity, effort
+from ..._quantities.coefficients import Complement, to_transport
+from ..._quantities.protocol import Entry, Quantity, flat_entries
 from ..._support.runtime import Job, check_limits
 from ..chains import chain_trace
+from ..fast_kernels import fast_kernels
 from ..objects import Field
 from ..routes import Method, Route
 from .chinese_remainder import TOTAL_BITS
@@ -38,16 +40,13 @@ def product_nanoseconds(bits: float) -> float:
 def rationals(
     quantity: Quantity, network: Network, job: Job, method: Method = "auto"
 ) -> list[fmpq]:
-    graph, n = network.graph, network.graph.n
-    if (
-        n <= _TINY_INTEGERS
-        and isinstance(quantity, TransportQuantity)
-        and _is_short_integers(network)
-    ):
+    graph, n, d = network.graph, network.graph.n, network.dimension
+    is_transport = fast_kernels(quantity).determinant == "transport"
+    if n <= _TINY_INTEGERS and is_transport and _is_short_integers(network):
         rates, *steps = [column.tolist() for column in network.columns()]
         return [fmpq(*entry) for entry in tiny.drift(n, graph.source, graph.target, rates, steps)]
     route = Route(quantity, network, method)
-    few = n <= _TINY and effort(quantity).solves <= 8 and network.rate.dtype != object
+    few = n <= _TINY and quantity.effort().solves <= 8 and network.rate.dtype != object
     if (few and len(network.rate) < 1000) or method == "enumerate":
         return route.evaluate(Field(_ZERO, _ONE, 200), to_rationals, job)
     if route.chain:
@@ -55,7 +54,7 @@ def rationals(
     if n > 20_000:
         _check_size(network)
     scaled = IntegerNetwork(network)
-    complement = Complement(quantity.d) if isinstance(quantity, TransportQuantity) else None
+    complement = Complement(d) if is_transport else None
     run = ModularRun(complement or quantity, scaled)
     # Fractions win when the input numbers are long: residues cost the square of the length.
     each = 250 + 10 * product_nanoseconds(run.bits / 2)
@@ -66,7 +65,7 @@ def rationals(
         job.expect(seconds * 1e9)
         return route.evaluate(Field(_ZERO, _ONE, each), to_rationals, job)
     values = run.exact(job)
-    return _in_units(complement.drift(values) if complement else values, quantity, scaled.unit)
+    return _in_units(to_transport(d, values) if complement else values, quantity, scaled.unit)
 
 
 def _check_size(network: Network) -> None:
@@ -87,7 +86,7 @@ def _is_short_integers(network: Network) -> bool:
 
 
 def _in_units(values: list[fmpq], quantity: Quantity, unit: Callable[[Entry], fmpq]) -> list[fmpq]:
-    entries = quantity.entries()
+    entries = flat_entries(quantity)
     units = {entry: unit(entry) for entry in set(entries)}
     return [x if units[entry] == 1 else x * units[entry] for x, entry in zip(values, entries)]
 

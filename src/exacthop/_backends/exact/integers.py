@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..._input.columns import objects, to_rationals
 from ..._network.network import Network
 from ..._quantities.protocol import Entry
-from ..objects import balanced
+from ..._support.reduce import balanced
 
 Integers = NDArray[Any]  # of int64, or of fmpz objects
 
@@ -63,16 +63,7 @@ def bit_lengths(values: Integers) -> NDArray[np.float64]:
 
 
 class IntegerNetwork:
-    """Integer rates, row_scale and steps, with the way back to the true values.
-
-    Bound: expanding det(x row_scale - Q(theta)) over the choices of one jump or none for each
-    state shows that its derivative of order i in x and j in theta is at most P S^i R^j,
-    where P is the product of the states' total rates, S the sum of the row_scale, and R is n
-    times the longest step. The cumulant of order k, times c1^(2k - 1), is a sum of at most
-    k! 6^k products of 2k - 1 such derivatives, of total order 2k - 2 in x and k in theta.
-    The same bound holds for det(A), and an entry of Complement is a sum of at most three
-    products of a derivative of each.
-    """
+    """Integer rates, row_scale and steps, with the way back to the true values."""
 
     def __init__(self, network: Network) -> None:
         self.graph = graph = network.graph
@@ -94,13 +85,9 @@ class IntegerNetwork:
 
     def bits(self, entry: Entry) -> int:
         """A bound on the bit length of the integer 2 * entry * c1^c1_power, for the scaled network."""
-        order = len(entry.axes)
-        bits: float = sum(self._reach_bits[m] for m in entry.axes)
-        if entry.c1_power:
-            bits += entry.c1_power * (self.product_bits + self._row_scale_bits)
-            bits += math.lgamma(order + 1) / math.log(2) + order * math.log2(6)
-        else:
-            bits += entry.minors * (self.product_bits + 1) + entry.x * self._row_scale_bits
+        bits: float = entry.term_bits + sum(self._reach_bits[m] for m in entry.axes)
+        bits += (entry.c1_power + entry.determinants) * self.product_bits
+        bits += (entry.c1_power + entry.time) * self._row_scale_bits
         return int(bits * (1 + 1e-6)) + 4  # the margin covers the rounding of the logarithms
 
     def unit(self, entry: Entry) -> fmpq:
@@ -110,10 +97,8 @@ class IntegerNetwork:
 
 
 def time_unit(rates: ScaledRates, entry: Entry) -> fmpq:
-    if rates.row_scale is None or (entry.c1_power and not entry.axes):
-        return fmpq(1)
-    if entry.c1_power:
-        return fmpq(rates.speed)
-    waits = [fmpq(rates.speed, tick) for tick in rates.row_scale.tolist()]
-    whole: fmpq = balanced(operator.mul, waits) / rates.speed**entry.x
-    return whole
+    unit = fmpq(rates.speed) ** -entry.time
+    if rates.row_scale is not None and entry.determinants:
+        waits = [fmpq(rates.speed, tick) for tick in rates.row_scale.tolist()]
+        unit *= balanced(operator.mul, waits) ** entry.determinants
+    return unit

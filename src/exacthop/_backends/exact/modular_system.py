@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._network.classes import recurrent_state
 from ..._plan.plan import analyse
-from ..._quantities.protocol import Axes
+from ..._quantities.protocol import Axes, States
 from ..._support.runtime import Job
 from ..simd import kernel
 from .integers import IntegerNetwork, Integers
@@ -39,11 +39,17 @@ def to_digits(values: Integers) -> Digits:
 
 
 class Residues:
-    """A scalar or a vector, modulo each prime of a group."""
+    """A scalar or a vector, modulo each prime of a group.
 
-    __slots__ = ("array", "moduli")
+    A vector by state is in the order of elimination, and `place` has each state's position in it.
+    """
 
-    def __init__(self, moduli: Moduli, array: Reals) -> None:
+    __slots__ = ("array", "moduli", "place")
+
+    def __init__(
+        self, moduli: Moduli, array: Reals, place: NDArray[np.int32] | None = None
+    ) -> None:
+        self.place = place
         self.moduli = moduli
         self.array = array
 
@@ -54,7 +60,7 @@ class Residues:
             array = self.moduli.residues(np.array([other], dtype=np.float64), None)
         else:
             array = self.moduli.residues(*to_digits(np.array([other], dtype=object)))
-        return Residues(self.moduli, self.moduli.combine(self.array, array, sign))
+        return Residues(self.moduli, self.moduli.combine(self.array, array, sign), self.place)
 
     def __add__(self, other: Residues) -> Residues:
         return self._combine(other, 1)
@@ -81,18 +87,18 @@ class Residues:
 class ModularNetwork:
     """What all the groups of primes share."""
 
-    def __init__(self, scaled: IntegerNetwork) -> None:
+    def __init__(self, scaled: IntegerNetwork, roots: States | None = None) -> None:
         graph, row_scale = scaled.graph, scaled.rates.row_scale
         self.kernel = kernel("modular")
         self.plan = plan = graph.derived(analyse)
         self.layout = self.kernel.Layout(plan, graph.source, graph.target)
-        self.root = recurrent_state(graph)
+        self.roots = np.array([recurrent_state(graph)]) if roots is None else roots
         self.rate = to_digits(scaled.rates.rate)
         self.steps = [to_digits(step) for step in scaled.steps]
         self.row_scale = to_digits(
             np.ones(graph.n, np.int64) if row_scale is None else row_scale[plan.order]
         )
-        self.jumps, self._graph = len(graph.source), graph
+        self.jumps, self.graph = len(graph.source), graph
         self._short: dict[Axes, Reals | None] = {}
         self.sums: dict[Axes, Reals] = {}  # of each short moment, over the jumps out of a position
 
@@ -103,7 +109,7 @@ class ModularNetwork:
     def short_moment(self, axes: Axes) -> Reals | None:
         """rate * steps[axes] for each jump, if they are short enough for all primes to share."""
         if axes not in self._short:
-            moment, graph = None, self._graph
+            moment, graph = None, self.graph
             before = self.short_moment(axes[:-1]) if axes else 1.0
             last = self.steps[axes[-1]] if axes else self.rate
             if before is not None and last.starts is None:
@@ -141,15 +147,19 @@ class ModularSystem:
             network.layout,
             moduli,
             self._weights(()),
-            np.array([network.root]),
+            network.roots,
             room,
             lambda _: job.advance(),
         )
-        self.weights = Residues(moduli, self._factors.weights)
+        self.weights = Residues(moduli, self._factors.weights, network.plan.place)
         if numbers:
-            self.row_scale = Residues(moduli, numbers[1].take(network.plan.order, axis=1))
+            self.row_scale = Residues(
+                moduli, numbers[1].take(network.plan.order, axis=1), network.plan.place
+            )
         else:
-            self.row_scale = Residues(moduli, moduli.residues(*network.row_scale))
+            self.row_scale = Residues(
+                moduli, moduli.residues(*network.row_scale), network.plan.place
+            )
 
     def _step(self, axis: int) -> Reals:
         if axis not in self._steps:
@@ -176,22 +186,44 @@ class ModularSystem:
         self._job.advance()
         weights = self._weights(axes)
         if weights.ndim == 1 and vector is None and not backwards:
-            return Residues(self._moduli, self._moduli.residues(self._network.sums[axes], None))
+            return Residues(
+                self._moduli,
+                self._moduli.residues(self._network.sums[axes], None),
+                self._network.plan.place,
+            )
         array = None if vector is None else vector.array
-        return Residues(self._moduli, self._factors.apply_moment(weights, array, backwards))
+        return Residues(
+            self._moduli,
+            self._factors.apply_moment(weights, array, backwards),
+            self._network.plan.place,
+        )
 
-    def solve(self, vectors: Sequence[Residues]) -> list[Residues]:
-        return [
-            Residues(self._moduli, x)
-            for x in self._factors.solve([x.array for x in vectors], False)
-        ]
+    def solve(self, vectors: Sequence[Residues], transposed: bool = False) -> list[Residues]:
+        solutions = self._factors.solve([x.array for x in vectors], transposed) if vectors else []
+        return [Residues(self._moduli, x, self._network.plan.place) for x in solutions]
 
     def dot(self, a: Residues, b: Residues) -> Residues:
         return Residues(self._moduli, self._moduli.dot(a.array, b.array))
 
-    def split(self, vector: Residues) -> list[Residues]:
-        """One item that holds them all, which is as good to `gather` and much quicker."""
-        return [Residues(self._moduli, vector.array.take(self._network.plan.place, axis=1))]
+    def indicator(self, states: States) -> Residues:
+        ones, place = np.zeros(self._network.plan.n), self._network.plan.place
+        ones[place[states]] = 1
+        return Residues(self._moduli, self._moduli.residues(ones, None), place)
+
+    def steps(self, axis: int) -> Residues:
+        return Residues(self._moduli, self._step(axis))
+
+    def moment(self, axes: Axes) -> Residues:
+        return Residues(self._moduli, self._moment(axes))
+
+    def at_source(self, vector: Residues) -> Residues:
+        return self._at(vector, self._network.graph.source)
+
+    def at_target(self, vector: Residues) -> Residues:
+        return self._at(vector, self._network.graph.target)
+
+    def _at(self, vector: Residues, states: NDArray[np.int32]) -> Residues:
+        return Residues(self._moduli, vector.array.take(self._network.plan.place[states], axis=1))
 
     def determinant(self) -> Residues:
         return Residues(self._moduli, self._factors.determinant())
@@ -206,5 +238,7 @@ class ModularSystem:
 
 def gather(items: list[Residues]) -> NDArray[np.int64]:
     """A table with a row for each prime and a column for each scalar."""
-    table = np.concatenate([item.array for item in items], axis=1)
+    table = np.concatenate(
+        [x.array if x.place is None else x.array.take(x.place, axis=1) for x in items], axis=1
+    )
     return table.transpose(0, 2, 1).reshape(-1, table.shape[1]).astype(np.int64)

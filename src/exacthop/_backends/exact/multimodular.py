@@ -10,7 +10,7 @@ from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
 from ..._errors import LimitError
-from ..._quantities.protocol import Quantity, effort
+from ..._quantities.protocol import Quantity, flat_entries
 from ..._support.runtime import Job, check_limits, memory_limit
 from .chinese_remainder import TOTAL_BITS, primes, reconstruct
 from .integers import IntegerNetwork
@@ -26,10 +26,10 @@ class ModularRun:
 
     def __init__(self, quantity: Quantity, scaled: IntegerNetwork) -> None:
         self.quantity = quantity
-        self.entries = quantity.entries()
-        self.network = network = ModularNetwork(scaled)
+        self.entries = flat_entries(quantity)
+        self.network = network = ModularNetwork(scaled, quantity.roots)
         self.bits = max(map(scaled.bits, set(self.entries))) + 1
-        plan, cost = network.plan, effort(quantity)
+        plan, cost = network.plan, quantity.effort()
         self._sweeps = min(cost.sweeps, 4 * cost.solves)
         digits = len(network.rate.digits) + len(network.row_scale.digits)
         self._block_seconds = 1e-9 * (
@@ -62,9 +62,9 @@ class ModularRun:
             system = ModularSystem(network, part, rooms[threading.get_ident()], job)
             c1 = system.determinant() * system.dot(system.weights, system.row_scale)
             factors = {p: (c1**p if p else c1 / c1) * 2 for p in c1_power}
-            values = self.quantity.evaluate(system)
+            values = zip(self.quantity.evaluate(system), self.quantity.entries())
             job.advance(len(part) / width * self._block_seconds * 1e9)
-            return gather([c1, *(x * factors[e.c1_power] for x, e in zip(values, self.entries))])
+            return gather([c1, *(x * factors[e.c1_power] for x, e in values)])
 
         job.expect(blocks * self._block_seconds * 1e9)
         threads = max(1, min(threads, memory_limit() // memory))

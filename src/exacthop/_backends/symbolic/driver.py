@@ -20,19 +20,15 @@ from ..._input.expression import Expr, negate
 from ..._network.classes import live_part, transient_states
 from ..._network.network import Network
 from ..._plan.chain import Chain, find_chain
-from ..._quantities.protocol import (
-    Characteristic,
-    Cumulants,
-    Probabilities,
-    Quantity,
-    TransportQuantity,
-    pairs,
-)
+from ..._quantities.coefficients import Characteristic, to_transport
+from ..._quantities.protocol import Quantity, flat_entries
+from ..._quantities.tensors import pairs
 from ..._support.runtime import Job, check_limits, memory_limit
 from ..._support.text import brief
 from ..chains import chain_coefficients, chain_trace
 from ..enumeration import enumerated, winding
 from ..exact.driver import rationals
+from ..fast_kernels import fast_kernels
 from ..objects import Field
 from .interpolation import Interpolation
 from .minors import Minors, X, marker
@@ -63,24 +59,25 @@ def formulas(quantity: Quantity, network: Network, job: Job, method: str = "auto
     if method != "enumerate" and (plain := _without_parameters(scaled)):
         return [
             _formula(scaled, Ratio(scaled.variables, value), scaled.unit(entry, clocked=False))
-            for value, entry in zip(rationals(quantity, plain, job), quantity.entries())
+            for value, entry in zip(rationals(quantity, plain, job), flat_entries(quantity))
         ]
-    if isinstance(quantity, TransportQuantity | Characteristic):
-        characteristic = Characteristic(quantity.d)
+    kind, d = fast_kernels(quantity).determinant, network.dimension
+    if kind in ("coefficients", "transport"):
+        characteristic = Characteristic(d)
         values = _coefficients(characteristic, scaled, job, method)
         results = _over_c1(characteristic, scaled, values[0], values)
-        return characteristic.drift(results) if isinstance(quantity, TransportQuantity) else results
+        return to_transport(d, results) if kind == "transport" else results
     route = _choose(quantity, scaled)
     if isinstance(route, Interpolation):
         c1, *values = route.polynomials(job)
         return _over_c1(quantity, scaled, c1, values)
     series = route.determinant(job)
-    if isinstance(quantity, Probabilities):
-        values = [series.get((marker(state),), scaled.zero) for state in range(quantity.n)]
+    if kind == "probabilities":
+        values = [series.get((marker(state),), scaled.zero) for state in range(scaled.graph.n)]
         return _over_c1(quantity, scaled, sum(values, scaled.zero), values)
     _divisor(series.get((X,), scaled.zero), scaled)
     terms = {key: _formula(scaled, Ratio.of(scaled.variables, x)) for key, x in series.items()}
-    found = zip(_solve_series(terms, quantity.order, job), quantity.entries())
+    found = zip(_solve_series(terms, len(quantity.entries()), job), flat_entries(quantity))
     return [value * _formula(scaled, scaled.unit(entry)) for value, entry in found]
 
 
@@ -97,7 +94,7 @@ def _over_c1(
         _formula(
             scaled, Ratio.of(scaled.variables, x), divisor**-entry.c1_power, scaled.unit(entry)
         )
-        for x, entry in zip(values, quantity.entries())
+        for x, entry in zip(values, flat_entries(quantity))
     ]
 
 
@@ -122,17 +119,18 @@ def _divisor(c1: Polynomial, scaled: PolynomialNetwork) -> Ratio:
     return ratio
 
 
-def _choose(
-    quantity: Characteristic | Cumulants | Probabilities, scaled: PolynomialNetwork
-) -> Minors | Interpolation:
+def _choose(quantity: Quantity, scaled: PolynomialNetwork) -> Minors | Interpolation:
     """The quicker of the two routes, unless neither is within reach."""
-    if isinstance(quantity, Probabilities):
+    kind, order = fast_kernels(quantity).determinant, len(quantity.entries())
+    if kind is None:
+        return Interpolation(quantity, scaled)
+    if kind == "probabilities":
         minors = Minors(scaled, 1, marked=True)
     else:
-        minors = Minors(scaled, quantity.order if isinstance(quantity, Cumulants) else 2)
+        minors = Minors(scaled, order if kind == "cumulants" else 2)
     seconds, memory = minors.estimate()
-    if isinstance(quantity, Cumulants):
-        seconds += 3e-4 * quantity.order**2 * min(quantity.order, scaled.graph.n)
+    if kind == "cumulants":
+        seconds += 3e-4 * order**2 * min(order, scaled.graph.n)
     options: list[tuple[tuple[float, float], Minors | Interpolation]] = [
         ((seconds, memory), minors)
     ]

@@ -21,7 +21,8 @@ from ..._ext import newton
 from ..._formulas.sizes import Polynomial, monomials
 from ..._input.columns import objects
 from ..._plan.plan import analyse
-from ..._quantities.protocol import Characteristic, Cumulants, Entry, Probabilities, effort
+from ..._quantities.coefficients import Characteristic
+from ..._quantities.protocol import Entry, Quantity, flat_entries
 from ..._support.runtime import Job
 from ..exact.chinese_remainder import primes, reconstruct
 from ..exact.driver import rationals
@@ -31,18 +32,16 @@ from .polynomials import ADVICE, PolynomialNetwork
 
 Words = NDArray[np.int64]
 
-C1 = Entry((), 0, 1)
+C1 = Entry((), 1, 0, 0, determinants=1)
 _MOST_DEGREE = 1_000_000  # the points along an axis must differ modulo every prime
 
 
 class Interpolation:
     """Finds c1, and entry * c1^c1_power for each entry of a quantity."""
 
-    def __init__(
-        self, quantity: Characteristic | Cumulants | Probabilities, scaled: PolynomialNetwork
-    ) -> None:
+    def __init__(self, quantity: Quantity, scaled: PolynomialNetwork) -> None:
         self.quantity, self.scaled = quantity, scaled
-        self.entries = [C1, *quantity.entries()]
+        self.entries = [C1, *flat_entries(quantity)]
         count = len(scaled.variables.powers)
         found = [{x for terms in column for x, _ in terms} for column in scaled.terms]
         self.monomials = sorted(set().union(*found))
@@ -77,7 +76,7 @@ class Interpolation:
 
     @cached_property
     def _point_nanoseconds(self) -> float:
-        graph, cost = self.scaled.graph, effort(self.quantity)
+        graph, cost = self.scaled.graph, self.quantity.effort()
         plan = graph.derived(analyse)
         terms = sum(len(terms) for column in self.scaled.terms for terms in column)
         elimination = 0.15 * plan.work * cost.factorisations + (3 + cost.solves) * plan.entries
@@ -123,7 +122,7 @@ class Interpolation:
         exponents[:, self.axes] = grid[live] * objects([self.strides[i] for i in self.axes])
         if self._hidden is not None:
             n = self.scaled.graph.n
-            rates = entry.c1_power * (n - 1) + bool(entry.axes) if entry.c1_power else n - entry.x
+            rates = entry.c1_power * (n - 1) + entry.determinants * n - entry.time
             exponents[:, self._hidden] = rates * self._rate_degree - exponents.sum(axis=1)
         whole, size = self.scaled.zero, max(1, min(50_000, 1_000_000 // len(moduli)))
         for start in range(0, len(live), size):
@@ -142,7 +141,7 @@ class _Modulo:
         self.network = network = plan.scaled.network
         ones = np.ones(len(network.rate), np.int64)
         bare = replace(network, rate=ones, steps=(ones,) * network.dimension, basis=None)
-        self.graph = ModularNetwork(IntegerNetwork(bare))
+        self.graph = ModularNetwork(IntegerNetwork(bare), plan.quantity.roots)
         self.lines = _lines(grid)
         index = {monomial: i for i, monomial in enumerate(plan.monomials)}
         self.columns = [
@@ -202,7 +201,7 @@ class _Modulo:
         room = np.empty(self.graph.room(blocks))
         system = ModularSystem(self.graph, np.full(blocks * width, prime), room, self.job, numbers)
         c1 = system.determinant() * system.dot(system.weights, system.row_scale)
-        values = zip(self.plan.quantity.evaluate(system), self.plan.entries[1:])
+        values = zip(self.plan.quantity.evaluate(system), self.plan.quantity.entries())
         return gather(
             [c1, *(x * c1**entry.c1_power if entry.c1_power else x for x, entry in values)]
         )

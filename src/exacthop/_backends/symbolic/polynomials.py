@@ -134,10 +134,8 @@ class PolynomialNetwork:
 
         Its coefficients are those of det(x row_scale - Q) or, if not `clocked`, of det(x - Q/row_scale).
         """
-        if not entry.c1_power:
-            time = [self.speed ** (self.graph.n - entry.x), self._clocks ** -int(clocked)]
-        else:
-            time = [self.speed ** int(bool(entry.axes))]
+        power = self.graph.n * entry.determinants - entry.time
+        time = [self.speed**power, self._clocks ** (-entry.determinants * clocked)]
         return product([*time, *(self.lengths[m] for m in entry.axes)])
 
     @cached_property
@@ -209,20 +207,18 @@ class PolynomialNetwork:
         inequalities, so the bound of IntegerNetwork holds with it in place of each number.
         """
         rows, row_scale, reach = self._norm_bits
-        order = len(entry.axes)
         bits = (
             max(1, entry.c1_power) * rows
             + _roots(entry) * row_scale
             + sum(reach[m] for m in entry.axes)
         )
-        if entry.c1_power:
-            bits += math.lgamma(order + 1) / math.log(2) + order * math.log2(6)
+        bits += entry.term_bits
         return int(bits * (1 + 1e-6)) + 2
 
     @cached_property
     def size(self) -> Size:
         """About the size of c2, which is typical of the coefficients."""
-        entry = Entry((), 0, 2)
+        entry = Entry((), 2, 0, 0, determinants=1)
         degrees, total = self.degrees(entry)
         # States with the same monomials can exchange their choices without a new term.
         alike = sum(
@@ -255,7 +251,7 @@ def _check_degree(graph: Graph, rates: Sequence[Scaled]) -> None:
 
 
 def _roots(entry: Entry) -> int:
-    return max(entry.x, entry.c1_power)
+    return entry.c1_power + max(0, entry.time)
 
 
 def _split(numbers: Sequence[Number], known: dict[Number, int]) -> list[Scaled]:

@@ -1,0 +1,114 @@
+"""The coefficients of the characteristic polynomial that Koza's formula takes to V and D."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from .cycles import Cycles
+from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .scales import OWN, Magnitude, Scale, or_else
+from .tensors import diagonal, pairs
+
+V = TypeVar("V")
+
+
+def unpack(d: int, values: Sequence[V]) -> tuple[V, V, Sequence[V], Sequence[V], Sequence[V]]:
+    """(c1, c2, dc0, dc1, d2c0), from the values of Characteristic."""
+    return values[0], values[1], values[2 : 2 + d], values[2 + d : 2 + 2 * d], values[2 + 2 * d :]
+
+
+def to_transport(d: int, values: Sequence[T]) -> list[T]:
+    """V and the upper triangle of D from the coefficients, by the formula of Koza (1999)."""
+    c1, c2, dc0, dc1, d2c0 = unpack(d, values)
+    velocity = [flow / c1 for flow in dc0]
+    diffusion = []
+    for (m, s), second in zip(pairs(d), d2c0):
+        mixed = dc1[m] * velocity[s] + dc1[s] * velocity[m]
+        diffusion.append((second - c2 * (velocity[m] * velocity[s]) * 2 + mixed) / (c1 * 2))
+    return velocity + diffusion
+
+
+@dataclass(frozen=True, eq=False)
+class Characteristic(Quantity):
+    """c1, c2, dc0 for each axis, dc1 for each axis, and the upper triangle of d2c0.
+
+    The characteristic polynomial is det(A) times the Schur complement at the root. The
+    traces give the first derivatives of the one, and solves give the first and second
+    derivatives of the other. `transient` says whether the model has transient states.
+    """
+
+    d: int
+    transient: bool = False
+
+    def entries(self) -> list[Entry]:
+        first = [((m,), power) for power in (0, 1) for m in range(self.d)]
+        orders = [((), 1), ((), 2), *first, *((axes, 0) for axes in pairs(self.d))]
+        return [Entry(axes, power_of_x, 0, 0, determinants=1) for axes, power_of_x in orders]
+
+    def evaluate(self, system: System[T]) -> list[T]:
+        total, c2, flow, dc1, d2c0 = unpack(self.d, _complement(system, self.d))
+        trace_g, trace_gq = system.traces()
+        values = [total, c2 + trace_g * total, *flow]
+        values += [dc1[m] + trace_g * flow[m] + trace_gq[m] * total for m in range(self.d)]
+        values += [
+            second - trace_gq[m] * flow[s] - trace_gq[s] * flow[m]
+            for (m, s), second in zip(pairs(self.d), d2c0)
+        ]
+        determinant = system.determinant()
+        return [value * determinant for value in values]
+
+    def effort(self) -> Effort:
+        return Effort(4, 2 + self.d, self.d * (self.d + 5) // 2)
+
+    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+        c1, c2 = values[:2]
+        spread = diagonal(self.d, to_transport(self.d, values)[self.d :])
+        if self.transient:  # their cycles count here, though D may be zero
+            spread = [or_else(x, c1 / c2 * length**2) for x, length in zip(spread, lengths)]
+        sizes = [c * x / or_else(ell, 1) for c in (c1, c2) for x, ell in zip(spread, lengths)]
+        sizes += [c1 * spread[m] ** 0.5 * spread[s] ** 0.5 for m, s in pairs(self.d)]
+        return [OWN, OWN, *(Scale(size, True) for size in sizes)]
+
+    def zeros(self, index: int, cycles: Cycles) -> Zeros:
+        return cycles.any_flat(self.entries()[index].axes)
+
+
+class Complement(Characteristic):
+    """The coefficients of the Schur complement, times det(A)^2 to make them polynomials.
+
+    Koza's formula takes them to the same V and D. They need no traces, and have two
+    thirds of the length of D, so they are the cheapest thing to find modulo primes.
+    """
+
+    def entries(self) -> list[Entry]:
+        # By the quotient rule, each is a sum of at most three products of two derivatives.
+        return [entry._replace(term_bits=2, determinants=2) for entry in super().entries()]
+
+    def evaluate(self, system: System[T]) -> list[T]:
+        determinant = system.determinant()
+        return [value * (determinant * determinant) for value in _complement(system, self.d)]
+
+    def effort(self) -> Effort:
+        return super().effort()._replace(factorisations=1)
+
+
+def _complement(system: System[T], d: int) -> list[T]:
+    """The coefficients of the Schur complement at the root."""
+    weights, row_scale, dot, axes = system.weights, system.row_scale, system.dot, range(d)
+    stay, local = weights * row_scale, [system.apply_moment((m,)) for m in axes]
+    wait, *shift = system.solve([row_scale, *local])
+    arrival = [system.apply_moment((m,), weights, True) for m in axes]
+    return [
+        dot(weights, row_scale),
+        dot(stay, wait) * -1,
+        *(dot(weights, local[m]) for m in axes),
+        *((dot(stay, shift[m]) + dot(arrival[m], wait)) * -1 for m in axes),
+        *(
+            dot(weights, system.apply_moment((m, s)))
+            + dot(arrival[m], shift[s])
+            + dot(arrival[s], shift[m])
+            for m, s in pairs(d)
+        ),
+    ]

@@ -1,0 +1,116 @@
+"""What the displacements round the cycles of a graph say about its results, whatever the rates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ExactHopError, PrecisionError
+from .._ext.graph import search_tree
+from .._input.enclose import settle
+from .._input.expression import ZERO, Expr, Number, add, negate
+from .._network.network import Network
+from .._support.text import brief
+
+States = NDArray[np.intp]
+
+
+def reached(
+    n: int, source: NDArray[Any], target: NDArray[Any], starts: States
+) -> NDArray[np.bool_]:
+    """Which of n states a path along these jumps leads to from `starts`, those included."""
+    seen = np.zeros(n, bool)
+    seen[starts] = True
+    seen[target[_search_forest(n, source, target, starts)]] = True
+    return seen
+
+
+def _search_forest(n: int, source: NDArray[Any], target: NDArray[Any], starts: States) -> States:
+    """The jumps of a breadth-first search from all of `starts`, through one extra state."""
+    tails = np.concatenate([source, np.full(len(starts), n)]).astype(np.int32)
+    arrivals = search_tree(n + 1, tails, np.concatenate([target, starts]).astype(np.int32), n)
+    return arrivals[arrivals < len(source)].astype(np.intp)
+
+
+class Cycles:
+    """Answers about one network, each worked out once. Parameters count as generic values."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._flat: dict[int, bool] = {}
+        self._fixed: dict[int, NDArray[np.bool_]] = {}
+
+    def is_flat(self, axis: int) -> bool:
+        """Whether no cycle has a net displacement along the axis. Just then is D zero along it."""
+        if axis not in self._flat:
+            steps = self.network.cartesian(axis)
+            self._flat[axis] = not any(steps) or _all_zero(self.windings(steps))
+        return self._flat[axis]
+
+    def any_flat(self, axes: Iterable[int]) -> bool:
+        return any(map(self.is_flat, axes))
+
+    def windings(self, steps: list[Number]) -> Iterator[Number]:
+        """For each jump, the displacement round the cycle that it closes in a spanning tree."""
+        graph = self.network.graph
+        ends = [graph.source, graph.target]
+        source, target = np.concatenate(ends), np.concatenate(ends[::-1])
+        return self._gaps(steps, search_tree(graph.n, source, target, 0).tolist())
+
+    def has_fixed_displacement(self, axis: int, roots: States) -> NDArray[np.bool_]:
+        """By state: whether all paths from it to the roots end equally far along the axis."""
+        if axis not in self._fixed:
+            graph, steps = self.network.graph, self.network.cartesian(axis)
+            tree = _search_forest(graph.n, graph.target, graph.source, roots) + len(steps)
+            differs = [not _all_zero([gap]) for gap in self._gaps(steps, tree.tolist())]
+            forks = graph.source[np.array(differs, bool)].astype(np.intp)
+            self._fixed[axis] = ~reached(graph.n, graph.target, graph.source, forks)
+        return self._fixed[axis]
+
+    def _gaps(self, steps: list[Number], tree: list[int]) -> Iterator[Number]:
+        """Place the states so that the tree's jumps fit, and yield by how much each jump does not.
+
+        In `tree`, jump j taken backwards has the index j + len(steps).
+        """
+        graph, count = self.network.graph, len(steps)
+        source, target = graph.source.tolist(), graph.target.tolist()
+        rational = not any(isinstance(step, Expr) for step in steps)
+
+        def plus(a: Any, b: Any) -> Any:
+            return a + b if rational else add([a, b])
+
+        place: list[Number] = [ZERO] * graph.n
+        for j in tree:
+            if j < count:
+                place[target[j]] = plus(place[source[j]], steps[j])
+            else:
+                place[source[j - count]] = plus(place[target[j - count]], negate(steps[j - count]))
+        for a, b, step in zip(source, target, steps):
+            yield plus(plus(place[a], step), negate(place[b]))
+
+
+def _all_zero(numbers: Iterable[Number]) -> bool:
+    undecided: set[Expr] = set()
+    for number in numbers:
+        if isinstance(number, Expr) and (number.names or settle(number).contains(0)):
+            undecided.add(number)
+        elif number:
+            return False
+    return all(map(_is_zero, undecided))
+
+
+def _is_zero(winding: Expr) -> bool:
+    from .._formulas.relations import from_number, is_zero
+
+    try:
+        if not winding.uncertain:
+            return is_zero(from_number(winding), positive=False)
+    except ExactHopError:
+        pass
+    raise PrecisionError(
+        f"no digits can be reached, because it cannot be decided whether the displacement "
+        f"round a cycle, {brief(winding)}, is zero; write equal lengths in the same way"
+    )
