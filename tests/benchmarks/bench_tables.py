@@ -1,11 +1,17 @@
-"""Reading jump tables: time and memory must grow in proportion to the rows."""
+"""Reading jump tables.
 
+A clean table must take at most twice the time of csv.reader with one fmpq for each number. For
+any table, time and memory must grow in proportion to the rows.
+"""
+
+import csv
 import random
 import tempfile
 from fractions import Fraction
 from pathlib import Path
 
-from harness import report
+from flint import fmpq
+from harness import compare, report
 
 from exacthop import read_jumps
 
@@ -45,9 +51,54 @@ def reading(path, rows, per_row, last):
     return work
 
 
+def from_integer(cell):
+    return fmpq(int(cell))
+
+
+def from_decimal(cell):
+    whole, _, fraction = cell.partition(".")
+    return fmpq(int(whole + fraction), 10 ** len(fraction))
+
+
+# kind: the text of a random rate, and the quickest way from that to an fmpq
+RATES = {
+    "integers": (lambda rng: str(rng.randrange(1, 10**9)), from_integer),
+    "distinct decimals": (lambda rng: f"{rng.uniform(0.1, 999):.3f}", from_decimal),
+    "distinct decimals of 17 digits": (lambda rng: repr(rng.uniform(0.1, 999)), from_decimal),
+}
+
+
+def clean_table(path, kind, reverse, rows=10**5):
+    """Write a ring, and compare the two ways to read it."""
+    rate, to_fmpq = RATES[kind]
+    rng, count = random.Random(1), 1 + reverse
+    with open(path, "w") as file:
+        print(f"source,target,rate,{'reverse_rate,' * reverse}dx", file=file)
+        for site in range(rows):
+            rates = ",".join(rate(rng) for _ in range(count))
+            print(f"S{site},S{(site + 1) % rows},{rates},1", file=file)
+
+    def baseline():
+        with open(path, newline="") as file:
+            lines = csv.reader(file)
+            next(lines)
+            if reverse:
+                return [(a, b, to_fmpq(k), to_fmpq(r), fmpq(int(x))) for a, b, k, r, x in lines]
+            return [(a, b, to_fmpq(k), fmpq(int(x))) for a, b, k, x in lines]
+
+    def agree(model, expected):
+        return model._network.rate.tolist() == [k for row in expected for k in row[2:-1]]
+
+    work = f"{rows:,} rows, {kind}{', with reverse rates' * reverse}"
+    compare(work, lambda: read_jumps(path), baseline, 0.5, agree)
+
+
 def run():
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.csv")
+        for kind in RATES:
+            for reverse in (False, True):
+                clean_table(path, kind, reverse)
         for kind, (*_, per_row) in KINDS.items():
             for rows in (10**5, 10**6):
                 last = write(path, kind, rows)

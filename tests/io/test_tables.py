@@ -273,7 +273,7 @@ def test_a_doubtful_cell_is_refused(cell, cause):
         ("from to rate dx\nA  B  2 -1  1\n", "line 2 has 5 cells between spaces"),
         (CLEAN + "A,B\0,1,1", "line 5 holds a NUL"),
         (CLEAN.encode("utf-16")[:-1], "line 4 is not valid utf-16"),
-        (gzip.compress(CLEAN.encode()), "gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "gzip file is damaged"),
         (b"PK\x03\x04...", "workbook"),
     ],
     ids=lambda value: ascii(value)[-30:],
@@ -327,6 +327,7 @@ def test_what_the_csv_module_writes_is_read_back(seed):
     assert read(text.getvalue().encode(rng.choice(["utf-8", "utf-16"]))).jumps == tuple(jumps)
 
 
+@pytest.mark.filterwarnings("ignore::exacthop.InputWarning")
 def test_damaged_files_give_a_model_or_a_library_error():
     rng = random.Random(0)
     samples = [x.encode() if isinstance(x, str) else x for x in SAVED.values()]

@@ -7,8 +7,13 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
 
-from ..._errors import ModelError
+from ..._errors import ExactHopError, ModelError
+from ..._input.expression import free_names
+from ..._input.parser import parse
 from ..._support.text import brief
+
+# What R, pandas, databases and authors write in a cell that has no value.
+ABSENT = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "None", "NULL", "null", *"-–—"])
 
 _SIGNS = str.maketrans("−–—‐‑‒﹣⁄∕÷", "-------///")
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
@@ -27,6 +32,7 @@ _GROUPED = re.compile(
     r"([+-]?[1-9][0-9]{0,2}([.,'’ ])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)([.,])([0-9]+))?"
 )
 _INNER_EITHER = re.compile(r"(?<![\w.,])[1-9][0-9]{0,2},[0-9]{3}(?![.,]?[0-9])")
+_ARGUMENTS = re.compile(r"\b(?:min|max)\s*\(")
 _INNER_COMMA = re.compile(r"(?<![\w.,])([0-9]*),(?=[0-9])")
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
@@ -57,7 +63,8 @@ def unwrap(cell: str) -> str:
     return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell
 
 
-def _ascii(cell: str) -> str:
+def to_ascii(cell: str) -> str:
+    """A cell with its typeset signs, powers and fractions spelled as on a keyboard."""
     cell = unwrap(cell).removeprefix("'")
     if cell.isascii():
         return cell
@@ -90,7 +97,7 @@ class Notation:
         """The cell in the syntax of `parse`."""
         if _PLAIN.fullmatch(cell):
             return cell.replace(",", ".").replace("D", "e").replace("d", "e")
-        text = _ascii(cell)
+        text = to_ascii(cell)
         if _ANY_SUSPECT.fullmatch(text):
             why = next(why for pattern, why in _SUSPECTS if pattern.fullmatch(text))
             raise ModelError(f"{brief(cell)} {why}")
@@ -98,7 +105,13 @@ class Notation:
             return text.replace(either[1], self._meaning(either[1], cell))
         if grouped := _GROUPED.fullmatch(text):
             return f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}"
-        if "," in text:
+        if "," in text and _ARGUMENTS.search(text):
+            if re.search("[0-9],[0-9]", text) and self.decimal_marks != ".":
+                raise ModelError(
+                    f"{brief(cell)} is ambiguous, since a comma may mark decimals or separate "
+                    "arguments; use decimal points, and put a space after each comma"
+                )
+        elif "," in text:
             if "log" in text and self._meanings.get(",") != ".":
                 raise ModelError(
                     f"{brief(cell)} is ambiguous, since its comma may mark decimals or a base; "
@@ -109,6 +122,11 @@ class Notation:
                 text = _INNER_EITHER.sub(lambda number: number[0].replace(",", meaning), text)
             text = _INNER_COMMA.sub(r"\1.", text)
         return _TIMES_TEN.sub("*", _FORTRAN.sub(r"\1e", text))
+
+    @property
+    def decimal_marks(self) -> str:
+        """The marks that are known to stand before decimals in a cell such as 1,234 or 1.234."""
+        return "".join(mark for mark, meaning in self._meanings.items() if meaning)
 
     def _meaning(self, mark: str, cell: str) -> str:
         if mark not in self._meanings:
@@ -124,7 +142,7 @@ class Notation:
         if self._decimal is not None:
             return {".": "", ",": "", self._decimal: "."}
         decimals, thousands = set(), set()
-        for text in map(_ascii, self._cells):
+        for text in map(to_ascii, self._cells):
             if _EITHER.fullmatch(text):
                 continue
             if grouped := _GROUPED.fullmatch(text):
@@ -132,7 +150,9 @@ class Notation:
                 decimals.add(grouped[3])
             elif _NUMERAL.fullmatch(text):
                 decimals.update(mark for mark in ".," if mark in text)
-            elif "log" not in text and _INNER_COMMA.search(_INNER_EITHER.sub("", text)):
+            elif "log" in text or _ARGUMENTS.search(text):
+                continue
+            elif _INNER_COMMA.search(_INNER_EITHER.sub("", text)):
                 decimals.add(",")
         if "," not in decimals and self._delimiter == "," and "." in decimals:
             thousands.add(",")
@@ -144,3 +164,11 @@ class Notation:
             if mark in decimals and mark not in thousands and other not in decimals:
                 meanings[mark] = "."
         return meanings
+
+
+def parameters_in(cell: str) -> frozenset[str] | None:
+    """The names in a cell taken alone. None if it is neither a number nor an expression."""
+    try:
+        return free_names(parse(Notation((), ",", ".").standard(cell)))
+    except ExactHopError:
+        return None

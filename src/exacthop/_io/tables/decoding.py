@@ -1,13 +1,15 @@
-"""A path or an open file, to lines of text."""
+"""A path or an open file, to its unpacked content, and that to lines of text."""
 
 from __future__ import annotations
 
 import codecs
+import importlib
+import io
 import os
 import re
 from typing import IO, Any, NamedTuple
 
-from ..._errors import ModelError
+from ..._errors import InputWarning, LimitError, ModelError
 from ..._support.runtime import check_limits
 from ..._support.text import brief
 
@@ -22,15 +24,27 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CONTAINERS = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it, or pass gzip.open(path)",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or use gzip, bzip2 or xz",
+    b"PAR1\x15": "in the Parquet format; save the table as CSV",
     b"{\\rtf": "rich text; save it as plain text",
+}
+_COMPRESSED = {
+    "gzip": re.compile(b"\x1f\x8b"),
+    "bz2": re.compile(b"BZh[1-9](?:1AY&SY|\x17rE8P)"),
+    "lzma": re.compile(b"\xfd7zXZ\0"),
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\u202a-\u202e]")
 _WESTERN = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
-_CHUNK = 1 << 24
+_CHUNK = 1 << 22
 _MEMORY_PER_BYTE = 12  # a low estimate of the peak while a table becomes a model
+# A small file must not unpack to a huge one. Even a ring of equal rates shrinks far less than this.
+_MOST_EXPANSION = 300
+_ALWAYS_UNPACKED = 1 << 23  # bytes
+
+
+class CodePageWarning(InputWarning, UnicodeWarning):
+    """The encoding of a file was guessed, and the guess affects a label or a name."""
 
 
 class Text(NamedTuple):
@@ -38,9 +52,36 @@ class Text(NamedTuple):
     guessed: bool  # whether the code page is unknown, so that only ASCII is certain
 
 
-def read_text(source: Source, encoding: str | None) -> Text:
-    """The lines of a file, with any of the three line ends and no invisible marks."""
+def read_content(source: Source) -> str | bytes:
+    """What a file holds, unpacked if its first bytes show that it is compressed."""
     content = _content(source)
+    for module, start in _COMPRESSED.items():
+        if isinstance(content, bytes) and start.match(content):
+            opener = importlib.import_module(module).open
+            try:
+                with opener(io.BytesIO(content)) as file:
+                    return _drain(file, packed=len(content))
+            except (LimitError, MemoryError):
+                raise
+            except Exception as error:  # each library has its own classes for damaged data
+                kind = module.replace("lzma", "xz")
+                raise ModelError(f"the {kind} file is damaged or cut short: {error}") from None
+    return content
+
+
+def check_size(size: int, packed: int | None = None) -> None:
+    """Refuse a table of `size` bytes that is too large, or far larger than its `packed` form."""
+    if packed is not None and size > max(_ALWAYS_UNPACKED, _MOST_EXPANSION * packed):
+        raise LimitError(
+            f"the file of {packed:,} bytes unpacks to over {_MOST_EXPANSION} times that, which is "
+            "the limit; if it is a true table, unpack it or save it as CSV"
+        )
+    advice = "use a smaller cell, or give arrays to Model.from_arrays"
+    check_limits("the table", advice, memory=size * _MEMORY_PER_BYTE)
+
+
+def to_text(content: str | bytes, encoding: str | None) -> Text:
+    """The lines of a file, with any of the three line ends and no invisible marks."""
     text, guessed = (content, False) if isinstance(content, str) else _decode(content, encoding)
     if not text.isascii():
         text = _INVISIBLE.sub("", text)
@@ -72,13 +113,13 @@ def _content(source: Source) -> str | bytes:
         ) from None
 
 
-def _drain(file: IO[Any]) -> str | bytes:
+def _drain(file: IO[Any], packed: int | None = None) -> str | bytes:
     """All that is left in a file, which may be a stream with no end."""
     chunks, size = [], 0
     while chunk := file.read(_CHUNK):
         chunks.append(chunk)
         size += len(chunk)
-        check_limits("the table", "use Model.from_arrays", memory=size * _MEMORY_PER_BYTE)
+        check_size(size, packed)
     return "".join(chunks) if chunks and isinstance(chunks[0], str) else b"".join(chunks)
 
 
@@ -86,6 +127,8 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     for start, what in _CONTAINERS.items():
         if data.startswith(start):
             raise ModelError(f"the file is {what}")
+    if data[257:262] == b"ustar" and b"\0" in data[:257]:
+        raise ModelError("the file is a tar archive; take the table out of it")
     known = encoding or _evident_encoding(data)
     try:
         return data.decode(known or "utf-8"), False

@@ -16,6 +16,8 @@ _PHRASE = re.compile(r'"[^"]*"|\S+(?: \S+)*')
 _PADDING = re.compile(r'" +(?=[\t;,|]|$)')
 _TWO_NUMBERS = re.compile(r"[+−-]?[0-9.][0-9.,eEdD+-]*(?: [+−-][0-9.][0-9.,eEdD+-]*)+")
 _REMARK = re.compile(r"\s#(?:\s|$)")
+_RULE = re.compile(r"[-=:+|\s;,`_─━═┼│]*")
+_NEEDS_QUOTES = re.compile(r'["\t;,|]|^\s*[#%/!]')
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|#{3,}[\t;,|])|%|//|!)")
 
 Span = tuple[int, int]
@@ -24,6 +26,11 @@ Span = tuple[int, int]
 def is_comment(line: str) -> bool:
     """Whether a line starts with a comment sign, other than a spreadsheet's `#DIV/0!`."""
     return _COMMENT.match(line) is not None
+
+
+def is_rule(line: str) -> bool:
+    """Whether a line has only empty cells, or is a ruled line or the end of a code fence."""
+    return _RULE.fullmatch(line) is not None
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
@@ -63,6 +70,11 @@ def split_quoted(
         raise ModelError(
             f"line {number} has a quote that is not closed at the end of its cell"
         ) from None
+
+
+def quoted(cell: str) -> str:
+    """The cell, in quotes if it holds a delimiter or starts like a comment."""
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
 
 
 def words(line: str) -> list[Span]:

@@ -5,75 +5,97 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from operator import itemgetter
+from itertools import islice
 
-from ..._errors import ModelError
+from ..._errors import ModelError, warn
+from ..._ext.tabular import take_plain_rows
 from ..._support.text import brief
-from .header import Header, as_header, check_units, find_header, is_heading, repeats
-from .splitting import SPACES, is_comment, split_aligned, split_line, split_quoted
+from .cells import parameters_in
+from .header import Header, as_header, find_header
+from .headings import ENDS, Headings, plain, role_of
+from .rownames import without_row_names
+from .splitting import SPACES, is_comment, is_rule, split_aligned, split_line, split_quoted
+from .units import check_units, is_rate_unit
 
 _NUMBER = re.compile(r"\s*[+−-]?[0-9][0-9.,/eE+-]*\s*")
-_RULE = re.compile(r"[-=:+|\s;,`]*")  # empty cells, a ruled line or the end of a code fence
 _REMARK = re.compile(r"\s#")
-_WHOLE_ROW = re.compile(r"(?:[^\t;,]*[\t;,]){3}")  # in one cell, for its other delimiter
 _NO_LABEL = frozenset(["", "-", "–", "—", "(-)", "[-]"])
+_MOST_IGNORED = 100  # columns that are kept to be looked at
 
 
 @dataclass(frozen=True)
 class Table:
-    """The trimmed cells of each known column, and the line that each row starts on."""
+    """The trimmed cells of each column, and the line that each row starts on.
 
-    delimiter: str
+    `columns` is by role, and `ignored` has the other columns by their place.
+    """
+
+    header: Header
     columns: dict[str, list[str]]
+    ignored: dict[int, list[str]]
     lines: list[int]
 
 
-def read_table(lines: Sequence[str]) -> Table:
-    header = find_header(lines)
+def read_table(lines: list[str], headings: Headings) -> Table:
+    header = find_header(lines, headings)
     _check_preamble(lines, header)
-    comments: list[int] = []
-    pick = itemgetter(*header.columns.values())
-    required = itemgetter(*header.required)
-    rate_place = header.columns["rate"]
+    if unnamed := without_row_names(lines, header):
+        lines, header = unnamed
+    used, required = list(header.columns.values()), header.required
+    others = list(islice((x for x in range(len(header.cells)) if x not in used), _MOST_IGNORED))
+    places = used + others
+    layout = header.delimiter, len(header.cells), required, header.columns["rate"], places
     picked: list[str] = []
     numbers: list[int] = []
-    for number, cells in _rows(lines, header, comments):
-        usual = numbers and all(required(cells)) and not cells[rate_place][0].isalpha()
-        if usual or _is_jump(header, cells, number, first=not numbers):
-            picked += pick(cells)
-            numbers.append(number)
-    count = len(header.columns)
-    columns = {name: picked[place::count] for place, name in enumerate(header.columns)}
-    table = Table(header.delimiter, columns, numbers)
-    _check_comments(lines, comments, header, table)
+    comments: list[int] = []
+    done = header.line  # the number of lines that have been read
+
+    def following() -> Iterator[tuple[int, str]]:
+        nonlocal done
+        while done < len(lines):
+            done += 1
+            yield done, lines[done - 1]
+
+    for number, line in following():
+        if is_rule(line):
+            continue
+        if is_comment(line):
+            comments.append(number)
+            continue
+        cells = _split(line, number, following(), header, required)
+        if _is_jump(header, cells, number, first=not numbers):
+            picked += [cells[place] for place in places]
+            start, done = done, take_plain_rows(lines, done, *layout, picked)
+            numbers += number, *range(start + 1, done + 1)
+    columns = [picked[place :: len(places)] for place in range(len(places))]
+    ignored = dict(zip(others, columns[len(used) :]))
+    table = Table(header, dict(zip(header.columns, columns)), ignored, numbers)
+    _drop_dashed_units(table)
+    _check_comments(lines, comments, table, headings)
     if not numbers:
         raise ModelError(f"the table is empty: no jumps follow the header on line {header.line}")
     return table
 
 
-def _rows(
-    lines: Sequence[str], header: Header, comments: list[int]
-) -> Iterator[tuple[int, list[str]]]:
-    """Each row with its line, trimmed and as wide as the header. Comments' lines are noted."""
-    delimiter, width, required = header.delimiter, len(header.cells), header.required
-    remaining = enumerate(lines[header.line :], header.line + 1)
-    for number, line in remaining:
-        if not line[:1].isalnum():
-            if _RULE.fullmatch(line):
-                continue
-            if is_comment(line):
-                comments.append(number)
-                continue
-        if delimiter == SPACES:
-            cells = split_aligned(line, number, header.spans, required)
-        elif '"' in line:
-            cells = split_quoted(line, number, remaining, delimiter, width)
-        else:
-            cells = line.split(delimiter)
-        if "#" in line:
-            cells = _without_remark(cells, header)
-        cells = list(map(str.strip, cells))
-        yield number, cells if len(cells) == width else _fitted(cells, header, number)
+def _split(
+    line: str,
+    number: int,
+    following: Iterator[tuple[int, str]],
+    header: Header,
+    required: list[int],
+) -> list[str]:
+    """The cells of a row, trimmed and as many as the header has."""
+    delimiter, width = header.delimiter, len(header.cells)
+    if delimiter == SPACES:
+        cells = split_aligned(line, number, header.spans, required)
+    elif '"' in line:
+        cells = split_quoted(line, number, following, delimiter, width)
+    else:
+        cells = line.split(delimiter)
+    if "#" in line:
+        cells = _without_remark(cells, header)
+    cells = list(map(str.strip, cells))
+    return cells if len(cells) == width else _fitted(cells, header, number)
 
 
 def _without_remark(cells: list[str], header: Header) -> list[str]:
@@ -113,16 +135,22 @@ def _fitted(cells: list[str], header: Header, number: int) -> list[str]:
 
 def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool:
     """False for an empty row, a row of units or the header again; an error for half a jump."""
-    known = {name: cells[place] for name, place in header.columns.items()}
-    if not any(known.values()) and not any(map(_WHOLE_ROW.match, cells)):
+    known = {role: cells[place] for role, place in header.columns.items()}
+    if not any(known.values()) and not any(_is_whole_row(cell, header) for cell in cells):
         return False
-    if repeats(header, cells):
-        return False
-    if sum(map(is_heading, known.values())) >= 4:
-        raise _second_header(number, header)
-    unlabelled = known["source"] in _NO_LABEL and known["target"] in _NO_LABEL
-    if first and unlabelled and not any(map(_NUMBER.fullmatch, known.values())):
-        check_units(header, cells, number)
+    if known["rate"][:1].isalpha():
+        own = {plain(header.cells[place]): role for role, place in header.columns.items()}
+        roles = [own.get(plain(cell)) or role_of(cell) for cell in known.values()]
+        if roles == [own[plain(header.cells[place])] for place in header.columns.values()]:
+            return False
+        if sum(map(bool, roles)) >= min(4, len(roles)):
+            raise _second_header(number, header)
+    if (
+        first
+        and _may_be_units(known)
+        and not all(x for r, x in known.items() if r != "reverse_rate")
+    ):
+        check_units(known, f"line {number}")
         return False
     for name, cell in known.items():
         if not cell and name != "reverse_rate":
@@ -135,6 +163,39 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
             hint = "; write 0 for none" if name.startswith("d") else ""
             raise ModelError(f"line {number} has no {name}{hint}")
     return True
+
+
+def _is_whole_row(cell: str, header: Header) -> bool:
+    """Whether one cell holds a row that was written with another delimiter."""
+    return sum(map(cell.count, "\t;,")) >= (3 if "dx" in header.columns else 2)
+
+
+def _may_be_units(row: dict[str, str]) -> bool:
+    unlabelled = all(row[end] in _NO_LABEL for end in ENDS)
+    return unlabelled and not any(map(_NUMBER.fullmatch, row.values()))
+
+
+def _drop_dashed_units(table: Table) -> None:
+    """Remove a first row such as `-,-,1/s,nm`, unless it is a jump of a state called `-`."""
+    if not table.lines:
+        return
+    row, where = {role: cells[0] for role, cells in table.columns.items()}, f"line {table.lines[0]}"
+    if not _may_be_units(row):
+        return
+    is_state = any(row[end] in table.columns[other][1:] for end in ENDS for other in ENDS)
+    values = [cell for role, cell in row.items() if role not in ENDS and cell]
+    is_units = is_rate_unit(row["rate"]) or any(parameters_in(cell) is None for cell in values)
+    if not is_units and (is_state or len(table.lines) == 1):
+        return
+    if is_state or not is_units:
+        warn(
+            f"{where} was read as a row of units, but may be a jump of the state "
+            f"{brief(row['source'])}. Leave its source and target empty if it holds units, or "
+            "move it down if it is a jump"
+        )
+    check_units(row, where)
+    for cells in (*table.columns.values(), *table.ignored.values(), table.lines):
+        del cells[0]
 
 
 def _second_header(number: int, header: Header) -> ModelError:
@@ -150,7 +211,8 @@ def _as_jump(line: str, header: Header) -> list[str] | None:
     if not max(header.required) < len(cells) <= len(header.cells):
         return None
     filled = all(cells[place].strip() for place in header.required)
-    return cells if filled and _NUMBER.fullmatch(cells[header.columns["dx"]]) else None
+    place = header.columns.get("dx", header.columns["rate"])
+    return cells if filled and _NUMBER.fullmatch(cells[place]) else None
 
 
 def _check_preamble(lines: Sequence[str], header: Header) -> None:
@@ -167,16 +229,20 @@ def _check_preamble(lines: Sequence[str], header: Header) -> None:
 
 
 def _check_comments(
-    lines: Sequence[str], comments: list[int], header: Header, table: Table
+    lines: Sequence[str], comments: list[int], table: Table, headings: Headings
 ) -> None:
     """Refuse a comment that may as well be a jump, or the header of the rows below it."""
     if not comments:
         return
-    labels = {*table.columns["source"], *table.columns["target"]}
+    header, labels = table.header, {*table.columns["source"], *table.columns["target"]}
     for number in comments:
         line = lines[number - 1]
-        other = as_header(line, number) if is_comment(lines[header.line - 1]) else None
-        if other is not None and other.columns != header.columns:
+        other = as_header(line, number, headings) if is_comment(lines[header.line - 1]) else None
+        if (
+            other
+            and other.certainty >= max(header.certainty, 1)
+            and other.columns != header.columns
+        ):
             raise _second_header(number, header)
         first = line.split()[0] if header.delimiter == SPACES else line.split(header.delimiter)[0]
         free_text = 0 not in header.columns.values() and not first.strip("#%/! ").isdigit()

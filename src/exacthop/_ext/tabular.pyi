@@ -1,0 +1,26 @@
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+_Label = TypeVar("_Label")
+
+def take_plain_rows(
+    lines: list[str],
+    start: int,
+    delimiter: str,
+    width: int,
+    required: list[int],
+    rate_place: int,
+    places: list[int],
+    picked: list[str],
+) -> int: ...
+def number_labels(
+    sources: list[_Label], targets: list[_Label]
+) -> tuple[list[_Label], NDArray[np.int32], NDArray[np.int32]]: ...
+def representatives(cells: list[str]) -> list[str]: ...
+def read_numerals(
+    cells: list[str], decimal_marks: str, other: Callable[[str], str]
+) -> NDArray[np.int64] | list[fmpq | str]: ...

@@ -1,0 +1,102 @@
+"""A pandas DataFrame of jumps, to a Network. It has the headings and the guards of a table."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ModelError
+from .._ext.tabular import number_labels
+from .._input.carriers import check_plain
+from .._network.intake import Values
+from .._network.network import Graph, Network
+from .._support.text import brief
+from .tables.cells import ABSENT
+from .tables.doubts import warn_of_ignored
+from .tables.headings import ENDS, Headings, heading_text
+from .tables.jumps import Where, read_cells, to_network
+
+
+def from_frame(frame: Any, columns: Mapping[str, Hashable] | None, lattice: object) -> Network:
+    """Labels and numbers stay as they are. Text among the numbers is read as in a table."""
+    if not (hasattr(frame, "iloc") and getattr(frame, "ndim", None) == 2):
+        hint = "; convert it with its to_pandas()" if hasattr(frame, "to_pandas") else ""
+        raise ModelError(f"expected a pandas DataFrame, not {type(frame).__name__}{hint}")
+    headings = Headings(columns)
+    names, series = _columns(frame, headings)
+    places = headings.check(names, "the DataFrame")
+    if not len(frame):
+        raise ModelError("the model is empty: the DataFrame has no rows")
+    used = {role: series[place] for role, place in places.items()}
+    rows = np.arange(0)
+    if "reverse_rate" in used:
+        rows = np.flatnonzero(~_absent(used["reverse_rate"]))
+        used["reverse_rate"] = used["reverse_rate"].take(rows)
+
+    def where(role: str, index: int) -> str:
+        row = rows[index] if role == "reverse_rate" else index
+        return f"the {role} of row {brief(frame.index[row : row + 1].tolist()[0])}"
+
+    for role, column in used.items():
+        check_plain(column, f"the column {brief(names[places[role]])}")
+        if (missing := np.asarray(column.isna())).any():
+            hint = "; write 0 for none" if role.startswith("d") else ""
+            raise ModelError(f"{where(role, missing.argmax())} is missing{hint}")
+    try:
+        states, source, target = number_labels(*(used.pop(end).tolist() for end in ENDS))
+    except TypeError as error:
+        raise ModelError(f"the DataFrame has a state that is not hashable ({error})") from None
+    numbers = _read_text({role: column.to_numpy() for role, column in used.items()}, where)
+    graph = Graph(len(states), source, target)
+    network = to_network(graph, tuple(states), numbers, rows, where, lattice)
+    if not headings.explicit:
+        others = (place for place in range(frame.shape[1]) if place not in places.values())
+        warn_of_ignored(names, {x: _as_text(series[x]) for x in others}, places, network)
+    return network
+
+
+def _columns(frame: Any, headings: Headings) -> tuple[list[str], list[Any]]:
+    """The headings and the columns, then the levels of the index that fill other roles."""
+    names = list(map(heading_text, frame.columns))
+    series = [frame.iloc[:, place] for place in range(len(names))]
+    filled = headings.places(names)
+    levels = ["" if name is None else heading_text(name) for name in frame.index.names]
+    wanted = {x for role, x in headings.places(levels).items() if role not in filled}
+    for level in sorted(wanted):
+        names.append(levels[level])
+        series.append(frame.index.get_level_values(level))
+    return names, series
+
+
+def _absent(column: Any) -> NDArray[np.bool_]:
+    absent: NDArray[np.bool_] = np.array(column.isna())
+    if column.dtype.kind not in "iuf":
+        absent |= [isinstance(cell, str) and cell.strip() in ABSENT for cell in column.tolist()]
+    return absent
+
+
+def _read_text(arrays: dict[str, NDArray[Any]], where: Where) -> dict[str, Values]:
+    """The columns, with the strings among their objects read as the cells of a table are."""
+    numbers: dict[str, Values] = dict(arrays)
+    cells = {role: array.tolist() for role, array in arrays.items() if array.dtype == object}
+    rows = {
+        role: [row for row, cell in enumerate(column) if isinstance(cell, str)]
+        for role, column in cells.items()
+    }
+    texts = {role: [str(cells[role][row]).strip() for row in rows[role]] for role in cells}
+    read = read_cells(texts, "\t", None, lambda role, index: where(role, rows[role][index]))
+    for role, values in read.items():
+        numbers[role] = cells[role]
+        for row, value in zip(rows[role], values):
+            cells[role][row] = value
+    return numbers
+
+
+def _as_text(column: Any) -> Iterator[str]:
+    """The cells as a file would have them. Truth values and times are not numbers."""
+    if column.dtype.kind not in "bmM":
+        for cell in column.dropna():
+            yield brief(cell) if isinstance(cell, int) else str(cell).strip()

@@ -1,0 +1,114 @@
+"""Columns of labels and numbers, from a table or a DataFrame, to a Network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from ..._errors import ModelError
+from ..._ext.tabular import read_numerals, representatives
+from ..._input.columns import Column, map_distinct, objects, to_column, to_numbers
+from ..._input.expression import negate
+from ..._network.intake import Values, assemble, check_jump_count
+from ..._network.labels import warn_of_lookalikes
+from ..._network.network import Graph, Network
+from .cells import Notation
+from .doubts import warn_of_cells
+from .units import AXES
+
+Where = Callable[[str, int], str]  # names the cell at an index of a role's column, for a message
+
+
+def read_cells(
+    columns: Mapping[str, list[str]],
+    delimiter: str,
+    decimal: str | None,
+    where: Where,
+) -> dict[str, Values]:
+    """Each column of text as numbers, or as text that `parse` reads."""
+    sample = chain.from_iterable(map(representatives, columns.values()))
+    notation = Notation(sample, delimiter, decimal)
+    unusual: dict[str, str] = {}  # the cells that are not plain numerals, with their columns
+
+    def place(cell: str) -> str:
+        return where(unusual[cell], columns[unusual[cell]].index(cell))
+
+    def read(role: str) -> Values:
+        def standard(cell: str) -> str:
+            unusual.setdefault(cell, role)
+            try:
+                return notation.standard(cell)
+            except ModelError as error:
+                raise ModelError(f"{place(cell)}: {error}") from None
+
+        return read_numerals(columns[role], notation.decimal_marks, standard)
+
+    numbers = {role: read(role) for role in columns}
+    warn_of_cells(unusual, place)
+    return numbers
+
+
+def to_network(
+    graph: Graph,
+    states: Sequence[Hashable],
+    numbers: Mapping[str, Values],
+    reversed_rows: NDArray[np.intp],
+    where: Where,
+    lattice: object,
+    lines: NDArray[np.int64] | None = None,
+) -> Network:
+    """The jump of each row, followed by its opposite in the `reversed_rows`.
+
+    `numbers` has a column for each role, and that of reverse_rate has only those rows.
+    """
+
+    def column(role: str) -> Column:
+        return to_column(numbers[role], partial(where, role))
+
+    steps: Values | None = numbers.get("dx")
+    if "dy" in numbers:
+        steps = np.column_stack(_one_type([column(axis) for axis in AXES if axis in numbers]))
+    network = forward = assemble(graph, states, numbers["rate"], steps, lattice, lines=lines)
+    if len(reversed_rows):
+        network = _with_reverse_jumps(forward, reversed_rows, column("reverse_rate"))
+    warn_of_lookalikes(forward)
+    return network
+
+
+def _one_type(columns: Sequence[Column]) -> Sequence[Column]:
+    """The same numbers, in arrays that NumPy can join without rounding."""
+    if len({column.dtype for column in columns}) == 1:
+        return columns
+    if all(column.dtype != object and abs(column).max() < 2**53 for column in columns):
+        return [column.astype(np.float64) for column in columns]
+    return [objects(to_numbers(column)) for column in columns]
+
+
+def _with_reverse_jumps(network: Network, rows: NDArray[np.intp], reverse: Column) -> Network:
+    graph, count = network.graph, len(network.rate)
+    check_jump_count(count + len(rows))
+    order = np.argsort(np.concatenate([np.arange(count), rows]), kind="stable")
+
+    def both(forward: Column, backward: Column) -> Column:
+        return np.concatenate(_one_type([forward, backward]))[order]
+
+    source, target = graph.source, graph.target
+    return replace(
+        network,
+        graph=Graph(graph.n, both(source, target[rows]), both(target, source[rows])),
+        rate=both(network.rate, reverse),
+        steps=tuple(both(step, _opposite(step[rows])) for step in network.steps),
+        lines=None if network.lines is None else both(network.lines, network.lines[rows]),
+    )
+
+
+def _opposite(column: Column) -> Column:
+    if column.dtype != object:
+        return 0 - column  # and not -column, which would make -0.0
+    return objects(map_distinct(lambda x: -x if isinstance(x, fmpq) else negate(x), list(column)))

@@ -1,0 +1,133 @@
+"""A file of jumps, to a Network."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import ExactHopError, ModelError, warn
+from ..._ext.tabular import number_labels
+from ..._input.numbers import about
+from ..._network.network import Graph, Network
+from ..._support.text import brief
+from .cells import ABSENT, unwrap
+from .decoding import CodePageWarning, Source, read_content, to_text
+from .doubts import warn_of_ignored
+from .header import Header
+from .headings import ENDS, Headings
+from .jumps import read_cells, to_network
+from .table import Table, read_table
+from .workbook import is_zip, read_sheet
+
+_LOST = re.compile(r"\0(NaN|nan|#?N/A|n/a|<NA>|#[A-Z/0]+[!?])\0")
+_WHOLE = re.compile(r"-?[0-9]{1,15}(?:\.0*)?|[0-9](?:\.[0-9]{1,20})?[eE]\+0?[0-9]")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The jumps of a file, and how they were found. `sheet` is None unless it is a workbook."""
+
+    network: Network
+    header: Header
+    sheet: str | None
+
+
+def read_file(
+    source: Source,
+    *,
+    lattice: object = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, Hashable] | None = None,
+    sheet: str | None = None,
+) -> Reading:
+    """The work of `read_jumps`, which describes the arguments."""
+    if decimal not in (None, ".", ","):
+        raise ModelError(f"decimal must be '.', ',' or None, not {brief(decimal)}")
+    if not isinstance(encoding, str | None):
+        raise ModelError(f"encoding must be a name such as 'cp1250', not {brief(encoding)}")
+    headings = Headings(columns)
+    content = read_content(source)
+    if isinstance(content, bytes) and is_zip(content):
+        sheet, content = read_sheet(content, sheet, headings)
+    elif sheet is not None:
+        raise ModelError(f"the file is not a workbook, so it has no sheet {brief(sheet)}")
+    lines, guessed = to_text(content, encoding)
+    del content
+    try:
+        table = read_table(lines, headings)
+        del lines
+        if guessed:
+            _warn_of_code_page(table)
+        return Reading(_network(table, headings, lattice, decimal), table.header, sheet)
+    except ExactHopError as error:
+        if sheet is None:
+            raise
+        raise about(f"the sheet {brief(sheet)}", error) from None
+
+
+def _network(table: Table, headings: Headings, lattice: object, decimal: str | None) -> Network:
+    states, graph = _graph(table)
+    cells = {role: column for role, column in table.columns.items() if role not in ENDS}
+    rows = np.arange(len(reverse := cells.get("reverse_rate", [])))
+    if not ABSENT.isdisjoint(reverse):
+        rows = np.flatnonzero([cell not in ABSENT for cell in reverse])
+        cells["reverse_rate"] = [cell for cell in reverse if cell not in ABSENT]
+
+    def where(role: str, index: int) -> str:
+        return f"the {role} of line {table.lines[rows[index] if role == 'reverse_rate' else index]}"
+
+    numbers = read_cells(cells, table.header.delimiter, decimal, where)
+    lines = np.array(table.lines, dtype=np.int64)
+    network = to_network(graph, states, numbers, rows, where, lattice, lines)
+    if not headings.explicit:
+        warn_of_ignored(table.header.cells, table.ignored, table.columns, network)
+    return network
+
+
+def _warn_of_code_page(table: Table) -> None:
+    """A wrong code page changes letters, but never merges two. Dashes are the same in all."""
+    for line, *cells in zip(table.lines, *table.columns.values()):
+        for cell in cells:
+            if not cell.isascii() and re.search("[^\0-\x7f–—\xa0]", cell):
+                warn(
+                    f"the file is not valid UTF-8 and was read as Windows-1252, which gives "
+                    f"{brief(cell)} on line {line}; for another code page, give encoding= "
+                    "(--encoding on the command line)",
+                    CodePageWarning,
+                )
+                return
+
+
+def _graph(table: Table) -> tuple[tuple[str, ...], Graph]:
+    """The states in order of first appearance, and the rows' ends."""
+    cells, source, target = number_labels(table.columns["source"], table.columns["target"])
+    text = "\0".join(["", *cells, ""])  # one search of this is far quicker than one for each cell
+    if lost := _LOST.search(text):
+        state = cells.index(lost[1])
+        line = table.lines[((source == state) | (target == state)).argmax()]
+        raise ModelError(
+            f"line {line} has {brief(lost[1])} for a state, which marks a missing value"
+        )
+    tidy = text.isascii() and text.replace("\0", "").isprintable()
+    tidy = tidy and '"' not in text and "  " not in text
+    labels = cells if tidy else list(map(_label, cells))
+    # A column of floats spells the state 1 as 1.0 or 1.000e+00.
+    if not all(map(str.isdigit, labels)) and all(map(_is_whole, labels)):
+        labels = [label if label.isdigit() else str(int(float(label))) for label in labels]
+    if labels is not cells:
+        labels, merged, _ = number_labels(labels, labels)
+        source, target = merged[source], merged[target]
+    return tuple(labels), Graph(len(labels), source, target)
+
+
+def _label(cell: str) -> str:
+    return unicodedata.normalize("NFC", " ".join(unwrap(cell).split()))
+
+
+def _is_whole(label: str) -> bool:
+    return _WHOLE.fullmatch(label) is not None and float(label).is_integer()

@@ -1,0 +1,139 @@
+"""A sheet of an .xlsx workbook, to tab-separated text with one line for each row."""
+
+from __future__ import annotations
+
+import io
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from datetime import date, time, timedelta
+from fractions import Fraction
+from typing import Any
+
+from ..._errors import ExactHopError, ModelError, warn
+from ..._support.runtime import optional
+from ..._support.text import brief, listing
+from .decoding import check_size
+from .header import search_header
+from .headings import ENDS, Headings
+from .splitting import quoted
+
+_SHOWN_DIGITS = 15  # all that a spreadsheet shows of a double
+_MOST_ROWS = 1 << 20  # of a sheet, in the format's own limits
+_THREE_DECIMALS = re.compile(r"-?[0-9]+\.[0-9]{3}")
+
+# The text of each cell, and whether it was stored as a number.
+_Row = list[tuple[str, bool]]
+
+
+def is_zip(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, str]:
+    """The name and the text of the sheet that is asked for, or of the first with a jump table."""
+    try:
+        sheets = _sheets(data, name)
+    except (ExactHopError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # zipfile, the XML parser and openpyxl each have their own classes
+        raise ModelError(f"the file is a damaged workbook or zip archive: {error}") from None
+    headers = {title: search_header(_lines(rows), headings) for title, rows in sheets.items()}
+    found = {title: header for title, header in headers.items() if header is not None}
+    if not found:  # reading the fullest sheet gives the most useful error
+        title = max(sheets, key=lambda title: len(sheets[title]))
+        return title, "\n".join(_lines(sheets[title]))
+    surest = max(header.certainty for header in found.values())
+    title, *others = (x for x, header in found.items() if header.certainty >= min(surest, 1))
+    if others:
+        warn(
+            f"the sheet {brief(title)} was read, but there are also jumps in {listing(others)}; "
+            f"choose one, as in sheet={brief(title)}"
+        )
+    numeric = [place for role, place in found[title].columns.items() if role not in ENDS]
+    return title, "\n".join(_lines(sheets[title], numeric))
+
+
+def _lines(rows: list[_Row], numeric: Collection[int] = ()) -> list[str]:
+    """In the `numeric` columns, a stored 1.234 gains a 0, so that it cannot pass for 1234."""
+
+    def cells(row: _Row) -> Iterator[str]:
+        for place, (text, is_number) in enumerate(row):
+            if is_number:
+                yield text + "0" if place in numeric and _THREE_DECIMALS.fullmatch(text) else text
+            else:  # a comment sign in the first column keeps its meaning
+                yield text if not place and text.startswith("#") else quoted(text)
+
+    return ["\t".join(cells(row)) for row in rows]
+
+
+def _sheets(data: bytes, name: str | None) -> dict[str, list[_Row]]:
+    """The rows of the named sheet, or of each visible one."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise ModelError(
+                "the file is a zip archive, but not an .xlsx workbook; unpack it, or save the "
+                "sheet as .xlsx or CSV"
+            )
+        check_size(sum(member.file_size for member in archive.infolist()), len(data))
+        # Programs that cannot compute formulas store nothing or 0 for them, and set this flag.
+        stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+    load = optional("openpyxl", "xlsx").load_workbook
+    with (
+        closing(load(io.BytesIO(data), read_only=True, keep_links=False)) as book,
+        closing(load(io.BytesIO(data), read_only=True, keep_links=False, data_only=True)) as values,
+    ):
+        titles = [sheet.title for sheet in book.worksheets]
+        if name is not None and name not in titles:
+            raise ModelError(f"the workbook has no sheet {brief(name)}; it has {listing(titles)}")
+        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        if not titles:
+            raise ModelError("the workbook has no sheet of cells")
+        wanted = visible or titles if name is None else [name]
+        return {x: _rows(book[x], values[x], stale is not None, len(data)) for x in wanted}
+
+
+def _rows(sheet: Any, values: Any, stale: bool, packed: int) -> list[_Row]:
+    """A formula gives its stored result. One that has none stays a formula, and is refused."""
+    rows: list[_Row] = []
+    formulas: dict[int, list[int]] = {}
+    for index, cells in enumerate(_cells(sheet, packed)):
+        rows.append(list(map(_text, cells)))
+        if places := [place for place, cell in enumerate(cells) if cell.data_type == "f"]:
+            formulas[index] = places
+    for index, cells in enumerate(_cells(values, packed) if formulas else ()):
+        for place in formulas.get(index, ()):
+            cell = cells[place]
+            unknown = cell.data_type == "n" and (cell.value is None or (stale and not cell.value))
+            if not unknown:
+                rows[index][place] = _text(cell)
+    return rows
+
+
+def _cells(sheet: Any, packed: int) -> Iterator[tuple[Any, ...]]:
+    sheet.reset_dimensions()  # some programs store a wrong size, which would cut the table short
+    count = 0
+    for index, cells in enumerate(sheet.iter_rows()):
+        count += len(cells)
+        check_size(count, packed)
+        if index >= _MOST_ROWS:
+            raise ModelError(f"the workbook is damaged: a sheet has over {_MOST_ROWS:,} rows")
+        yield cells
+
+
+def _text(cell: Any) -> tuple[str, bool]:
+    value = cell.value
+    if value is None:
+        return "", False
+    if cell.data_type == "f":
+        return " ".join(value.split()) if isinstance(value, str) else "=...", False
+    if isinstance(value, float):
+        text = f"{value:.{_SHOWN_DIGITS}g}"
+        if "?/" in cell.number_format:  # shown as a fraction, such as 1/3
+            fraction = Fraction(value).limit_denominator(9999)
+            text = str(fraction) if f"{float(fraction):.{_SHOWN_DIGITS}g}" == text else text
+        return text, True
+    if isinstance(value, date | time | timedelta):
+        return str(value).partition(".")[0].removesuffix(" 00:00:00"), False
+    return " ".join(str(value).split()), isinstance(value, int)
