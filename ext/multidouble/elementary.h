@@ -1,0 +1,401 @@
+/* Elementary functions of the balls of multidouble.h. docs/proof-rates.md proves the bounds.
+
+   Each function reduces the midpoint of its argument, sums a Taylor series with a bound on the
+   remainder, and then widens the result for the argument's radius. Nothing rests on libm: its
+   sqrt supplies only a first guess. A lane outside the domain or the range of a function gets
+   a radius that is not finite, and no lane affects another. A result may alias an operand. */
+
+#ifndef EXACTHOP_ELEMENTARY_H
+#define EXACTHOP_ELEMENTARY_H
+
+#include "multidouble.h"
+
+/* A power series, for arguments up to `reach` in size. Each of its `count` rows holds the
+   number of terms that this step of Horner's rule needs, and then a coefficient as K terms
+   and a radius. The rows from `head` on are summed in plain doubles. That sum is within
+   `error` of the whole rest of the series, whose derivative is at most `slope` in size. */
+typedef struct {
+    const double *rows;
+    int count, head;
+    double reach, error, slope;
+} eh_series;
+
+/* What the functions need for one K; series.py computes it. Each constant is a double, and
+   then the rest of it as K terms and a radius. */
+typedef struct {
+    eh_series expm1, atanh, sin, cos;
+    const double *log_two, *half_pi;
+    int halvings; /* of the argument of the series for expm1 */
+} eh_tables;
+
+/* Like EH_WITH_TERMS, but only one and two terms are worth whole functions of their own. */
+#define EH_WITH_FEW_TERMS(terms, ...)                        \
+    if ((terms) <= 1) { const int K = 1; __VA_ARGS__; }      \
+    else if ((terms) == 2) { const int K = 2; __VA_ARGS__; } \
+    else { const int K = (terms); __VA_ARGS__; }
+
+/* ---- Vectors of doubles ---- */
+
+/* Adding this to a double below 2^51 rounds it to an integer, which ends up in the low bits. */
+#define EH_ROUNDER 0x1.8p52
+
+#ifdef __GNUC__
+typedef eh_bits eh_mask;
+typedef uint64_t eh_word __attribute__((vector_size(8 * EH_VECTOR), aligned(8)));
+#define eh_holds(comparison) ((eh_mask)(comparison))
+EH_INLINE eh_word eh_to_word(eh_v x) { return (eh_word)x; }
+EH_INLINE eh_v eh_from_word(eh_word x) { return (eh_v)x; }
+#else
+typedef int64_t eh_mask;
+typedef uint64_t eh_word;
+#define eh_holds(comparison) (-(eh_mask)(comparison))
+EH_INLINE eh_word eh_to_word(eh_v x) { eh_word y; memcpy(&y, &x, 8); return y; }
+EH_INLINE eh_v eh_from_word(eh_word x) { eh_v y; memcpy(&y, &x, 8); return y; }
+#endif
+
+EH_INLINE eh_v eh_choose(eh_mask mask, eh_v yes, eh_v no) {
+    return eh_from_word(((eh_word)mask & eh_to_word(yes)) | (~(eh_word)mask & eh_to_word(no)));
+}
+
+EH_INLINE eh_v eh_nearest_integer(eh_v x) { return (x + EH_ROUNDER) - EH_ROUNDER; }
+
+/* Whether an integer below 2^51 in size has the given bit, in two's complement. */
+EH_INLINE eh_mask eh_has_bit(eh_v n, int bit) {
+    return (eh_mask)(0 - ((eh_to_word(n + EH_ROUNDER) >> bit) & 1));
+}
+
+/* 2^n, for an integer n from -1022 to 1023. */
+EH_INLINE eh_v eh_two_to(eh_v n) { return eh_from_word(eh_to_word(n + (EH_ROUNDER + 1023)) << 52); }
+
+/* floor(log2(x)), for a positive normal x. */
+EH_INLINE eh_v eh_exponent_of(eh_v x) {
+    eh_word biased = (eh_to_word(x) >> 52) | eh_to_word(eh_v_splat(EH_ROUNDER));
+    return eh_from_word(biased) - (EH_ROUNDER + 1023);
+}
+
+/* ---- Steps that the functions share ---- */
+
+EH_INLINE void eh_ball_choose(const int K, eh_ball *out, eh_mask mask, const eh_ball *yes,
+                              const eh_ball *no) {
+    for (int l = 0; l < K; l++) out->mid[l] = eh_choose(mask, yes->mid[l], no->mid[l]);
+    out->radius = eh_choose(mask, yes->radius, no->radius);
+}
+
+/* Put the ball value +/- radius in the lanes of the mask. */
+EH_INLINE void eh_ball_replace(const int K, eh_ball *x, eh_mask mask, double value, double radius) {
+    eh_ball other;
+    eh_ball_set(K, &other, eh_v_splat(value));
+    other.radius = eh_v_splat(radius);
+    eh_ball_choose(K, x, mask, &other, x);
+}
+
+EH_INLINE void eh_ball_negate_where(const int K, eh_ball *x, eh_mask mask) {
+    for (int l = 0; l < K; l++) x->mid[l] = eh_choose(mask, -x->mid[l], x->mid[l]);
+}
+
+EH_INLINE void eh_ball_trust_only(eh_ball *x, eh_mask mask) {
+    x->radius = eh_choose(mask, x->radius, eh_v_splat(INFINITY));
+}
+
+/* Add a bound that took only a few roundings to compute. */
+EH_INLINE void eh_ball_widen(eh_ball *x, eh_v bound) { x->radius = (x->radius + bound) * EH_INFLATE; }
+
+EH_INLINE void eh_ball_normalised(const int K, eh_ball *out, const eh_ball *x) {
+    eh_ball_copy(K, out, x);
+    eh_ball_normalise(K, out);
+}
+
+/* The same ball in every lane, from K terms and a radius. */
+EH_INLINE void eh_ball_splat(const int K, eh_ball *out, const double *from) {
+    for (int l = 0; l < K; l++) out->mid[l] = eh_v_splat(from[l]);
+    out->radius = eh_v_splat(from[K]);
+}
+
+/* Multiply by a power of two or its negative. That is exact unless a term underflows. */
+EH_INLINE void eh_ball_scale(const int K, eh_ball *out, const eh_ball *x, eh_v factor) {
+    eh_v radius = x->radius * eh_size(factor), overflow = eh_v_splat(0);
+    eh_mask lost = eh_holds(x->radius != 0) & eh_holds(radius <= DBL_MIN);
+    for (int l = 0; l < K; l++) {
+        eh_v term = x->mid[l] * factor;
+        lost |= eh_holds(x->mid[l] != 0) & eh_holds(eh_size(term) <= DBL_MIN);
+        overflow += term - term;
+        out->mid[l] = term;
+    }
+    out->radius = eh_choose(lost, (radius + EH_UNDERFLOW) * EH_INFLATE, radius) + overflow;
+}
+
+/* eh_plus, eh_times, eh_times_plus and eh_inverse are the arithmetic of multidouble.h. They
+   are inlined only where K is a constant, which keeps the build quick. */
+
+EH_OUTLINE void eh_long_plus(int terms, eh_ball *out, const eh_ball *a, const eh_ball *b) {
+    EH_WITH_TERMS(terms, eh_ball_add(K, out, a, b))
+}
+
+EH_OUTLINE void eh_long_times_plus(int terms, eh_ball *out, const eh_ball *a, const eh_ball *b,
+                                   const eh_ball *c) {
+    EH_WITH_TERMS(terms, eh_ball_fma(K, out, a, b, c))
+}
+
+EH_OUTLINE void eh_long_inverse(int terms, eh_ball *out, const eh_ball *x) {
+    eh_ball_reciprocal(terms, out, x);
+}
+
+EH_INLINE void eh_plus(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
+    if (EH_CONSTANT(K)) eh_ball_add(K, out, a, b);
+    else eh_long_plus(K, out, a, b);
+}
+
+EH_INLINE void eh_plus_double(const int K, eh_ball *out, const eh_ball *a, eh_v b) {
+    eh_ball exact;
+    eh_ball_set(K, &exact, b);
+    eh_plus(K, out, a, &exact);
+}
+
+EH_INLINE void eh_times_plus(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b,
+                             const eh_ball *c) {
+    if (EH_CONSTANT(K)) eh_ball_fma(K, out, a, b, c);
+    else eh_long_times_plus(K, out, a, b, c);
+}
+
+EH_INLINE void eh_times(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
+    if (K == 1) { /* One rounding, where a sum of products would count two. */
+        eh_v product = a->mid[0] * b->mid[0], b_size = eh_ball_tail(1, b, 0);
+        eh_v radius = eh_where_nonzero(b_size, eh_v_splat(EH_UNDERFLOW));
+        radius = eh_v_fma(a->radius, b_size, eh_where_nonzero(eh_ball_tail(1, a, 0), radius));
+        radius = eh_v_fma(eh_size(a->mid[0]), b->radius, radius);
+        out->radius = eh_v_fma(eh_size(product), eh_v_splat(EH_UNIT), radius) * EH_INFLATE;
+        out->mid[0] = product;
+    } else if (EH_CONSTANT(K)) {
+        eh_ball_multiply(K, out, a, b);
+    } else {
+        eh_ball zero;
+        eh_ball_set(K, &zero, eh_v_splat(0));
+        eh_long_times_plus(K, out, a, b, &zero);
+    }
+}
+
+EH_INLINE void eh_inverse(const int K, eh_ball *out, const eh_ball *x) {
+    if (EH_CONSTANT(K)) eh_ball_reciprocal(K, out, x);
+    else eh_long_inverse(K, out, x);
+}
+
+/* x += n c, for an integer n and a constant of eh_tables. The product with the leading double
+   of c is exact, so little is lost when the sum cancels, as in Cody and Waite's reduction. */
+EH_INLINE void eh_add_multiple_of(const int K, eh_ball *x, eh_v n, const double *constant) {
+    eh_v error, product = eh_two_product(n, eh_v_splat(constant[0]), &error);
+    eh_ball rest;
+    eh_sum sum;
+    eh_ball_splat(K, &rest, constant + 1);
+    eh_sum_start(K, &sum, x);
+    eh_sum_deposit(K, &sum, 0, product);
+    eh_sum_deposit(K, &sum, 0, error);
+    eh_sum_add_multiple(K, &sum, n, &rest);
+    eh_sum_finish(K, x, &sum);
+    eh_ball_normalise(K, x);
+}
+
+/* The sum of the whole series at t, which `out` must not alias. */
+EH_INLINE void eh_series_at(const int K, eh_ball *out, const eh_ball *t, const eh_series *series) {
+    const double *row = series->rows + (series->count - 1) * (K + 2);
+    eh_v tail = eh_v_splat(row[1]);
+    for (int i = series->count - 1; i > series->head; i--) {
+        row -= K + 2;
+        tail = eh_v_fma(tail, t->mid[0], eh_v_splat(row[1]));
+    }
+    eh_ball_set(K, out, tail);
+    out->radius = (eh_ball_tail(K, t, 1) * series->slope + series->error) * EH_INFLATE;
+    eh_ball_trust_only(out, eh_holds(eh_ball_upper(K, t) <= series->reach));
+    for (int i = series->head; i > 0; i--) {
+        eh_ball coefficient, shortened;
+        row -= K + 2;
+        eh_ball_splat(K, &coefficient, row + 1);
+        if (K <= 2) {
+            eh_times_plus(K, out, out, t, &coefficient);
+        } else {
+            const int width = (int)row[0];
+            eh_ball_copy(width, &shortened, t);
+            shortened.radius = eh_ball_tail(K, t, width) * EH_INFLATE;
+            eh_long_times_plus(width, out, out, &shortened, &coefficient);
+        }
+    }
+}
+
+/* ---- The functions ---- */
+
+/* exp(x), or exp(x) - 1, as 2^n (1 + e) with e = expm1(x - n log 2). */
+EH_INLINE void eh_exp_of(const int K, eh_ball *out, const eh_ball *x, int minus_one,
+                         const eh_tables *tables) {
+    eh_ball r, e, factor;
+    eh_ball_normalised(K, &r, x);
+    const eh_v spread = r.radius;
+    const eh_mask negligible = eh_holds(r.mid[0] < 0) & eh_holds(eh_ball_lower(K, &r) > 670);
+    const eh_mask usable = eh_holds(eh_ball_upper(K, &r) <= 708) & eh_holds(spread <= 1);
+    r.radius = eh_v_splat(0);
+    eh_ball_replace(K, &r, ~usable, 0, 0);
+
+    const eh_v n = eh_nearest_integer(r.mid[0] * 1.4426950408889634), power = eh_two_to(n);
+    eh_add_multiple_of(K, &r, -n, tables->log_two);
+    if (tables->halvings) eh_ball_scale(K, &r, &r, eh_two_to(eh_v_splat(-tables->halvings)));
+    eh_series_at(K, &factor, &r, &tables->expm1);
+    eh_times(K, &e, &r, &factor);
+    for (int i = 0; i < tables->halvings; i++) { /* expm1(2 r) = e (2 + e) */
+        eh_plus_double(K, &factor, &e, eh_v_splat(2));
+        eh_times(K, &e, &e, &factor);
+    }
+
+    eh_plus_double(K, &factor, &e, eh_v_splat(1));
+    const eh_v growth = eh_ball_upper(K, &factor) * (spread + spread * spread) * power;
+    if (minus_one) {
+        eh_ball_set(K, &factor, power);
+        eh_plus_double(K, &factor, &factor, eh_v_splat(-1));
+        eh_ball_scale(K, &e, &e, power);
+        eh_plus(K, out, &e, &factor);
+    } else {
+        eh_ball_scale(K, out, &factor, power);
+    }
+    eh_ball_widen(out, growth + eh_where_nonzero(spread, eh_v_splat(EH_UNDERFLOW)));
+    eh_ball_trust_only(out, usable);
+    eh_ball_replace(K, out, negligible, minus_one ? -1 : 0, EH_UNDERFLOW);
+}
+
+EH_OUTLINE void eh_exp(int terms, eh_ball *out, const eh_ball *x, int minus_one,
+                       const eh_tables *tables) {
+    EH_WITH_FEW_TERMS(terms, eh_exp_of(K, out, x, minus_one, tables))
+}
+
+/* log(x) = n log 2 + log(1 + d). Near 1, where n is 0, d is the caller's own ball for x - 1. */
+EH_INLINE void eh_log_of(const int K, eh_ball *out, const eh_ball *x, const eh_ball *x_minus_one,
+                         const eh_tables *tables) {
+    eh_ball d, z, t, sum;
+    eh_ball_normalised(K, &d, x);
+    const eh_mask usable = eh_holds(d.mid[0] > 0x1p-1000) & eh_holds(d.mid[0] < 0x1p1020) &
+                           eh_holds(eh_ball_lower(K, &d) > 0);
+    const eh_v n = eh_choose(usable, eh_exponent_of(d.mid[0] * 1.4142135623730951), eh_v_splat(0));
+    eh_ball_scale(K, &d, &d, eh_two_to(-n));
+    eh_plus_double(K, &d, &d, eh_v_splat(-1));
+    eh_ball_choose(K, &d, eh_holds(n == 0), x_minus_one, &d);
+    eh_ball_normalise(K, &d);
+    eh_plus_double(K, &t, &d, eh_v_splat(1));
+    const eh_v growth = d.radius / eh_ball_lower(K, &t);
+    d.radius = eh_v_splat(0);
+
+    /* With z = d / (2 + d), log(1 + d) = 2 atanh(z) = d + z (2 z^2 (1/3 + z^2/5 + ...) - d). */
+    eh_plus_double(K, &z, &d, eh_v_splat(2));
+    eh_inverse(K, &z, &z);
+    eh_times(K, &z, &z, &d);
+    eh_times(K, &t, &z, &z);
+    eh_series_at(K, &sum, &t, &tables->atanh);
+    eh_ball_scale(K, &sum, &sum, eh_v_splat(-2));
+    eh_times_plus(K, &sum, &sum, &t, &d);
+    eh_ball_negate(K, &z, &z);
+    eh_times_plus(K, out, &sum, &z, &d);
+    eh_add_multiple_of(K, out, n, tables->log_two);
+    eh_ball_widen(out, growth);
+    eh_ball_trust_only(out, usable);
+}
+
+EH_OUTLINE void eh_log(int terms, eh_ball *out, const eh_ball *x, const eh_ball *x_minus_one,
+                       const eh_tables *tables) {
+    EH_WITH_FEW_TERMS(terms, eh_log_of(K, out, x, x_minus_one, tables))
+}
+
+/* sin(x + quarters pi/2). Where nothing better is known of a finite x, that is 0 +/- 1. */
+EH_INLINE void eh_sin_of(const int K, eh_ball *out, const eh_ball *x, int quarters,
+                         const eh_tables *tables) {
+    eh_ball r, t, sine, cosine;
+    eh_ball_normalised(K, &r, x);
+    const eh_v spread = r.radius;
+    const eh_mask usable = eh_holds(eh_size(r.mid[0]) < 0x1p50);
+    r.radius = eh_v_splat(0);
+    eh_v n = eh_nearest_integer(r.mid[0] * 0.6366197723675814);
+    eh_add_multiple_of(K, &r, -n, tables->half_pi);
+    eh_times(K, &t, &r, &r);
+    eh_series_at(K, &sine, &t, &tables->sin);
+    eh_times(K, &sine, &sine, &r);
+    eh_series_at(K, &cosine, &t, &tables->cos);
+    n += (double)quarters;
+    eh_ball_choose(K, out, eh_has_bit(n, 0), &cosine, &sine);
+    eh_ball_negate_where(K, out, eh_has_bit(n, 1));
+    eh_ball_widen(out, spread);
+    eh_ball_replace(K, out, ~(usable & eh_holds(out->radius < 1)), 0, 1);
+    eh_ball_trust_only(out, eh_holds(spread <= DBL_MAX));
+}
+
+EH_OUTLINE void eh_sin(int terms, eh_ball *out, const eh_ball *x, int quarters,
+                       const eh_tables *tables) {
+    EH_WITH_FEW_TERMS(terms, eh_sin_of(K, out, x, quarters, tables))
+}
+
+/* For x <= 0, tanh(x) = e / (2 + e) with e = expm1(2 x), which cannot overflow. */
+EH_INLINE void eh_tanh(const int K, eh_ball *out, const eh_ball *x, const eh_tables *tables) {
+    eh_ball e, divisor;
+    eh_ball_normalised(K, &e, x);
+    const eh_mask positive = eh_holds(e.mid[0] > 0);
+    eh_ball_scale(K, &e, &e, eh_choose(positive, eh_v_splat(-2), eh_v_splat(2)));
+    eh_exp(K, &e, &e, 1, tables);
+    eh_plus_double(K, &divisor, &e, eh_v_splat(2));
+    eh_inverse(K, &divisor, &divisor);
+    eh_times(K, out, &e, &divisor);
+    eh_ball_negate_where(K, out, positive);
+}
+
+/* x^p = exp(p log |x|). A negative x needs an exact integer p, and an exact zero p >= 0. */
+EH_INLINE void eh_pow(const int K, eh_ball *out, const eh_ball *x, const eh_ball *p,
+                      const eh_tables *tables) {
+    eh_ball size, exponent, y;
+    eh_ball_normalised(K, &size, x);
+    eh_ball_normalised(K, &exponent, p);
+    const eh_v n = exponent.mid[0];
+    const eh_mask negative = eh_holds(size.mid[0] < 0);
+    const eh_mask zero = eh_holds(eh_ball_tail(K, &size, 0) == 0);
+    const eh_mask whole = eh_holds(eh_ball_tail(K, &exponent, 1) == 0) &
+                          eh_holds(eh_size(n) < 0x1p50) & eh_holds(n == eh_nearest_integer(n));
+    const eh_mask positive = eh_holds(n > 0) & eh_holds(eh_ball_lower(K, &exponent) > 0);
+    eh_ball_negate_where(K, &size, negative);
+    eh_plus_double(K, &y, &size, eh_v_splat(-1));
+    eh_log(K, &y, &size, &y, tables);
+    eh_times(K, &y, &y, &exponent);
+    eh_exp(K, out, &y, 0, tables);
+    eh_ball_negate_where(K, out, negative & eh_has_bit(n, 0));
+    eh_ball_trust_only(out, ~negative | whole);
+    eh_ball_replace(K, out, zero & positive, 0, 0);
+    eh_ball_replace(K, out, whole & eh_holds(n == 0) & eh_holds(size.radius <= DBL_MAX), 1, 0);
+}
+
+/* Newton's steps give a midpoint y, and then |sqrt(x) - y| = |x - y^2| / (sqrt(x) + y). */
+EH_INLINE void eh_sqrt(const int K, eh_ball *out, const eh_ball *x) {
+    eh_ball square, y, negated, residual;
+    eh_v guess;
+    eh_ball_normalised(K, &square, x);
+    guess = eh_size(square.mid[0]);
+    for (int lane = 0; lane < EH_VECTOR; lane++) eh_lane_of(guess, lane) = sqrt(eh_lane_of(guess, lane));
+    eh_ball_set(K, &y, guess);
+    for (int l = 1; l <= K; l++) {
+        eh_ball_negate(K, &negated, &y);
+        eh_times_plus(K, &residual, &negated, &y, &square);
+        eh_ball_normalise(K, &residual);
+        if (l < K) y.mid[l] = residual.mid[0] / (guess + guess);
+    }
+    const eh_v least = eh_ball_lower(K, &y), size = eh_ball_upper(K, &residual);
+    const eh_v rough = size / least * EH_INFLATE; /* so that sqrt(x) >= least - rough */
+    y.radius = (size / (least + (least - rough)) + EH_UNDERFLOW) * EH_INFLATE;
+    eh_ball_trust_only(&y, eh_holds(rough < least));
+    eh_ball_replace(K, &y, eh_holds(eh_ball_tail(K, &square, 0) == 0), 0, 0);
+    eh_ball_copy(K, out, &y);
+}
+
+/* The greater of a and b, or the lesser. The choice is wrong by at most as much as the ball of
+   their difference reaches across zero. */
+EH_INLINE void eh_extreme(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b, int greater) {
+    eh_ball gap;
+    eh_ball_negate(K, &gap, b);
+    eh_plus(K, &gap, a, &gap);
+    eh_ball_normalise(K, &gap);
+    const eh_v overlap = eh_positive_part(eh_ball_tail(K, &gap, 1) * EH_INFLATE - eh_size(gap.mid[0]));
+    const eh_mask a_is_greater = eh_holds(gap.mid[0] > 0);
+    eh_ball_choose(K, out, greater ? a_is_greater : ~a_is_greater, a, b);
+    eh_ball_widen(out, overlap);
+    eh_ball_trust_only(out, eh_holds(gap.radius <= DBL_MAX));
+}
+
+#endif
