@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError
@@ -27,6 +27,7 @@ Describe = Callable[[int], str]  # names the entry at an index, for an error
 
 _INTEGERS = (np.int64, np.int32)
 _WORD = 2**62
+_ZERO = fmpz(0)
 
 
 def objects(items: Sequence[Any]) -> NDArray[np.object_]:
@@ -56,10 +57,12 @@ def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Colum
     if array is not None:
         return array
     parsed: dict[str, Number] = {}
-    column = []
+    column: list[Number] = []
     try:
         for value in values:
-            if type(value) is not str:
+            if type(value) is fmpq:
+                column.append(value)
+            elif type(value) is not str:
                 column.append(to_number(value))
             elif (number := parsed.get(value)) is not None:
                 column.append(number)
@@ -67,13 +70,13 @@ def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Colum
                 column.append(parsed.setdefault(value, to_number(value)))
     except ExactHopError as error:
         raise about(describe(len(column)), error) from None
-    return _compact(column)
+    return compact(column)
 
 
 def _machine_array(values: Sequence[Any] | NDArray[Any]) -> Column | None:
-    """None if some value needs a closer look."""
+    """The values as int64 or float64, or None if they must be read one by one."""
     if isinstance(values, np.ndarray):
-        if np.ma.is_masked(values) if type(values) is not np.ndarray else False:
+        if type(values) is not np.ndarray:  # a subclass may carry units or a mask
             return None
         if values.dtype.kind in "iu":
             fits = not values.size or (int(values.min()) > -_WORD and int(values.max()) < _WORD)
@@ -87,7 +90,8 @@ def _machine_array(values: Sequence[Any] | NDArray[Any]) -> Column | None:
     return column
 
 
-def _compact(numbers: list[Number]) -> Column:
+def compact(numbers: list[Number]) -> Column:
+    """A Column of these Numbers: int64 if all are small integers, and else objects."""
     words = []
     for number in numbers:
         if isinstance(number, Expr) or number.q != 1 or number.height_bits() > 61:
@@ -103,6 +107,19 @@ def to_numbers(column: Column) -> list[Number]:
     if column.dtype == np.int64:
         return list(map(fmpq, values))
     return [fmpq(*value.as_integer_ratio()) for value in values]
+
+
+def factorise(column: Column) -> tuple[list[Number], NDArray[np.intp]]:
+    """The distinct values, and for each entry its index among them.
+
+    Objects count as distinct unless they are the same object, as in `map_distinct`.
+    """
+    if column.dtype != object:
+        values, codes = np.unique(column, return_inverse=True)
+        return to_numbers(values), codes
+    identities = np.fromiter(map(id, column.tolist()), np.uintp, len(column))
+    _, first, codes = np.unique(identities, return_index=True, return_inverse=True)
+    return column[first].tolist(), codes
 
 
 def to_rationals(column: Column) -> list[fmpq]:
@@ -151,7 +168,7 @@ def substitute_column(column: Column, values: Mapping[str, Number], describe: De
             result.append(number)
     except ExactHopError as error:
         raise about(describe(len(result)), error) from None
-    return _compact(result)
+    return compact(result)
 
 
 def positive_rates(column: Column, describe: Describe) -> NDArray[np.bool_] | None:
@@ -164,7 +181,8 @@ def positive_rates(column: Column, describe: Describe) -> NDArray[np.bool_] | No
         found: list[int] = []
         try:
             for number in column.tolist():
-                found.append(1 if free_names(number) else sign(number))
+                plain = number.p > _ZERO if type(number) is fmpq else free_names(number)
+                found.append(1 if plain else sign(number))
         except ExactHopError as error:
             raise about(describe(len(found)), error) from None
         signs = np.array(found)

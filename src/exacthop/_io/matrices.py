@@ -1,154 +1,246 @@
-"""Networks from rate matrices and NetworkX graphs. Neither SciPy nor NetworkX is imported."""
+"""Networks from matrices of rates: dense, sparse or labelled. SciPy and pandas are not imported."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import ModelError
-from .._input.columns import Column, positive_rates, to_column, to_doubles, to_numbers
-from .._input.expression import ONE, ZERO, add, free_names, negate
-from .._network.intake import assemble, declare, from_jumps
+from .._errors import ModelError, warn
+from .._input.columns import Column, plain_array, positive_rates, to_column
+from .._network.axes import is_default, labelled_axes, positions
+from .._network.intake import assemble
 from .._network.network import Graph, Network
-from .._support.text import brief
+from .._support.text import brief, listing
+from .diagonal import Positions, check_sums, is_noise
 
-_Positions = NDArray[np.intp]
+
+class _Entries(NamedTuple):
+    """A sparse matrix, in which one position may have several entries."""
+
+    rows: Positions
+    columns: Positions
+    values: NDArray[Any]
+
+    def select(self, which: NDArray[Any]) -> _Entries:
+        return _Entries(self.rows[which], self.columns[which], self.values[which])
+
+    def lines_up_with(self, other: _Entries) -> bool:
+        return np.array_equal(self.rows, other.rows) and np.array_equal(self.columns, other.columns)
+
+    def repeats(self, n: int) -> bool:
+        """Whether some position off the diagonal has several entries."""
+        keys = np.sort((self.rows * n + self.columns)[self.rows != self.columns])
+        return bool((keys[1:] == keys[:-1]).any())
+
+    def at(self, n: int, rows: Positions, columns: Positions) -> NDArray[Any]:
+        """The displacements at these positions; 0 where there is no entry."""
+        stored = self.select(self.values != 0)
+        keys, wanted = stored.rows * n + stored.columns, rows * n + columns
+        order = np.argsort(keys)
+        first, end = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
+        if (end - first > 1).any():
+            place = int((end - first).argmax())
+            raise ModelError(
+                f"displacements has several entries at [{rows[place]}, {columns[place]}], and "
+                "their sum means nothing. For parallel jumps, give rates as a coo_array with the "
+                "same rows and columns, or use Model.from_arrays"
+            )
+        found = np.zeros(len(wanted), dtype=self.values.dtype)
+        found[end > first] = stored.values[order[first[end > first]]]
+        return found
 
 
 def _is_sparse(matrix: Any) -> bool:
-    return hasattr(matrix, "tocsr")
+    return hasattr(type(matrix), "tocoo")
 
 
-def _dense(matrix: Any, what: str) -> NDArray[Any]:
-    if hasattr(matrix, "ndim") and hasattr(matrix, "__array__"):
-        if np.ma.is_masked(matrix):
-            raise ModelError(f"{what} has masked entries; fill them in")
-        return np.asarray(matrix)
-    try:
-        return np.array(matrix.tolist() if hasattr(matrix, "tolist") else matrix, dtype=object)
-    except ValueError:
-        raise ModelError(f"{what} is not a rectangular array") from None
+def _stored(matrix: Any) -> _Entries:
+    """The entries of a sparse matrix, as they are stored."""
+    coo = matrix.tocoo()
+    return _Entries(coo.row.astype(np.intp), coo.col.astype(np.intp), coo.data)
 
 
-def _entries(rates: Any) -> tuple[int, _Positions, _Positions, Column]:
-    """The size of the matrix, and the rows, columns and values of its non-zero entries."""
-    matrix: Any = rates if _is_sparse(rates) else _dense(rates, "rates")
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
-        raise ModelError(f"rates must be a square matrix, not of the shape {matrix.shape}")
-    if _is_sparse(matrix):
-        narrow = matrix.dtype.kind in "iu" and matrix.dtype.itemsize < 8  # duplicates would wrap
-        entries = matrix.tocoo()
-        if narrow:
-            entries = type(entries)(
-                (entries.data.astype(np.int64), (entries.row, entries.col)), matrix.shape
+def _summed(matrix: Any) -> _Entries:
+    """The entries of a sparse matrix, with those at one position added up."""
+    coo = matrix.tocoo()
+    if coo.dtype.kind in "iu" and coo.dtype.itemsize < 8:  # the sums would wrap round
+        coo = type(coo)((coo.data.astype(np.int64), (coo.row, coo.col)), coo.shape)
+    compressed = coo.tocsr(copy=True)
+    compressed.sum_duplicates()
+    return _stored(compressed)
+
+
+def _nonzero(matrix: NDArray[Any]) -> _Entries:
+    """The entries of a dense matrix, without those that are plainly zero."""
+    numeric = matrix.dtype.kind in "iuf"
+    rows, columns = np.nonzero(matrix if numeric else np.ones(matrix.shape, dtype=bool))
+    return _Entries(rows, columns, matrix[rows, columns])
+
+
+class _Layout:
+    """Which state each row and column of the rates stands for.
+
+    The first matrix with labels names the states. Any other with labels is matched to it, and
+    one without is laid out like it.
+    """
+
+    def __init__(self, n: int, matrices: dict[str, Any]) -> None:
+        self.states: Sequence[Hashable] = range(n)
+        self.rows = self.columns = np.arange(n)
+        self._names: list[Any] = []
+        for what, matrix in matrices.items():
+            axes = labelled_axes(matrix)[:2]
+            if labelled := [axis for axis in axes if not is_default(axis)]:
+                if len(labelled) == 2 or positions(labelled[0].tolist(), range(n)) is None:
+                    self.states = tuple(labelled[0].tolist())
+                self.rows, self.columns = (self._states_of(x, what, self.rows) for x in axes)
+                self._names = [axis.name for axis in axes]
+                break
+
+    def _states_of(self, axis: Any, what: str, unlabelled: Positions) -> Positions:
+        labels = axis.tolist()
+        found = positions(labels, self.states)
+        if found is None and is_default(axis):
+            return unlabelled
+        if found is None:  # read_csv gives the index 1, 2 with the columns "1", "2"
+            found = positions(list(map(str, labels)), list(map(str, self.states)))
+        if found is None:
+            raise ModelError(
+                f"the rows and columns of every matrix must have the same labels, once each, but "
+                f"{what} has {listing(labels)} where the states are {listing(self.states)}. To "
+                "go by position, give .to_numpy()"
             )
-        entries = entries.tocsr(copy=True)
-        entries.sum_duplicates()
-        entries = entries.tocoo()
-        rows, columns, values = entries.row, entries.col, entries.data
+        return found
+
+    def arrange(self, matrix: Any, what: str) -> NDArray[Any]:
+        """A dense matrix, with its rows and columns in the order of those of the rates."""
+        array, axes = plain_array(matrix, what), labelled_axes(matrix)[:2]
+        if not axes:
+            return array
+        if [axis.name for axis in axes[::-1]] == self._names and len(set(self._names)) == 2:
+            array, axes = array.swapaxes(0, 1), axes[::-1]
+        rows, columns = (
+            np.argsort(self._states_of(axis, what, own))[own]
+            for axis, own in zip(axes, (self.rows, self.columns))
+        )
+        return array[np.ix_(rows, columns)]
+
+
+def _components(given: Any, n: int) -> tuple[list[Any], bool]:
+    """The displacements as a list of matrices, and whether each of those is one component."""
+    listed = isinstance(given, list | tuple)
+    if listed and any(_is_sparse(x) or len(labelled_axes(x)) == 2 for x in given):
+        parts, split = list(given), True
+    elif _is_sparse(given) or labelled_axes(given):
+        parts, split = [given], False
     else:
-        numeric = matrix.dtype.kind in "iuf"
-        rows, columns = np.nonzero(matrix if numeric else np.ones(matrix.shape, dtype=bool))
-        values = matrix[rows, columns]
-    column = to_column(values, lambda i: f"rates[{rows[i]}, {columns[i]}]")
-    keep = column != 0
-    return matrix.shape[0], rows[keep], columns[keep], column[keep]
+        array = plain_array(given, "displacements")
+        if array.shape == (n, n, n) and n > 1:
+            _doubt_a_cube(given, array)
+        split = listed and array.shape[1:] == (n, n) and len(array) != n
+        parts = list(array) if split else [array]
+    for part in parts:
+        shape = part.shape if hasattr(part, "shape") else plain_array(part, "displacements").shape
+        if shape[:2] != (n, n) or len(shape) > (2 if split else 3):
+            raise ModelError(
+                f"displacements must have the shape ({n}, {n}) or ({n}, {n}, d), or be a list of "
+                f"d matrices of the shape ({n}, {n}), not {shape}"
+            )
+    if _is_sparse(given) and len(given.shape) == 3:
+        coo = given.tocoo()
+        rows, columns, axis = coo.coords
+        masks = [axis == component for component in range(given.shape[2])]
+        return [type(coo)((coo.data[x], (rows[x], columns[x])), (n, n)) for x in masks], True
+    return parts, split
 
 
-def _displacements_at(given: Any, n: int, rows: _Positions, columns: _Positions) -> NDArray[Any]:
-    if isinstance(given, list | tuple) and given and all(map(_is_sparse, given)):
-        parts = [_displacements_at(part, n, rows, columns) for part in given]
-        return np.stack(parts, axis=1)
-    matrix: Any = given if _is_sparse(given) else _dense(given, "displacements")
-    if matrix.shape[:2] != (n, n) or len(matrix.shape) > 3:
-        raise ModelError(
-            f"displacements must have the shape ({n}, {n}) or ({n}, {n}, d), not {matrix.shape}"
+def _doubt_a_cube(given: Any, cube: NDArray[Any]) -> None:
+    """With as many states as dimensions, the components may be on the first axis or the last.
+
+    The diagonal of each component is zero, which often tells the two apart.
+    """
+    listed = isinstance(given, list | tuple)
+    first, last = (not (cube.diagonal(0, axis, axis + 1) != 0).any() for axis in (1, 0))
+    if (listed and hasattr(given[0], "ndim")) or (first and (listed or not last)):
+        warn(
+            f"displacements was read as [source or target, source or target, component], but "
+            f"with {len(cube)} states it could also be {len(cube)} matrices, one for each "
+            "component. For those, give np.stack([X, Y, ...], axis=-1); otherwise give one array "
+            "whose entries [a, a] are zero"
         )
+
+
+def _read_rates(matrix: Any, steps: list[Any]) -> tuple[_Entries, list[Any]]:
+    """The entries of the rates, and the steps in a form in which they can be looked up.
+
+    Where rates and displacements repeat the same positions, each entry is a jump of its own.
+    Those displacements become arrays with one value for each entry.
+    """
     if not _is_sparse(matrix):
-        return np.asarray(matrix[rows, columns])
-    return np.asarray(matrix.tocsr()[rows, columns]).ravel() if len(rows) else np.zeros(0)
+        return _nonzero(matrix), steps
+    entries = _stored(matrix)
+    paired = [isinstance(step, _Entries) and step.lines_up_with(entries) for step in steps]
+    if any(paired) and entries.repeats(matrix.shape[0]):
+        return entries, [step.values if pair else step for step, pair in zip(steps, paired)]
+    return _summed(matrix), steps
 
 
-def _misfit(n: int, lines: _Positions, values: Column, total: int, rounding: float) -> int | None:
-    """The first row or column whose entries do not add up to `total`."""
-    numbers = to_numbers(values) if values.dtype == object else []
-    if any(map(free_names, numbers)):
-        terms: list[list[Any]] = [[negate(ONE) if total else ZERO] for _ in range(n)]
-        for line, number in zip(lines.tolist(), numbers):
-            terms[line].append(number)
-        return next((line for line in range(n) if add(terms[line]) != ZERO), None)
-    doubles = to_doubles(values)[0]
-    with np.errstate(all="ignore"):
-        excess = np.bincount(lines, doubles, n) - total
-        allowed = rounding * (8 + np.bincount(lines, None, n)) * np.bincount(lines, abs(doubles), n)
-        wrong = ~(np.abs(excess) <= allowed)
-    return int(wrong.argmax()) if wrong.any() else None
-
-
-def _check_diagonal(
-    n: int, lines: dict[str, _Positions], values: Column, source: str, rounding: float
-) -> None:
-    misfits = [_misfit(n, lines[source], values, total, rounding) for total in (0, 1)]
-    if None in misfits:
-        return
-    other = "column" if source == "row" else "row"
-    if any(_misfit(n, lines[other], values, total, rounding) is None for total in (0, 1)):
-        raise ModelError(
-            f"the matrix looks transposed: its diagonal fits source={other!r}, "
-            f"and not source={source!r}"
-        )
-    raise ModelError(
-        "the diagonal of rates must be zero, or make every sum 0 (a generator) or 1 (a "
-        f"stochastic matrix), and {source} {max(i or 0 for i in misfits)} does not fit. A jump "
-        "from a state to its own image needs Model(jumps)"
-    )
-
-
-def from_matrix(rates: Any, displacements: Any, source: str) -> Network:
+def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Network:
     if not isinstance(source, str) or source not in ("row", "column"):
         raise ModelError(f"source must be 'row' or 'column', not {brief(source)}")
-    n, rows, columns, values = _entries(rates)
-    tail, tip = (rows, columns) if source == "row" else (columns, rows)
-    order = np.lexsort((tip, tail))
-    jumps, loops = order[(tail != tip)[order]], np.flatnonzero(tail == tip)
-    positive_rates(values[jumps], lambda j: f"rates[{rows[jumps[j]]}, {columns[jumps[j]]}]")
-    if len(loops):
-        dtype = getattr(rates, "dtype", None)
-        narrow = isinstance(dtype, np.dtype) and dtype.kind == "f" and dtype.itemsize < 8
-        rounding = float(np.finfo(dtype).eps) if narrow else 2.0**-50
-        _check_diagonal(n, {"row": rows, "column": columns}, values, source, rounding)
-    if len(loops) and displacements is not None:
-        stays = _displacements_at(displacements, n, rows[loops], columns[loops])
-        if to_column(stays.ravel(), lambda _: "the diagonal of displacements").any():
-            raise ModelError(
-                "the diagonal of displacements must be zero, since that of rates holds no "
-                "jumps. A jump from a state to its own image needs Model(jumps)"
-            )
-    graph = Graph(n, tail[jumps].astype(np.int32), tip[jumps].astype(np.int32))
-    steps = None
-    if displacements is not None:
-        steps = _displacements_at(displacements, n, rows[jumps], columns[jumps])
-    return assemble(graph, range(n), values[jumps], steps, declared=True)
+    matrix = rates if _is_sparse(rates) else plain_array(rates, "rates")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise ModelError(f"rates must be a square matrix, not of the shape {matrix.shape}")
+    n = matrix.shape[0]
+    parts, split = ([], False) if displacements is None else _components(displacements, n)
+    named = {f"displacements{f'[{i}]' if split else ''}": part for i, part in enumerate(parts)}
+    layout = _Layout(n, {"rates": rates, **named})
+    steps = [_stored(x) if _is_sparse(x) else layout.arrange(x, what) for what, x in named.items()]
+    (rows, columns, given), steps = _read_rates(matrix, steps)
 
-
-def from_networkx(graph: Any, rate: Hashable, displacement: Hashable) -> Network:
-    if not hasattr(graph, "is_directed"):
-        raise ModelError(f"expected a NetworkX graph, not {brief(graph)}")
-    if not graph.is_directed():
-        raise ModelError(
-            "the graph must be directed (a DiGraph or MultiDiGraph), because the two "
-            "directions of an edge have opposite displacements"
+    def describe(entry: int) -> str:
+        a, b = (
+            layout.states[layout.rows[rows[entry]]],
+            layout.states[layout.columns[columns[entry]]],
         )
-    jumps = []
-    edges = list(graph.edges(data=True))
-    displaced = displacement != "displacement" or any(displacement in data for *_, data in edges)
-    keys = (rate, displacement) if displaced else (rate,)
-    for a, b, data in edges:
-        for key in keys:
-            if key not in data:
-                raise ModelError(f"the edge {brief(a)} -> {brief(b)} has no attribute {brief(key)}")
-        jumps.append((a, b, *(data[key] for key in keys)))
-    return declare(from_jumps(jumps, None), tuple(graph.nodes))
+        return f"rates[{brief(a)}, {brief(b)}]"
+
+    def steps_at(entries: Positions) -> NDArray[Any]:
+        found = [_look_up(step, n, rows, columns, entries) for step in steps]
+        if len({part.dtype for part in found}) > 1:
+            found = [part.astype(object) for part in found]
+        return np.stack(found, axis=1) if split else found[0]
+
+    values: Column = to_column(given, describe)
+    ends = layout.rows[rows], layout.columns[columns]
+    tail, tip = ends if source == "row" else ends[::-1]
+    kept = np.flatnonzero((values != 0) & ~is_noise(n, tail, tip, values))
+    kept = kept[np.lexsort((tip[kept], tail[kept]))]
+    jumps, loops = kept[tail[kept] != tip[kept]], kept[tail[kept] == tip[kept]]
+    positive_rates(values[jumps], lambda jump: describe(jumps[jump]))
+    narrow = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
+    unit = float(np.finfo(matrix.dtype).eps) if narrow else 2.0**-50
+    check_sums(layout.states, tail[kept], tip[kept], values[kept], source, unit)
+    if (
+        steps
+        and to_column(steps_at(loops).ravel(), lambda _: "the diagonal of displacements").any()
+    ):
+        raise ModelError(
+            "the diagonal of displacements must be zero, since that of rates holds no "
+            "jumps. A jump from a state to its own image needs Model(jumps)"
+        )
+    graph = Graph(n, tail[jumps].astype(np.int32), tip[jumps].astype(np.int32))
+    moves = steps_at(jumps) if steps else None
+    return assemble(graph, layout.states, values[jumps], moves, lattice, declared=True)
+
+
+def _look_up(
+    step: _Entries | NDArray[Any], n: int, rows: Positions, columns: Positions, entries: Positions
+) -> NDArray[Any]:
+    """The displacements for some entries of the rates."""
+    if isinstance(step, _Entries):
+        return step.at(n, rows[entries], columns[entries])
+    return step[entries] if step.ndim == 1 else step[rows[entries], columns[entries]]

@@ -15,6 +15,7 @@ from .._errors import LimitError, ModelError
 from .._input.columns import Column, objects, positive_rates, to_column, to_numbers
 from .._input.expression import multiply, negate, power
 from .._input.numbers import read_number
+from .._network.axes import align
 from .._network.intake import as_values, check_jump_count
 from .._network.network import Graph, Network
 from .._support.runtime import check_limits
@@ -32,6 +33,7 @@ def read_count(value: object, what: str, least: int) -> int:
 
 def _site_rates(right: Any, left: Any) -> Column:
     """The rates to the right, followed by those to the left."""
+    right, left = align(right=right, left=left)
     sides = as_values(right, "right"), as_values(left, "left")
     period = len(sides[0])
     if len(sides[1]) != period:
@@ -124,7 +126,8 @@ def exclusion(right: Any, left: Any, particles: int) -> Model:
         )
     check_limits("the list of states", "use a shorter ring", memory=10**digits * count * 120)
     arrangements = itertools.combinations(range(period), count)
-    pieces = list(iter(lambda: list(itertools.islice(arrangements, 50_000)), []))  # for Ctrl-C
+    # In pieces, because Ctrl-C is not noticed during one long call into C.
+    pieces = list(iter(lambda: list(itertools.islice(arrangements, 50_000)), []))
     states = tuple(itertools.chain.from_iterable(pieces))
     sites = np.concatenate([np.array(x, np.int32).reshape(len(x), count) for x in pieces])
     index = np.argsort(_ranks(sites, period))
@@ -145,7 +148,10 @@ def exclusion(right: Any, left: Any, particles: int) -> Model:
 
 
 def _ranks(sites: NDArray[np.int32], period: int) -> NDArray[np.int64]:
-    """The place of each sorted row in the combinatorial number system."""
+    """The rank of each arrangement among all, in the combinatorial number system.
+
+    A sorted row of sites c[0] < c[1] < ... has the rank sum(binomial(c[i], i + 1)).
+    """
     rank = np.zeros(len(sites), dtype=np.int64)
     if len(sites):
         binomials = np.arange(period - sites.shape[1] + 1)  # C(i + gap, i + 1), by gap

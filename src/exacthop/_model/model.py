@@ -15,8 +15,8 @@ from .._input.enclose import enclose_to
 from .._input.expression import Expr, Number
 from .._input.numbers import read_number, to_fraction
 from .._input.parser import canonical_name
-from .._io import matrices
-from .._network import intake
+from .._io import graphs, matrices
+from .._network import energies, intake
 from .._network.classes import Part, closed_parts, live_part
 from .._network.network import Graph, Network
 from .._support.storage import FORMAT, Frozen, check_format
@@ -31,6 +31,7 @@ class Model(Frozen):
     `jumps` yields `(source, target, rate, displacement)`. States are any hashable labels,
     and a displacement is a number or a sequence of d numbers. With `lattice`, whose rows
     are the cell vectors, displacements are in cell coordinates and results are Cartesian.
+    Jumps may also be `(source, target, rate)`, for the quantities that need no displacements.
 
     >>> Model([("a", "b", 3, 1), ("b", "a", "k/2", 0)])
     <Model: 2 states, 2 jumps, dimension 1, parameters k>
@@ -39,12 +40,10 @@ class Model(Frozen):
     exacthop.ModelError: the rate of jump 0 ('a' -> 'b') is negative: -3
     """
 
-    __module__ = "exacthop"
-    __slots__ = ("_cache", "_live", "_network", "_states")
+    __slots__ = ("_cache", "_live", "_network")
 
     _network: Network
     _live: Part
-    _states: tuple[Hashable, ...] | None
     _cache: dict[Hashable, Any]
 
     def __init__(self, jumps: Iterable[Sequence[Any]], *, lattice: Any = None) -> None:
@@ -54,7 +53,7 @@ class Model(Frozen):
         if network.basis is not None:
             intake.check_lattice(network.basis)
         live = live_part(network, positive_rates(network.rate, network.describe("rate")))
-        self._set(_network=network, _live=live, _states=None, _cache={})
+        self._set(_network=network, _live=live, _cache={})
 
     def _cached(self, key: Hashable, make: Callable[[], T]) -> T:
         """`make()`, kept with this model but not pickled. Racing threads get the same value."""
@@ -76,7 +75,7 @@ class Model(Frozen):
         """A model from one array entry for each jump, with no Python work per jump.
 
         `source` and `target` hold state indices, and `displacement` has the shape (jumps,)
-        or (jumps, d). The arrays are copied.
+        or (jumps, d). The arrays are copied. pandas Series are matched by their indexes.
 
         >>> Model.from_arrays([0, 1], [1, 0], [2.0, 3.0], [[1, 0], [0, 1]]).dimension
         2
@@ -85,46 +84,100 @@ class Model(Frozen):
 
     @classmethod
     def from_matrix(
-        cls, rates: Any, displacements: Any = None, *, source: Literal["row", "column"]
+        cls,
+        rates: Any,
+        displacements: Any = None,
+        *,
+        source: Literal["row", "column"],
+        lattice: Any = None,
     ) -> Model:
-        """A model from a square matrix of rates, dense or SciPy sparse.
+        """A model from a square matrix of rates: dense, SciPy sparse, or a DataFrame.
 
         With `source="row"`, `rates[a, b]` is the rate from a to b; with `"column"`, from b
         to a. `displacements` is laid out in the same way, with the shape (n, n) or
-        (n, n, d), or is a list of d sparse matrices. The diagonal of `rates` is zero, or
-        that of a generator or a stochastic matrix. Jumps are in order of source, then target.
+        (n, n, d), or is a list of d matrices. The diagonal of `rates` is zero, or that of a
+        generator or a stochastic matrix. DataFrames are matched by their labels, which become
+        the states. Jumps are in order of source, then target.
 
         >>> Model.from_matrix([[-2, 2], [3, -3]], [[0, 1], [1, 0]], source="row").states
         (0, 1)
         """
-        return cls._from_network(matrices.from_matrix(rates, displacements, source))
+        return cls._from_network(matrices.from_matrix(rates, displacements, source, lattice))
 
     @classmethod
     def from_networkx(
-        cls, graph: Any, *, rate: Hashable = "rate", displacement: Hashable = "displacement"
+        cls,
+        graph: Any,
+        *,
+        rate: Hashable = "rate",
+        displacement: Hashable = "displacement",
+        lattice: Any = None,
     ) -> Model:
         """A model from a directed NetworkX graph or multigraph, with a jump for each edge.
 
         `rate` and `displacement` name the edge attributes. Jumps are in the order of
-        `graph.edges`.
+        `graph.edges`, and no reverse jumps are added.
+
+        >>> import networkx as nx
+        >>> Model.from_networkx(nx.DiGraph([("a", "b", {"k": 2}), ("b", "a", {"k": 3})]), rate="k")
+        <Model: 2 states, 2 jumps, no displacements>
         """
-        return cls._from_network(matrices.from_networkx(graph, rate, displacement))
+        return cls._from_network(graphs.from_networkx(graph, rate, displacement, lattice))
+
+    @classmethod
+    def from_energies(
+        cls,
+        sites: Any,
+        hops: Iterable[Sequence[Any]],
+        *,
+        kT: Any = "kT",
+        prefactor: Any = 1,
+        force: Any = None,
+        lattice: Any = None,
+    ) -> Model:
+        """A model from the energies of sites, and of the saddles between them.
+
+        `sites` maps states to energies. Each hop `(a, b, saddle, displacement)`, listed once,
+        gives a jump and then its reverse; a fifth item replaces `prefactor` for that hop.
+        The rate is prefactor * exp((E_source - saddle + force . dx / 2) / kT), where dx is
+        Cartesian. Any number may be an expression.
+
+        Without a force, detailed balance holds exactly, even for floats. If there are several
+        closed classes, the walk starts from the Boltzmann weights of the sites.
+
+        >>> model = Model.from_energies({"a": 0, "b": "E"}, [("a", "b", 1, 0), ("b", "a", 2, 1)])
+        >>> model.jumps[0]
+        ('a', 'b', 'exp(-1/kT)', Fraction(0, 1))
+        >>> model
+        <Model: 2 states, 4 jumps, dimension 1, parameters E, kT>
+        """
+        return cls._from_network(energies.from_energies(sites, hops, kT, prefactor, force, lattice))
 
     @property
     def states(self) -> tuple[Hashable, ...]:
-        """The labels, in order of first appearance, or of index."""
-        states = self._states or tuple(self._network.states)
-        self._set(_states=states)
-        return states
+        """The labels, in order of first appearance, or of index.
+
+        >>> Model([("b", "a", 1), ("a", "b", 2)]).states
+        ('b', 'a')
+        """
+        return self._cached("states", lambda: tuple(self._network.states))
 
     @property
     def dimension(self) -> int:
-        """The number of components of a displacement."""
+        """The number of components of a displacement; 0 if the model has no displacements.
+
+        >>> Model([(0, 0, 1, (1, 0))]).dimension
+        2
+        """
         return self._network.dimension
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names that are still free, sorted."""
+        """The names that are still free, sorted.
+
+        >>> Model([(0, 0, "k*exp(f)", "a")]).subs(f=1).parameters
+        ('a', 'k')
+        """
         return self._cached("parameters", self._find_parameters)
 
     def _find_parameters(self) -> tuple[str, ...]:
@@ -137,7 +190,7 @@ class Model(Frozen):
         """`(source, target, rate, displacement)` for each jump, in the order of `flux`.
 
         Numbers are Fractions, balls, or text where they are expressions. Displacements are in
-        cell coordinates.
+        cell coordinates. A model without them has jumps of three items.
 
         >>> Model([(0, 0, 0.5, "2*a")]).jumps
         ((0, 0, Fraction(1, 2), '2*a'),)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
+from fractions import Fraction
 from operator import length_hint
 from typing import Any
 
@@ -11,14 +12,17 @@ import numpy as np
 from flint import arb_mat, fmpq, fmpq_mat
 from numpy.typing import NDArray
 
-from .._errors import LimitError, ModelError
+from .._errors import LimitError, ModelError, warn
 from .._ext.lists import unzip
-from .._input.columns import objects, to_column
+from .._input.carriers import check_plain
+from .._input.columns import Column, Describe, objects, plain_array, to_column
 from .._input.enclose import enclose, span
 from .._input.expression import Expr
 from .._input.numbers import read_number
 from .._support.precision import working
 from .._support.text import brief
+from .axes import align
+from .labels import warn_of_lookalikes
 from .network import Graph, Index, Network
 
 MOST_JUMPS = 2**31 - 2
@@ -26,6 +30,8 @@ MOST_JUMPS = 2**31 - 2
 Values = Sequence[Any] | NDArray[Any]
 
 _NO_NUMBERS = np.empty(0, dtype=np.int64)
+_SCALARS = frozenset({int, float, str, fmpq, Fraction})
+_REALS = (int, float, np.integer, np.floating)
 
 
 def is_vector(value: Any) -> bool:
@@ -38,12 +44,14 @@ def is_vector(value: Any) -> bool:
 def as_values(values: Any, what: str) -> Values:
     """A list, or an array of one dimension, from any ordered collection."""
     if hasattr(values, "ndim") and hasattr(values, "__array__"):
-        array: NDArray[Any] = np.asanyarray(values)
+        array = plain_array(values, what)
         if array.ndim != 1:
             raise ModelError(f"{what} must have one dimension, not the shape {array.shape}")
         return array
-    if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
-        raise ModelError(f"{what} must be a sequence, not {brief(values)}")
+    if type(values) is not list:
+        if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+            raise ModelError(f"{what} must be a sequence, not {brief(values)}")
+        check_plain(values, what)
     return list(values)
 
 
@@ -71,25 +79,27 @@ def assemble(
     """
     check_jump_count(len(rates))
     bare = Network(graph, states, _NO_NUMBERS, (), True, None, declared, lines)
-    if displacements is None and lattice is not None:
-        raise ModelError("a lattice needs displacements, and these jumps have none")
-    components, scalar = ((), True) if displacements is None else _components(displacements, bare)
     rate = to_column(rates, bare.describe("rate"))
     describe = bare.describe("displacement")
-    steps = tuple([to_column(component, describe) for component in components])
-    basis = None if lattice is None else _read_lattice(lattice, len(steps))
+    steps, scalar = ((), True) if displacements is None else read_steps(displacements, describe)
+    basis = None if lattice is None else read_lattice(lattice, len(steps))
     return Network(graph, states, rate, steps, scalar, basis, declared, lines)
 
 
-def _components(displacements: Values, bare: Network) -> tuple[Sequence[Values], bool]:
-    """The displacements by component, and whether they are scalars."""
+def read_steps(displacements: Values, describe: Describe) -> tuple[tuple[Column, ...], bool]:
+    """A Column for each component of the displacements, and whether they are scalars."""
+    components, scalar = _components(displacements, describe)
+    return tuple([to_column(component, describe) for component in components]), scalar
+
+
+def _components(displacements: Values, describe: Describe) -> tuple[Sequence[Values], bool]:
     if isinstance(displacements, np.ndarray) and displacements.ndim == 2:
         components: Sequence[Values] = list(displacements.T)
     elif isinstance(displacements, np.ndarray) and displacements.dtype != object:
         return [displacements], True
     else:
         kinds = set(map(type, displacements))
-        if kinds <= {int, float, str, fmpq}:
+        if kinds <= _SCALARS:
             return [displacements], True
         if kinds <= {tuple, list}:
             sizes: list[int | None] = list(map(len, displacements))
@@ -102,34 +112,34 @@ def _components(displacements: Values, bare: Network) -> tuple[Sequence[Values],
                 for size in (sizes[jump], sizes[0])
             )
             raise ModelError(
-                f"{bare.describe('displacement')(jump)} is {found}, but that of the first jump "
-                f"is {first}; all must have the same dimension"
+                f"{describe(jump)} is {found}, but the first is {first}; "
+                "all must have the same dimension"
             )
         if sizes[0] is None:
             return [displacements], True
+        if not kinds <= {tuple, list, np.ndarray}:  # iteration may drop a vector's units
+            for jump, step in enumerate(displacements):
+                check_plain(step, describe(jump))
         components = list(zip(*displacements))
     if not components:
-        raise ModelError(f"{bare.describe('displacement')(0)} is an empty vector")
+        raise ModelError(f"{describe(0)} is an empty vector")
     return components, False
 
 
-def _read_lattice(lattice: Any, d: int) -> NDArray[np.object_]:
-    if d == 1 and not is_vector(lattice):
-        lattice = [lattice]
-    if isinstance(lattice, np.ndarray) or hasattr(lattice, "tolist"):
-        lattice = lattice.tolist()
-    rows = list(lattice) if is_vector(lattice) else []
-    if d == 1 and len(rows) == 1 and not is_vector(rows[0]):
-        rows = [rows]
-    if len(rows) != d or not all(is_vector(row) and len(row) == d for row in rows):
+def read_lattice(lattice: Any, d: int) -> NDArray[np.object_]:
+    """The cell vectors as rows of Numbers, for displacements of dimension d."""
+    if not d:
+        raise ModelError("a lattice needs displacements, and this model has none")
+    given = getattr(lattice, "matrix", lattice)  # pymatgen's Lattice
+    rows = plain_array(given, "the lattice")
+    if rows.shape != (d, d) and not (d == rows.size == 1 and rows.ndim < 2):
         raise ModelError(
             f"the lattice must be {d} x {d}, with one cell vector in each row, because the "
-            f"displacements have dimension {d}; it is {brief(lattice)}"
+            f"displacements have dimension {d}; it is {brief(rows.tolist())}"
         )
     entries = [
-        read_number(entry, f"lattice[{i}][{j}]")
-        for i, row in enumerate(rows)
-        for j, entry in enumerate(row)
+        read_number(entry, f"lattice[{place // d}][{place % d}]")
+        for place, entry in enumerate(rows.ravel())
     ]
     return objects(entries).reshape(d, d)
 
@@ -149,28 +159,71 @@ def check_lattice(basis: NDArray[np.object_]) -> None:
         raise ModelError("the cell vectors of the lattice are not linearly independent")
 
 
-def from_jumps(jumps: Any, lattice: Any, lines: NDArray[np.int64] | None = None) -> Network:
-    if isinstance(jumps, str | bytes | Mapping) or not isinstance(jumps, Iterable):
-        raise ModelError(
-            f"jumps must yield (source, target, rate, displacement), and {brief(jumps)} does "
-            "not; for a file, use read_jumps"
-        )
-    index: dict[Hashable, int] = {}
+def from_jumps(jumps: Any, lattice: Any) -> Network:
+    if type(jumps) is not list:
+        _check_iterable(jumps)
     jumps = list(jumps)
     check_jump_count(len(jumps))
     if not jumps:
         raise ModelError("the model is empty: it has no jumps")
+    index: dict[Hashable, int] = {}
     displaced = length_hint(jumps[0]) != 3
     source, target, rates, displacements = unzip(jumps, index, displaced)
     if len(rates) < len(jumps):
         raise _bad_jump(len(rates), jumps[len(rates)], displaced)
-    for label, state in index.items():
-        if isinstance(label, float) and label != label:
-            jump = ((source == state) | (target == state)).argmax()
-            raise ModelError(f"jump {jump} has NaN for a state")
+    kinds = set(map(type, index))
+    if not kinds <= {int, str, tuple}:
+        for label, state in index.items():
+            if _is_missing(label):
+                jump = ((source == state) | (target == state)).argmax()
+                raise ModelError(f"jump {jump} has NaN, or another missing value, for a state")
     graph = Graph(len(index), source, target)
-    steps = displacements if displaced else None
-    return assemble(graph, tuple(index), rates, steps, lattice, lines=lines)
+    network = assemble(graph, tuple(index), rates, displacements if displaced else None, lattice)
+    if not kinds <= {int, tuple}:
+        warn_of_lookalikes(network)
+    if len(jumps) == 3 + displaced and _is_like_a_rate_matrix(jumps):
+        warn(
+            "each row was read as one jump, but together they look like a matrix of rates. For "
+            "that, use Model.from_matrix; if they are jumps, name the states with text"
+        )
+    return network
+
+
+def _check_iterable(jumps: Any) -> None:
+    """Refuse what iterates over something other than jumps, and name the way in for it."""
+    if hasattr(jumps, "columns"):
+        advice = "for a DataFrame, use Model.from_pandas"
+    elif hasattr(jumps, "is_directed"):
+        advice = "for a graph, use Model.from_networkx"
+    elif hasattr(jumps, "tocoo"):
+        advice = "for a matrix of rates, use Model.from_matrix"
+    elif isinstance(jumps, str | bytes | Mapping) or not isinstance(jumps, Iterable):
+        advice = "for a file, use read_jumps"
+    else:
+        return
+    raise ModelError(
+        f"jumps must yield (source, target, rate, displacement), and {brief(jumps)} does not; "
+        + advice
+    )
+
+
+def _is_missing(label: Hashable) -> bool:
+    """Whether it is NaN, or pandas' NA or NaT."""
+    if isinstance(label, float | np.floating):
+        return bool(label != label)
+    return type(label).__name__ in ("NAType", "NaTType")
+
+
+def _is_like_a_rate_matrix(rows: list[Any]) -> bool:
+    """Whether a square table of numbers has a zero diagonal, or holds probabilities."""
+    entries = [entry for row in rows for entry in row]
+    if len(entries) != len(rows) ** 2 or not all(isinstance(x, _REALS) and x >= 0 for x in entries):
+        return False
+    if not any(entries[:: len(rows) + 1]):
+        return True
+    labels = entries[:: len(rows)] + entries[1 :: len(rows)]
+    chances = max(entries) <= 1 and any(0 < label < 1 for label in labels)
+    return chances and abs(sum(entries) - len(rows)) < 0.01
 
 
 def _bad_jump(number: int, jump: Any, displaced: bool) -> ModelError:
@@ -189,11 +242,14 @@ def _bad_jump(number: int, jump: Any, displaced: bool) -> ModelError:
 
 
 def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice: Any) -> Network:
+    source, target, rate, displacement = align(
+        source=source, target=target, rate=rate, displacement=displacement
+    )
     ends = as_values(source, "source"), as_values(target, "target")
     rates = as_values(rate, "rate")
     steps: Values | None = None
     if getattr(displacement, "ndim", 1) == 2:
-        steps = np.asanyarray(displacement)
+        steps = plain_array(displacement, "displacement")
     elif displacement is not None:
         steps = as_values(displacement, "displacement")
     numbers = [rates] if steps is None else [rates, steps]

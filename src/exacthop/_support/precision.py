@@ -19,28 +19,35 @@ Precision = Literal["exact", "double"] | int
 MOST_DIGITS = 10_000_000
 
 _lock = threading.RLock()
+_holder: tuple[int, int] | None = None  # the thread inside `working`, and the precision it found
 
 
-def _renew_lock() -> None:
-    """A forked child has no thread left that could release the lock."""
-    global _lock
-    _lock = threading.RLock()
+def _after_fork() -> None:
+    """Only the forking thread lives on in a child, so undo what any other was holding."""
+    global _lock, _holder
+    if _holder is None or _holder[0] != threading.get_ident():
+        if _holder is not None:
+            ctx.prec = _holder[1]
+        _lock, _holder = threading.RLock(), None
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 @contextmanager
 def working(bits: int) -> Iterator[None]:
-    """Hold `flint.ctx.prec` at `bits`, against other calls into this library too."""
+    """Set `flint.ctx.prec` to `bits` for a block. Other threads of this library wait meanwhile."""
+    global _holder
     with _lock:
-        saved = ctx.prec
+        saved, outer = ctx.prec, _holder
         try:
+            _holder = outer or (threading.get_ident(), saved)
             ctx.prec = bits
             yield
         finally:
             ctx.prec = saved
+            _holder = outer
 
 
 def bits_for(digits: int) -> int:

@@ -7,11 +7,11 @@ import numbers
 import os
 import threading
 from collections.abc import Callable, Sequence
-from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar
 
 from .._errors import LimitError, ModelError
+from .memory import memory_limit as memory_limit
 from .text import brief
 
 T = TypeVar("T")
@@ -20,7 +20,9 @@ R = TypeVar("R")
 Progress = bool | Callable[[int, int], object] | None
 
 MOST_SECONDS = 24 * 3600.0
-_WORTH_THREADS = 0.004  # seconds of work below which starting threads gains nothing
+
+# Tuning: seconds of work that pay for one more thread, some 40 times what it takes to start one.
+_WORTH_THREADS = 0.004
 
 
 class _Cancelled(Exception):
@@ -30,9 +32,9 @@ class _Cancelled(Exception):
 class Job:
     """One call's threads and progress. Use it as a context manager.
 
-    Work is counted in any unit: `expect` adds to the total, and `advance`, which is
-    also the listener that kernels take, adds to what is done. Reports are made from
-    the calling thread only, and never go backwards.
+    Work is counted in any unit: `expect` adds to the total, and `advance` adds to what is
+    done. Kernels call `advance` as they go, and it raises to stop them once the job has
+    failed. Reports are made from the calling thread only, and never go backwards.
     """
 
     def __init__(self, workers: int | None = None, progress: Progress = None) -> None:
@@ -76,7 +78,10 @@ class Job:
             self._report()
 
     def inner(self, threaded: bool = False) -> Job:
-        """A job for a part of this one: uncounted, stopped with it, by default on one thread."""
+        """A job for a part of this one, on one thread unless `threaded`.
+
+        It stops when this one does, and its work is not added to this one's progress.
+        """
         return Job(self._workers if threaded else 1, lambda done, total: self.advance())
 
     def _report(self, finished: bool = False) -> None:
@@ -86,11 +91,7 @@ class Job:
             self._progress(done, total)
             return
         if self._bar is None:
-            from tqdm import tqdm
-
-            # The subclass keeps tqdm from leaving a monitor thread behind.
-            bar = type("Bar", (tqdm,), {"monitor_interval": 0})
-            self._bar = bar(total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
+            self._bar = _progress_bar(total)
         self._bar.total = total
         self._bar.update(done - self._bar.n)
 
@@ -143,6 +144,18 @@ class Job:
         return results
 
 
+def _progress_bar(total: int) -> Any:
+    """A tqdm bar that leaves no trace in the process.
+
+    By default tqdm starts a monitor thread that outlives the bar, and makes a lock with
+    `multiprocessing`, which fixes that module's start method. Its lock for threads is enough.
+    """
+    std: Any = importlib.import_module("tqdm.std")
+    settings = {"monitor_interval": 0, "_lock": std.TqdmDefaultWriteLock.th_lock}
+    bar = type("Bar", (std.tqdm,), settings)
+    return bar(total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
+
+
 def usable_cores() -> int:
     """The cores this process may use, capped by OMP_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -150,22 +163,6 @@ def usable_cores() -> int:
     if cap.isdecimal() and int(cap) > 0:
         return min(cores or 1, int(cap))
     return cores or 1
-
-
-@cache
-def memory_limit() -> int:
-    """Bytes that one job may plan to use: 3/4 of the machine's or the container's memory."""
-    limits = []
-    try:
-        import resource
-
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-        with open("/sys/fs/cgroup/memory.max") as group:
-            limits.append(int(group.read()))
-    except (ImportError, OSError, ValueError):
-        pass  # each source is optional, and they are in order of how widely they exist
-    return min((limit for limit in limits if limit > 0), default=16 << 30) * 3 // 4
 
 
 def check_limits(what: str, advice: str, *, memory: float = 0, seconds: float = 0) -> None:

@@ -2,15 +2,46 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+import pkgutil
+import sys
+from typing import Any, NoReturn, SupportsIndex, TypeVar
 
 from .._errors import ExactHopError
 
 FORMAT = 2
 
 
+F = TypeVar("F", bound="Frozen")
+
+
+class _PublicClass:
+    """Unpickles as the class that `exacthop` exports under this name."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pkgutil.resolve_name, (f"exacthop:{self.name}",)
+
+
 class Frozen:
+    """The base of immutable classes. A pickle names a public one as `exacthop.Name`.
+
+    So the class can move between private modules, and still keep its true `__module__`, which
+    `inspect.getsource` needs.
+    """
+
     __slots__ = ()
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        kind = type(self)
+        reduced = super().__reduce_ex__(2)
+        if reduced[1] == (kind,) and getattr(sys.modules["exacthop"], kind.__name__, None) is kind:
+            return object.__new__, (_PublicClass(kind.__name__),), *reduced[2:]
+        return reduced
+
+    def __copy__(self: F) -> F:
+        return self
 
     def _set(self, **attributes: Any) -> None:
         for name, value in attributes.items():

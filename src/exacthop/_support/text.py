@@ -21,7 +21,7 @@ def decimal(value: fmpq, digits: int = 15) -> str:
     top, bottom = abs(value.p), value.q
     if not top:
         return "0"
-    # Start at or below the true exponent, and rise until the mantissa fits.
+    # Underestimate the decimal exponent, then raise it until the mantissa has `digits` digits.
     exponent = int((top.bit_length() - bottom.bit_length() - 1) * 0.30102999566398) - 1
     shift = digits - 1 - exponent
     if shift >= 0:
@@ -53,7 +53,7 @@ class _Brief(reprlib.Repr):
         excess = min(top.bit_length(), bottom.bit_length()) - _SHORT_BITS
         if top.bit_length() + bottom.bit_length() <= _SHORT_BITS:
             return str(fmpq(top, bottom))
-        if excess > 0:  # low bits cannot show, and would cost a long gcd
+        if excess > 0:  # the low bits do not affect the digits shown, and reducing them is slow
             top, bottom = top >> excess, bottom >> excess
         return "~" + decimal(fmpq(top, bottom))
 

@@ -1,0 +1,237 @@
+"""Networks from the energies of sites and saddles, in detailed balance by construction.
+
+The rates are kept as expressions, prefactor * exp(exponent), whose exponents are exact. Floats
+among the energies then only pick a slightly different landscape, and the balance still holds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from .._errors import ModelError
+from .._input.carriers import check_plain
+from .._input.columns import (
+    Column,
+    Describe,
+    compact,
+    factorise,
+    objects,
+    positive_rates,
+    to_column,
+    to_numbers,
+)
+from .._input.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    add,
+    call,
+    free_names,
+    multiply,
+    negate,
+    power,
+)
+from .._input.numbers import read_number
+from .._support.text import brief
+from .intake import as_values, check_jump_count, is_vector, read_lattice, read_steps
+from .network import Graph, Network
+from .timestep import read_positive
+
+
+class Landscape(NamedTuple):
+    """The numbers that fix the rates: an energy for each state, and the rest for each hop."""
+
+    energy: Column
+    saddle: Column
+    prefactor: Column
+
+
+def from_energies(
+    sites: Any, hops: Any, kT: Any, prefactor: Any, force: Any, lattice: Any
+) -> Network:
+    states, energy = _read_sites(sites)
+    rows = as_values(hops.tolist() if type(hops) is np.ndarray else _rows(hops), "hops")
+    graph = _read_ends(rows, states)
+
+    def describe(part: str) -> Describe:
+        return lambda j: f"the {part} of hop {j} ({brief(rows[j][0])} -> {brief(rows[j][1])})"
+
+    saddle = to_column([row[2] for row in rows], describe("saddle"))
+    default = read_prefactor(prefactor, "the prefactor")
+    factors = compact([default]).repeat(len(rows))
+    if max(map(len, rows)) == 5:
+        given = [row[4] if len(row) == 5 else prefactor for row in rows]
+        factors = to_column(given, describe("prefactor"))
+        positive_rates(factors, describe("prefactor"))
+    steps: tuple[Column, ...] = ()
+    scalar = True
+    if len(rows[0]) > 3:
+        steps, scalar = read_steps([row[3] for row in rows], describe("displacement"))
+    basis = None if lattice is None else read_lattice(lattice, len(steps))
+    geometry = Network(graph, states, saddle[:0], steps, scalar, basis, declared=True)
+    beta = power(read_positive(kT, "kT"), -ONE)
+    return balanced(geometry, Landscape(energy, saddle, factors), beta, force)
+
+
+def read_prefactor(value: Any, what: str) -> Number:
+    number = read_number(value, what)
+    positive_rates(objects([number]), lambda _: what)
+    return number
+
+
+def _rows(hops: Any) -> Any:
+    """The rows of a DataFrame, or else `hops` itself."""
+    return hops.itertuples(index=False, name=None) if hasattr(hops, "itertuples") else hops
+
+
+def _read_sites(sites: Any) -> tuple[tuple[Hashable, ...], Column]:
+    if hasattr(sites, "items"):
+        check_plain(sites, "sites")
+        pairs = list(sites.items())
+    else:
+        pairs = list(enumerate(as_values(sites, "sites")))
+    if not pairs:
+        raise ModelError("the model is empty: it has no sites")
+    states, energies = zip(*pairs)
+    if len(set(states)) < len(states):
+        raise ModelError("sites names a state twice")
+    return states, to_column(energies, lambda i: f"the energy of the site {brief(states[i])}")
+
+
+def _read_ends(hops: Sequence[Any] | NDArray[Any], states: Sequence[Hashable]) -> Graph:
+    if not len(hops):
+        raise ModelError("the model is empty: it has no hops")
+    check_jump_count(2 * len(hops))
+    index = {label: state for state, label in enumerate(states)}
+    ends = []
+    for j, hop in enumerate(hops):
+        if not (type(hop) is tuple or is_vector(hop)) or not 3 <= len(hop) <= 5:
+            raise ModelError(
+                f"hop {j} is {brief(hop)}, not (a, b, saddle, displacement) with an optional "
+                "prefactor at the end"
+            )
+        if (len(hop) == 3) != (len(hops[0]) == 3):
+            raise ModelError(f"hop {j} is {brief(hop)}; give a displacement for every hop, or none")
+        for label in hop[0], hop[1]:
+            try:
+                ends.append(index[label])
+            except (KeyError, TypeError):
+                raise ModelError(
+                    f"hop {j} has the state {brief(label)}, which has no energy in sites"
+                ) from None
+    return Graph(len(states), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))
+
+
+def balanced(hops: Network, landscape: Landscape, beta: Number, force: Any = None) -> Network:
+    """Each hop as a jump followed by its reverse, with Arrhenius rates at 1/kT = `beta`.
+
+    `hops` has one jump for each hop, and its rates are not used.
+    """
+    a, b = hops.graph.source, hops.graph.target
+    graph = Graph(hops.graph.n, _interleave(a, b), _interleave(b, a))
+    steps = tuple(_interleave(step, _negated(step)) for step in hops.steps)
+    network = replace(hops, graph=graph, steps=steps)
+
+    # Energies count from the deepest site, so that weights stay in range whatever their zero.
+    floor = _lowest(landscape.energy)
+
+    def weight(energy: Number) -> Number:
+        return _boltzmann(beta, floor, energy)
+
+    tilts = []
+    if force is not None:
+        tilts.append(objects(network.along(_half_force(force, network)).cartesian(0)))
+    if free_names(beta):
+        # As a product of one factor for the site and one for the saddle, the balance is an
+        # identity of polynomials, so the formula for V is plainly 0.
+        factors = [
+            _tabulate(lambda x: _boltzmann(beta, x, floor), [landscape.energy])[graph.source],
+            _tabulate(weight, [landscape.saddle]).repeat(2),
+            *(_tabulate(partial(_boltzmann, beta, saddle=ZERO), [x]) for x in tilts),
+        ]
+        rates = _tabulate(_product, [landscape.prefactor.repeat(2), *factors])
+    else:
+        energies = [landscape.energy[graph.source], landscape.saddle.repeat(2), *tilts]
+        rates = _tabulate(
+            lambda prefactor, *x: _product(prefactor, _boltzmann(beta, *x)),
+            [landscape.prefactor.repeat(2), *energies],
+        )
+    return replace(network, rate=rates, start=_tabulate(weight, [landscape.energy]))
+
+
+def _lowest(energies: Column) -> Number:
+    """The least of those that are rational, or the first if none is."""
+    levels = to_numbers(energies if energies.dtype == object else energies.min(keepdims=True))
+    return min((x for x in levels if isinstance(x, fmpq)), default=levels[0])
+
+
+def _half_force(force: Any, network: Network) -> list[Number]:
+    d = network.dimension
+    if not d:
+        raise ModelError("a force needs displacements, and these hops have none")
+    given = as_values(force, "the force") if is_vector(force) else [force]
+    if len(given) != d:
+        raise ModelError(
+            f"the force has dimension {len(given)}, but the displacements have dimension {d}"
+        )
+    return [multiply([HALF, x]) for x in to_numbers(to_column(given, lambda _: "the force"))]
+
+
+def _boltzmann(beta: Number, energy: Number, saddle: Number, work: Number = ZERO) -> Number:
+    """exp(beta * (energy - saddle + work))."""
+    if isinstance(energy, Expr) or isinstance(saddle, Expr) or isinstance(work, Expr):
+        return call("exp", multiply([add([energy, negate(saddle), work]), beta]))
+    gain = energy - saddle if work is ZERO else energy - saddle + work
+    if not gain:
+        return ONE
+    if not isinstance(beta, Expr):
+        return Expr("exp", (gain * beta,))
+    if beta.op in ("pow", "name") and beta.names and gain != ONE:
+        return Expr("exp", (Expr("mul", (gain, beta)),))
+    return call("exp", multiply([gain, beta]))
+
+
+def _product(prefactor: Number, *factors: Number) -> Number:
+    """`multiply`, for the factors that `_boltzmann` gives.
+
+    As there, nodes with nothing to simplify are made directly, which halves the time.
+    """
+    for factor in factors:
+        if (
+            type(factor) is not Expr
+            or factor.op != "exp"
+            or not (factor.names or len(factors) == 1)
+        ):
+            return multiply([prefactor, *factors])
+    if isinstance(prefactor, Expr) or not prefactor:
+        return multiply([prefactor, *factors])
+    if prefactor != ONE:
+        return Expr("mul", (prefactor, *factors))
+    return Expr("mul", factors) if len(factors) > 1 else factors[0]
+
+
+def _negated(column: Column) -> Column:
+    return _tabulate(negate, [column]) if column.dtype == object else 0 - column
+
+
+def _interleave(first: Column, second: Column) -> Column:
+    return np.stack([first, second], axis=1).ravel()
+
+
+def _tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Column:
+    """`function` of each row. It is called once for equal rows, which share the result."""
+    values, codes = zip(*map(factorise, columns))
+    row = codes[0]
+    for distinct, code in zip(values, codes):
+        _, first, row = np.unique(row * len(distinct) + code, True, True)
+    arguments = [objects(distinct)[code[first]].tolist() for distinct, code in zip(values, codes)]
+    return compact(list(map(function, *arguments)))[row]
