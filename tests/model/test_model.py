@@ -72,7 +72,7 @@ def test_long_integers_survive_next_to_floats():
         (mpmath.euler, "not known"),
         (sympy.Dummy("x"), "Dummy"),
         ("1/0", "division by zero"),
-        ("sqrt(2)**2 - 2", "cannot be decided"),
+        ("cosh(1)^2 - sinh(1)^2 - 1", "cannot be decided"),
         (arb(0, 1), "cannot be decided"),
     ],
 )

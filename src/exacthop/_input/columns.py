@@ -100,6 +100,13 @@ def compact(numbers: list[Number]) -> Column:
     return np.array(words, dtype=np.int64)
 
 
+def has_floats(values: Sequence[Any] | NDArray[Any], column: Column) -> bool:
+    """Whether some of the values that gave this Column were floats."""
+    if column.dtype != object:
+        return bool(column.dtype == np.float64)
+    return any(issubclass(kind, float | np.floating) for kind in set(map(type, values)))
+
+
 def to_numbers(column: Column) -> list[Number]:
     values: list[Any] = column.tolist()
     if column.dtype == object:

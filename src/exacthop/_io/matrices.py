@@ -234,7 +234,7 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
         )
     graph = Graph(n, tail[jumps].astype(np.int32), tip[jumps].astype(np.int32))
     moves = steps_at(jumps) if steps else None
-    return assemble(graph, layout.states, values[jumps], moves, lattice, declared=True)
+    return assemble(graph, layout.states, given[jumps], moves, lattice, declared=True)
 
 
 def _look_up(

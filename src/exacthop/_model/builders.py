@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
-from .._input.columns import Column, objects, positive_rates, to_column, to_numbers
+from .._input.columns import Column, has_floats, objects, positive_rates, to_column, to_numbers
 from .._input.expression import multiply, negate, power
 from .._input.numbers import read_number
 from .._network.axes import align
@@ -31,8 +32,8 @@ def read_count(value: object, what: str, least: int) -> int:
     return int(value)
 
 
-def _site_rates(right: Any, left: Any) -> Column:
-    """The rates to the right, followed by those to the left."""
+def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
+    """The rates to the right, followed by those to the left; and whether any was a float."""
     right, left = align(right=right, left=left)
     sides = as_values(right, "right"), as_values(left, "left")
     period = len(sides[0])
@@ -51,6 +52,7 @@ def _site_rates(right: Any, left: Any) -> Column:
         return f"the rate {('right', 'left')[side]}[{site}] of the jump {ends}"
 
     columns = [to_column(sides[0], describe), to_column(sides[1], lambda j: describe(period + j))]
+    floats = any(map(has_floats, sides, columns))
     if columns[0].dtype != columns[1].dtype:
         if all(x.dtype != object and (x.dtype == float or x.max() < 2**53) for x in columns):
             columns = [x.astype(float) for x in columns]
@@ -58,7 +60,7 @@ def _site_rates(right: Any, left: Any) -> Column:
             columns = [objects(to_numbers(x)) for x in columns]
     rates = np.concatenate(columns)
     positive_rates(rates, describe)
-    return rates
+    return rates, floats
 
 
 def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:
@@ -69,7 +71,7 @@ def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:
     >>> chain([2, 3, 5], [1, "1/2", 4])
     <Model: 3 states, 6 jumps, dimension 1>
     """
-    rates = _site_rates(right, left)
+    rates, floats = _site_rates(right, left)
     period = len(rates) // 2
     step = read_number(spacing, "the spacing")
     steps = to_column([step, negate(step)], lambda _: "the spacing")
@@ -78,9 +80,14 @@ def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:
     sites = np.arange(period, dtype=np.int32)
     target = np.concatenate([sites[1:], sites[:1], sites[-1:], sites[:-1]])
     graph = Graph(period, np.concatenate([sites, sites]), target)
-    return Model._from_network(
-        Network(graph, range(period), rates, (steps.repeat(period),), True, declared=True)
-    )
+    return _model(graph, range(period), rates, steps.repeat(period), floats)
+
+
+def _model(
+    graph: Graph, states: Sequence[Hashable], rates: Column, steps: Column, floats: bool
+) -> Model:
+    network = Network(graph, states, rates, (steps,), True, declared=True, floats=(floats, False))
+    return Model._from_network(network)
 
 
 def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
@@ -113,7 +120,7 @@ def exclusion(right: Any, left: Any, particles: int) -> Model:
     >>> exclusion([1] * 4, [1] * 4, 2).states
     ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))
     """
-    rates = _site_rates(right, left)
+    rates, floats = _site_rates(right, left)
     period, count = len(rates) // 2, read_count(particles, "particles", 0)
     if count > period:
         raise ModelError(f"there are more particles ({brief(count)}) than sites ({period})")
@@ -144,7 +151,7 @@ def exclusion(right: Any, left: Any, particles: int) -> Model:
     source, target, which = jumps[:, np.argsort(jumps[0], kind="stable")]
     graph = Graph(len(states), source.astype(np.int32), target.astype(np.int32))
     steps = np.where(which < period, 1, -1).astype(np.int64)
-    return Model._from_network(Network(graph, states, rates[which], (steps,), True, declared=True))
+    return _model(graph, states, rates[which], steps, floats)
 
 
 def _ranks(sites: NDArray[np.int32], period: int) -> NDArray[np.int64]:

@@ -15,7 +15,7 @@ from .._input.enclose import enclose_to
 from .._input.expression import Expr, Number
 from .._input.numbers import read_number, to_fraction
 from .._input.parser import canonical_name
-from .._io import graphs, matrices
+from .._io import frames, graphs, matrices
 from .._network import energies, intake
 from .._network.classes import Part, closed_parts, live_part
 from .._network.network import Graph, Network
@@ -105,6 +105,21 @@ class Model(Frozen):
         return cls._from_network(matrices.from_matrix(rates, displacements, source, lattice))
 
     @classmethod
+    def from_pandas(
+        cls, frame: Any, *, columns: Mapping[str, Any] | None = None, lattice: Any = None
+    ) -> Model:
+        """A model from a DataFrame with one jump in each row, and the headings of a table.
+
+        `columns` maps roles to other headings, as in `read_jumps`.
+
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"from": ["a", "b"], "to": ["b", "a"], "k": [2, 3], "dx": [0, 1]})
+        >>> Model.from_pandas(frame, columns={"rate": "k"})
+        <Model: 2 states, 2 jumps, dimension 1>
+        """
+        return cls._from_network(frames.from_frame(frame, columns, lattice))
+
+    @classmethod
     def from_networkx(
         cls,
         graph: Any,
@@ -183,7 +198,8 @@ class Model(Frozen):
     def _find_parameters(self) -> tuple[str, ...]:
         network = self._network
         weights = () if network.start is None else expressions(network.start)
-        return tuple(sorted(set(network.parameters()).union(*(x.names for x in weights))))
+        names = set(network.parameters()).union(*(x.names for x in weights))
+        return tuple(sorted(map(str, names)))
 
     @property
     def jumps(self) -> tuple[tuple[Any, ...], ...]:
@@ -247,11 +263,13 @@ class Model(Frozen):
     def __getstate__(self) -> tuple[Any, ...]:
         x = self._network
         ends = x.graph.source, x.graph.target
-        rest = x.scalar, x.basis, x.declared, x.lines, x.start  # format 1 lacks the last
+        rest = x.scalar, x.basis, x.declared, x.lines, x.start, x.floats
         return FORMAT, ends, x.states, x.rate, x.steps, *rest
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         ends, states, rate, steps, *rest = check_format(state, "Model")
+        if state[0] == 1:  # it has no start weights, and only its dtypes tell of floats
+            rest += None, (rate.dtype == float, any(step.dtype == float for step in steps))
         # An array may arrive as a view of someone's buffer, at any alignment.
         graph = Graph(len(states), np.array(ends[0]), np.array(ends[1]))
         self._adopt(Network(graph, states, np.array(rate), tuple(map(np.array, steps)), *rest))

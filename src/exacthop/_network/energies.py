@@ -42,7 +42,7 @@ from .._input.expression import (
 )
 from .._input.numbers import read_number
 from .._support.text import brief
-from .intake import as_values, check_jump_count, is_vector, read_lattice, read_steps
+from .intake import as_values, check_jump_count, is_vector, read_lattice, split
 from .network import Graph, Network
 from .timestep import read_positive
 
@@ -72,10 +72,9 @@ def from_energies(
         given = [row[4] if len(row) == 5 else prefactor for row in rows]
         factors = to_column(given, describe("prefactor"))
         positive_rates(factors, describe("prefactor"))
-    steps: tuple[Column, ...] = ()
-    scalar = True
-    if len(rows[0]) > 3:
-        steps, scalar = read_steps([row[3] for row in rows], describe("displacement"))
+    moved, displaced = describe("displacement"), len(rows[0]) > 3
+    components, scalar = split([row[3] for row in rows], moved) if displaced else ((), True)
+    steps = tuple(to_column(component, moved) for component in components)
     basis = None if lattice is None else read_lattice(lattice, len(steps))
     geometry = Network(graph, states, saddle[:0], steps, scalar, basis, declared=True)
     beta = power(read_positive(kT, "kT"), -ONE)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._errors import LimitError, ModelError, warn
 from .._ext.lists import unzip
 from .._input.carriers import check_plain
-from .._input.columns import Column, Describe, objects, plain_array, to_column
+from .._input.columns import Describe, has_floats, objects, plain_array, to_column
 from .._input.enclose import enclose, span
 from .._input.expression import Expr
 from .._input.numbers import read_number
@@ -81,18 +81,15 @@ def assemble(
     bare = Network(graph, states, _NO_NUMBERS, (), True, None, declared, lines)
     rate = to_column(rates, bare.describe("rate"))
     describe = bare.describe("displacement")
-    steps, scalar = ((), True) if displacements is None else read_steps(displacements, describe)
+    components, scalar = ((), True) if displacements is None else split(displacements, describe)
+    steps = tuple([to_column(component, describe) for component in components])
+    floats = has_floats(rates, rate), any(map(has_floats, components, steps))
     basis = None if lattice is None else read_lattice(lattice, len(steps))
-    return Network(graph, states, rate, steps, scalar, basis, declared, lines)
+    return Network(graph, states, rate, steps, scalar, basis, declared, lines, None, floats)
 
 
-def read_steps(displacements: Values, describe: Describe) -> tuple[tuple[Column, ...], bool]:
-    """A Column for each component of the displacements, and whether they are scalars."""
-    components, scalar = _components(displacements, describe)
-    return tuple([to_column(component, describe) for component in components]), scalar
-
-
-def _components(displacements: Values, describe: Describe) -> tuple[Sequence[Values], bool]:
+def split(displacements: Values, describe: Describe) -> tuple[Sequence[Values], bool]:
+    """The displacements by component, and whether they are scalars."""
     if isinstance(displacements, np.ndarray) and displacements.ndim == 2:
         components: Sequence[Values] = list(displacements.T)
     elif isinstance(displacements, np.ndarray) and displacements.dtype != object:

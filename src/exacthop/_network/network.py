@@ -1,4 +1,4 @@
-"""The checked, label-free form of a model that the arithmetics work on."""
+"""The checked form of a model that the backends work on: numbered states, and arrays by jump."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .._input.columns import (
     to_numbers,
 )
 from .._input.expression import Expr, Number, add, multiply
+from .._input.parser import name_hint
 from .._support.text import brief, listing
 
 T = TypeVar("T")
@@ -35,7 +36,7 @@ class Graph:
     _derived: dict[object, Any] = field(default_factory=dict, repr=False)
 
     def derived(self, analysis: Callable[[int, Index, Index], T]) -> T:
-        """`analysis(n, source, target)`, worked out once."""
+        """`analysis(n, source, target)`, computed on the first call and then kept."""
         if analysis not in self._derived:
             self._derived[analysis] = analysis(self.n, self.source, self.target)
         result: T = self._derived[analysis]
@@ -60,6 +61,8 @@ class Network:
         start: None, or for each state a weight, not normalised, with which the walk starts
             there by default. It matters only with several closed classes, so it is not among
             the `columns`.
+        floats: whether some rate, and some displacement, was given as a float, and so may have
+            been rounded. Both are False where the reverse jumps were made exactly.
     """
 
     graph: Graph
@@ -71,13 +74,14 @@ class Network:
     declared: bool = False
     lines: NDArray[np.int64] | None = None
     start: Column | None = None
+    floats: tuple[bool, bool] = (False, False)
 
     @property
     def dimension(self) -> int:
         return len(self.steps) if self.basis is None else self.basis.shape[1]
 
     def describe(self, part: str) -> Describe:
-        """Names the rate or the displacement of a jump, for an error."""
+        """A function that names the `part` ("rate" or "displacement") of a jump, for errors."""
 
         def describe(jump: int) -> str:
             ends = (self.states[self.graph.source[jump]], self.states[self.graph.target[jump]])
@@ -142,10 +146,11 @@ class Network:
     def require_values(self, what: str) -> None:
         """Refuse free parameters."""
         if free := self.parameters():
+            hint = name_hint(free)
             raise ModelError(
                 f"{what} needs a value for every parameter, and these are free: "
                 f"{listing(free, str, 30)}. Fill them in with model.subs(...), "
-                "or use precision='exact' for a formula"
+                f"or use precision='exact' for a formula{'.' * bool(hint)}{hint}"
             )
 
     def require_rational(self) -> None:

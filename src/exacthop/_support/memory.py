@@ -5,38 +5,47 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 
 _ASSUMED = 16 << 30  # bytes, where the system tells nothing
 _LIMIT_FILES = {"cgroup2": "memory.max", "cgroup": "memory.limit_in_bytes"}
 
 
-@cache
 def memory_limit() -> int:
     """Bytes that one job may plan to use: 3/4 of what the system allows."""
-    limits = [*_machine_limits(), *cgroup_limits()]
-    return min((limit for limit in limits if limit > 0), default=_ASSUMED) * 3 // 4
+    return min([_system_limit(), *_room_under_caps()]) * 3 // 4
 
 
-def _machine_limits() -> Iterator[int]:
+@cache
+def _system_limit() -> int:
+    return min((x for x in (_physical_memory(), *cgroup_limits()) if x > 0), default=_ASSUMED)
+
+
+def _physical_memory() -> int:
+    """In bytes; 0 if unknown."""
     if sys.platform == "win32":
         import ctypes
 
         # MEMORYSTATUSEX is eight words: its own size in the low half of the first, and the
         # physical memory in the second.
         status = (ctypes.c_uint64 * 8)(64)
-        if ctypes.WinDLL("kernel32").GlobalMemoryStatusEx(status):
-            yield status[1]
-        return
-    with suppress(OSError, ValueError):
-        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(ImportError, OSError, ValueError):
-        import resource
+        return status[1] if ctypes.WinDLL("kernel32").GlobalMemoryStatusEx(status) else 0
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (OSError, ValueError):
+        return 0
 
-        yield resource.getrlimit(resource.RLIMIT_AS)[0]
-        if sys.platform == "linux":  # elsewhere this one leaves out mapped memory
-            yield resource.getrlimit(resource.RLIMIT_DATA)[0]
+
+def _room_under_caps() -> Iterator[int]:
+    """What `ulimit -v` and `ulimit -d` leave, after all that the process has already mapped."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        if 0 < (cap := resource.getrlimit(kind)[0]) < 2**62:
+            pages = sum(int(line.split()[field]) for line in _lines("/proc/self/statm"))
+            yield max(0, cap - pages * resource.getpagesize())
 
 
 def cgroup_limits(process: str = "/proc/self") -> Iterator[int]:

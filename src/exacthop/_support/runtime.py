@@ -20,6 +20,7 @@ R = TypeVar("R")
 Progress = bool | Callable[[int, int], object] | None
 
 MOST_SECONDS = 24 * 3600.0
+_ALWAYS_FITS = 1e6  # bytes; smaller jobs do not pay for asking the system
 
 # Tuning: seconds of work that pay for one more thread, some 40 times what it takes to start one.
 _WORTH_THREADS = 0.004
@@ -167,7 +168,7 @@ def usable_cores() -> int:
 
 def check_limits(what: str, advice: str, *, memory: float = 0, seconds: float = 0) -> None:
     """Refuse, before it starts, work whose estimated bytes or seconds are out of reach."""
-    if memory > 1e8 and memory > memory_limit():
+    if memory > _ALWAYS_FITS and memory > memory_limit():
         raise LimitError(
             f"{what} would need about {memory / 1e9:.3g} GB of memory, and the limit is "
             f"{memory_limit() / 1e9:.3g} GB; {advice}"
