@@ -16,7 +16,7 @@ from flint import fmpq
 from .._errors import ModelError
 
 # Pint, unyt and quantities say `units`; astropy, pymatgen, OpenMM and scipp `unit`; and Brian
-# `dimensions`, next to `is_dimensionless`.
+# has `is_dimensionless`.
 _UNIT_NAMES = ("units", "unit", "is_dimensionless")
 _BARE = frozenset({int, float, str, Fraction, fmpq, np.float64, np.int64, np.ndarray})
 _MOST_DEPTH = 32  # of nested lists; NumPy takes no more, and a list may contain itself
@@ -26,7 +26,7 @@ def check_plain(value: object, what: str, depth: int = 0) -> None:
     """Refuse a number, an array or nested lists with units or with masked entries."""
     if type(value) in _BARE:
         return
-    if _has_units(value):
+    if has_units(value):
         raise ModelError(
             f"{what} has units, which would be lost; convert all the rates to one unit and all "
             "the lengths to one unit, and give the bare numbers"
@@ -49,7 +49,10 @@ def _attribute(value: object, name: str) -> Any:
     return getattr(value, name, None) if own else None
 
 
-def _has_units(value: object) -> bool:
+def has_units(value: object) -> bool:
+    """Whether it is a quantity with units, or a container of pandas or xarray that holds one."""
+    if type(value) in _BARE:
+        return False
     holders = [value, _attribute(value, "dtype")]
     if _attribute(value, "dims") is not None:  # xarray, which may wrap a quantity
         holders.append(_attribute(value, "data"))
