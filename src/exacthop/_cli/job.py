@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import sys
+import shlex
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,13 +13,14 @@ import exacthop
 
 from .._backends.certified.scales import longest_jumps
 from .._errors import InexactInputError, ModelError
-from .._input.expression import Number, free_names, substitute
-from .._input.numbers import read_number
+from .._input.expression import Expr, Number, free_names
+from .._input.names import name_hint
 from .._model.model import Model, by_name
 from .._support.precision import MOST_DIGITS, Precision, working
 from .._support.runtime import Progress
 from .._support.text import listing
 from .axes import Axis, read_axes
+from .load import load
 from .output import Answer
 from .plot import check_plot
 
@@ -28,19 +29,13 @@ _GUARD_DIGITS = 6  # computed and not shown, so that the last one shown is round
 
 
 def solve(options: Namespace, progress: Progress) -> Answer:
-    if options.table == "-" and sys.stdin is None:
-        raise ModelError("standard input is closed")
-    table = getattr(sys.stdin, "buffer", sys.stdin) if options.table == "-" else options.table
-    model = exacthop.read_jumps(
-        table, lattice=options.lattice, decimal=options.decimal, encoding=options.encoding
-    )
-    tau = None if options.tau is None else read_number(options.tau, "--tau")
-    model, tau = _fill_in(model, tau, options.set)
+    _, model, tau = load(options)
     by_name(model.parameters, options.sweep)
-    if not options.formula:
-        _require_values(model, tau, options.sweep)
-    if options.precision is not None or options.formula:
-        return _compute(model, tau, options, options.precision or "exact", progress)
+    if options.formula:
+        return _compute(_for_formulas(model, tau), tau, options, "exact", progress)
+    _require_values(model, tau, options.sweep)
+    if options.precision is not None:
+        return _compute(model, tau, options, options.precision, progress)
     # The CSV of a sweep holds decimals, since spreadsheets take fractions for dates.
     if options.json or not options.sweep:
         try:
@@ -50,30 +45,28 @@ def solve(options: Namespace, progress: Progress) -> Answer:
     return _compute(model, tau, options, DEFAULT_DIGITS, progress)
 
 
-def _fill_in(
-    model: Model, tau: Number | None, settings: Mapping[str, str]
-) -> tuple[Model, Number | None]:
-    """Apply --set. A value may use the parameters that are set before it."""
-    values: dict[str, Number] = {}
-    known = {*model.parameters, *free_names(tau)}
-    for name, text in settings.items():
-        number = read_number(text, f"--set {name}")
-        known |= free_names(number)
-        values[name] = substitute(number, values, {})
-        for earlier, value in values.items():
-            if name in free_names(value):
-                raise ModelError(f"--set {earlier} uses {name}, which must be set before it")
-    by_name(known, values)
-    own = {name: values[name] for name in model.parameters if name in values}
-    return model.subs(own) if own else model, None if tau is None else substitute(tau, values, {})
+def _for_formulas(model: Model, tau: Number | None) -> Model:
+    """A model with the same V and D, which come as formulas even if no parameter is left.
+
+    The library refuses an exact answer for constants such as exp(-1) unless there is a parameter.
+    A jump that leads nowhere and moves nothing brings one in, and changes no result.
+    """
+    network = model._network
+    if model.parameters or not (network.expressions() or isinstance(tau, Expr)):
+        return model
+    state = model._live.network.states[0]
+    idle = (state, state, "idle", 0 if network.scalar else [0] * len(network.steps))
+    return Model([*model.jumps, idle[: 4 if network.steps else 3]], lattice=network.basis)
 
 
 def _require_values(model: Model, tau: Number | None, swept: Mapping[str, str]) -> None:
     if free := [name for name in model.parameters if name not in swept]:
+        hint = name_hint(free)
+        setting = f"{free[0]}=VALUE" if free[0].isalnum() else shlex.quote(f"{free[0]}=VALUE")
         raise ModelError(
             f"{'these parameters need values' if free[1:] else 'this parameter needs a value'}: "
-            f"{listing(free, str, 200)}. Add --set {free[0]}=VALUE{' and so on' * bool(free[1:])}"
-            f"{'' if swept else ', or --formula'}"
+            f"{listing(free, str, 200)}. Add --set {setting}{' and so on' * bool(free[1:])}"
+            f"{'' if swept else ', or --formula'}{hint and '.' + hint}"
         )
     if names := sorted(free_names(tau)):
         raise ModelError(f"--tau must be a number, and it depends on {listing(names, str)}")

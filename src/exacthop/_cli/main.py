@@ -5,16 +5,19 @@ from __future__ import annotations
 import contextlib
 import io
 import os
-import re
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._errors import ExactHopError
+from .advice import for_command
 from .arguments import parse_arguments
+from .describe import describe, write_description
 from .job import solve
+from .load import load
 from .output import write_csv, write_json, write_text
 from .plot import save_plot
 
@@ -28,9 +31,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail("standard output is closed")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    precision = None
     try:
         try:
-            _run(argv)
+            with _showing_warnings():
+                options = parse_arguments(argv)
+                precision = options.precision
+                (_describe if options.describe else _answer)(options)
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -40,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _drop_output()
         return PIPE_CLOSED
     except (ExactHopError, ImportError) as error:
-        return _fail(str(error))
+        return _fail(for_command(str(error), precision))
     except MemoryError:
         return _fail("out of memory; use a smaller model, fewer points or fewer digits")
     except OSError as error:
@@ -51,21 +58,37 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(argv: Sequence[str] | None) -> None:
-    options = parse_arguments(argv)
-    watched = sys.stderr is not None and sys.stderr.isatty()
-    with warnings.catch_warnings(record=True) as caught, contextlib.closing(_Bar()) as bar:
-        for category in (UserWarning, UnicodeWarning):
-            warnings.simplefilter("always", category)
+@contextlib.contextmanager
+def _showing_warnings() -> Iterator[None]:
+    """Print each warning once, as it comes: it may explain an error, or a long wait."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            _say(f"warning: {for_command(str(message))}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.showwarning = show
+        yield
+
+
+def _describe(options: Namespace) -> None:
+    reading, model, _ = load(options)
+    write_description(describe(reading, model), sys.stdout, options.json)
+
+
+def _answer(options: Namespace) -> None:
+    watched = sys.stderr is not None and sys.stderr.isatty()
+    with contextlib.closing(_Bar()) as bar:
         answer = solve(options, bar.report if watched else None)
         if options.plot is not None:  # first, so that a closed pipe does not lose it
             name = "" if options.table == "-" else os.path.basename(options.table)
             parts = [name, *(f"{key} = {value}" for key, value in options.set.items())]
             title = ", ".join(filter(None, parts)).encode(errors="replace").decode()
             save_plot(answer, options.plot, title if len(title) < 80 else title[:77] + "...")
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        _say(f"warning: {message}")
     write = write_json if options.json else write_csv if options.sweep else write_text
     write(answer, sys.stdout)
 
@@ -100,8 +123,7 @@ def _say(message: str) -> None:
 
 
 def _fail(message: str) -> int:
-    """Report an error, with the library's advice about precision spelled as the option."""
-    _say("error: " + re.sub(r"\bprecision='?(\w+)'?", r"--precision \1", message))
+    _say(f"error: {message}")
     return BAD_INPUT
 
 

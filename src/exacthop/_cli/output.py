@@ -14,6 +14,7 @@ from typing import Any, TextIO
 import numpy as np
 from flint import arb, fmpq, fmpz
 
+from .._input.names import quoted
 from .._support.precision import Precision
 from .._support.text import decimal
 from .axes import Axis
@@ -124,9 +125,9 @@ def write_json(answer: Answer, file: TextIO) -> None:
 
 
 def write_csv(answer: Answer, file: TextIO) -> None:
-    """Headings are identifiers and cells are numbers, so no cell is a spreadsheet formula."""
+    """Cells are numbers and odd names are in backticks, so none is a spreadsheet formula."""
     columns = {entry.title: entry.values.ravel() for entry in answer.components()}
-    swept = [axis.name + " (parameter)" * (axis.name in columns) for axis in answer.axes]
+    swept = [quoted(axis.name) + " (parameter)" * (axis.name in columns) for axis in answer.axes]
     points = itertools.product(*(axis.texts for axis in answer.axes))
     show: Callable[[Any], str] = (
         str if answer.precision == "double" else lambda x: in_full(x, answer.precision)

@@ -97,6 +97,8 @@ class Notation:
         """The cell in the syntax of `parse`."""
         if _PLAIN.fullmatch(cell):
             return cell.replace(",", ".").replace("D", "e").replace("d", "e")
+        if "`" in cell:  # a name between backticks may hold any character
+            return cell
         text = to_ascii(cell)
         if _ANY_SUSPECT.fullmatch(text):
             why = next(why for pattern, why in _SUSPECTS if pattern.fullmatch(text))
@@ -150,7 +152,7 @@ class Notation:
                 decimals.add(grouped[3])
             elif _NUMERAL.fullmatch(text):
                 decimals.update(mark for mark in ".," if mark in text)
-            elif "log" in text or _ARGUMENTS.search(text):
+            elif "log" in text or "`" in text or _ARGUMENTS.search(text):
                 continue
             elif _INNER_COMMA.search(_INNER_EITHER.sub("", text)):
                 decimals.add(",")

@@ -9,6 +9,7 @@ from functools import cache
 from itertools import islice
 
 from ..._errors import warn
+from ..._input.names import QUOTED
 from ..._network.network import Network
 from ..._support.text import brief, listing
 from .cells import ABSENT, parameters_in, to_ascii
@@ -49,7 +50,7 @@ def warn_of_cells(cells: Collection[str], where: Callable[[str], str]) -> None:
     `cells` are all those that are not plain numerals, and `where` names the place of one.
     """
     cells = [cell for cell in cells if len(cell) < _LONGEST_TYPED]
-    texts = {cell: unicodedata.normalize("NFKC", to_ascii(cell)) for cell in cells}
+    texts = {x: unicodedata.normalize("NFKC", to_ascii(re.sub(QUOTED, "_", x))) for x in cells}
     for why, pattern in _PASTED.items():
         if cell := next((cell for cell, text in texts.items() if pattern.search(text)), None):
             warn(f"{where(cell)} is {brief(cell)}, which was read as arithmetic but {why}")

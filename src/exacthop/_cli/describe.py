@@ -1,0 +1,97 @@
+"""How a table was read, for --describe."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Hashable, Sequence
+from typing import Any, TextIO
+
+import numpy as np
+
+from .._input.columns import to_numbers
+from .._input.expression import Number, negate
+from .._io.tables.headings import ROLES
+from .._io.tables.reading import Reading
+from .._model.model import Model
+from .._network.classes import closed_parts, dead_ends
+from .._network.network import Network
+from .._support.text import brief, listing
+
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+_MOST_SHOWN = 20  # items of one list in the text; JSON has them all
+
+
+def describe(reading: Reading, model: Model) -> dict[str, Any]:
+    """The facts, under their keys in JSON. `model` is that of the reading, after any --set."""
+    header, live = reading.header, model._live
+    headings = [cell.strip() for cell in header.cells]
+    used = set(header.columns.values())
+    classes = [list(part.network.states) for part in closed_parts(live)]
+    recurrent = set().union(*classes)
+    return {
+        "sheet": reading.sheet,
+        "header_line": header.line,
+        "delimiter": header.delimiter if reading.sheet is None else None,
+        "columns": {x: headings[header.columns[x]] for x in ROLES if x in header.columns},
+        "ignored": [cell for place, cell in enumerate(headings) if cell and place not in used],
+        "states": list(model.states),
+        "jumps": len(model._network.rate),
+        "zero_rate_jumps": len(model._network.rate) - len(live.network.rate),
+        "dimension": model.dimension,
+        "dead_ends": _dead_ends(live.network),
+        "closed_classes": classes,
+        "transient_states": [state for state in live.network.states if state not in recurrent],
+        "parameters": list(model.parameters),
+    }
+
+
+def _dead_ends(network: Network) -> list[Hashable]:
+    """The states that the walk cannot leave, or can leave only by the way that it came.
+
+    A state with one neighbour is no dead end if it is joined to two images of that neighbour.
+    """
+    graph = network.graph
+    steps = list(map(to_numbers, network.steps))
+    ways: dict[int, set[tuple[Number, ...]]] = {x: set() for x in dead_ends(network).tolist()}
+    for jump, (source, target) in enumerate(zip(graph.source.tolist(), graph.target.tolist())):
+        if source in ways:
+            ways[source].add(tuple(step[jump] for step in steps))
+        if target in ways:
+            ways[target].add(tuple(negate(step[jump]) for step in steps))
+    found = np.bincount(graph.source, minlength=graph.n) == 0
+    found[[state for state, vectors in ways.items() if len(vectors) == 1]] = True
+    return [network.states[state] for state in np.flatnonzero(found).tolist()]
+
+
+def write_description(facts: dict[str, Any], file: TextIO, as_json: bool) -> None:
+    if as_json:
+        file.write(json.dumps(facts) + "\n")
+        return
+    header = f"line {facts['header_line']}"
+    if facts["sheet"] is None:
+        header += f", with {_DELIMITERS[facts['delimiter']]} between cells"
+    else:
+        header += f" of the sheet {brief(facts['sheet'])}"
+    zeros = facts["zero_rate_jumps"]
+    lines = {
+        "header": header,
+        "columns": ", ".join(
+            role if role == heading else f"{role} = {brief(heading)}"
+            for role, heading in facts["columns"].items()
+        ),
+        "ignored": _names(facts["ignored"]),
+        "states": f"{len(facts['states']):,}: {_names(facts['states'])}",
+        "jumps": f"{facts['jumps']:,}" + (f", of which {zeros:,} at rate 0" if zeros else ""),
+        "dimension": facts["dimension"] or "0 (no displacements)",
+        "dead ends": _names(facts["dead_ends"]),
+        "closed classes": f"{len(facts['closed_classes']):,}: "
+        + listing(facts["closed_classes"], lambda states: f"{{{_names(states)}}}"),
+        "transient": _names(facts["transient_states"]),
+        "parameters": listing(facts["parameters"], str, _MOST_SHOWN) or "none",
+    }
+    for title, text in lines.items():
+        file.write(f"{title:15}{text}\n")
+
+
+def _names(items: Sequence[Hashable]) -> str:
+    return listing(items, most=_MOST_SHOWN) or "none"
