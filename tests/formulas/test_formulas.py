@@ -219,7 +219,7 @@ def test_mixing_with_rationals():
     assert a / a == 1 == a**0 and (a - a) == 0 and not a - a and a != "a"
     assert {a / (3 * a): "third"}[Fraction(1, 3)] == "third"
     with pytest.raises(TypeError):
-        a + 0.5
+        a + "0.5"
     with pytest.raises(eh.ModelError, match="whole powers"):
         a ** Fraction(1, 2)
 

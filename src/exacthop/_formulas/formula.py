@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 from flint import arb, fmpq, fmpz, fmpz_mpoly
 
-from .._errors import ExactHopError, LimitError, ModelError, PrecisionError
-from .._input.expression import ONE, Expr, Number
+from .._errors import ExactHopError, LimitError, ModelError, PrecisionError, warn
+from .._input.expression import ONE, Expr, Number, free_names
+from .._input.names import name_hint
 from .._input.notation import PLAIN
 from .._input.numbers import about, read_number, to_fraction
 from .._model.builders import read_count
-from .._model.model import read_values
+from .._model.model import by_name, read_values
 from .._support.precision import bits_for, check_precision, working
 from .._support.rounding import to_double
 from .._support.storage import FORMAT, Frozen, check_format
 from .._support.text import brief, listing
-from . import export
+from . import export, printing
+from .abbreviation import in_rates
+from .calculus import derivative, kinks_in, log_sum
 from .domain import Domain
-from .latex import LATEX
+from .latex import Latex
 from .ratio import Ratio
-from .reading import Reader
 from .relations import (
+    at_values,
     build,
     expanded,
     from_number,
@@ -36,10 +40,13 @@ from .relations import (
     same,
 )
 from .tree import Node, Tree, add, negated
-from .values import ball_at, substitute
+from .values import ball_at
 
 _SHOWN_TERMS, _SHOWN_LENGTH = 40, 500  # in a repr
-_TYPESET_TERMS = 300
+_TYPESET_TERMS, _TYPESET_LENGTH = 300, 30_000  # in a notebook
+_NAMED_SHARE = 0.6  # of its length, to which naming the rates must cut a formula in a notebook
+
+Real = int | float | Fraction | Decimal | fmpz | fmpq | arb
 
 
 class Formula(Frozen):
@@ -47,7 +54,7 @@ class Formula(Frozen):
 
     A term such as exp(f/4), sqrt(3) or pi is one more variable. Small formulas are in lowest
     terms, and large ones stay as they were built until `expand` is called. Formulas mix with
-    each other and with rationals in `+ - * / **`, and `==` is mathematical equality.
+    each other and with numbers in `+ - * / **`, and `==` is mathematical equality.
 
     >>> from exacthop import chain, transport
     >>> V = transport(chain(["a", "b"], ["c", "d"])).V
@@ -83,6 +90,15 @@ class Formula(Frozen):
             return cls._make(from_number(number), Domain(number.names))
         return cls._make(Ratio.constant(number), Domain())
 
+    @classmethod
+    def _log_sum(cls, terms: Iterable[tuple[Formula | Number, Number]]) -> Formula:
+        """The sum of coefficient * log(argument), in time proportional to the number of terms."""
+        pairs = [(x if isinstance(x, Formula) else cls._of(x), argument) for x, argument in terms]
+        domain = Domain(frozenset().union(*(free_names(argument) for _, argument in pairs)))
+        for other in {id(x._domain): x._domain for x, _ in pairs}.values():
+            domain = domain.joined(other)
+        return cls._make(log_sum((x._tree, argument) for x, argument in pairs), domain)
+
     def _with_parameters(self, names: tuple[str, ...]) -> Formula:
         """The same formula, whose `subs` takes these names too."""
         if self._domain.names.issuperset(names):
@@ -95,8 +111,12 @@ class Formula(Frozen):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names that are still free, sorted: those of the model, even if one cancels."""
-        return tuple(sorted(self._domain.names))
+        """The names that are still free, sorted: those of the model, even if one cancels.
+
+        >>> Formula("k*exp(-E/T)").parameters
+        ('E', 'T', 'k')
+        """
+        return tuple(sorted(map(str, self._domain.names)))
 
     def _expanded(self) -> Ratio:
         flat = self._flat or expanded(self._tree)
@@ -110,8 +130,7 @@ class Formula(Frozen):
         >>> Formula("a/2 + 1/b").numerator
         a*b + 2
         """
-        polynomial: fmpz_mpoly = self._expanded().side(1).multiplied_out()
-        return polynomial
+        return self._expanded().side(1).multiplied_out()
 
     @property
     def denominator(self) -> fmpz_mpoly:
@@ -120,8 +139,7 @@ class Formula(Frozen):
         >>> Formula("a/2 + 1/b").denominator
         2*b
         """
-        polynomial: fmpz_mpoly = self._expanded().side(-1).multiplied_out()
-        return polynomial
+        return self._expanded().side(-1).multiplied_out()
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -162,13 +180,52 @@ class Formula(Frozen):
         """
         given = read_values(self._domain.names, mapping, values)
         try:
-            domain = self._domain.substitute(given)
-            tree = substitute(self._tree, given, Reader(), build)
+            domain, warning = self._domain.substitute(given)
+            tree = at_values(self._tree, given)
             value = None if domain.names else rational_value(tree)
         except ExactHopError as error:
-            where = listing(list(given), lambda name: f"{name} = {brief(given[name])}")
-            raise about(f"the formula at {where}", error) from None
+            raise about(f"the formula at {_point(given)}", error) from None
+        if warning is not None:
+            warn(f"at {_point(given)}, {warning}")
         return self._make(tree, domain) if value is None else to_fraction(value)
+
+    def diff(self, name: Any) -> Formula:
+        """The derivative in a parameter, which is given by its name or as a SymPy symbol.
+
+        A large formula is not expanded for it. At a kink of abs, min or max there is no
+        derivative, and `subs` says so.
+
+        >>> Formula("k/(1 + exp(f/4))").diff("f")
+        -k*exp(f/4)/(4*(exp(f/4) + 1)**2)
+        >>> Formula("min(1, exp(-f))").diff("f").subs(f=-1)
+        Fraction(0, 1)
+        """
+        if not (isinstance(name, str) or getattr(name, "is_Symbol", False)):
+            raise ModelError(f"expected the name of a parameter, not {brief(name)}")
+        (name,) = by_name(self._domain.names, {name: None})
+        kinks = self._domain.kinks | kinks_in(self._tree, name)
+        return self._make(derivative(self._tree, name), self._domain._replace(kinks=kinks))
+
+    def name_rates(self) -> tuple[Formula, dict[str, Formula]]:
+        """The formula with new names for the rates of its model, and what each name stands for.
+
+        If that is no shorter, the result is the formula itself and no names. Either way,
+        `short.subs(rates)` equals the formula.
+
+        >>> from exacthop import chain, transport
+        >>> model = chain(["u*ATP*exp(-f/2)", "a"], ["w*ADP*exp(f/2)", "b"])
+        >>> short, rates = transport(model).D.name_rates()
+        >>> rates
+        {'k1': ATP*u*exp(-f/2), 'k2': ADP*w*exp(f/2)}
+        >>> short.parameters
+        ('a', 'b', 'k1', 'k2')
+        """
+        found = in_rates(self._tree, self._domain.ordered_rates(), self._domain.names)
+        if found is not None:
+            short = self._make(found[0], Domain(names_in(found[0])))
+            if len(str(short)) < len(str(self)):
+                return short, {name: self._of(rate) for name, rate in found[1].items()}
+        return self, {}
 
     def digits(self, count: int = 15) -> arb:
         """A ball with `count` certified significant digits, once no parameter is left.
@@ -181,6 +238,7 @@ class Formula(Frozen):
             raise ModelError(
                 f"the formula has no value while these parameters are free: "
                 f"{listing(sorted(free), str, 30)}. Fill them in with subs(...)"
+                + ("." + hint if (hint := name_hint(free)) else "")
             )
         wanted, extra = bits_for(count) + 4, 64
         while extra < 1 << 20:
@@ -202,26 +260,34 @@ class Formula(Frozen):
         with working(128):
             return to_double(ball)
 
-    def to_sympy(self) -> Any:
-        """The same formula in SymPy, with each parameter as `Symbol(name, positive=True)`.
+    def to_sympy(self, symbols: Any = ()) -> Any:
+        """The same formula in SymPy, in the caller's own `symbols` where the names match.
 
+        Any other parameter becomes `Symbol(name, positive=True)`, or `real=True` where its sign
+        matters, as under abs. If it was given as another symbol, there is an `InputWarning`.
+
+        >>> import sympy
+        >>> F = sympy.Symbol("F")
+        >>> Formula("k*exp(F)").to_sympy(symbols=[F]).diff(F)
+        k*exp(F)
         >>> Formula("sqrt(a**2)/b").to_sympy()
-        a/b
+        Abs(a)/b
         """
-        return export.to_sympy(self._tree)
+        return export.to_sympy(self._tree, self._domain, symbols)
 
-    _sympy_ = to_sympy
+    def _sympy_(self) -> Any:
+        return self.to_sympy()
 
     def _join(self, op: str, other: Formula) -> Formula:
         return self._make(
             build(Node(op, (self._tree, other._tree))), self._domain.joined(other._domain)
         )
 
-    def __add__(self, other: Formula | int | Fraction) -> Formula:
+    def __add__(self, other: Formula | Real) -> Formula:
         operand = _operand(other)
         return NotImplemented if operand is None else self._join("add", operand)
 
-    def __mul__(self, other: Formula | int | Fraction) -> Formula:
+    def __mul__(self, other: Formula | Real) -> Formula:
         operand = _operand(other)
         return NotImplemented if operand is None else self._join("mul", operand)
 
@@ -233,41 +299,45 @@ class Formula(Frozen):
     def __pos__(self) -> Formula:
         return self
 
-    def __sub__(self, other: Formula | int | Fraction) -> Formula:
+    def __sub__(self, other: Formula | Real) -> Formula:
         operand = _operand(other)
         return NotImplemented if operand is None else self + -operand
 
-    def __rsub__(self, other: int | Fraction) -> Formula:
+    def __rsub__(self, other: Real) -> Formula:
         operand = _operand(other)
         return NotImplemented if operand is None else operand - self
 
-    def __truediv__(self, other: Formula | int | Fraction) -> Formula:
+    def __truediv__(self, other: Formula | Real) -> Formula:
         operand = _operand(other)
         return NotImplemented if operand is None else self * operand**-1
 
-    def __rtruediv__(self, other: int | Fraction) -> Formula:
+    def __rtruediv__(self, other: Real) -> Formula:
         operand = _operand(other)
         return NotImplemented if operand is None else operand / self
 
     def __pow__(self, exponent: int) -> Formula:
-        if not isinstance(exponent, numbers.Rational | fmpz | fmpq):
+        if not _is_real(exponent):
             return NotImplemented
-        if exponent.denominator != 1:
-            raise ModelError(f"a formula has only whole powers, not the power {brief(exponent)}")
-        if not exponent:
+        count = read_number(exponent, "the exponent")
+        if not isinstance(count, fmpq) or count.q != 1:
+            raise ModelError(
+                f"a formula has only whole powers, not the power {brief(exponent)}; for a root, "
+                "write Formula('sqrt(x)').subs(x=formula)"
+            )
+        if not count:
             return self._make(Ratio.constant(ONE), self._domain)
-        return self._make(build(Node("pow", (self._tree,), int(exponent.numerator))), self._domain)
+        return self._make(build(Node("pow", (self._tree,), int(count.p))), self._domain)
 
     def __bool__(self) -> bool:
         return not is_zero(self._tree)
 
     def __eq__(self, other: object) -> bool:
-        if isinstance(other, float) and other - other == 0:
-            other = Fraction(other)
-        elif getattr(other, "is_commutative", False) and hasattr(other, "free_symbols"):
-            with suppress(ModelError):  # a SymPy expression that no formula can equal
-                other = Formula(other)
-        operand = _operand(other)
+        operand = None
+        with suppress(ModelError):  # NaN, say, or a SymPy expression that no formula can equal
+            if getattr(other, "is_commutative", False) and hasattr(other, "free_symbols"):
+                operand = Formula(other)
+            elif not isinstance(other, arb):  # which has no one value
+                operand = _operand(other)
         if operand is None:
             return NotImplemented
         a, b = self._tree, operand._tree
@@ -285,22 +355,44 @@ class Formula(Frozen):
         return hash(first.str(12, radius=False)) if first.rel_accuracy_bits() > 100 else 0
 
     def __str__(self) -> str:
-        return export.text(self._tree, PLAIN)
+        return printing.text(self._tree, PLAIN)
 
     def __repr__(self) -> str:
-        count = export.written_terms(self._tree)
+        count = printing.written_terms(self._tree)
         if count <= _SHOWN_TERMS and len(text := str(self)) <= _SHOWN_LENGTH:
             return text
         names = listing(self.parameters, lambda name: name[:20], 4) or "no parameter"
         shown = f"{count:,}" if count < 10**12 else brief(count)
         return f"<Formula: {shown} term{'s' * (count > 1)} in {names}>"
 
-    def _repr_latex_(self) -> str | None:
-        """None, for a notebook to fall back on the repr, if the formula is too long to read."""
-        if export.written_terms(self._tree) > _TYPESET_TERMS:
+    def _whole_latex(self) -> str:
+        """LaTeX without dollar signs, however long."""
+        return printing.text(self._tree, Latex(self._domain.names))
+
+    def _latex(self) -> str | None:
+        """LaTeX without dollar signs, with the rates named if that is far shorter.
+
+        None if the formula is too long to read.
+        """
+        if printing.written_terms(self._tree) > _TYPESET_TERMS:
             return None
-        text = export.text(self._tree, LATEX)
-        return rf"$\displaystyle {text}$" if len(text) < 100 * _TYPESET_TERMS else None
+        text = self._whole_latex()
+        short, rates = self.name_rates() if len(text) > _SHOWN_LENGTH else (self, {})
+        if rates:
+            latex = Latex({*self._domain.names, *rates})
+            lines = (
+                f"{latex.name(x).text} = {printing.text(rates[x]._tree, latex)}" for x in rates
+            )
+            legend = r",\quad ".join(lines)
+            rows = rf"{printing.text(short._tree, latex)} \\[1ex] \text{{where }} {legend}"
+            if len(rows) < _NAMED_SHARE * len(text):
+                text = rf"\begin{{array}}{{l}} \displaystyle {rows} \end{{array}}"
+        return text if len(text) < _TYPESET_LENGTH else None
+
+    def _repr_latex_(self) -> str | None:
+        """None makes a notebook fall back on the repr."""
+        text = self._latex()
+        return None if text is None else rf"$\displaystyle {text}$"
 
     def __copy__(self) -> Formula:
         return self
@@ -309,19 +401,31 @@ class Formula(Frozen):
         return self
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return FORMAT, tuple(self._domain), export.store(self._tree)
+        return FORMAT, self._domain.stored(), export.store(self._tree)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         domain, rows = check_format(state, "Formula")
-        self._set(_tree=export.restore(rows), _domain=Domain(*domain), _flat=None)
+        self._set(_tree=export.restore(rows), _domain=Domain.restored(domain), _flat=None)
+
+
+def _point(values: Mapping[str, Number]) -> str:
+    return listing(list(values), lambda name: f"{name} = {brief(values[name])}")
+
+
+def _is_real(value: object) -> bool:
+    """Whether it is a real number of any library but SymPy, whose own operators take over."""
+    if isinstance(value, numbers.Rational | fmpz | fmpq):
+        return True
+    return isinstance(value, numbers.Real | Decimal | arb) and not hasattr(value, "free_symbols")
 
 
 def _operand(value: object) -> Formula | None:
+    """The other side of an operator. A float stands for its binary value, as it does in a rate."""
     if isinstance(value, Formula):
         return value
-    if isinstance(value, numbers.Rational | fmpz | fmpq):
-        return Formula._of(fmpq(int(value.numerator), int(value.denominator)))
-    return None
+    if isinstance(value, bool):
+        value = int(value)
+    return Formula._of(read_number(value, "the operand")) if _is_real(value) else None
 
 
 def _sharp_probe(tree: Tree, trial: int) -> arb:

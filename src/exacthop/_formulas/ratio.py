@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
@@ -9,7 +10,8 @@ from functools import cached_property, reduce
 from flint import fmpq
 
 from .._input import expression as ex
-from .._input.expression import ONE, ZERO
+from .._input.expression import ONE, ZERO, Number
+from .._support.reduce import balanced
 from .sizes import Polynomial, Size, multiply, power, relabel
 from .variables import NONE, Power, Variables
 
@@ -96,8 +98,13 @@ class Ratio:
             [(polynomial, x * sign) for polynomial, x in self.factors if x * sign > 0],
         )
 
+    def number(self) -> Number:
+        powers = (self.variables.powers[i].number(k) for i, k in self.monomial.items())
+        factors = (ex.power(self.variables.number(p), fmpq(k)) for p, k in self.factors)
+        return ex.multiply([self.scale, *powers, *factors])
+
     def size(self) -> Size:
-        """Of `polynomial()`."""
+        """Bounds for `polynomial()`, before it is made."""
         degrees = [self.monomial.get(i, 0) for i in range(len(self.variables.powers))]
         start = Size(1, degrees, sum(degrees), self.scale.height_bits())
         sizes = sorted((Size.of(p).power(x) for p, x in self.factors), key=lambda x: x.terms)
@@ -138,6 +145,7 @@ class Ratio:
 def _settled(
     variables: Variables, scale: fmpq, monomial: dict[int, int], factors: Factors
 ) -> Ratio:
+    """A Ratio without exponents of zero, and with whole powers of radicals in its scale."""
     if not scale:
         return Ratio(variables, ZERO)
     for index, degree, base in variables.radicals:
@@ -166,7 +174,7 @@ def _table(ratios: Sequence[Ratio]) -> list[tuple[Polynomial, dict[int, int]]]:
 
 
 def product(ratios: Sequence[Ratio]) -> Ratio:
-    """Of ratios in the same variables. Only equal factors cancel."""
+    """The product of ratios in the same variables. Only equal factors cancel."""
     scale, monomial = ONE, dict[int, int]()
     for ratio in ratios:
         scale *= ratio.scale
@@ -210,13 +218,10 @@ def total(ratios: Sequence[Ratio], *, small: bool = False) -> Ratio:
         if small and (size.terms > 4 * SMALL or size.seconds > 0.1):
             raise NotSmall
         size.admit("the expansion", ADVICE)
-    polynomials = [rest.polynomial() for rest in rests]
-    while len(polynomials) > 1:
-        odd = polynomials[len(polynomials) & ~1 :]
-        polynomials = [a + b for a, b in zip(polynomials[::2], polynomials[1::2])] + odd
-    if small and len(polynomials[0]) > SMALL:
+    polynomial = balanced(operator.add, [rest.polynomial() for rest in rests])
+    if small and len(polynomial) > SMALL:
         raise NotSmall
-    return product([common, Ratio.of(common.variables, polynomials[0])])
+    return product([common, Ratio.of(common.variables, polynomial)])
 
 
 def lowest_terms(ratio: Ratio) -> Ratio:
@@ -224,7 +229,7 @@ def lowest_terms(ratio: Ratio) -> Ratio:
     variables = ratio.variables
     if any(max(polynomial.degrees()) > _MOST_GCD_DEGREE for polynomial, _ in ratio.factors):
         return ratio
-    coprime: dict[tuple[int, int], object] = {}  # the values keep the identities alive
+    coprime: dict[tuple[int, int], object] = {}  # by id; holding each pair stops reuse of its ids
     while True:
         tops = [factor for factor in ratio.factors if factor[1] > 0]
         bottoms = [factor for factor in ratio.factors if factor[1] < 0]

@@ -1,44 +1,43 @@
 """From Numbers to trees of powers, so that equal terms become the same variable.
 
-Every rule holds wherever the Number has a real value. With `positive`, parameters count as
-positive, which allows more: sqrt(a*b) is then sqrt(a)*sqrt(b).
+Every rule here holds wherever the Number has a real value, whatever the signs of its parameters.
+`normal.py` adds the rules that serve only to compare formulas.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
-from flint import fmpq
+from flint import fmpq, fmpz
 
 from .._input import expression as ex
 from .._input.expression import HALF, ONE, ZERO, E, Expr, Number
-from .._input.node import is_plainly_positive
+from .._input.node import LEAVES, is_plainly_positive, operands
+from . import sums
+from .factoring import prime_powers
 from .ratio import Ratio
+from .sums import Sum
 from .tree import Tree, add, mul, negated, raised
 from .variables import Power, is_atom
 
-_MOST_TERMS = 64  # of an exponent that is multiplied out
-
-Monomial = frozenset[tuple[Expr, int]]
-Sum = dict[Monomial, fmpq]
+Pieces = list[tuple[Number, Number]]  # (base, exponent) pairs that stand for their product
 
 
 def _is_whole(number: Number) -> bool:
     return isinstance(number, fmpq) and number.q == 1
 
 
-def _prime_powers(value: fmpq) -> list[tuple[fmpq, int]]:
-    """Of a positive rational. A part that is too long to factor stays whole."""
-    return [
-        (fmpq(prime), sign * int(count))
-        for part, sign in ((value.p, 1), (value.q, -1))
-        for prime, count in (part.factor() if part.bit_length() <= 100 else [(part, 1)])
-    ]
+def to_the(pieces: Pieces, count: int) -> Pieces:
+    return [(base, ex.multiply([fmpq(count), exponent])) for base, exponent in pieces]
 
 
 class Reader:
-    def __init__(self, positive: bool = False) -> None:
-        self.positive = positive
+    """Reads Numbers, and remembers their parts, which often repeat."""
+
+    normalises = False  # whether its trees are for comparing only, and need not read well
+
+    def __init__(self) -> None:
+        self._divisors: Sequence[fmpz] = ()  # of integers that are too long to factor
         self._trees: dict[Expr, Tree] = {}
         self._sums: dict[Expr, Sum] = {}
 
@@ -51,6 +50,8 @@ class Reader:
 
     def _read(self, number: Expr) -> Tree:
         op, args = number.op, number.args
+        if op in LEAVES:
+            return Power(number, ONE, ONE)
         if op in ("add", "mul"):
             parts = [self.read(arg) for arg in args]
             return add(*parts) if op == "add" else mul(*parts)
@@ -64,20 +65,24 @@ class Reader:
             if op == "tanh":
                 return mul(odd, raised(even, -1))
             return mul(Ratio.constant(HALF), odd if op == "sinh" else even)
-        if op == "log" and (tidy := self._tidy(number)) != number:
-            is_lone = isinstance(tidy, Expr) and tidy.op == "log"
-            return Power(tidy, ONE, ONE) if is_lone else self.read(tidy)
-        return Power(number, ONE, ONE)
+        terms = [
+            mul(Ratio.constant(scale), *(raised(self._variable(x), k) for x, k in monomial))
+            for monomial, scale in self.multiplied_out(number).items()
+        ]
+        return add(*terms) if terms else Ratio.constant(ZERO)
+
+    def _variable(self, atom: Expr) -> Tree:
+        return Power(atom, ONE, ONE) if is_atom(atom) else self.read(atom)
 
     def _is_positive(self, number: Number) -> bool:
-        return is_plainly_positive(number, signed=not self.positive)
+        return is_plainly_positive(number, signed=True)
 
-    def _pieces(self, number: Number) -> list[tuple[Number, Number]]:
-        """(base, exponent) pairs with this product, over which powers and logarithms spread."""
+    def _pieces(self, number: Number) -> Pieces:
+        """The number as a product over which powers and logarithms distribute."""
         if not isinstance(number, Expr):
             if number <= 0:
                 return [(number, ONE)]
-            return [(prime, fmpq(count)) for prime, count in _prime_powers(number)]
+            return [(base, fmpq(count)) for base, count in prime_powers(number, self._divisors)]
         if number.op == "exp":
             return [(E, number.args[0])]
         if number.op == "pow":
@@ -91,113 +96,137 @@ class Reader:
                 return apart + self._pieces(ex.multiply(rest))
         return [(number, ONE)]
 
+    def _power_pieces(self, base: Number, exponent: Number) -> Pieces:
+        """The base of a power whose exponent is not a whole number, in pieces."""
+        return self._pieces(self.tidy(base))
+
+    def _log_pieces(self, number: Number) -> Pieces:
+        """The argument of a logarithm in pieces, which are the same for its reciprocal."""
+        counts: dict[Expr, int] = {}
+        scale = self._count_factors(number, 1, counts)
+        factors = sorted(((x, k) for x, k in counts.items() if k), key=lambda x: repr(x[0]))
+        pieces, doubtful = self._pieces(abs(scale)), []
+        for factor, count in factors:
+            if self._is_positive(factor):
+                pieces += to_the(self._pieces(factor), count)
+            else:
+                doubtful.append((factor, count))
+        turn = -1 if doubtful and doubtful[0][1] < 0 else 1
+        rest = [ONE if scale > 0 else -ONE, *(ex.power(x, fmpq(turn * k)) for x, k in doubtful)]
+        return pieces + to_the(self._pieces(ex.multiply(rest)), turn)
+
+    def _count_factors(
+        self, number: Number, count: int, counts: dict[Expr, int], *, is_tidy: bool = False
+    ) -> fmpq:
+        """Add the factors of number**count to `counts`, and return its rational factor."""
+        if isinstance(number, fmpq):
+            return sums.leading_coefficient(sums.atom(number, count))
+        scale = ONE
+        if number.op == "mul":
+            for factor in number.args:
+                scale *= self._count_factors(factor, count, counts, is_tidy=is_tidy)
+        elif number.op == "pow" and _is_whole(number.args[1]):
+            count *= int(number.args[1].p)
+            scale = self._count_factors(number.args[0], count, counts, is_tidy=is_tidy)
+        elif is_tidy:
+            counts[number] = counts.get(number, 0) + count
+        else:
+            scale = self._count_factors(self.tidy(number), count, counts, is_tidy=True)
+        return scale
+
     def _power(self, base: Number, exponent: Number) -> Tree:
         if base != E and isinstance(exponent, fmpq) and exponent.q == 1:
             return raised(self.read(base), int(exponent.p))
         parts: list[Tree] = []
-        for piece, inner in self._pieces(self._tidy(base)):
-            for unit, factor in ex.linear_terms(self._tidy(ex.multiply([inner, exponent]))):
-                if not unit:
-                    continue
-                if piece == E and isinstance(factor, Expr) and factor.op == "log":
-                    parts.append(self._power(factor.args[0], unit))
-                elif factor != ONE or is_atom(piece):
-                    parts.append(Power(piece, factor, unit))
-                else:
-                    whole = int(unit.floor() if unit > 0 else unit.ceil())
-                    parts += [raised(self.read(piece), whole)] if whole else []
-                    parts += [Power(piece, ONE, unit - whole)] if unit != whole else []
+        for piece, inner in self._power_pieces(base, exponent):
+            whole = self.tidy(ex.multiply([inner, exponent]))
+            terms = ex.linear_terms(whole)
+            if piece == ZERO:
+                parts.append(self._power_of_zero(whole))
+            elif self._stays_whole(piece, terms):
+                parts.append(Power(piece, whole, ONE))
+            else:
+                parts += [self._term(piece, factor, unit) for unit, factor in terms if unit]
         return mul(*parts)
 
-    def _tidy(self, number: Number) -> Number:
-        """The number multiplied out and sorted, so that the order it was written in is lost."""
-        return _as_number(self._sum(number))
+    def _power_of_zero(self, exponent: Number) -> Tree:
+        """0**n is a variable, since it is 1 at n = 0."""
+        value = ex.power(ZERO, exponent)
+        return Power(ZERO, exponent, ONE) if isinstance(value, Expr) else Ratio.constant(value)
 
-    def _sum(self, number: Number) -> Sum:
-        if not isinstance(number, Expr):
-            return {frozenset(): number} if number else {}
+    def _stays_whole(self, base: Number, terms: list[tuple[fmpq, Number]]) -> bool:
+        """Whether splitting the exponent would lose values, as c**n/c does at c = 0."""
+        splits_badly = len(terms) > 1 and any(unit < 0 or unit.q != 1 for unit, _ in terms)
+        return splits_badly and not (self.normalises or self._is_positive(base))
+
+    def _term(self, base: Number, factor: Number, unit: fmpq) -> Tree:
+        """base ** (unit * factor), for one term of an exponent."""
+        if base == E and (inner := operands(factor, "log")):
+            return self._power(inner[0], unit)
+        if factor != ONE or is_atom(base):
+            return Power(base, factor, unit)
+        whole = int(unit.floor() if unit > 0 else unit.ceil())
+        parts = [raised(self.read(base), whole)] if whole else []
+        return mul(*parts, *([Power(base, ONE, unit - whole)] if unit != whole else []))
+
+    def tidy(self, number: Number) -> Number:
+        """The number multiplied out and sorted, so that the order it was written in is lost."""
+        if not isinstance(number, Expr) or number.op in LEAVES:
+            return number
+        return sums.as_number(self.multiplied_out(number))
+
+    def multiplied_out(self, number: Number) -> Sum:
+        if not isinstance(number, Expr) or number.op in LEAVES:
+            return sums.atom(number)
         if number not in self._sums:
-            self._sums[number] = self._spread(number)
+            self._sums[number] = self._multiply_out(number)
         return self._sums[number]
 
-    def _spread(self, number: Expr) -> Sum:
+    def _multiply_out(self, number: Expr) -> Sum:
         op, args = number.op, number.args
         if op == "add":
-            return _collect([term for arg in args for term in self._sum(arg).items()])
+            return sums.total(map(self.multiplied_out, args))
         if op == "mul":
-            spread = _product([self._sum(arg) for arg in args])
-            return _opaque(number) if spread is None else spread
+            spread = sums.product(map(self.multiplied_out, args))
+            return sums.atom(number) if spread is None else spread
         if op == "log":
-            logs = [
-                self._sum(inner) if x == E else _times(self._sum(inner), _opaque(ex.call("log", x)))
-                for x, inner in self._pieces(self._tidy(args[0]))
-            ]
-            return _collect([term for log in logs for term in log.items()])
-        if op in ("name", "pi", "ball"):
-            return _opaque(number)
-        tidy = [self._tidy(arg) for arg in args]
+            logs = []
+            for base, exponent in self._log_pieces(args[0]):
+                log = sums.atom(ex.call("log", base))
+                logs.append(sums.times(self.multiplied_out(exponent), log))
+            return sums.total(logs)
+        if op in ("abs", "sin", "cos"):
+            inner = self.multiplied_out(args[0])
+            sign = -ONE if sums.leading_coefficient(inner) < 0 else ONE
+            value = self._call(op, sums.as_number(sums.scaled(inner, sign)))
+            return sums.scaled(value, sign) if op == "sin" else value
+        tidy = [self.tidy(arg) for arg in args]
         if op != "pow":
-            return _opaque(ex.call(op, *tidy))
-        exponent: Any = tidy[1]
-        if not _is_whole(exponent) or tidy[0] == ZERO:
-            return _opaque(ex.power(*tidy))
-        return self._whole_power(args[0], int(exponent.p))
+            return self._call(op, *sorted(tidy, key=repr))
+        if isinstance(tidy[1], fmpq) and tidy[1].q == 1:
+            return self._whole_power(args[0], int(tidy[1].p))
+        return sums.atom(ex.power(*tidy))
+
+    def _call(self, function: str, *arguments: Number) -> Sum:
+        """A function of tidy arguments."""
+        value = ex.call(function, *arguments)
+        return sums.atom(value) if operands(value, function) else self.multiplied_out(value)
 
     def _whole_power(self, number: Number, count: int) -> Sum:
-        """A sum that stays whole is scaled so that its first coefficient is 1."""
-        if isinstance(number, Expr) and number.op == "mul":
-            spread = _product([self._whole_power(part, count) for part in number.args])
+        """A sum that is not multiplied out is scaled so that its first coefficient is 1."""
+        if (inner := operands(number, "pow")) and _is_whole(inner[1]):
+            return self._whole_power(inner[0], count * int(inner[1].p))
+        if factors := operands(number, "mul"):
+            spread = sums.product(self._whole_power(factor, count) for factor in factors)
             if spread is not None:
                 return spread
-        base = self._sum(number)
-        if not base:
-            return _opaque(ex.power(ZERO, fmpq(count)))
-        if len(base) > 1 and 0 <= count <= _MOST_TERMS and (spread := _product([base] * count)):
+        base = self.multiplied_out(number)
+        expands = len(base) > 1 and 0 <= count <= sums.MOST_TERMS
+        if expands and (spread := sums.product([base] * count)):
             return spread
-        first = min(base, key=lambda monomial: repr(_as_number({monomial: ONE})))
-        scale: Any = ex.power(base[first], fmpq(count))
-        rest = _as_number({monomial: x / base[first] for monomial, x in base.items()})
-        parts: Any = first if len(base) == 1 else [(rest, 1)]
-        return {frozenset((x, k * count) for x, k in parts if count): scale}
-
-
-def _as_number(whole: Sum) -> Number:
-    terms = [
-        (ex.multiply(sorted((ex.power(x, fmpq(k)) for x, k in monomial), key=repr)), scale)
-        for monomial, scale in whole.items()
-    ]
-    return ex.add(map(ex.multiply, sorted(terms, key=lambda term: repr(term[0]))))
-
-
-def _opaque(number: Number) -> Sum:
-    if isinstance(number, Expr):
-        return {frozenset([(number, 1)]): ONE}
-    return {frozenset(): number} if number else {}
-
-
-def _collect(terms: list[tuple[Monomial, fmpq]]) -> Sum:
-    collected: Sum = {}
-    for monomial, scale in terms:
-        collected[monomial] = collected.get(monomial, ZERO) + scale
-    return {monomial: scale for monomial, scale in collected.items() if scale}
-
-
-def _product(sums: list[Sum]) -> Sum | None:
-    """None if it has too many terms."""
-    result: Sum = {frozenset(): ONE}
-    for other in sums:
-        if len(result) > 1 < len(other) and len(result) * len(other) > _MOST_TERMS:
-            return None
-        result = _times(result, other)
-    return result
-
-
-def _times(first: Sum, second: Sum) -> Sum:
-    return _collect([(_merge(a, b), x * y) for a, x in first.items() for b, y in second.items()])
-
-
-def _merge(a: Monomial, b: Monomial) -> Monomial:
-    exponents = dict(a)
-    for atom, count in b:
-        exponents[atom] = exponents.get(atom, 0) + count
-    return frozenset(item for item in exponents.items() if item[1])
+        first = sums.leading_coefficient(base)
+        scale = sums.atom(first, count)
+        if len(base) > 1:
+            return sums.times(scale, sums.atom(sums.as_number(sums.scaled(base, 1 / first)), count))
+        powers = [sums.atom(x, k * count) for monomial in base for x, k in monomial]
+        return sums.product([scale, *powers]) or {}

@@ -8,20 +8,24 @@ error, and never a guess.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from flint import arb, fmpq
 
 from .._errors import LimitError, ModelError, PrecisionError
-from .._input.expression import Expr, Number
+from .._input.expression import ONE, ZERO, E, Expr, Number, free_names, name
+from .._input.node import is_plainly_positive, operands, subexpressions
 from .._support.precision import working
+from .normal import NormalReader, lower_roots, normal_form, with_common_exponents
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
 from .reading import Reader
-from .tree import Node, Tree, add, combine, flatten, fold, mul, powers_in, raised, walk
+from .tree import Node, Tree, combine, flatten, fold, powers_in, walk
 from .values import ball_at, substitute
 
 _WHOLE = -1  # the trial at small integers, where long polynomials are quickest to evaluate
+_TRIALS = (*range(24), *range(24, 200, 4))  # wide enough for quantities in SI units
+_MOST_CONSTANTS = 300  # irrationals, among which a rational value is still sought
 
 
 def names_in(tree: Tree) -> frozenset[str]:
@@ -31,25 +35,28 @@ def names_in(tree: Tree) -> frozenset[str]:
 
 
 def probe(tree: Tree, trial: int, bits: int, positive: bool = True) -> arb:
-    """The value at a fixed point, or NaN if there is none. Later trials range wider."""
-    point: dict[str, Number] = {}
-    for name in names_in(tree):
-        code = zlib.crc32(f"{trial} {name}".encode(errors="replace")) * 2654435761 % 2**32
+    """The value at a fixed point, or NaN if there is none.
+
+    Each parameter's value comes from its name, and is between about 2**-trial and 2**trial.
+    """
+    point = {}
+    for parameter in names_in(tree):
+        code = zlib.crc32(f"{trial} {parameter}".encode(errors="replace")) * 2654435761 % 2**32
         if trial == _WHOLE:
-            point[name] = fmpq(1 + (code >> 27))
+            point[parameter] = fmpq(1 + (code >> 27))
         else:
             spread = fmpq(2) ** (code % (2 * trial + 1) - trial - 1)
-            point[name] = fmpq(65521 + (code >> 16), 65521) * (
+            point[parameter] = fmpq(65521 + (code >> 16), 65521) * (
                 spread if positive or code & 256 else -spread
             )
     with working(bits):
         try:
             return ball_at(tree, point)
-        except (ModelError, LimitError):
+        except LimitError:
             return arb.nan()
 
 
-def _is_seen(tree: Tree, trials: Iterable[int], bits: int, positive: bool = True) -> bool:
+def _differs_from_zero(tree: Tree, trials: Iterable[int], bits: int, positive: bool = True) -> bool:
     """Whether some probe shows a value other than zero."""
     balls = (probe(tree, trial, bits, positive) for trial in trials)
     return any(ball.is_finite() and not ball.contains(0) for ball in balls)
@@ -59,55 +66,51 @@ def is_zero(tree: Tree, positive: bool = True) -> bool:
     """Whether the tree vanishes for all positive, or else all real, values of its parameters."""
     if isinstance(tree, Ratio) and (tree.is_constant or tree.variables.independent):
         return not tree.scale
-    if _is_seen(tree, [_WHOLE, 0], 128):
+    if _differs_from_zero(tree, [_WHOLE, 0], 128):
         return False
+    found = _decide(tree, positive=True)
+    if not positive and found is not False and names_in(tree):
+        found = _decide(tree, positive=False)
+        # A rate such as max(0, f - g) or 0**n may be other than zero on too small a set for any
+        # probe. It is safe to carry on with it, since `subs` finds each division by zero.
+        if found is None and _is_piecewise(tree):
+            return False
+    if found is None:
+        raise PrecisionError(
+            "cannot decide whether two formulas are equal: no point was found where they differ, "
+            "and no identity known here joins them; compare them with to_sympy(), or at some "
+            "values with subs"
+        )
+    return found
+
+
+def _decide(tree: Tree, positive: bool) -> bool | None:
+    """`is_zero`, or None where there is no proof."""
     flat = normal_form(tree, positive)
     flat = flatten([flat], share_all=True)[0]  # without the variables that have cancelled
-    if not flat.scale or flat.variables.independent:
+    if not flat.scale or flat.variables.independent or _has_one_sign(flat):
         return not flat.scale
-    if _is_seen(flat, range(12), 512) or _is_seen(flat, range(2), 16384):
+    if _differs_from_zero(flat, range(4), 512, positive):
         return False
-    if not positive and _is_seen(flat, range(24), 512, positive):
+    if not with_common_exponents(flat, positive).scale:
+        return True
+    if names_in(flat) and _differs_from_zero(flat, _TRIALS[4:], 512, positive):
         return False
-    raise PrecisionError(
-        "cannot decide whether two formulas are equal: no point was found where they differ, "
-        "and no identity known here joins them; compare them with to_sympy(), or at some "
-        "values with subs"
+    return False if _differs_from_zero(flat, range(2), 16384, positive) else None
+
+
+def _has_one_sign(ratio: Ratio) -> bool:
+    """Whether, for positive parameters, each factor is a sum of positive terms."""
+    return all(is_plainly_positive(power.number()) for power in powers_in(ratio)) and all(
+        min(polynomial.coeffs()) > 0 for polynomial, _ in ratio.factors
     )
 
 
-def normal_form(tree: Tree, positive: bool = True) -> Ratio:
-    """Worked out, with every known relation used."""
-    reader = Reader(positive)
-    if not all(power.is_parameter() for power in powers_in(tree)):
-        tree = substitute(tree, {}, reader, lambda node: node)
-    return lower_roots(flatten([tree], share_all=True)[0], reader, share_all=True)
-
-
-def lower_roots(
-    ratio: Ratio, reader: Reader, *, small: bool = False, share_all: bool = False
-) -> Ratio:
-    """Replace sqrt(1 + a)**2 by 1 + a, and so on. Ratio itself sees to roots of numbers."""
-    for index in ratio.used:
-        variables, power = ratio.variables, ratio.variables.powers[index]
-        if not (power.is_root() and isinstance(power.base, Expr)):
-            continue
-        degree, base = int(power.unit.q), reader.read(power.base)
-        own = ratio.monomial.get(index, 0)
-        if abs(own) < degree and all(p.degrees()[index] < degree for p, _ in ratio.factors):
-            continue
-        whole = abs(own) // degree * (1 if own > 0 else -1)
-        monomial = {i: k for i, k in (ratio.monomial | {index: own - whole * degree}).items() if k}
-        parts: list[Tree] = [Ratio(variables, ratio.scale, monomial), raised(base, whole)]
-        for polynomial, exponent in ratio.factors:
-            terms: list[Tree] = []
-            while not polynomial.is_zero():
-                polynomial, low = divmod(polynomial, variables.monomial([(index, degree)]))
-                terms.append(mul(Ratio.of(variables, low), raised(base, len(terms))))
-            parts.append(raised(add(*terms), exponent))
-        flat = flatten([mul(*parts)], small=small, share_all=share_all)[0]
-        return lower_roots(flat, reader, small=small, share_all=share_all)
-    return ratio
+def _is_piecewise(tree: Tree) -> bool:
+    nodes = subexpressions(*(power.number() for power in powers_in(tree)))
+    return any(
+        node.names and (node.op in ("abs", "min", "max") or node.args[0] == ZERO) for node in nodes
+    )
 
 
 def build(node: Node) -> Tree:
@@ -125,12 +128,36 @@ def build(node: Node) -> Tree:
 
 
 def from_number(number: Number) -> Tree:
+    """The tree of a formula with this value, worked out as far as it is small."""
     tree = Reader().read(number)
     leaves = [part for part in walk(tree) if not isinstance(part, Node)]
     flat = dict(zip(map(id, leaves), flatten(leaves)))
     return fold(
         [tree], lambda x: flat[id(x)], lambda x, parts: build(replace(x, parts=tuple(parts)))
     )[0]
+
+
+def at_values(tree: Tree, values: Mapping[str, Number]) -> Tree:
+    """The tree with values in place of some parameters.
+
+    The derivative of c**n in n holds c**n * log(c), whose limit at c = 0 is zero. So where the
+    base of such a power vanishes, its logarithm is carried as a name, which must then drop out.
+    """
+    powers = powers_in(tree)
+    bases = {x.base for x in powers if x.factor != ONE and x.base != E}
+    vanishing = {x for base in bases for x in free_names(base) if values.get(x) == ZERO}
+    infinite = {
+        log: None
+        for log, _, _ in powers
+        if isinstance(log, Expr) and log.op == "log" and log.names & vanishing
+        if not operands(log.args[0], "add")
+    }
+    if infinite:
+        known = {log: name(f"\0{place}") for place, log in enumerate(infinite)}
+        limit = substitute(tree, values, Reader(), build, known)
+        if names_in(limit).isdisjoint(x.args[0] for x in known.values()):
+            return limit
+    return substitute(tree, values, Reader(), build)
 
 
 def expanded(tree: Tree) -> Ratio:
@@ -144,10 +171,12 @@ def rational_value(tree: Tree) -> fmpq | None:
     """The value of the tree, if it is found to be one rational number everywhere."""
     if isinstance(tree, Ratio) and tree.is_constant:
         return tree.scale
+    if len({power.base for power in powers_in(tree) if not power.is_parameter()}) > _MOST_CONSTANTS:
+        return None
     flat = normal_form(tree)
     top, bottom = (Ratio.of(flat.variables, flat.side(x).multiplied_out()) for x in (1, -1))
     quotient = product([top, bottom**-1])  # equal polynomials cancel here, with no gcd
-    lowered = lower_roots(quotient, Reader(positive=True), share_all=True)
+    lowered = lower_roots(quotient, NormalReader(positive=True))
     if lowered is not quotient:
         quotient = lowest_terms(lowered)
     return quotient.scale if quotient.is_constant else None

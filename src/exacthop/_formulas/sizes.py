@@ -6,12 +6,14 @@ import math
 import operator
 from collections.abc import Iterator, Sequence
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
 from .._errors import LimitError
 from .._support.runtime import check_limits
 
-Polynomial = Any  # an fmpz_mpoly
+Polynomial = fmpz_mpoly
 
 MOST_SECONDS = 3600.0
 _HUGE = 1e100
@@ -25,10 +27,11 @@ def binomial(n: float, k: float) -> float:
         log = n * math.log(n + k) - math.lgamma(n + 1)
     else:
         log = math.lgamma(n + k + 1) - math.lgamma(n + 1) - math.lgamma(k + 1)
-    return math.exp(min(log, math.log(_HUGE)))
+    return capped(log)
 
 
 def capped(log: float) -> float:
+    """exp(log), and no more than _HUGE."""
     return math.exp(min(log, math.log(_HUGE)))
 
 
@@ -39,7 +42,11 @@ def monomials(degrees: Sequence[int], total: int) -> float:
 
 
 class Size(NamedTuple):
-    """Upper bounds for a polynomial, and about the seconds that it takes to make."""
+    """Upper bounds for a polynomial, and about the seconds that it takes to make.
+
+    `degrees` are those in each variable, `total` is the total degree, and `bits` is the length
+    of a coefficient.
+    """
 
     terms: float
     degrees: Sequence[int]
@@ -52,7 +59,7 @@ class Size(NamedTuple):
         degrees = [max(0, int(degree)) for degree in polynomial.degrees()]
         count = len(polynomial)
         total = int(polynomial.total_degree()) if 0 < count < 20_000 else sum(degrees)
-        sample = range(0, count, 1 + count // 64)  # the length only sets a price
+        sample = range(0, count, 1 + count // 64)  # enough, since only the time depends on it
         bits = max((polynomial.coefficient(i).bit_length() for i in sample), default=0)
         return cls(count, degrees, total, bits - 1 + math.log2(count or 1))
 
@@ -106,7 +113,7 @@ class Size(NamedTuple):
 
 
 def multiply(a: Polynomial, b: Polynomial) -> Polynomial:
-    """a * b, in pieces short enough for Ctrl-C to be heard between them."""
+    """a * b, in pieces short enough for Ctrl-C to take effect between them."""
     if len(a) < len(b):
         a, b = b, a
     if len(b) < 2 or len(a) * len(b) < 100_000:
@@ -128,7 +135,9 @@ def pieces(polynomial: Polynomial, nanoseconds: float) -> Iterator[Polynomial]:
         yield from pieces(low, nanoseconds)
 
 
-def relabel(polynomial: Polynomial, images: Sequence[Polynomial], context: Any) -> Polynomial:
+def relabel(
+    polynomial: Polynomial, images: Sequence[Polynomial], context: fmpz_mpoly_ctx
+) -> Polynomial:
     """With a monomial of another context in place of each variable."""
     parts = pieces(polynomial, 2 * len(images) * context.nvars())
     return reduce(operator.add, (part.compose(*images, ctx=context) for part in parts))

@@ -11,8 +11,9 @@ from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
 from .._errors import LimitError
 from .._input import expression as ex
-from .._input.enclose import ball_power, enclose
-from .._input.expression import ONE, ZERO, Expr, Number
+from .._input.enclose import ball_power, unlimited_rule
+from .._input.expression import ONE, ZERO, Expr, Number, evaluate
+from .._input.node import operands
 from .._input.numbers import check_real
 from .ratio import ADVICE, SMALL, Ratio, product
 from .reading import Reader
@@ -46,7 +47,11 @@ def _at_rationals(polynomial: Polynomial, point: list[Any]) -> fmpq:
 
 
 def _one_degree(polynomial: Polynomial) -> int:
-    """The total degree if all the terms have it and are positive, as for forests, or else 0."""
+    """The degree of a homogeneous polynomial with positive coefficients, and 0 for any other.
+
+    Sums over spanning forests are of this kind. Doubling every variable tells, with no loop in
+    Python over the terms.
+    """
     degree, count = sum(map(int, polynomial.monomial(0))), polynomial.context().nvars()
     coefficients = polynomial.coeffs()
     if min(coefficients) < 0 or any(
@@ -57,26 +62,26 @@ def _one_degree(polynomial: Polynomial) -> int:
     return degree if doubled == sum(coefficients) * 2**degree else 0
 
 
-def _images(ratio: Ratio, values: Mapping[str, Number]) -> list[Number]:
-    """What each variable becomes. One that does not appear need not even exist there."""
-    images: list[Number] = [ONE] * len(ratio.variables.powers)
-    memo: dict[Expr, Number] = {}
-    for index in ratio.used:
-        images[index] = ex.substitute(ratio.variables.powers[index].number(), values, memo)
-        check_real(images[index])
-    return images
+def ball_at(tree: Tree, point: Mapping[str, fmpq]) -> arb:
+    """A ball at the working precision, given a value for every parameter that appears.
 
-
-def ball_at(tree: Tree, values: Mapping[str, Number]) -> arb:
-    """A ball at the working precision, given a value for every parameter that appears."""
-    memo: dict[Expr, arb] = {}
+    It is NaN where there is no real value. No exponent is too large here, since a point that is
+    picked to tell formulas apart knows nothing of their units.
+    """
+    memo: dict[Expr, arb] = {ex.name(name): arb(value) for name, value in point.items()}
 
     def leaf(ratio: Ratio | Power) -> arb:
         if isinstance(ratio, Power):
-            return enclose(ex.substitute(ratio.number(), values, {}), memo)
-        images = _images(ratio, values)
-        balls = [enclose(image, memo) for image in images]
-        rational = all(isinstance(image, fmpq) for image in images)
+            return evaluate(ratio.number(), unlimited_rule, memo)
+        numbers = {index: ratio.variables.powers[index].number() for index in ratio.used}
+        balls, images = [arb(1)] * len(ratio.variables.powers), [ONE] * len(ratio.variables.powers)
+        rational = True  # whether every variable is a parameter
+        for index, number in numbers.items():
+            balls[index] = evaluate(number, unlimited_rule, memo)
+            if name := operands(number, "name"):
+                images[index] = point[name[0]]
+            else:
+                rational = False
         value = arb(ratio.scale)
         for index, exponent in ratio.monomial.items():
             value *= _ball_power(balls[index], exponent)
@@ -104,16 +109,27 @@ def _ball_power(ball: arb, exponent: int) -> arb:
 
 
 def substitute(
-    tree: Tree, values: Mapping[str, Number], reader: Reader, build: Callable[[Node], Tree]
+    tree: Tree,
+    values: Mapping[str, Number],
+    reader: Reader,
+    build: Callable[[Node], Tree],
+    known: Mapping[Expr, Number] | None = None,
 ) -> Tree:
-    """Put in values, and read each variable anew. `build` makes every node of the result."""
+    """Put in values, and read each variable anew. `build` makes every node of the result.
+
+    `known` gives what some subexpressions become, in place of their values.
+    """
+    memo = dict(known or {})
 
     def leaf(ratio: Ratio | Power) -> Tree:
         if isinstance(ratio, Power):
             return leaf(flatten([ratio])[0])
-        images = _images(ratio, values)
         powers = ratio.variables.powers
-        if not reader.positive and all(images[i] == powers[i].number() for i in ratio.used):
+        images: list[Number] = [ONE] * len(powers)  # an unused variable need not have a value
+        for index in ratio.used:
+            images[index] = ex.substitute(powers[index].number(), values, memo)
+            check_real(images[index])
+        if not reader.normalises and all(images[i] == powers[i].number() for i in ratio.used):
             return ratio
         parts: list[tuple[Tree, int]]
         if all(isinstance(image, fmpq) for image in images):
@@ -121,9 +137,9 @@ def substitute(
             parts = [(Ratio.constant(point[i]), k) for i, k in ratio.monomial.items()]
             parts += [(Ratio.constant(_at_rationals(p, point)), k) for p, k in ratio.factors]
         else:
-            flat = flatten(list(map(reader.read, images)), share_all=reader.positive)
+            flat = flatten(list(map(reader.read, images)), share_all=reader.normalises)
             parts = [(flat[i], k) for i, k in ratio.monomial.items()]
-            parts += [(_compose(p, ratio.variables, flat), k) for p, k in ratio.factors]
+            parts += [(compose(p, ratio.variables, flat), k) for p, k in ratio.factors]
         factors = [x if k == 1 else build(Node("pow", (x,), k)) for x, k in parts]
         whole = mul(Ratio.constant(ratio.scale), *factors)
         return build(whole) if isinstance(whole, Node) else whole
@@ -131,7 +147,7 @@ def substitute(
     return fold([tree], leaf, lambda node, parts: build(Node(node.op, (*parts,), node.exponent)))[0]
 
 
-def _compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Ratio:
+def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Ratio:
     """The polynomial, with a ratio in place of each variable."""
     variables, context = images[0].variables, polynomial.context()
     size = Size.of(polynomial)

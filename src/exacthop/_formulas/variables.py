@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from flint import fmpq, fmpz_mpoly_ctx
+from flint import fmpq, fmpz, fmpz_mpoly_ctx
 
 from .._input import expression as ex
 from .._input.expression import ONE, E, Expr, Number
+from .._input.node import operands
 from .._input.notation import PLAIN
+from .factoring import WORD_BITS
+from .sizes import Polynomial
 
 MOST_SHARED_DEGREE = 256  # beyond it, powers of one family become variables of their own
 _ATOMS = ("name", "pi", "ball", "log", "sin", "cos", "abs", "min", "max")
@@ -77,12 +80,19 @@ def _grouped(exponents: set[fmpq], most: float, largest: fmpq | None) -> list[fm
     return [reduce(fmpq.gcd, group) for group in groups]
 
 
+def terms_of(polynomial: Polynomial) -> Iterator[tuple[fmpz, list[tuple[int, int]]]]:
+    """Each coefficient, with the (index, exponent) of the variables in its term."""
+    for i in range(len(polynomial)):
+        exponents = [(index, int(k)) for index, k in enumerate(polynomial.monomial(i)) if k]
+        yield polynomial.coefficient(i), exponents
+
+
 class Variables:
     """The generators of a ring of polynomials with integer coefficients."""
 
     def __init__(self, powers: tuple[Power, ...]) -> None:
         self.powers = powers
-        self.context: Any = fmpz_mpoly_ctx.get(_ascii_names(powers))
+        self.context = fmpz_mpoly_ctx.get(_ascii_names(powers))
         self._families: dict[tuple[Number, Number], list[int]] = {}
         for index, power in enumerate(powers):
             self._families.setdefault(power[:2], []).append(index)
@@ -113,11 +123,19 @@ class Variables:
         ratios = ((i, power.unit / self.powers[i].unit) for i in self._families[power[:2]])
         return next((index, int(ratio.p)) for index, ratio in ratios if ratio.q == 1)
 
-    def monomial(self, exponents: Iterable[tuple[int, int]], coefficient: Any = 1) -> Any:
+    def monomial(
+        self, exponents: Iterable[tuple[int, int]], coefficient: int | fmpz = 1
+    ) -> Polynomial:
         vector = [0] * len(self.powers)
         for index, exponent in exponents:
             vector[index] += exponent
         return self.context.term(coefficient, tuple(vector))
+
+    def number(self, polynomial: Polynomial) -> Number:
+        return ex.add(
+            ex.multiply([fmpq(coefficient), *(self.powers[i].number(k) for i, k in exponents)])
+            for coefficient, exponents in terms_of(polynomial)
+        )
 
     @cached_property
     def independent(self) -> bool:
@@ -134,7 +152,7 @@ class Variables:
             if factor != ONE:
                 known = base == E and _is_monomial(factor)
             elif isinstance(base, fmpq):
-                is_prime = base.height_bits() <= 64 and bool(base.p.is_prime())
+                is_prime = base.height_bits() <= WORD_BITS and bool(base.p.is_prime())
                 known = is_prime and self.powers[members[0]].is_root()
             else:
                 constants += not _is_name(base)
@@ -150,8 +168,8 @@ class Variables:
 def _is_monomial(number: Number) -> bool:
     if isinstance(number, Expr) and number.op == "mul":
         return len(number.args) == len(number.names) and all(map(_is_monomial, number.args))
-    if isinstance(number, Expr) and number.op == "pow":
-        base, exponent = number.args
+    if power := operands(number, "pow"):
+        base, exponent = power
         return _is_name(base) and isinstance(exponent, fmpq) and exponent.q == 1
     return _is_name(number)
 

@@ -76,9 +76,9 @@ class Expr:
         return Expr, (self.op, self.args)
 
     def __repr__(self) -> str:
-        from .notation import PLAIN  # it imports this module
+        from .notation import VERBATIM  # it imports this module
 
-        return PLAIN.number(self)
+        return VERBATIM.number(self)
 
 
 Number = fmpq | Expr

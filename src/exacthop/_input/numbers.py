@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import os
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -15,12 +16,12 @@ from flint import arb, fmpq, fmpz
 from .._errors import ExactHopError, ModelError
 from .._support.text import brief
 from . import expression as ex
+from .carriers import check_plain
 from .enclose import check_real as check_real
 from .names import SymbolName, canonical_name
 from .node import Expr, Number, too_deep
 from .parser import parse
 
-_PLAIN_TYPES = frozenset([int, float, str, Fraction, Decimal, fmpz, np.float64, np.int64])
 _SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}
 
 
@@ -48,28 +49,15 @@ def about(what: str, error: ExactHopError) -> ExactHopError:
     return type(error)(f"{what}: {error}")
 
 
-def carries_units(value: object) -> bool:
-    """Whether it is a quantity of Pint, Astropy, unyt, pymatgen, Brian or the like."""
-    return type(value) not in _PLAIN_TYPES and any(
-        hasattr(type(value), mark) or mark in getattr(value, "__dict__", ())
-        for mark in ("unit", "units", "dimensionality", "dimensions")
-    )
-
-
-def _has_units(value: object) -> ModelError:
-    return ModelError(
-        f"{brief(value)} is not a number but a quantity with units; convert all values to one "
-        "system of units, and give their magnitudes"
-    )
-
-
 def _convert(value: Any) -> Number:
     if isinstance(value, fmpq | Expr):
         return value
-    if carries_units(value):
-        raise _has_units(value)
+    if type(value) is Fraction:
+        return fmpq(value.numerator, value.denominator)
     if isinstance(value, str):
         return parse(value)
+    if not isinstance(value, Sequence):  # which is no number, whatever it holds
+        check_plain(value, "the value")
     if isinstance(value, bool | np.bool_ | np.timedelta64):
         raise ModelError(f"{brief(value)} is not a number")
     if isinstance(value, int | fmpz):
@@ -85,8 +73,6 @@ def _convert(value: Any) -> Number:
     if isinstance(value, arb):
         return _from_ball(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        if np.ma.is_masked(value):
-            raise ModelError("the value is masked; fill it in")
         return _convert(value[()])
     if hasattr(value, "_to_number"):  # a Formula
         return _convert(value._to_number())
@@ -143,7 +129,7 @@ def _from_sympy(node: Any, depth: int) -> Number:
     if node.is_Symbol:
         return ex.name(_symbol_name(node))
     if kind in ("Quantity", "PhysicalConstant"):
-        raise _has_units(node)
+        raise ModelError(f"{node} has units, which would be lost; give bare numbers in one system")
     if kind in ("Pi", "Exp1"):
         return ex.PI if kind == "Pi" else ex.call("exp", ex.ONE)
     if kind == "ImaginaryUnit":

@@ -1,0 +1,82 @@
+"""A formula in terms of its model's rates, each named once.
+
+This is a change of variables. A rate r = u*g, where the variable u is not in g, gives u = r/g,
+which is put into the formula and into the other rates. The value never changes, so the choice
+of u decides only how short the result is.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from itertools import count
+
+from .._input import expression as ex
+from .._input.expression import ONE, Expr
+from .ratio import NotSmall, Ratio, lowest_terms, product
+from .reading import Reader
+from .tree import Tree, flatten
+from .values import compose
+from .variables import Power, Variables
+
+_MOST_RATES = 40
+
+
+def in_rates(
+    tree: Tree, rates: Sequence[Expr], taken: Collection[str]
+) -> tuple[Ratio, dict[str, Expr]] | None:
+    """The formula in new names that are not `taken`, and the rate that each stands for.
+
+    None if the formula is large, or has no rate that could be named.
+    """
+    rates = [rate for rate in rates if rate.op != "name"]
+    if not (isinstance(tree, Ratio) and 0 < len(rates) <= _MOST_RATES):
+        return None
+    try:
+        flat = flatten([tree, *map(Reader().read, rates)], small=True)
+    except NotSmall:
+        return None
+    names = _fresh_names(len(rates), taken)
+    old = flat[0].variables.powers
+    variables = Variables((*(Power(ex.name(name), ONE, ONE) for name in names), *old))
+    formula, *pending = (lowest_terms(ratio).lift(variables) for ratio in flat)
+    for place in range(len(rates)):
+        rate, *pending = pending
+        index = _variable_to_replace(rate, pending, len(names))
+        if index is not None:
+            images = [Ratio(variables, ONE, {i: 1}) for i in range(len(variables.powers))]
+            quotient = product([images[place], rate**-1]) ** rate.monomial[index]
+            images[index] = product([images[index], quotient])
+            formula, *pending = (_replaced(x, index, images) for x in (formula, *pending))
+    used = {names[i]: rates[i] for i in formula.used if i < len(names)}
+    return (formula, used) if used else None
+
+
+def _fresh_names(length: int, taken: Collection[str]) -> list[str]:
+    """k1, k2, ..., or the like with a letter that no parameter starts with."""
+    stems = (stem + "_" * repeats for repeats in count() for stem in ("k", "r", "w", "q"))
+    stem = next(x for x in stems if not any(name.rstrip("0123456789") == x for name in taken))
+    return [f"{stem}{i + 1}" for i in range(length)]
+
+
+def _variable_to_replace(rate: Ratio, others: Sequence[Ratio], first: int) -> int | None:
+    """A factor of the rate, from the index `first` on, that as few others as possible share."""
+    shared = Counter(index for other in others for index in other.used)
+    candidates = [
+        index
+        for index, exponent in rate.monomial.items()
+        if index >= first
+        and abs(exponent) == 1
+        and not rate.variables.powers[index].is_root()
+        and all(polynomial.degrees()[index] <= 0 for polynomial, _ in rate.factors)
+    ]
+    return min(candidates, key=lambda index: (shared[index], index), default=None)
+
+
+def _replaced(ratio: Ratio, index: int, images: list[Ratio]) -> Ratio:
+    if index not in ratio.used:
+        return ratio
+    parts = [Ratio(ratio.variables, ratio.scale)]
+    parts += [images[i] ** exponent for i, exponent in ratio.monomial.items()]
+    parts += [compose(p, ratio.variables, images) ** exponent for p, exponent in ratio.factors]
+    return lowest_terms(product(parts))

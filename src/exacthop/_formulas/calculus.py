@@ -1,0 +1,122 @@
+"""Derivatives of trees, and sums of logarithms. Neither expands a large formula."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from flint import fmpq
+
+from .._errors import PrecisionError
+from .._input import expression as ex
+from .._input.differentiate import differentiate, kinks
+from .._input.expression import ONE, ZERO, Expr, Number, free_names
+from . import sums
+from .ratio import Ratio, product
+from .reading import Reader
+from .relations import build, from_number, is_zero
+from .tree import Node, Tree, fold, powers_in, raised
+
+_MOST_JOINED = 32  # logarithms in one polynomial, each of whose terms holds an exponent for each
+
+
+def _is_plainly_zero(tree: Tree) -> bool:
+    return isinstance(tree, Ratio) and not tree.scale
+
+
+def _sum(terms: Sequence[Tree]) -> Tree:
+    live = [term for term in terms if not _is_plainly_zero(term)]
+    return build(Node("add", tuple(live))) if live else Ratio.constant(ZERO)
+
+
+def _product(*factors: Tree) -> Tree:
+    return build(Node("mul", factors))
+
+
+def derivative(tree: Tree, name: str) -> Tree:
+    """By the product rule on the tree as it is written, and FLINT's derivatives of polynomials."""
+    memo: dict[Expr, Number] = {}
+    slopes: dict[Number, Tree] = {}
+
+    def slope(number: Number) -> Tree:
+        if number not in slopes:
+            slopes[number] = from_number(differentiate(number, name, memo))
+        return slopes[number]
+
+    def leaf(ratio: Ratio) -> Tree:
+        terms = []
+        for index in ratio.used:
+            variable = ratio.variables.powers[index].number()
+            if name in free_names(variable):
+                terms.append(_product(_sum(_partials(ratio, index)), slope(variable)))
+        return _sum(terms)
+
+    def join(node: Node, inner: list[Tree]) -> Tree:
+        parts = node.parts
+        if node.op == "add":
+            return _sum(inner)
+        if node.op == "pow":
+            lower = [raised(parts[0], node.exponent - 1)] if node.exponent != 1 else []
+            return _product(Ratio.constant(fmpq(node.exponent)), *lower, inner[0])
+        return _sum([_product(*parts[:i], x, *parts[i + 1 :]) for i, x in enumerate(inner)])
+
+    return fold([tree], leaf, join)[0]
+
+
+def _partials(ratio: Ratio, index: int) -> list[Ratio]:
+    """The terms of the derivative of a ratio in one of its variables: one for each factor."""
+    variables, terms = ratio.variables, []
+    if count := ratio.monomial.get(index):
+        terms.append(product([ratio, Ratio(variables, fmpq(count), {index: -1})]))
+    for polynomial, count in ratio.factors:
+        if polynomial.degrees()[index] > 0:
+            lowered = Ratio(variables, fmpq(count), {}, [(polynomial, -1)])
+            terms.append(
+                product([ratio, lowered, Ratio.of(variables, polynomial.derivative(index))])
+            )
+    return terms
+
+
+def kinks_in(tree: Tree, name: str) -> frozenset[Expr]:
+    found = (kink for power in powers_in(tree) for kink in kinks(power.number(), name))
+    return frozenset(kink for kink in found if isinstance(kink, Expr))
+
+
+def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
+    """The sum of coefficient * log(argument), with one term for each logarithm that remains.
+
+    The coefficients of a logarithm and of its reciprocal are added before anything is
+    multiplied, so equal fluxes in opposite directions leave no trace.
+    """
+    reader = Reader()
+    by_argument: dict[Number, list[Tree]] = {}
+    for coefficient, argument in terms:
+        by_argument.setdefault(argument, []).append(coefficient)
+    by_monomial: dict[sums.Monomial, list[Tree]] = {}
+    for argument, coefficients in by_argument.items():
+        coefficient = _quick_sum(coefficients)
+        for monomial, scale in reader.multiplied_out(ex.call("log", argument)).items():
+            by_monomial.setdefault(monomial, []).append(_scaled(coefficient, scale))
+    parts = []
+    for monomial, coefficients in by_monomial.items():
+        coefficient = _quick_sum(coefficients)
+        with suppress(PrecisionError):  # a term that may be zero does no harm
+            if is_zero(coefficient, positive=False):
+                continue
+        parts.append(_product(coefficient, from_number(sums.as_number({monomial: ONE}))))
+    return _sum(parts) if len(parts) <= _MOST_JOINED else Node("add", tuple(parts))
+
+
+def _scaled(tree: Tree, scale: fmpq) -> Tree:
+    if isinstance(tree, Ratio):
+        return replace(tree, scale=tree.scale * scale)
+    return _product(Ratio.constant(scale), tree)
+
+
+def _quick_sum(terms: Sequence[Tree]) -> Tree:
+    """`_sum`, with the rationals added as such."""
+    constants = [x.scale for x in terms if isinstance(x, Ratio) and x.is_constant]
+    others = [x for x in terms if not (isinstance(x, Ratio) and x.is_constant)]
+    constant = Ratio.constant(sum(constants, ZERO))
+    return _sum([constant, *others]) if others else constant

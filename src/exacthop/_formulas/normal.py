@@ -1,0 +1,229 @@
+"""The normal form of a tree: worked out, with every identity that is known here applied.
+
+It serves only to decide whether a formula is zero or rational, so it need not read well.
+Arguments of logarithms, roots and abs are factored, min and max are written with abs, sums of
+angles are expanded, and whole powers of roots give way to their bases.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import reduce
+
+from flint import fmpq, fmpz
+
+from .._input import expression as ex
+from .._input.enclose import known_sign
+from .._input.expression import HALF, ONE, ZERO, E, Expr, Number
+from .._input.node import is_plainly_positive, operands
+from . import sums
+from .factoring import WORD_BITS, coprime_base
+from .ratio import NotSmall, Ratio, common_factor, lowest_terms
+from .reading import Pieces, Reader, to_the
+from .sums import Sum
+from .tree import Tree, add, flatten, mul, powers_in, raised
+from .values import substitute
+from .variables import Power
+
+# Beyond these limits an identity may go unseen, which is an error and never a wrong answer.
+_MOST_FACTORED_DEGREE = 64
+_MOST_ANGLES = 12
+_MOST_REFINED = 1000  # integers, whose pairs all take a gcd
+
+Exponents = Mapping[Number, list[tuple[fmpq, Number]]]  # each as a sum of (unit, factor)
+
+
+class NormalReader(Reader):
+    """With `positive`, parameters count as positive, so sqrt(a*b) is sqrt(a)*sqrt(b)."""
+
+    normalises = True
+
+    def __init__(
+        self, positive: bool, divisors: Sequence[fmpz] = (), exponents: Exponents | None = None
+    ) -> None:
+        super().__init__()
+        self._positive = positive
+        self._divisors = divisors
+        self._exponents = exponents or {}
+
+    def _is_positive(self, number: Number) -> bool:
+        return is_plainly_positive(number, signed=not self._positive) or known_sign(number) == 1
+
+    def _magnitude(self, factor: Number) -> Number:
+        """abs(factor), with no abs where it is plainly not needed."""
+        exponent = (operands(factor, "pow") or [ONE])[-1]
+        is_root = isinstance(exponent, fmpq) and exponent.q != 1
+        plain = is_root or operands(factor, "abs") or self._is_positive(factor)
+        return factor if plain else Expr("abs", (factor,))
+
+    def _irreducible(self, number: Number) -> tuple[fmpq, list[tuple[Number, int]]]:
+        """The number as a rational times whole powers of irreducible factors."""
+        try:
+            ratio = lowest_terms(flatten([self.read(number)], small=True)[0])
+        except NotSmall:
+            return ONE, [(self.tidy(number), 1)]
+        variables, scale = ratio.variables, ratio.scale
+        factors = [(variables.powers[i].number(), k) for i, k in ratio.monomial.items()]
+        for polynomial, exponent in ratio.factors:
+            small = max(polynomial.degrees()) <= _MOST_FACTORED_DEGREE
+            for part, count in polynomial.factor()[1] if small else [(polynomial, 1)]:
+                factor, count = self.tidy(variables.number(part)), int(count) * exponent
+                if known_sign(factor) == -1:
+                    factor, scale = ex.negate(factor), -scale if count % 2 else scale
+                factors.append((factor, count))
+        return scale, factors
+
+    def _log_pieces(self, number: Number) -> Pieces:
+        scale, factors = self._irreducible(number)
+        magnitudes = (to_the(self._pieces(self._magnitude(x)), k) for x, k in factors)
+        return self._pieces(abs(scale)) + [piece for pieces in magnitudes for piece in pieces]
+
+    def _power_pieces(self, base: Number, exponent: Number) -> Pieces:
+        if base == E or isinstance(base, fmpq):
+            return self._pieces(base)
+        scale, factors = self._irreducible(base)
+        odd = [(x, k) for x, k in factors if k % 2 and self._magnitude(x) is not x]
+        # Only a rational exponent shows that the base is not negative: (-2)**n may be real.
+        if not (isinstance(exponent, fmpq) if odd else scale > 0):
+            return super()._power_pieces(base, exponent)
+        pieces = self._pieces(abs(scale))
+        if odd:  # their product has the sign of the scale
+            count = odd[0][1] if len(odd) == 1 else 1
+            signed = ex.multiply([ONE if scale > 0 else -ONE, *(x for x, _ in odd)])
+            pieces.append((self.tidy(signed), fmpq(count)))
+            factors = [(x, k - count if (x, k) in odd else k) for x, k in factors]
+        for factor, count in factors:
+            pieces += to_the(self._pieces(self._magnitude(factor)), count)
+        return pieces
+
+    def _power_of_zero(self, exponent: Number) -> Tree:
+        if self._is_positive(exponent):
+            return Ratio.constant(ZERO)
+        return super()._power_of_zero(exponent)
+
+    def _term(self, base: Number, factor: Number, unit: fmpq) -> Tree:
+        if base == E and factor in self._exponents:
+            return mul(*(Power(E, x, unit * scale) for scale, x in self._exponents[factor]))
+        return super()._term(base, factor, unit)
+
+    def _call(self, function: str, *arguments: Number) -> Sum:
+        if function in ("min", "max"):
+            sign = HALF if function == "max" else -HALF
+
+            def extreme(a: Number, b: Number) -> Number:
+                gap = ex.multiply([sign, ex.call("abs", ex.add([a, ex.negate(b)]))])
+                return ex.add([ex.multiply([HALF, ex.add([a, b])]), gap])
+
+            if len(arguments) <= 4:
+                return self.multiplied_out(reduce(extreme, arguments))
+        elif function == "abs":
+            scale, factors = self._irreducible(arguments[0])
+            parts = [
+                self._whole_power(x, k) if (size := self._magnitude(x)) is x else sums.atom(size, k)
+                for x, k in factors
+            ]
+            return reduce(sums.times, parts, sums.atom(abs(scale)))
+        elif function in ("sin", "cos") and (pair := self._expanded_angle(arguments[0])):
+            return pair[function == "sin"]
+        return super()._call(function, *arguments)
+
+    def _expanded_angle(self, angle: Number) -> tuple[Sum, Sum] | None:
+        """The cosine and the sine by the addition formulas, unless there are too many terms."""
+        angles: list[Number] = []
+        for unit, factor in ex.linear_terms(angle):
+            count = int(abs(unit.p)) if factor != ex.PI and abs(unit.p) <= _MOST_ANGLES else 1
+            angles += [ex.multiply([unit / count, factor])] * count if unit else []
+        if len(angles) > _MOST_ANGLES or len(set(map(repr, angles))) > 4:
+            return None
+        cosine, sine = sums.atom(ONE), sums.atom(ZERO)
+        for part in angles:
+            sign = -ONE if ex.linear_terms(part)[0][0] < 0 else ONE
+            size = ex.multiply([sign, part])
+            c, s = Reader._call(self, "cos", size), Reader._call(self, "sin", size)
+            s = sums.scaled(s, sign)
+            cosine, sine = (
+                sums.total([sums.times(cosine, c), sums.scaled(sums.times(sine, s), -ONE)]),
+                sums.total([sums.times(sine, c), sums.times(cosine, s)]),
+            )
+        return cosine, sine
+
+
+def normal_form(tree: Tree, positive: bool = True) -> Ratio:
+    """One ratio with this value, for positive parameters or else for those of either sign."""
+    return _normal_form(tree, NormalReader(positive, _divisors(tree)))
+
+
+def with_common_exponents(ratio: Ratio, positive: bool) -> Ratio:
+    """A normal form again, with all the exponents of e over one denominator.
+
+    Then exp(1/(1 + x))*exp(x/(1 + x)) meets exp(1), however each fraction was written.
+    """
+    factors = list(dict.fromkeys(x.factor for x in powers_in(ratio) if x.base == E))
+    if len(factors) < 2:
+        return ratio
+    reader = NormalReader(positive)
+    try:
+        fractions = list(map(lowest_terms, flatten(list(map(reader.read, factors)), small=True)))
+    except NotSmall:
+        return ratio
+    exponents: dict[Number, list[tuple[fmpq, Number]]] = {x: [] for x in factors}
+    live = {x: fraction for x, fraction in zip(factors, fractions) if fraction.scale}
+    if live:
+        common, numerators = common_factor(list(live.values()))
+        shared = common.number()
+        for factor, numerator in zip(live, numerators):
+            for unit, x in ex.linear_terms(common.variables.number(numerator.multiplied_out())):
+                whole = ex.multiply([unit, x, shared])
+                exponents[factor] += ex.linear_terms(whole)
+    return _normal_form(ratio, NormalReader(positive, (), exponents))
+
+
+def _normal_form(tree: Tree, reader: NormalReader) -> Ratio:
+    if not all(power.is_parameter() for power in powers_in(tree)):
+        tree = substitute(tree, {}, reader, lambda node: node)
+    return lower_roots(flatten([tree], share_all=True)[0], reader)
+
+
+def _divisors(tree: Tree) -> list[fmpz]:
+    """A coprime base for the integers under roots and logarithms, if one is too long to factor."""
+    bases = ((operands(x.base, "log") or [x.base])[0] for x in powers_in(tree))
+    integers = {x.p for x in bases if isinstance(x, fmpq) and x > 1}
+    if len(integers) > _MOST_REFINED or all(x.bit_length() <= WORD_BITS for x in integers):
+        return []
+    return coprime_base(integers)
+
+
+def _relation(power: Power, reader: Reader) -> tuple[int, Number] | None:
+    """A degree, and what that power of the variable equals. Ratio sees to roots of integers."""
+    if power.factor != ONE or power.unit.p != 1 or not isinstance(power.base, Expr):
+        return None
+    degree = int(power.unit.q)
+    if inner := operands(power.base, "abs"):
+        return 2 * degree, ex.power(inner[0], fmpq(2))
+    if reader.normalises and (inner := operands(power.base, "sin")):
+        return 2 * degree, ex.add([ONE, ex.negate(ex.power(ex.call("cos", *inner), fmpq(2)))])
+    return (degree, power.base) if power.is_root() else None
+
+
+def lower_roots(ratio: Ratio, reader: Reader, *, small: bool = False) -> Ratio:
+    """Replace sqrt(1 + a)**2 by 1 + a, abs(f)**2 by f**2, and so on."""
+    variables = ratio.variables
+    for index in ratio.used:
+        if (relation := _relation(variables.powers[index], reader)) is None:
+            continue
+        degree, own = relation[0], ratio.monomial.get(index, 0)
+        if abs(own) < degree and all(p.degrees()[index] < degree for p, _ in ratio.factors):
+            continue
+        base = reader.read(relation[1])
+        whole = abs(own) // degree * (1 if own > 0 else -1)
+        monomial = {i: k for i, k in (ratio.monomial | {index: own - whole * degree}).items() if k}
+        parts: list[Tree] = [Ratio(variables, ratio.scale, monomial), raised(base, whole)]
+        for polynomial, exponent in ratio.factors:
+            terms: list[Tree] = []
+            while not polynomial.is_zero():
+                polynomial, low = divmod(polynomial, variables.monomial([(index, degree)]))
+                terms.append(mul(Ratio.of(variables, low), raised(base, len(terms))))
+            parts.append(raised(add(*terms), exponent))
+        flat = flatten([mul(*parts)], small=small, share_all=reader.normalises)[0]
+        return lower_roots(flat, reader, small=small)
+    return ratio
