@@ -1,0 +1,1 @@
+"""Crystal structures: reading them, and finding their sites and hops by symmetry."""

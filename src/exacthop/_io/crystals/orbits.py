@@ -1,0 +1,145 @@
+"""The hops between sites, and their classes under the space group.
+
+A hop is a row of five integers: its two sites, and the cell in which it ends. Symmetry acts on
+those integers exactly, so classes never depend on comparing lengths.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._errors import LimitError, ModelError
+from ..._input.columns import Doubles
+from .periodic import Images, closest_point, whole
+from .structure import Integers
+from .symmetry import Sites, Symmetry
+
+MOST_JUMPS = 1_000_000
+_SAME_LENGTH = 1e-9  # relative
+
+
+class Orbits(NamedTuple):
+    """The sites and hops of the given cell, with their classes. Each hop is listed one way.
+
+    Attributes:
+        cell: the cell vectors as rows, in Å.
+        positions: the fractional position of each site.
+        site_class: numbered in order of first appearance.
+        hops: a row for each, sorted by class.
+        hop_class: numbered in order of length.
+    """
+
+    cell: Doubles
+    positions: Doubles
+    site_class: Integers
+    hops: Integers
+    hop_class: Integers
+
+    def vectors(self) -> Doubles:
+        """The Cartesian displacement of each hop."""
+        start, end = self.positions[self.hops[:, 0]], self.positions[self.hops[:, 1]]
+        vectors: Doubles = (end + self.hops[:, 2:] - start) @ self.cell
+        return vectors
+
+    def summary(self) -> tuple[Integers, Doubles, Integers, Integers]:
+        """For each class: its first hop, mean length, number of jumps and sorted site classes."""
+        _, first, counts = np.unique(self.hop_class, return_index=True, return_counts=True)
+        lengths = np.bincount(self.hop_class, np.linalg.norm(self.vectors(), axis=1)) / counts
+        return first, lengths, 2 * counts, np.sort(self.site_class[self.hops[first, :2]])
+
+
+def find_orbits(cell: Doubles, symmetry: Symmetry, sites: Sites, cutoff: float) -> Orbits:
+    """Every class that has a hop within the cutoff, whole."""
+    image, shift = symmetry.action(sites.primitive)
+    near = _neighbours(symmetry.cell, sites, cutoff)
+    hops, classes = _classify(near, symmetry.rotations, image, shift)
+    hops, which = _unfold(hops, sites, symmetry.multiple)
+    _, first, site_class = np.unique(image.min(axis=0)[sites.original], True, True)
+    site_class = np.argsort(np.argsort(first))[site_class]
+    return _sorted(Orbits(cell, sites.positions, site_class, hops, classes[which]))
+
+
+def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Integers:
+    """The jumps of the primitive cell within the cutoff."""
+    points, copies = sites.primitive, len(sites.positions) // len(sites.primitive)
+    density = len(points) / abs(np.linalg.det(cell))
+    count = len(sites.positions) * density * 4 / 3 * math.pi * cutoff**3
+    if count < 2 * MOST_JUMPS:
+        images = Images(cell, points, cutoff * (1 + _SAME_LENGTH))
+        count = copies * (images.count(points) - len(points))
+    if count > MOST_JUMPS:
+        raise LimitError(
+            f"a cutoff of {cutoff:g} Å gives about {count:.2g} jumps, and the limit is "
+            f"{MOST_JUMPS:,}; use a shorter cutoff or a smaller cell"
+        )
+    if not count:
+        shortest = closest_point(cell, points)[0]
+        raise ModelError(
+            f"there is no hop within the cutoff of {cutoff:g} Å; the shortest is {shortest:.4f} Å"
+        )
+    pairs = images.pairs(points)
+    jumps: Integers = pairs[(pairs[:, 0] != pairs[:, 1]) | pairs[:, 2:].any(axis=1)]
+    return jumps
+
+
+def _classify(
+    jumps: Integers, rotations: Integers, image: Integers, shift: Integers
+) -> tuple[Integers, Integers]:
+    """All the hops that are equivalent to these jumps, each one way, and a class for each.
+
+    A hop is coded as one integer, and a class is known by the least code among its hops.
+    """
+    reach = int(abs(rotations).sum(axis=1).max() * abs(jumps[:, 2:]).max() + 2 * abs(shift).max())
+    shape = (image.shape[1],) * 2 + (2 * reach + 1,) * 3
+
+    def codes_of_images(hops: Integers) -> Iterator[Integers]:
+        for rotation, site, cell in zip(rotations, image, shift):
+            a, b = hops[:, 0], hops[:, 1]
+            ends = (hops[:, 2:] @ rotation + cell[b] - cell[a]).T
+            forward = np.ravel_multi_index((site[a], site[b], *(reach + ends)), shape)
+            backward = np.ravel_multi_index((site[b], site[a], *(reach - ends)), shape)
+            yield np.maximum(forward, backward)
+
+    least = np.full(len(jumps), np.iinfo(np.int64).max)
+    for codes in codes_of_images(jumps):
+        np.minimum(least, codes, out=least)
+    leaders = jumps[np.unique(least, return_index=True)[1]]
+    codes, first = np.unique(np.concatenate(list(codes_of_images(leaders))), return_index=True)
+    hops = np.column_stack(np.unravel_index(codes, shape)).astype(np.int64)
+    hops[:, 2:] -= reach
+    return hops, first % len(leaders)
+
+
+def _unfold(hops: Integers, sites: Sites, multiple: Integers) -> tuple[Integers, Integers]:
+    """The copies in the given cell of some primitive hops, and which hop each is a copy of."""
+    count = len(sites.positions) // len(sites.primitive)
+    adjugate = whole(np.linalg.inv(multiple) * count)
+
+    def code(original: Integers, offset: Integers) -> Integers:
+        """Equal for offsets that differ by whole cells of the given structure."""
+        parts = (original, *(offset @ adjugate % count).T)
+        return np.asarray(np.ravel_multi_index(parts, (len(sites.primitive), *[count] * 3)))
+
+    codes = code(sites.original, sites.offset)
+    order = np.argsort(codes)
+    source = order.reshape(-1, count)[hops[:, 0]].ravel()
+    which = np.arange(len(hops)).repeat(count)
+    landing = sites.offset[source] + hops[which, 2:]
+    target = order[np.searchsorted(codes[order], code(hops[which, 1], landing))]
+    cells = (landing - sites.offset[target]) @ adjugate // count
+    return np.column_stack([source, target, cells]), which
+
+
+def _sorted(orbits: Orbits) -> Orbits:
+    """With the classes in order of length; ties go by site classes, then by multiplicity."""
+    _, lengths, counts, ends = orbits.summary()
+    ascending = np.sort(lengths)
+    steps = ascending[1:][np.diff(ascending) > _SAME_LENGTH * ascending[1:]]
+    shell = np.searchsorted(steps, lengths, side="right")
+    rank = np.argsort(np.lexsort((counts, ends[:, 1], ends[:, 0], shell)))[orbits.hop_class]
+    order = np.lexsort((orbits.hops[:, 1], orbits.hops[:, 0], rank))
+    return orbits._replace(hops=orbits.hops[order], hop_class=rank[order])

@@ -1,0 +1,145 @@
+"""The space group of a crystal, by spglib, and the sites that it relates.
+
+The group is that of the primitive cell. A supercell such as 2 x 1 x 1 lacks some rotations of
+its crystal, and would split classes that belong together.
+"""
+
+from __future__ import annotations
+
+import inspect
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._errors import ModelError, warn
+from ..._input.columns import Doubles
+from ..._support.runtime import optional
+from .periodic import Images, closest_point, reduction, whole
+from .structure import Crystal, Integers
+
+_SPLIT = 0.1  # Å; sites closer than this are probably one, given with too few digits
+
+
+class Sites(NamedTuple):
+    """Positions in the given cell, each as a copy of one in the primitive cell.
+
+    Attributes:
+        positions: fractional, in the given cell.
+        primitive: the distinct positions, fractional in the primitive cell.
+        original, offset: a site lies at primitive[original] + offset in the primitive basis, up
+            to the tolerance.
+    """
+
+    positions: Doubles
+    primitive: Doubles
+    original: Integers
+    offset: Integers
+
+    def select(self, which: NDArray[np.intp]) -> Sites:
+        kept, original = np.unique(self.original[which], return_inverse=True)
+        return Sites(self.positions[which], self.primitive[kept], original, self.offset[which])
+
+
+class Symmetry:
+    """A crystal's primitive cell and its operations, x -> x @ rotation + translation.
+
+    Attributes:
+        cell: the primitive cell, in its shortest basis.
+        multiple: the integers for which the given cell is multiple @ cell.
+        atoms: all the atoms, as Sites.
+    """
+
+    def __init__(self, crystal: Crystal, symprec: float) -> None:
+        self.symprec = symprec
+        distance, atom = closest_point(crystal.cell, crystal.positions)
+        if distance <= symprec:
+            raise ModelError(
+                f"atom {atom} is only {distance:.3g} Å from another, or from its own image, and "
+                f"symprec is {symprec:g}; remove the duplicate, or lower symprec"
+            )
+        basis = reduction(crystal.cell)
+        reduced = crystal.positions @ whole(np.linalg.inv(basis))
+        found = self._dataset(basis @ crystal.cell, reduced, crystal.kinds)
+        primitive = reduction(found.primitive_lattice) @ found.primitive_lattice
+        self.multiple = whole(crystal.cell @ np.linalg.inv(primitive))
+        self.cell: Doubles = np.linalg.solve(self.multiple, crystal.cell)
+        self.atoms, first = self._fold(crystal.positions, found.mapping_to_primitive)
+        change = basis @ self.multiple  # from the basis that spglib was given to the primitive one
+        if len(first) < len(crystal.kinds):
+            found = self._dataset(self.cell, self.atoms.primitive, crystal.kinds[first])
+            change = np.eye(3, dtype=np.int64)
+        self.name, self.number = str(found.international), int(found.number)
+        # spglib's operations act on columns.
+        self.rotations = whole(np.linalg.inv(change) @ found.rotations.transpose(0, 2, 1) @ change)
+        self.translations: Doubles = found.translations @ change
+
+    def _dataset(self, cell: Doubles, positions: Doubles, kinds: Integers) -> Any:
+        search = optional("spglib", "crystal").get_symmetry_dataset
+        # Without this, releases from 2.7 on warn at every call unless a global switch is set.
+        options = {"_throw": True} if "_throw" in inspect.signature(search).parameters else {}
+        try:
+            found = search((cell, positions % 1, kinds), symprec=self.symprec, **options)
+        except Exception as error:
+            raise self._failure() from error
+        if found is None:
+            raise self._failure()
+        return found
+
+    def _failure(self) -> ModelError:
+        return ModelError(
+            f"no consistent symmetry was found with symprec={self.symprec:g}; try a smaller value"
+        )
+
+    def _fold(self, positions: Doubles, mapping: Integers) -> tuple[Sites, NDArray[np.intp]]:
+        """The atoms as Sites, and the first copy of each primitive one, which is their mean."""
+        _, first, original = np.unique(mapping, return_index=True, return_inverse=True)
+        unfolded = positions @ self.multiple
+        offset = whole(unfolded - unfolded[first][original] % 1)
+        total = np.zeros((len(first), 3))
+        np.add.at(total, original, unfolded - offset)
+        primitive = total / np.bincount(original)[:, None]
+        return Sites(positions, primitive, original, offset), first
+
+    def _gaps(self, points: Doubles, point: Doubles) -> tuple[Doubles, NDArray[np.bool_]]:
+        """From `point` to the nearest image of each of `points`, and which are the same site."""
+        gaps = points - point
+        gaps -= np.rint(gaps)
+        return gaps, np.linalg.norm(gaps @ self.cell, axis=1) <= 2 * self.symprec
+
+    def multiply(self, positions: Doubles) -> Sites:
+        """All the sites that are equivalent to some fractional positions of the given cell."""
+        primitive = np.empty((0, 3))
+        for point in positions @ self.multiple:
+            for _ in range(3):  # move it onto any axes and planes that it nearly lies on
+                gaps, same = self._gaps(point @ self.rotations + self.translations, point)
+                point = point + gaps[same].mean(axis=0)
+            for image in point @ self.rotations + self.translations:
+                if not self._gaps(primitive, image)[1].any():
+                    primitive = np.vstack([primitive, image])
+        distance, site = closest_point(self.cell, primitive)
+        inverse = np.linalg.inv(self.multiple)
+        if distance < _SPLIT:
+            where = ", ".join(f"{x:.4g}" for x in primitive[site] @ inverse % 1)
+            warn(
+                f"there are sites only {distance:.2g} Å apart near ({where}). If they are one "
+                'site, give its position with more digits or as text such as "1/3", or raise '
+                "symprec"
+            )
+        cells = self.atoms.offset[self.atoms.original == 0]
+        original = np.arange(len(primitive)).repeat(len(cells))
+        offset = np.tile(cells, (len(primitive), 1))
+        outside = whole(np.floor((primitive[original] + offset) @ inverse + 1e-9))
+        offset -= outside @ self.multiple
+        return Sites((primitive[original] + offset) @ inverse, primitive, original, offset)
+
+    def action(self, points: Doubles) -> tuple[Integers, Integers]:
+        """For each operation and primitive site: the site that it goes to, and in which cell."""
+        moved = points @ self.rotations + self.translations[:, None]
+        distance, image, shift = Images(self.cell, points, 4 * self.symprec).nearest(
+            moved.reshape(-1, 3)
+        )
+        image = image.reshape(moved.shape[:2])
+        if not np.isfinite(distance).all() or (np.sort(image) != np.arange(len(points))).any():
+            raise self._failure()
+        return image, shift.reshape(moved.shape)

@@ -1,0 +1,311 @@
+"""From a crystal structure to its classes of hops, and from their barriers to a Model."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, overload
+
+import numpy as np
+from flint import fmpq
+
+from .._errors import ModelError, warn
+from .._input.columns import Column, Doubles, compact, objects
+from .._input.enclose import known_sign
+from .._input.expression import ONE, ZERO, Number, add, multiply, name, negate, power
+from .._input.numbers import read_number
+from .._io.crystals.orbits import Orbits, find_orbits
+from .._io.crystals.periodic import whole
+from .._io.crystals.structure import Crystal, Integers, read_doubles, read_element, read_structure
+from .._io.crystals.symmetry import Sites, Symmetry
+from .._network.energies import Landscape, balanced, read_prefactor
+from .._network.intake import is_vector
+from .._network.network import Graph, Network
+from .._support.runtime import optional
+from .._support.storage import FORMAT, Frozen, check_format
+from .._support.text import brief, decimal
+from .model import Model
+
+BOLTZMANN = fmpq(1380649, 16021766340)  # eV/K: the exact k_B over the exact e of the SI
+CENTIMETRE = 10**8  # Å
+
+# Fractional positions are rounded to multiples of 1/_GRID, which holds thirds, sevenths and six
+# decimals exactly. Displacements are then differences of exact positions, and close round every
+# loop. V and D do not depend on the positions at all.
+_GRID = 2**4 * 3**2 * 7 * 10**6
+_ROWS_SHOWN = 24
+
+
+@dataclass(frozen=True)
+class HopClass:
+    """Hops that the space group turns into one another.
+
+    Attributes:
+        index: the key for `barriers`.
+        sites: the site classes of the two ends, in ascending order.
+        length: in Å. It is the mean, where the structure is only nearly symmetric.
+        multiplicity: the number of jumps in the cell as given, counting both directions.
+        start, end: the fractional positions of the ends of one such hop.
+    """
+
+    index: int
+    sites: tuple[int, int]
+    length: float
+    multiplicity: int
+    start: tuple[float, ...]
+    end: tuple[float, ...]
+
+
+class Hops(Frozen, Sequence[HopClass]):
+    """The classes of hops in a crystal, in order of length. `hops` makes it. Immutable.
+
+    >>> found = hops(([[3, 0, 0], [0, 3, 0], [0, 0, 4]], [[0, 0, 0]], [3]), "Li", 4)
+    >>> found.space_group, [(x.length, x.multiplicity) for x in found]
+    ('P4/mmm', [(3.0, 4), (4.0, 2)])
+    >>> found.positions, found.site_classes
+    (array([[0., 0., 0.]]), array([0]))
+    """
+
+    __slots__ = ("_group", "_orbits", "_summary")
+
+    _group: tuple[str, int]
+    _orbits: Orbits
+    _summary: tuple[Integers, Doubles, Integers, Integers]
+
+    def __init__(self, group: tuple[str, int], orbits: Orbits) -> None:
+        self._set(_group=group, _orbits=orbits, _summary=orbits.summary())
+
+    @property
+    def space_group(self) -> str:
+        """The Hermann-Mauguin symbol."""
+        return self._group[0]
+
+    @property
+    def positions(self) -> Doubles:
+        """The fractional position of each site. Site i is the state i of a model."""
+        return self._orbits.positions.copy()
+
+    @property
+    def site_classes(self) -> Integers:
+        """The class of each site, which is its key for `energies`."""
+        return self._orbits.site_class.copy()
+
+    def model(self, barriers: Any, *, energies: Any = None, prefactor: Any = 1e13) -> Model:
+        """A model with the parameter `T` in kelvin, whose D comes in cm²/s.
+
+        `barriers` maps class indices to saddle energies in eV, on the same scale as `energies`,
+        which maps site classes to theirs (default 0). Classes left out have no jumps.
+        `prefactor` is in 1/s, and may be a mapping by class too. All may be expressions.
+
+        >>> from exacthop import sweep
+        >>> cubic = hops(([[3, 0, 0], [0, 3, 0], [0, 0, 3]], [[0, 0, 0]], [3]), "Li", 3)
+        >>> print(f"{sweep(cubic.model({0: 0.3}), {'T': 300}).D[0, 0]:.4e}")
+        8.2123e-08
+        """
+        orbits, site_count = self._orbits, int(self._orbits.site_class.max()) + 1
+        saddles = _by_class(barriers, "barriers", "class of hops", len(self))
+        if not saddles:
+            raise ModelError("barriers is empty; give some, as in {0: 0.3} for the shortest hops")
+        given = {} if energies is None else energies
+        levels = _by_class(given, "energies", "site class", site_count)
+        for index, saddle in saddles.items():
+            for site in self[index].sites:
+                _check_saddle(index, saddle, site, levels.get(site, ZERO))
+        kept = np.isin(orbits.hop_class, list(saddles))
+        landscape = Landscape(
+            _spread(levels, orbits.site_class),
+            _spread(saddles, orbits.hop_class[kept]),
+            _spread(self._prefactors(prefactor, saddles), orbits.hop_class[kept]),
+        )
+        beta = multiply([1 / BOLTZMANN, power(name("T"), -ONE)])
+        return Model._from_network(balanced(_geometry(orbits, orbits.hops[kept]), landscape, beta))
+
+    def _prefactors(self, given: Any, saddles: Mapping[int, Number]) -> dict[int, Number]:
+        if not (hasattr(given, "items") or is_vector(given)):
+            return dict.fromkeys(saddles, read_prefactor(given, "the prefactor"))
+        values = _by_class(given, "prefactor", "class of hops", len(self))
+        if missing := saddles.keys() - values.keys():
+            raise ModelError(f"class {min(missing)} has a barrier, but no prefactor")
+        return {index: read_prefactor(values[index], f"prefactor[{index}]") for index in saddles}
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each class.
+
+        >>> cubic = hops(([[3, 0, 0], [0, 3, 0], [0, 0, 3]], [[0, 0, 0]], [3]), "Li", 5)
+        >>> cubic.to_pandas().multiplicity.tolist()
+        [6, 12]
+        """
+        return optional("pandas", "pandas").DataFrame(list(map(vars, self))).set_index("index")
+
+    def __len__(self) -> int:
+        return len(self._summary[0])
+
+    @overload
+    def __getitem__(self, index: int) -> HopClass: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[HopClass, ...]: ...
+    def __getitem__(self, index: int | slice) -> HopClass | tuple[HopClass, ...]:
+        if isinstance(index, slice):
+            return tuple(self[i] for i in range(len(self))[index])
+        index = range(len(self))[index]
+        first, length, count, (low, high) = (x[index].tolist() for x in self._summary)
+        a, b, *cell = self._orbits.hops[first]
+        start, end = self._orbits.positions[a], self._orbits.positions[b] + cell
+        if self._orbits.site_class[a] != low:
+            start, end = end - cell, start - cell
+        return HopClass(index, (low, high), length, count, _tidy(start), _tidy(end))
+
+    def __repr__(self) -> str:
+        return self._table(_ROWS_SHOWN)
+
+    def _table(self, most: int) -> str:
+        """The site classes and the classes of hops, with at most so many rows of each."""
+        _, first, counts = np.unique(self._orbits.site_class, return_index=True, return_counts=True)
+        sites = [
+            (str(index), str(count), _point(self._orbits.positions[site]))
+            for index, (site, count) in enumerate(zip(first[:most], counts))
+        ]
+        classes = [
+            (
+                *(str(x.index), f"{x.sites[0]}-{x.sites[1]}", f"{x.length:.4f}"),
+                *(str(x.multiplicity), f"{_point(x.start)} -> {_point(x.end)}"),
+            )
+            for x in self[:most]
+        ]
+        headings = "class", "sites", "length/Å", "multiplicity", "example"
+        lines = [f"Space group {self._group[0]} ({self._group[1]})"]
+        lines += _aligned([("site class", "count", "example"), *sites], len(first))
+        lines += _aligned([headings, *classes], len(self))
+        return "\n".join(lines)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Hops):
+            return NotImplemented
+        return self._group == other._group and all(map(np.array_equal, self._orbits, other._orbits))
+
+    def __hash__(self) -> int:
+        return hash((self._group, len(self)))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return FORMAT, self._group, *self._orbits
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        group, *arrays = check_format(state, "Hops")
+        Hops.__init__(self, group, Orbits(*map(np.array, arrays)))
+
+
+def hops(structure: Any, sites: Any, cutoff: float, *, symprec: float = 0.01) -> Hops:
+    """The hops of a crystal up to `cutoff` Å, by symmetry class. It needs the `crystal` extra.
+
+    `structure` is the path of a CIF or POSCAR, ASE `Atoms`, a pymatgen `Structure`, or
+    `(cell, fractional positions, atomic numbers)`. `sites` is an element, or a list of
+    fractional positions that the host's symmetry multiplies. `symprec` is how far, in Å, an atom
+    may be from its symmetric place. A file that cannot be opened raises `OSError`.
+
+    >>> from ase.build import bulk
+    >>> hops(bulk("Fe", a=2.8553, cubic=True), [[0.5, 0, 0]], 1.5)
+    Space group Im-3m (229)
+    site class  count  example
+             0      6  (0.5, 0, 0)
+    class  sites  length/Å  multiplicity  example
+        0    0-0    1.4277            24  ...
+    """
+    reach, tolerance = _read_length(cutoff, "cutoff"), _read_length(symprec, "symprec")
+    for module in ("ase", "spglib", "scipy"):
+        optional(module, "crystal")
+    crystal = read_structure(structure)
+    symmetry, found = _find_sites(crystal, sites, tolerance)
+    orbits = find_orbits(crystal.cell, symmetry, found, reach)
+    if orbits.hops[:, 2:][:, ~np.array(crystal.periodic)].any():
+        warn(
+            f"the structure has pbc={crystal.periodic}, but hops were taken across every face of "
+            "the cell. If it is periodic, set pbc=True; if not, add vacuum wider than the cutoff"
+        )
+    return Hops((symmetry.name, symmetry.number), orbits)
+
+
+def _read_length(value: Any, what: str) -> float:
+    length = read_doubles(value, what)
+    if length.ndim or length <= 0:
+        raise ModelError(f"{what} must be a positive length in Å, not {brief(value)}")
+    return float(length)
+
+
+def _find_sites(crystal: Crystal, sites: Any, symprec: float) -> tuple[Symmetry, Sites]:
+    names = list(sites) if is_vector(sites) else [sites]
+    if not is_vector(sites) or (names and all(isinstance(x, str) and x.isalpha() for x in names)):
+        atoms = crystal.atoms_of([read_element(element) for element in names])
+        symmetry = Symmetry(crystal, symprec)
+        return symmetry, symmetry.atoms.select(atoms)
+    positions = np.atleast_2d(read_doubles(sites, "sites"))
+    if positions.shape[1:] != (3,) or not len(positions):
+        raise ModelError(
+            "sites must be an element, or a list of fractional positions such as "
+            f"[[0.5, 0, 0]], not {brief(sites)}"
+        )
+    symmetry = Symmetry(crystal, symprec)
+    return symmetry, symmetry.multiply(positions)
+
+
+def _by_class(values: Any, what: str, noun: str, count: int) -> dict[int, Number]:
+    """A mapping from class indices, or a list with an entry for every class, as Numbers."""
+    if hasattr(values, "items"):
+        pairs = list(values.items())
+    elif is_vector(values) and len(values) == count:
+        pairs = list(enumerate(values))
+    else:
+        raise ModelError(
+            f"{what} must map the index of a {noun} to a value, as in {{0: 0.3}}, or list all "
+            f"{count}; it is {brief(values)}"
+        )
+    for key, _ in pairs:
+        if isinstance(key, bool) or not (isinstance(key, numbers.Integral) and key in range(count)):
+            known = f"they go from 0 to {count - 1}" if count > 1 else "the only one is 0"
+            raise ModelError(f"{what} has {brief(key)}, which is an unknown {noun}; {known}")
+    return {int(key): read_number(value, f"{what}[{key}]") for key, value in pairs}
+
+
+def _check_saddle(index: int, saddle: Number, site: int, energy: Number) -> None:
+    if known_sign(add([energy, negate(saddle)])) == 1:
+        top, bottom = (decimal(x) if isinstance(x, fmpq) else brief(x) for x in (saddle, energy))
+        raise ModelError(
+            f"the saddle of class {index}, at {top} eV, is below its site class {site}, at "
+            f"{bottom} eV. Barriers are saddle energies on the same scale as the sites' energies: "
+            "add a migration barrier to the energy of the site that it was measured from"
+        )
+
+
+def _spread(values: Mapping[int, Number], classes: Integers) -> Column:
+    """The value for each of `classes`; 0 where there is none."""
+    return compact([values.get(index, ZERO) for index in range(int(classes.max()) + 1)])[classes]
+
+
+def _geometry(orbits: Orbits, hops: Integers) -> Network:
+    """One jump for each hop, with exact displacements and the lattice in cm, but no rates."""
+    n, grid = len(orbits.positions), whole(orbits.positions * _GRID)
+    moves = grid[hops[:, 1]] + hops[:, 2:] * _GRID - grid[hops[:, 0]]
+    distinct, which = np.unique(moves.T.ravel(), return_inverse=True)
+    steps = compact([fmpq(x, _GRID) for x in distinct.tolist()])[which].reshape(3, -1)
+    # The shortest decimal of each double is what a file held.
+    cell = [read_number(repr(x), "the cell") for x in orbits.cell.ravel().tolist()]
+    basis = objects([multiply([x, fmpq(1, CENTIMETRE)]) for x in cell]).reshape(3, 3)
+    graph = Graph(n, hops[:, 0].astype(np.int32), hops[:, 1].astype(np.int32))
+    return Network(graph, range(n), steps[0, :0], tuple(steps), False, basis, declared=True)
+
+
+def _tidy(position: Doubles) -> tuple[float, ...]:
+    return tuple((position.round(12) + 0.0).tolist())
+
+
+def _point(position: Sequence[float] | Doubles) -> str:
+    return f"({', '.join(f'{round(x, 4) + 0.0:g}' for x in position)})"
+
+
+def _aligned(rows: Sequence[tuple[str, ...]], total: int) -> Iterator[str]:
+    """A heading and its rows, with all columns but the last aligned right."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    for row in rows:
+        yield "  ".join([*(cell.rjust(width) for cell, width in zip(row[:-1], widths)), row[-1]])
+    if total >= len(rows):
+        yield f"and {total - len(rows) + 1:,} more"
