@@ -50,11 +50,26 @@ typedef struct {
     default: { const int K = (terms); __VA_ARGS__; }             \
     }
 
+/* Defines a function that is inlined where K is a constant, and called elsewhere. Without
+   that, each use with a run-time K would be unrolled for all twelve terms. */
+#define EH_OPERATION(name, parameters, arguments)       \
+    EH_INLINE void name##_inline parameters;            \
+    EH_OUTLINE void name##_called parameters {          \
+        name##_inline arguments;                        \
+    }                                                   \
+    EH_INLINE void name parameters {                    \
+        if (EH_CONSTANT(K)) name##_inline arguments;    \
+        else name##_called arguments;                   \
+    }                                                   \
+    EH_INLINE void name##_inline parameters
+
 /* ---- Vectors of doubles ---- */
 
 #ifdef __GNUC__
 typedef int64_t eh_bits __attribute__((vector_size(8 * EH_VECTOR), aligned(8)));
 #define EH_CONSTANT(x) __builtin_constant_p(x)
+#define EH_RESTRICT __restrict__
+#define EH_UNROLL_TERMS _Pragma("GCC unroll 8")
 #define EH_OUTLINE static __attribute__((noinline, unused))
 EH_INLINE eh_v eh_size(eh_v x) { return (eh_v)((eh_bits)x & INT64_MAX); }
 /* x where `test` is not zero, and zero elsewhere. */
@@ -67,6 +82,8 @@ EH_INLINE eh_v eh_positive_part(eh_v x) {
 }
 #else
 #define EH_CONSTANT(x) 0
+#define EH_RESTRICT
+#define EH_UNROLL_TERMS
 #define EH_OUTLINE static
 EH_INLINE eh_v eh_size(eh_v x) { return fabs(x); }
 EH_INLINE eh_v eh_where_nonzero(eh_v test, eh_v x) { return test != 0 ? x : 0; }
@@ -142,7 +159,7 @@ EH_INLINE void eh_carry(const int K, eh_v *term) {
 }
 
 /* Make mid[0] the midpoint to about one rounding, even after cancellation. */
-EH_INLINE void eh_ball_normalise(const int K, eh_ball *x) {
+EH_OPERATION(eh_ball_normalise, (const int K, eh_ball *x), (K, x)) {
     for (int pass = 1; pass < K; pass++) eh_carry(K, x->mid);
     x->radius += x->mid[0] - x->mid[0];
 }
@@ -167,15 +184,16 @@ EH_INLINE void eh_sum_deposit(const int K, eh_sum *sum, int level, eh_v x) {
     sum->rounded += eh_size(sum->level[K - 1]);
 }
 
-EH_INLINE void eh_sum_add(const int K, eh_sum *sum, const eh_ball *x) {
+EH_OPERATION(eh_sum_add, (const int K, eh_sum *sum, const eh_ball *x), (K, sum, x)) {
     for (int l = 0; l < K; l++) eh_sum_deposit(K, sum, l, x->mid[l]);
     sum->radius += x->radius;
 }
 
 /* Add a b, for a double a of the given level, but not the bound on underflow. */
-EH_INLINE void eh_sum_add_row(const int K, eh_sum *sum, int level, eh_v a, const eh_ball *b) {
+EH_OPERATION(eh_sum_add_row, (const int K, eh_sum *sum, int level, eh_v a, const eh_ball *b),
+             (K, sum, level, a, b)) {
     const int last = K - 1 - level; /* the term of b whose product is rounded; later ones are dropped */
-    EH_UNROLL for (int j = 0; j < last; j++) {
+    EH_UNROLL_TERMS for (int j = 0; j < last; j++) {
         eh_v error, product = eh_two_product(a, b->mid[j], &error);
         eh_sum_deposit(K, sum, level + j, product);
         eh_sum_deposit(K, sum, level + j + 1, error);
@@ -197,15 +215,17 @@ EH_INLINE void eh_sum_add_rows(const int K, eh_sum *sum, const eh_ball *a, const
     eh_v b_size = eh_ball_tail(K, b, 0);
     eh_v underflow = eh_where_nonzero(b_size, eh_v_splat(EH_UNDERFLOW));
     sum->radius += eh_v_fma(a->radius, b_size, eh_where_nonzero(eh_ball_tail(K, a, 0), underflow));
-    if (EH_CONSTANT(K)) {
-        EH_UNROLL for (int i = 0; i < K; i++) eh_sum_add_row(K, sum, i, a->mid[i], b);
-    } else {
-        for (int i = 0; i < K; i++) eh_sum_add_row(K, sum, i, a->mid[i], b);
-    }
+    EH_UNROLL_TERMS for (int i = 0; i < K; i++) eh_sum_add_row(K, sum, i, a->mid[i], b);
 }
 
-EH_OUTLINE void eh_sum_add_long_product(int K, eh_sum *sum, const eh_ball *a, const eh_ball *b) {
-    eh_sum_add_rows(K, sum, a, b);
+/* Unrolled, a product is twice as quick. So the commoner long ones get one copy each. */
+EH_OUTLINE void eh_sum_add_long_product(int K, eh_sum *EH_RESTRICT sum, const eh_ball *EH_RESTRICT a,
+                                        const eh_ball *EH_RESTRICT b) {
+    if (K == 5) eh_sum_add_rows(5, sum, a, b);
+    else if (K == 6) eh_sum_add_rows(6, sum, a, b);
+    else if (K == 7) eh_sum_add_rows(7, sum, a, b);
+    else if (K == 8) eh_sum_add_rows(8, sum, a, b);
+    else eh_sum_add_rows(K, sum, a, b);
 }
 
 /* Add a b. In a loop, let b be the factor that does not change. */
@@ -215,7 +235,7 @@ EH_INLINE void eh_sum_add_product(const int K, eh_sum *sum, const eh_ball *a, co
 }
 
 /* The ball of a sum of at most EH_LONGEST_SUM balls and products. */
-EH_INLINE void eh_sum_finish(const int K, eh_ball *out, const eh_sum *sum) {
+EH_OPERATION(eh_sum_finish, (const int K, eh_ball *out, const eh_sum *sum), (K, out, sum)) {
     for (int l = 0; l < K; l++) out->mid[l] = sum->level[l];
     eh_carry(K, out->mid);
     eh_v radius = eh_v_fma(sum->rounded, eh_v_splat(EH_UNIT), sum->radius);
@@ -263,7 +283,7 @@ EH_INLINE void eh_ball_fma(const int K, eh_ball *out, const eh_ball *a, const eh
 }
 
 /* Long division gives a midpoint y, and then |1/x - y| = |1 - x y| / |x|. */
-EH_INLINE void eh_ball_reciprocal(const int K, eh_ball *out, const eh_ball *x) {
+EH_OPERATION(eh_ball_reciprocal, (const int K, eh_ball *out, const eh_ball *x), (K, out, x)) {
     eh_ball divisor, remainder;
     eh_sum rest;
     eh_ball_copy(K, &divisor, x);
@@ -299,33 +319,44 @@ typedef struct {
     int terms;
 } eh_planes;
 
-/* `count` neighbouring doubles, from 1 to EH_VECTOR. Spare lanes repeat the first. */
+/* Reading and writing fewer doubles than a vector holds. Spare lanes are read as zero. */
+#if EH_VECTOR == 8
+#define eh_first_lanes(count) ((__mmask8)((1u << (count)) - 1))
+#define eh_load_few(from, count) ((eh_v)_mm512_maskz_loadu_pd(eh_first_lanes(count), from))
+#define eh_store_few(to, x, count) _mm512_mask_storeu_pd(to, eh_first_lanes(count), x)
+#elif EH_VECTOR == 4
+#define eh_first_lanes(count) \
+    _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3))
+#define eh_load_few(from, count) ((eh_v)_mm256_maskload_pd(from, eh_first_lanes(count)))
+#define eh_store_few(to, x, count) _mm256_maskstore_pd(to, eh_first_lanes(count), x)
+#else
+#define eh_load_few(from, count) ((eh_v){*(from)})
+#define eh_store_few(to, x, count) (*(to) = eh_lane_of(x, 0))
+#endif
+
+/* `count` neighbouring doubles, at least one. Spare lanes repeat the first. */
 EH_INLINE eh_v eh_load_lanes(const double *from, ptrdiff_t count) {
     if (count >= EH_VECTOR) return *(const eh_v *)from;
     eh_v x = eh_v_splat(from[0]);
-    if (count > 1) {
-        double lanes[EH_VECTOR];
-        for (int lane = 0; lane < EH_VECTOR; lane++) lanes[lane] = from[lane < count ? lane : 0];
-        memcpy(&x, lanes, sizeof x);
-    }
+#if EH_VECTOR == 8
+    if (count > 1) x = _mm512_mask_loadu_pd(x, eh_first_lanes(count), from);
+#elif EH_VECTOR == 4
+    if (count > 1) x = _mm256_blendv_pd(x, eh_load_few(from, count), (__m256d)eh_first_lanes(count));
+#endif
     return x;
 }
 
 EH_INLINE void eh_store_lanes(double *to, eh_v x, ptrdiff_t count) {
-    if (count >= EH_VECTOR) {
-        *(eh_v *)to = x;
-    } else {
-        double lanes[EH_VECTOR];
-        memcpy(lanes, &x, sizeof x);
-        for (int lane = 0; lane < EH_VECTOR; lane++)
-            if (lane < count) to[lane] = lanes[lane];
-    }
+    if (count >= EH_VECTOR) *(eh_v *)to = x;
+    else if (count == 1) memcpy(to, &x, sizeof(double));
+    else eh_store_few(to, x, count);
 }
 
 /* The `count` balls from index `at` on; a count of 1 puts one ball in every lane. Missing
    terms are zero. The array must not have more than K terms. */
-EH_INLINE void eh_ball_load(const int K, eh_ball *out, const eh_planes *from, ptrdiff_t at,
-                            ptrdiff_t count) {
+EH_OPERATION(eh_ball_load,
+             (const int K, eh_ball *out, const eh_planes *from, ptrdiff_t at, ptrdiff_t count),
+             (K, out, from, at, count)) {
     const double *data = from->data + at;
     for (int l = 0; l < K; l++) {
         if (l < from->terms) out->mid[l] = eh_load_lanes(data + l * from->plane, count);
@@ -335,8 +366,9 @@ EH_INLINE void eh_ball_load(const int K, eh_ball *out, const eh_planes *from, pt
 }
 
 /* The array must have K terms. */
-EH_INLINE void eh_ball_store(const int K, const eh_planes *to, ptrdiff_t at, ptrdiff_t count,
-                             const eh_ball *x) {
+EH_OPERATION(eh_ball_store,
+             (const int K, const eh_planes *to, ptrdiff_t at, ptrdiff_t count, const eh_ball *x),
+             (K, to, at, count, x)) {
     for (int l = 0; l < K; l++) eh_store_lanes(to->data + at + l * to->plane, x->mid[l], count);
     eh_store_lanes(to->data + at + K * to->plane, x->radius, count);
 }

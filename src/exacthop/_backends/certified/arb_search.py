@@ -23,12 +23,15 @@ from ..._support.runtime import Job, check_limits
 from ..exact.driver import product_nanoseconds, rationals
 from ..objects import Field
 from ..routes import Route
+from .balls import TERM_BITS
+from .compiled import compiled_arbs, start_ladder
 from .scales import ball_scales
 from .zeros import vanishing
 
 _SPARE_BITS = 4  # so that a product or quotient of results still has all its digits
 _MOST_EXTRA_BITS = 2**19  # for irrational input, where no bound ends the search
 _LEAST_DEPTH = 1500  # bits searched for a small irrational value, if that is quick
+_SHORT_ANSWER = 20_000  # bits
 
 
 def certified(
@@ -38,12 +41,13 @@ def certified(
     *,
     known: Sequence[arb] | None = None,
     lenient: bool = False,
+    compiled: bool = True,
 ) -> tuple[list[arb], list[Scale]]:
     """Balls around the entries of the route's quantity, finished and flattened.
 
     Each has `digits` digits, or is a zero to that many digits of its scale. With `lenient`,
     digits of the scale are enough for any entry. `known` balls, not yet finished,
-    are tried first.
+    are tried first, then `compiled` balls, and then Arb.
     """
     search = _Search(route, digits, lenient, job)
     for first_try in search.shortcuts(known):
@@ -51,7 +55,7 @@ def certified(
             values, sizes = search.finish(first_try)
             if all(map(search.is_settled, values, sizes)):
                 return values, sizes
-    return search.run()
+    return (compiled and search.in_compiled_balls()) or search.run()
 
 
 def _product(a: list[Any], b: list[Any], rows: int, inner: int, columns: int) -> list[Any]:
@@ -115,14 +119,39 @@ class _Search:
                 values = self.route.from_trace(trace, self.field(), _lift)
             yield values
 
+    def in_compiled_balls(self) -> tuple[list[arb], list[Scale]] | None:
+        ladder = start_ladder(self.route, self.need, self.job)
+        while ladder and ladder.level:
+            bits = TERM_BITS * ladder.level.terms + 32
+            base = compiled_arbs(self.route, ladder, bits)
+            with working(bits):
+                values, sizes = self.finish(base)
+                unsettled = [i for i, x in enumerate(zip(values, sizes)) if not self.is_settled(*x)]
+                if self.is_exact_quicker(values, unsettled):
+                    return self.exactly()
+                missing = max((self.missing(i, values[i], sizes[i]) for i in unsettled), default=0)
+            if missing <= 0:
+                return values, sizes
+            ladder.climb(missing)
+        return None
+
+    @cached_property
+    def height(self) -> float:
+        """About the bits in the exact answer, for rational input."""
+        return _height(self.network.rate) * len(self.network.rate)
+
+    def is_exact_quicker(self, values: Sequence[arb], unsettled: Sequence[int]) -> bool:
+        """Whether the exact answer is the quickest way to tell if some values are zero."""
+        doubtful = not self.inexact and any(0 in values[i] for i in unsettled)
+        return doubtful and self.height < _SHORT_ANSWER
+
     def field(self) -> Field:
         return Field(arb(0), arb(1), 100 + product_nanoseconds(self.bits), _product)
 
     def run(self) -> tuple[list[arb], list[Scale]]:
         ceiling = 2 * self.bits + _MOST_EXTRA_BITS
         before: list[arb] = []
-        height = 0.0 if self.inexact else _height(self.network.rate) * len(self.network.rate)
-        while self.inexact or height > 4 * self.bits:
+        while self.inexact or self.height > 4 * self.bits:
             field = self.field()
             check_limits(
                 f"reaching {self.digits:,} digits",
@@ -134,7 +163,7 @@ class _Search:
             with working(self.bits):
                 values, sizes = self.finish(self.route.evaluate(field, _lift, self.job))
                 unsettled = [i for i, x in enumerate(zip(values, sizes)) if not self.is_settled(*x)]
-                if not self.inexact and height < 20_000 and any(0 in values[i] for i in unsettled):
+                if self.is_exact_quicker(values, unsettled):
                     break
                 missing = max((self.missing(i, values[i], sizes[i]) for i in unsettled), default=0)
                 if missing <= 0:

@@ -1,22 +1,27 @@
-"""Doubles from balls: the way that always works."""
+"""Doubles from balls: compiled ones, or else those of Arb, which always work."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from ..._input.columns import Doubles
 from ..._quantities.protocol import flatten, regroup
 from ..._support.precision import working
 from ..._support.rounding import to_double
 from ..._support.runtime import Job
 from ..routes import Route
 from .arb_search import certified
+from .compiled import compiled_doubles, has_determinants
 
 DIGITS = 13
 
 
-def rounded(route: Route, job: Job) -> list[float]:
+def rounded(route: Route, job: Job) -> list[float] | Doubles:
     """The finished values as doubles. In a vector, an element that is too small for one is 0."""
-    values, scales = certified(route, DIGITS, job, lenient=True)
+    large = has_determinants(route)  # they may leave the range of doubles on the way
+    if not large and (doubles := compiled_doubles(route, job)) is not None:
+        return doubles
+    values, scales = certified(route, DIGITS, job, lenient=True, compiled=large)
     blocks = regroup(route.quantity, values)
     in_vector = flatten([np.ones(len(x), bool) if np.ndim(x) else False for x in blocks])
     with working(64):

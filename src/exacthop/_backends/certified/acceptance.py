@@ -1,0 +1,85 @@
+"""Whether compiled balls are narrow enough to be rounded to doubles."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._input.columns import Doubles
+from ..._quantities.protocol import Quantity, Zeros
+from .balls import UNDERFLOW, Balls
+from .system import BallSystem
+
+# The radius allowed, relative to the larger of a value and its scale. The promise is 1e-12,
+# which leaves room for scales that are themselves rounded, and for a quotient of results.
+TOLERANCE = 4e-14
+DOUBLE_BITS = -math.log2(TOLERANCE)
+
+_NEAR_UNDERFLOW = 2.0**100 * UNDERFLOW  # more terms do not narrow a radius below this
+_HOPELESS = 1e300
+
+FindZeros = Callable[[int], Zeros]  # as Quantity.zeros, for the value with this index
+
+
+class Verdict(NamedTuple):
+    """
+    Attributes:
+        values: The doubles of each value, of shape (points,) or (size, points).
+        shortfall: For each point, the bits that its worst ball lacks, or 0 if all are accepted.
+            It is infinite if that cannot be told.
+    """
+
+    values: list[Doubles]
+    shortfall: Doubles
+
+
+def finished(quantity: Quantity, system: BallSystem, terms: int) -> list[Balls]:
+    """The values of a quantity, after its last step."""
+    constants = [Balls.from_numbers([number], terms) for number in quantity.constants]
+    return quantity.finish(quantity.evaluate(system), constants)
+
+
+def longest_steps(rates: Balls, steps: Sequence[Balls]) -> list[Doubles]:
+    """For each axis, and at each point, the longest displacement of a jump that can happen."""
+    live = rates.data[0] != 0
+    sizes = [np.abs(step.data[0]) for step in steps]
+    if not live.all():
+        sizes = [size * live for size in sizes]
+    return [size.max(axis=0, initial=0) for size in sizes]
+
+
+def judge(
+    quantity: Quantity, balls: Sequence[Balls], lengths: Sequence[Doubles], zeros: FindZeros | None
+) -> Verdict:
+    """Round the finished values of a quantity, and test them against its scales.
+
+    A ball that holds 0 gives 0. `zeros` is asked only about those that are too wide otherwise.
+    """
+    is_vector = [entry.size is not None for entry in quantity.entries()]
+    values, errors = [], []
+    with np.errstate(all="ignore"):
+        for index, ball in enumerate(balls):
+            value, error = ball.nearest()
+            if index >= len(is_vector) or not is_vector[index]:  # `finish` adds only scalars
+                value, error = value[0], error[0]
+            vanishes = np.abs(value) <= error
+            values.append(np.where(vanishes, 0.0, value))
+            errors.append(np.where(vanishes, 2 * error, error))
+        worst = np.zeros(max(value.shape[-1] for value in values))
+        for index, scale in enumerate(quantity.scales(values, lengths)):
+            value, error = values[index], errors[index]
+            size = np.abs(value)
+            if not (scale.strict or scale.size is None):
+                size = np.fmax(size, np.where(scale.size < np.inf, scale.size, 0))
+            excess = np.where(error <= TOLERANCE * size, 0, error / (TOLERANCE * size))
+            excess[(excess != 0) & (error < _NEAR_UNDERFLOW)] = _HOPELESS
+            doubtful = (value == 0) & (excess != 0) & (error < np.inf)
+            if zeros is not None and doubtful.any():
+                known = np.asarray(zeros(index))
+                excess[doubtful & (known[:, None] if known.ndim else known)] = 0
+            worst = np.maximum(worst, excess.max(axis=0, initial=0) if excess.ndim > 1 else excess)
+        shortfall = np.where(worst == 0, 0, np.where(worst < np.inf, np.log2(worst) + 1, np.inf))
+    return Verdict(values, shortfall)

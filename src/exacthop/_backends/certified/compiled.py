@@ -1,0 +1,112 @@
+"""A network in compiled balls: its numbers, its doubles, and balls for the search for digits."""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from ..._input.columns import Column, Doubles
+from ..._network.network import Network
+from ..._quantities.cycles import Cycles
+from ..._support.precision import working
+from ..._support.runtime import Job
+from ..routes import Route
+from .acceptance import DOUBLE_BITS
+from .balls import MOST_TERMS, TERM_BITS, Balls, rounds_to_nearest
+from .ladder import Ladder
+from .system import BallSystem
+
+# Tuning: where the two cross, on random graphs and small lattices, in doubles and at 30 digits.
+_MOST_FOR_ARB = 1500  # multiply-adds, which Arb has done before compiled balls are set up
+
+
+class NetworkBalls:
+    """The rates and the Cartesian steps of a network without parameters, at any precision."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._columns = [_ColumnBalls(column) for column in network.columns()]
+
+    def __call__(self, terms: int) -> tuple[Balls, list[Balls]]:
+        rates, *steps = (column(terms) for column in self._columns)
+        if self._network.basis is None:
+            return rates, steps
+        basis, (count, d) = steps.pop(), self._network.basis.shape
+        return rates, [
+            functools.reduce(
+                operator.add, (steps[k] * basis.take(np.array([k * d + m])) for k in range(count))
+            )
+            for m in range(d)
+        ]
+
+
+class _ColumnBalls:
+    def __init__(self, column: Column) -> None:
+        self._column, self._program = column, None
+        if column.dtype == object:
+            from .programs import ColumnProgram
+
+            self._program = ColumnProgram(column)
+
+    def __call__(self, terms: int) -> Balls:
+        if self._program is None:
+            return Balls.from_column(self._column, terms)
+        return Balls(self._program.evaluate((), terms))
+
+
+class _WithoutDeterminant(BallSystem):
+    """Gives 1 for the determinant, which seldom fits in a double, and offers it as an arb."""
+
+    def determinant(self) -> Balls:
+        return Balls.exact(np.ones(1))
+
+    @cached_property
+    def true_determinant(self) -> arb:
+        return math.prod(self.factors.pivots().arbs(), start=arb(1))
+
+
+def start_ladder(route: Route, bits: float, job: Job) -> Ladder | None:
+    """The ladder for results of so many bits, unless Arb is the better way."""
+    network = route.network
+    if route.chain or route.method == "enumerate" or bits > MOST_TERMS * TERM_BITS:
+        return None
+    if route.size()[0] < _MOST_FOR_ARB or not rounds_to_nearest():
+        return None
+    if any(number.uncertain for number in network.expressions()):
+        return None
+    ladder = Ladder(route.quantity, network.graph, NetworkBalls(network), bits, job)
+    route.stiffness = ladder.stiffness if ladder.stiffness < math.inf else math.inf
+    return ladder
+
+
+def has_determinants(route: Route) -> bool:
+    return any(entry.determinants for entry in route.quantity.entries())
+
+
+def compiled_doubles(route: Route, job: Job) -> Doubles | None:
+    """The finished values, listed as by `flatten`, if compiled balls can prove them."""
+    ladder = start_ladder(route, DOUBLE_BITS, job)
+    if ladder is None:
+        return None
+    cycles = Cycles(route.network)
+    values = ladder.doubles(lambda index: route.quantity.zeros(index, cycles))
+    return None if values is None else np.concatenate([value.ravel() for value in values])
+
+
+def compiled_arbs(route: Route, ladder: Ladder, bits: int) -> list[arb]:
+    """The values at the ladder's level, not yet finished, listed as by `flatten`."""
+    system = ladder.system(_WithoutDeterminant)
+    values, balls = route.quantity.evaluate(system), []
+    ladder.review(values)
+    with working(bits):
+        for value, entry in zip(values, route.quantity.entries()):
+            block = value.arbs()
+            if entry.determinants:
+                block = [x * system.true_determinant**entry.determinants for x in block]
+            balls += block
+    return balls

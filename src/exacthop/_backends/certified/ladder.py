@@ -1,0 +1,149 @@
+"""One model in compiled balls, at precisions that rise until its caller is content."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._ext.graph import closed_classes
+from ..._input.columns import Doubles
+from ..._network.network import Graph
+from ..._plan.plan import analyse
+from ..._quantities.protocol import Quantity, States
+from ..._support.runtime import Job, check_limits
+from ..doubles.factors import DoubleFactors
+from .acceptance import FindZeros, finished, judge, longest_steps
+from .balls import MOST_TERMS, TERM_BITS, Balls
+from .elimination import factor_seconds, solve_seconds
+from .system import BallSystem
+
+S = TypeVar("S", bound=BallSystem)
+Lift = Callable[[int], tuple[Balls, list[Balls]]]  # the rates and the steps, to so many terms
+
+# Tuning: measured on lattices and ladders of 256 to 80,000 states, with rates over 2 to 40
+# decades. The stiffness is the expected number of jumps to the root, from the worst state.
+_MOST_TO_REFINE = 2.0**42  # stiffness; beyond it a step of refinement gains too little
+_WORTH_A_NEW_ROOT = 2.0**32  # stiffness
+_BETTER_ROOT = 2.0**6  # times as much flux as the present one
+_LOST_BITS = 10  # what radii lose in any case
+_LOST_PER_STIFFNESS = {True: 1.5, False: 2.0}  # bits for each of its bits, by whether refined
+_SPARE_BITS = 4  # added to a measured shortfall
+_REFINEMENT_SECONDS = 2e-4  # for each term and solve, and then for each jump and entry of L
+_REFINEMENT_JUMP_SECONDS = 2e-8
+_REFINEMENT_ENTRY_SECONDS = 3e-9
+
+
+class Level(NamedTuple):
+    """The doubles in a midpoint, and whether solves are refined or come from factors in balls."""
+
+    terms: int
+    refined: bool
+
+
+class Ladder:
+    """The levels of precision for one quantity of one model. Factors in doubles serve them all.
+
+    Attributes:
+        level: The present level, or None if compiled balls cannot reach the digits.
+        stiffness: The expected number of jumps to the root, from the worst state.
+    """
+
+    def __init__(self, quantity: Quantity, graph: Graph, lift: Lift, bits: float, job: Job) -> None:
+        self._quantity, self._graph, self._lift, self._job = quantity, graph, lift, job
+        self._lifted: tuple[Balls, list[Balls]] | None = None
+        rates = self._numbers(max(2, math.ceil(bits / TERM_BITS)))[0].data[0, :, 0]
+        recurrent = recurrent_states(graph)
+        self._roots = recurrent[:1] if quantity.roots is None else quantity.roots
+        with np.errstate(all="ignore"):
+            self._factor(rates, recurrent if quantity.roots is None else None)
+        self.level: Level | None = None
+        self._may_refine = refined = self.stiffness < _MOST_TO_REFINE
+        self._most_terms = MOST_TERMS
+        if self.stiffness < math.inf:
+            power = _LOST_PER_STIFFNESS[refined] if quantity.effort().solves > 1 else refined
+            self._reach(bits + _LOST_BITS + power * math.log2(1 + self.stiffness))
+
+    def _factor(self, rates: Doubles, candidates: States | None) -> None:
+        """Factor in doubles. If the root is seldom visited, move it to a busier candidate."""
+        graph = self._graph
+        rates = np.where(graph.source == graph.target, 0, rates)
+        totals = np.bincount(graph.source, rates, graph.n)
+        for moves_left in (3, 2, 1, 0):  # after an overflow, the busiest state is only a guess
+            self._factors = DoubleFactors(graph, rates, self._roots, self._job)
+            self.stiffness = float(self._factors.solve(totals[None]).max())
+            if self.stiffness < _WORTH_A_NEW_ROOT or candidates is None or not moves_left:
+                return
+            root = self._roots[0]
+            feed = np.bincount(graph.target, rates * (graph.source == root), graph.n)
+            flux = np.nan_to_num(self._factors.solve(feed[None], True)[0] * totals)[candidates]
+            if not flux.max() > _BETTER_ROOT * totals[root]:
+                return
+            self._roots = candidates[flux.argmax(keepdims=True)]
+
+    def _numbers(self, terms: int) -> tuple[Balls, list[Balls]]:
+        if self._lifted is None or self._lifted[0].terms != terms:
+            self._lifted = self._lift(terms)
+        return self._lifted
+
+    def _reach(self, bits: float) -> None:
+        """Go to the cheapest level that has so many bits."""
+        terms = max(2, math.ceil(bits / TERM_BITS))
+        plan, effort = self._graph.derived(analyse), self._quantity.effort()
+        eliminating = factor_seconds(plan, terms) + effort.solves * solve_seconds(plan, terms)
+        each = _REFINEMENT_SECONDS + _REFINEMENT_ENTRY_SECONDS * plan.entries
+        each += _REFINEMENT_JUMP_SECONDS * len(self._graph.source)
+        refined = self._may_refine and effort.factorisations == 1
+        refined = refined and terms * effort.solves * each < eliminating
+        self.level = Level(terms, refined) if terms <= self._most_terms else None
+
+    def climb(self, missing: float) -> None:
+        """Go up by so many bits, or by a guess if that is infinite."""
+        assert self.level
+        terms = self.level.terms
+        if missing < math.inf:
+            self._reach(TERM_BITS * terms + missing + _SPARE_BITS)
+        elif terms < MOST_TERMS:
+            self._reach(TERM_BITS * min(terms + (terms + 1) // 2, MOST_TERMS))
+        else:
+            self.level = None
+
+    def system(self, kind: type[S]) -> S:
+        """A System at the present level."""
+        assert self.level
+        (terms, refined), graph = self.level, self._graph
+        effort, jumps = self._quantity.effort(), len(graph.source)
+        rates, steps = self._numbers(terms)
+        vectors = sum(entry.size or 0 for entry in self._quantity.entries())
+        vectors += (jumps + 6 * graph.n) * (3 + len(steps)) + graph.n * effort.solves
+        check_limits("working in balls", "use a smaller cell", memory=8 * (terms + 1) * vectors)
+        approximate = self._factors.solve if refined else None
+        return kind(graph, rates, steps, self._roots, self._job, approximate)
+
+    def doubles(self, zeros: FindZeros | None) -> list[Doubles] | None:
+        """The finished values as `judge` gives them, unless no level is enough."""
+        while self.level:
+            values = finished(self._quantity, self.system(BallSystem), self.level.terms)
+            lengths = longest_steps(*self._numbers(self.level.terms))
+            verdict = judge(self._quantity, values, lengths, zeros)
+            if not verdict.shortfall[0]:
+                return verdict.values
+            self.review(values)
+            self.climb(verdict.shortfall[0])
+        return None
+
+    def review(self, values: Sequence[Balls]) -> None:
+        """Take note of balls that say nothing, which more terms alone would not mend."""
+        assert self.level
+        if self.level.refined:
+            if not all(ball.data[-1].max(initial=0) < math.inf for ball in values):
+                self._may_refine = False
+        elif not all(np.isfinite(ball.data[0]).all() for ball in values):
+            self._most_terms = 0  # an overflow
+
+
+def recurrent_states(graph: Graph) -> States:
+    """The states of the first closed class."""
+    return np.flatnonzero(graph.derived(closed_classes)[1] == 0)

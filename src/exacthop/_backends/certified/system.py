@@ -1,0 +1,93 @@
+"""A System on compiled balls, for one model or for many points at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._network.network import Graph
+from ..._quantities.protocol import Axes, States
+from ..._support.runtime import Job
+from .balls import Balls
+from .elimination import BallFactors
+from .jumps import sum_over_jumps
+from .refinement import Approximate, Refinement
+
+
+class BallSystem:
+    """See System. Its precision is that of `rates`, whose true values must not be negative.
+
+    With an `approximate` solver, which serves one model only, solutions are refined from it.
+    Otherwise they come from an elimination in balls.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        rates: Balls,
+        steps: Sequence[Balls],
+        roots: States,
+        job: Job,
+        approximate: Approximate | None = None,
+    ) -> None:
+        self._graph, self._steps, self._roots, self._job = graph, steps, roots, job
+        self._rates, self._approximate = rates, approximate
+        self._first_moments: dict[int, Balls] = {}
+        self.row_scale = Balls.exact(np.ones(graph.n), rates.terms)
+
+    @cached_property
+    def factors(self) -> BallFactors:
+        return BallFactors(self._graph, self._rates, self._roots, self._job)
+
+    @cached_property
+    def _solver(self) -> BallFactors | Refinement:
+        if self._approximate is None:
+            return self.factors
+        return Refinement(self._graph, self._rates, self._roots, self._approximate, self._job)
+
+    @cached_property
+    def weights(self) -> Balls:
+        at_roots = self.indicator(self._roots)
+        return self.solve([self.apply_moment((), at_roots, True)], True)[0] + at_roots
+
+    def indicator(self, states: States) -> Balls:
+        values = np.zeros(self._graph.n)
+        values[states] = 1
+        return Balls.exact(values, self._rates.terms)
+
+    def steps(self, axis: int) -> Balls:
+        return self._steps[axis]
+
+    def moment(self, axes: Axes) -> Balls:
+        if len(axes) != 1:
+            return self.moment(axes[:-1]) * self._steps[axes[-1]] if axes else self._rates
+        if axes[0] not in self._first_moments:
+            self._first_moments[axes[0]] = self._rates * self._steps[axes[0]]
+        return self._first_moments[axes[0]]
+
+    def at_source(self, vector: Balls) -> Balls:
+        return vector.take(self._graph.source)
+
+    def at_target(self, vector: Balls) -> Balls:
+        return vector.take(self._graph.target)
+
+    def apply_moment(
+        self, axes: Axes, vector: Balls | None = None, backwards: bool = False
+    ) -> Balls:
+        return sum_over_jumps(self._graph, self.moment(axes), vector, backwards, self._job)
+
+    def solve(self, vectors: Sequence[Balls], transposed: bool = False) -> list[Balls]:
+        return self._solver.solve(vectors, transposed)
+
+    def dot(self, a: Balls, b: Balls) -> Balls:
+        return a.dot(b)
+
+    def determinant(self) -> Balls:
+        return self.factors.pivots().product()
+
+    def traces(self) -> tuple[Balls, list[Balls]]:
+        diagonal, back = self.factors.selected_inverse()
+        windings = [back.dot(self.moment((m,))) for m in range(len(self._steps))]
+        return diagonal.dot(self.row_scale), windings
