@@ -8,7 +8,7 @@
 #ifndef EXACTHOP_ELEMENTARY_H
 #define EXACTHOP_ELEMENTARY_H
 
-#include "multidouble.h"
+#include "lanewise.h"
 
 /* A power series, for arguments up to `reach` in size. Each of its `count` rows holds the
    number of terms that this step of Horner's rule needs, and then a coefficient as K terms
@@ -28,157 +28,6 @@ typedef struct {
     int halvings; /* of the argument of the series for expm1 */
 } eh_tables;
 
-/* Like EH_WITH_TERMS, but only one and two terms are worth whole functions of their own. */
-#define EH_WITH_FEW_TERMS(terms, ...)                        \
-    if ((terms) <= 1) { const int K = 1; __VA_ARGS__; }      \
-    else if ((terms) == 2) { const int K = 2; __VA_ARGS__; } \
-    else { const int K = (terms); __VA_ARGS__; }
-
-/* ---- Vectors of doubles ---- */
-
-/* Adding this to a double below 2^51 rounds it to an integer, which ends up in the low bits. */
-#define EH_ROUNDER 0x1.8p52
-
-#ifdef __GNUC__
-typedef eh_bits eh_mask;
-typedef uint64_t eh_word __attribute__((vector_size(8 * EH_VECTOR), aligned(8)));
-#define eh_holds(comparison) ((eh_mask)(comparison))
-EH_INLINE eh_word eh_to_word(eh_v x) { return (eh_word)x; }
-EH_INLINE eh_v eh_from_word(eh_word x) { return (eh_v)x; }
-#else
-typedef int64_t eh_mask;
-typedef uint64_t eh_word;
-#define eh_holds(comparison) (-(eh_mask)(comparison))
-EH_INLINE eh_word eh_to_word(eh_v x) { eh_word y; memcpy(&y, &x, 8); return y; }
-EH_INLINE eh_v eh_from_word(eh_word x) { eh_v y; memcpy(&y, &x, 8); return y; }
-#endif
-
-EH_INLINE eh_v eh_choose(eh_mask mask, eh_v yes, eh_v no) {
-    return eh_from_word(((eh_word)mask & eh_to_word(yes)) | (~(eh_word)mask & eh_to_word(no)));
-}
-
-EH_INLINE eh_v eh_nearest_integer(eh_v x) { return (x + EH_ROUNDER) - EH_ROUNDER; }
-
-/* Whether an integer below 2^51 in size has the given bit, in two's complement. */
-EH_INLINE eh_mask eh_has_bit(eh_v n, int bit) {
-    return (eh_mask)(0 - ((eh_to_word(n + EH_ROUNDER) >> bit) & 1));
-}
-
-/* 2^n, for an integer n from -1022 to 1023. */
-EH_INLINE eh_v eh_two_to(eh_v n) { return eh_from_word(eh_to_word(n + (EH_ROUNDER + 1023)) << 52); }
-
-/* floor(log2(x)), for a positive normal x. */
-EH_INLINE eh_v eh_exponent_of(eh_v x) {
-    eh_word biased = (eh_to_word(x) >> 52) | eh_to_word(eh_v_splat(EH_ROUNDER));
-    return eh_from_word(biased) - (EH_ROUNDER + 1023);
-}
-
-/* ---- Steps that the functions share ---- */
-
-EH_INLINE void eh_ball_choose(const int K, eh_ball *out, eh_mask mask, const eh_ball *yes,
-                              const eh_ball *no) {
-    for (int l = 0; l < K; l++) out->mid[l] = eh_choose(mask, yes->mid[l], no->mid[l]);
-    out->radius = eh_choose(mask, yes->radius, no->radius);
-}
-
-/* Put the ball value +/- radius in the lanes of the mask. */
-EH_INLINE void eh_ball_replace(const int K, eh_ball *x, eh_mask mask, double value, double radius) {
-    eh_ball other;
-    eh_ball_set(K, &other, eh_v_splat(value));
-    other.radius = eh_v_splat(radius);
-    eh_ball_choose(K, x, mask, &other, x);
-}
-
-EH_INLINE void eh_ball_negate_where(const int K, eh_ball *x, eh_mask mask) {
-    for (int l = 0; l < K; l++) x->mid[l] = eh_choose(mask, -x->mid[l], x->mid[l]);
-}
-
-EH_INLINE void eh_ball_trust_only(eh_ball *x, eh_mask mask) {
-    x->radius = eh_choose(mask, x->radius, eh_v_splat(INFINITY));
-}
-
-/* Add a bound that took only a few roundings to compute. */
-EH_INLINE void eh_ball_widen(eh_ball *x, eh_v bound) { x->radius = (x->radius + bound) * EH_INFLATE; }
-
-EH_INLINE void eh_ball_normalised(const int K, eh_ball *out, const eh_ball *x) {
-    eh_ball_copy(K, out, x);
-    eh_ball_normalise(K, out);
-}
-
-/* The same ball in every lane, from K terms and a radius. */
-EH_INLINE void eh_ball_splat(const int K, eh_ball *out, const double *from) {
-    for (int l = 0; l < K; l++) out->mid[l] = eh_v_splat(from[l]);
-    out->radius = eh_v_splat(from[K]);
-}
-
-/* Multiply by a power of two or its negative. That is exact unless a term underflows. */
-EH_INLINE void eh_ball_scale(const int K, eh_ball *out, const eh_ball *x, eh_v factor) {
-    eh_v radius = x->radius * eh_size(factor), overflow = eh_v_splat(0);
-    eh_mask lost = eh_holds(x->radius != 0) & eh_holds(radius <= DBL_MIN);
-    for (int l = 0; l < K; l++) {
-        eh_v term = x->mid[l] * factor;
-        lost |= eh_holds(x->mid[l] != 0) & eh_holds(eh_size(term) <= DBL_MIN);
-        overflow += term - term;
-        out->mid[l] = term;
-    }
-    out->radius = eh_choose(lost, (radius + EH_UNDERFLOW) * EH_INFLATE, radius) + overflow;
-}
-
-/* eh_plus, eh_times, eh_times_plus and eh_inverse are the arithmetic of multidouble.h. They
-   are inlined only where K is a constant, which keeps the build quick. */
-
-EH_OUTLINE void eh_long_plus(int terms, eh_ball *out, const eh_ball *a, const eh_ball *b) {
-    EH_WITH_TERMS(terms, eh_ball_add(K, out, a, b))
-}
-
-EH_OUTLINE void eh_long_times_plus(int terms, eh_ball *out, const eh_ball *a, const eh_ball *b,
-                                   const eh_ball *c) {
-    EH_WITH_TERMS(terms, eh_ball_fma(K, out, a, b, c))
-}
-
-EH_OUTLINE void eh_long_inverse(int terms, eh_ball *out, const eh_ball *x) {
-    eh_ball_reciprocal(terms, out, x);
-}
-
-EH_INLINE void eh_plus(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
-    if (EH_CONSTANT(K)) eh_ball_add(K, out, a, b);
-    else eh_long_plus(K, out, a, b);
-}
-
-EH_INLINE void eh_plus_double(const int K, eh_ball *out, const eh_ball *a, eh_v b) {
-    eh_ball exact;
-    eh_ball_set(K, &exact, b);
-    eh_plus(K, out, a, &exact);
-}
-
-EH_INLINE void eh_times_plus(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b,
-                             const eh_ball *c) {
-    if (EH_CONSTANT(K)) eh_ball_fma(K, out, a, b, c);
-    else eh_long_times_plus(K, out, a, b, c);
-}
-
-EH_INLINE void eh_times(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
-    if (K == 1) { /* One rounding, where a sum of products would count two. */
-        eh_v product = a->mid[0] * b->mid[0], b_size = eh_ball_tail(1, b, 0);
-        eh_v radius = eh_where_nonzero(b_size, eh_v_splat(EH_UNDERFLOW));
-        radius = eh_v_fma(a->radius, b_size, eh_where_nonzero(eh_ball_tail(1, a, 0), radius));
-        radius = eh_v_fma(eh_size(a->mid[0]), b->radius, radius);
-        out->radius = eh_v_fma(eh_size(product), eh_v_splat(EH_UNIT), radius) * EH_INFLATE;
-        out->mid[0] = product;
-    } else if (EH_CONSTANT(K)) {
-        eh_ball_multiply(K, out, a, b);
-    } else {
-        eh_ball zero;
-        eh_ball_set(K, &zero, eh_v_splat(0));
-        eh_long_times_plus(K, out, a, b, &zero);
-    }
-}
-
-EH_INLINE void eh_inverse(const int K, eh_ball *out, const eh_ball *x) {
-    if (EH_CONSTANT(K)) eh_ball_reciprocal(K, out, x);
-    else eh_long_inverse(K, out, x);
-}
-
 /* x += n c, for an integer n and a constant of eh_tables. The product with the leading double
    of c is exact, so little is lost when the sum cancels, as in Cody and Waite's reduction. */
 EH_INLINE void eh_add_multiple_of(const int K, eh_ball *x, eh_v n, const double *constant) {
@@ -194,73 +43,93 @@ EH_INLINE void eh_add_multiple_of(const int K, eh_ball *x, eh_v n, const double 
     eh_ball_normalise(K, x);
 }
 
-/* The sum of the whole series at t, which `out` must not alias. */
-EH_INLINE void eh_series_at(const int K, eh_ball *out, const eh_ball *t, const eh_series *series) {
-    const double *row = series->rows + (series->count - 1) * (K + 2);
-    eh_v tail = eh_v_splat(row[1]);
-    for (int i = series->count - 1; i > series->head; i--) {
-        row -= K + 2;
-        tail = eh_v_fma(tail, t->mid[0], eh_v_splat(row[1]));
+/* The sum of the whole series at each of `count` balls t, which `out` must not alias. */
+EH_INLINE void eh_series_at(const int K, int count, eh_ball *out, const eh_ball *t,
+                            const eh_series *series) {
+    const double *head = series->rows + series->head * (K + 2);
+    const double *last = series->rows + (series->count - 1) * (K + 2);
+    for (int v = 0; v < count; v++) {
+        eh_v tail = eh_v_splat(last[1]);
+        for (const double *row = last - (K + 2); row >= head; row -= K + 2)
+            tail = eh_v_fma(tail, t[v].mid[0], eh_v_splat(row[1]));
+        eh_ball_set(K, out + v, tail);
+        out[v].radius = (eh_ball_tail(K, t + v, 1) * series->slope + series->error) * EH_INFLATE;
+        eh_ball_trust_only(out + v, eh_holds(eh_ball_upper(K, t + v) <= series->reach));
     }
-    eh_ball_set(K, out, tail);
-    out->radius = (eh_ball_tail(K, t, 1) * series->slope + series->error) * EH_INFLATE;
-    eh_ball_trust_only(out, eh_holds(eh_ball_upper(K, t) <= series->reach));
-    for (int i = series->head; i > 0; i--) {
+    for (int i = series->head - 1; i >= 0; i--) {
+        const double *row = series->rows + i * (K + 2);
+        const int width = (int)row[0];
         eh_ball coefficient, shortened;
-        row -= K + 2;
         eh_ball_splat(K, &coefficient, row + 1);
-        if (K <= 2) {
-            eh_times_plus(K, out, out, t, &coefficient);
-        } else {
-            const int width = (int)row[0];
-            eh_ball_copy(width, &shortened, t);
-            shortened.radius = eh_ball_tail(K, t, width) * EH_INFLATE;
-            eh_long_times_plus(width, out, out, &shortened, &coefficient);
+        for (int v = 0; v < count; v++) {
+            if (K <= 2) {
+                eh_times_plus(K, out + v, out + v, t + v, &coefficient);
+            } else {
+                eh_ball_copy(width, &shortened, t + v);
+                shortened.radius = eh_ball_tail(K, t + v, width) * EH_INFLATE;
+                eh_long_times_plus(width, out + v, out + v, &shortened, &coefficient);
+            }
         }
     }
 }
 
 /* ---- The functions ---- */
 
-/* exp(x), or exp(x) - 1, as 2^n (1 + e) with e = expm1(x - n log 2). */
-EH_INLINE void eh_exp_of(const int K, eh_ball *out, const eh_ball *x, int minus_one,
+/* exp is the commonest function, and one long chain of dependent steps. So it takes up to this
+   many vectors through each stage together, which lets the processor overlap them. */
+#define EH_GROUP 8
+
+/* exp(x), or exp(x) - 1, as 2^n (1 + e) with e = expm1(x - n log 2), in place. */
+EH_INLINE void eh_exp_of(const int K, int count, eh_ball *x, int minus_one,
                          const eh_tables *tables) {
-    eh_ball r, e, factor;
-    eh_ball_normalised(K, &r, x);
-    const eh_v spread = r.radius;
-    const eh_mask negligible = eh_holds(r.mid[0] < 0) & eh_holds(eh_ball_lower(K, &r) > 670);
-    const eh_mask usable = eh_holds(eh_ball_upper(K, &r) <= 708) & eh_holds(spread <= 1);
-    r.radius = eh_v_splat(0);
-    eh_ball_replace(K, &r, ~usable, 0, 0);
-
-    const eh_v n = eh_nearest_integer(r.mid[0] * 1.4426950408889634), power = eh_two_to(n);
-    eh_add_multiple_of(K, &r, -n, tables->log_two);
-    if (tables->halvings) eh_ball_scale(K, &r, &r, eh_two_to(eh_v_splat(-tables->halvings)));
-    eh_series_at(K, &factor, &r, &tables->expm1);
-    eh_times(K, &e, &r, &factor);
-    for (int i = 0; i < tables->halvings; i++) { /* expm1(2 r) = e (2 + e) */
-        eh_plus_double(K, &factor, &e, eh_v_splat(2));
-        eh_times(K, &e, &e, &factor);
+    eh_ball e[EH_GROUP], factor;
+    eh_v spread[EH_GROUP], power[EH_GROUP];
+    eh_mask negligible[EH_GROUP], usable[EH_GROUP];
+    for (int v = 0; v < count; v++) {
+        eh_ball r;
+        eh_ball_normalised(K, &r, x + v);
+        negligible[v] = eh_holds(r.mid[0] < 0) & eh_holds(eh_ball_lower(K, &r) > 670);
+        usable[v] = eh_holds(eh_ball_upper(K, &r) <= 708) & eh_holds(r.radius <= 1);
+        spread[v] = r.radius;
+        r.radius = eh_v_splat(0);
+        eh_ball_replace(K, &r, ~usable[v], 0, 0);
+        const eh_v n = eh_nearest_integer(r.mid[0] * 1.4426950408889634);
+        power[v] = eh_two_to(n);
+        eh_add_multiple_of(K, &r, -n, tables->log_two);
+        if (tables->halvings) eh_ball_scale(K, &r, &r, eh_two_to(eh_v_splat(-tables->halvings)));
+        eh_ball_copy(K, x + v, &r);
     }
 
-    eh_plus_double(K, &factor, &e, eh_v_splat(1));
-    const eh_v growth = eh_ball_upper(K, &factor) * (spread + spread * spread) * power;
-    if (minus_one) {
-        eh_ball_set(K, &factor, power);
-        eh_plus_double(K, &factor, &factor, eh_v_splat(-1));
-        eh_ball_scale(K, &e, &e, power);
-        eh_plus(K, out, &e, &factor);
-    } else {
-        eh_ball_scale(K, out, &factor, power);
+    eh_series_at(K, count, e, x, &tables->expm1);
+    for (int v = 0; v < count; v++) eh_times(K, e + v, e + v, x + v);
+    for (int i = 0; i < tables->halvings; i++) {
+        for (int v = 0; v < count; v++) { /* expm1(2 r) = e (2 + e) */
+            eh_plus_double(K, &factor, e + v, eh_v_splat(2));
+            eh_times(K, e + v, e + v, &factor);
+        }
     }
-    eh_ball_widen(out, growth + eh_where_nonzero(spread, eh_v_splat(EH_UNDERFLOW)));
-    eh_ball_trust_only(out, usable);
-    eh_ball_replace(K, out, negligible, minus_one ? -1 : 0, EH_UNDERFLOW);
+
+    for (int v = 0; v < count; v++) {
+        eh_ball y;
+        eh_plus_double(K, &factor, e + v, eh_v_splat(1));
+        const eh_v s = spread[v], growth = eh_ball_upper(K, &factor) * (s + s * s) * power[v];
+        if (minus_one) {
+            eh_ball_scale(K, &y, e + v, power[v]);
+            eh_ball_set(K, &factor, power[v]);
+            eh_plus_double(K, &factor, &factor, eh_v_splat(-1));
+            eh_plus(K, &y, &y, &factor);
+        } else {
+            eh_ball_scale(K, &y, &factor, power[v]);
+        }
+        eh_ball_widen(&y, growth + eh_underflow_if(s));
+        eh_ball_trust_only(&y, usable[v]);
+        eh_ball_replace(K, &y, negligible[v], minus_one ? -1 : 0, EH_UNDERFLOW);
+        eh_ball_copy(K, x + v, &y);
+    }
 }
 
-EH_OUTLINE void eh_exp(int terms, eh_ball *out, const eh_ball *x, int minus_one,
-                       const eh_tables *tables) {
-    EH_WITH_FEW_TERMS(terms, eh_exp_of(K, out, x, minus_one, tables))
+EH_OUTLINE void eh_exp(int terms, int count, eh_ball *x, int minus_one, const eh_tables *tables) {
+    EH_WITH_FEW_TERMS(terms, eh_exp_of(K, count, x, minus_one, tables))
 }
 
 /* log(x) = n log 2 + log(1 + d). Near 1, where n is 0, d is the caller's own ball for x - 1. */
@@ -276,7 +145,7 @@ EH_INLINE void eh_log_of(const int K, eh_ball *out, const eh_ball *x, const eh_b
     eh_ball_choose(K, &d, eh_holds(n == 0), x_minus_one, &d);
     eh_ball_normalise(K, &d);
     eh_plus_double(K, &t, &d, eh_v_splat(1));
-    const eh_v growth = d.radius / eh_ball_lower(K, &t);
+    const eh_v growth = d.radius / eh_ball_lower(K, &t) + eh_underflow_if(d.radius);
     d.radius = eh_v_splat(0);
 
     /* With z = d / (2 + d), log(1 + d) = 2 atanh(z) = d + z (2 z^2 (1/3 + z^2/5 + ...) - d). */
@@ -284,7 +153,7 @@ EH_INLINE void eh_log_of(const int K, eh_ball *out, const eh_ball *x, const eh_b
     eh_inverse(K, &z, &z);
     eh_times(K, &z, &z, &d);
     eh_times(K, &t, &z, &z);
-    eh_series_at(K, &sum, &t, &tables->atanh);
+    eh_series_at(K, 1, &sum, &t, &tables->atanh);
     eh_ball_scale(K, &sum, &sum, eh_v_splat(-2));
     eh_times_plus(K, &sum, &sum, &t, &d);
     eh_ball_negate(K, &z, &z);
@@ -310,9 +179,9 @@ EH_INLINE void eh_sin_of(const int K, eh_ball *out, const eh_ball *x, int quarte
     eh_v n = eh_nearest_integer(r.mid[0] * 0.6366197723675814);
     eh_add_multiple_of(K, &r, -n, tables->half_pi);
     eh_times(K, &t, &r, &r);
-    eh_series_at(K, &sine, &t, &tables->sin);
+    eh_series_at(K, 1, &sine, &t, &tables->sin);
     eh_times(K, &sine, &sine, &r);
-    eh_series_at(K, &cosine, &t, &tables->cos);
+    eh_series_at(K, 1, &cosine, &t, &tables->cos);
     n += (double)quarters;
     eh_ball_choose(K, out, eh_has_bit(n, 0), &cosine, &sine);
     eh_ball_negate_where(K, out, eh_has_bit(n, 1));
@@ -332,7 +201,7 @@ EH_INLINE void eh_tanh(const int K, eh_ball *out, const eh_ball *x, const eh_tab
     eh_ball_normalised(K, &e, x);
     const eh_mask positive = eh_holds(e.mid[0] > 0);
     eh_ball_scale(K, &e, &e, eh_choose(positive, eh_v_splat(-2), eh_v_splat(2)));
-    eh_exp(K, &e, &e, 1, tables);
+    eh_exp(K, 1, &e, 1, tables);
     eh_plus_double(K, &divisor, &e, eh_v_splat(2));
     eh_inverse(K, &divisor, &divisor);
     eh_times(K, out, &e, &divisor);
@@ -354,8 +223,8 @@ EH_INLINE void eh_pow(const int K, eh_ball *out, const eh_ball *x, const eh_ball
     eh_ball_negate_where(K, &size, negative);
     eh_plus_double(K, &y, &size, eh_v_splat(-1));
     eh_log(K, &y, &size, &y, tables);
-    eh_times(K, &y, &y, &exponent);
-    eh_exp(K, out, &y, 0, tables);
+    eh_times(K, out, &y, &exponent);
+    eh_exp(K, 1, out, 0, tables);
     eh_ball_negate_where(K, out, negative & eh_has_bit(n, 0));
     eh_ball_trust_only(out, ~negative | whole);
     eh_ball_replace(K, out, zero & positive, 0, 0);
@@ -368,7 +237,8 @@ EH_INLINE void eh_sqrt(const int K, eh_ball *out, const eh_ball *x) {
     eh_v guess;
     eh_ball_normalised(K, &square, x);
     guess = eh_size(square.mid[0]);
-    for (int lane = 0; lane < EH_VECTOR; lane++) eh_lane_of(guess, lane) = sqrt(eh_lane_of(guess, lane));
+    for (int lane = 0; lane < EH_VECTOR; lane++)
+        eh_lane_of(guess, lane) = sqrt(eh_lane_of(guess, lane));
     eh_ball_set(K, &y, guess);
     for (int l = 1; l <= K; l++) {
         eh_ball_negate(K, &negated, &y);
@@ -386,12 +256,14 @@ EH_INLINE void eh_sqrt(const int K, eh_ball *out, const eh_ball *x) {
 
 /* The greater of a and b, or the lesser. The choice is wrong by at most as much as the ball of
    their difference reaches across zero. */
-EH_INLINE void eh_extreme(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b, int greater) {
+EH_INLINE void eh_extreme(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b,
+                          int greater) {
     eh_ball gap;
     eh_ball_negate(K, &gap, b);
     eh_plus(K, &gap, a, &gap);
     eh_ball_normalise(K, &gap);
-    const eh_v overlap = eh_positive_part(eh_ball_tail(K, &gap, 1) * EH_INFLATE - eh_size(gap.mid[0]));
+    const eh_v doubt = eh_ball_tail(K, &gap, 1) * EH_INFLATE;
+    const eh_v overlap = eh_positive_part(doubt - eh_size(gap.mid[0]));
     const eh_mask a_is_greater = eh_holds(gap.mid[0] > 0);
     eh_ball_choose(K, out, greater ? a_is_greater : ~a_is_greater, a, b);
     eh_ball_widen(out, overlap);

@@ -53,8 +53,6 @@ EH_INLINE void eh_apply_with(const int K, int op, double *out, eh_operand first,
         EH_CASE(EH_RECIPROCAL, eh_inverse(K, &y, &a))
         EH_CASE(EH_SQRT, eh_sqrt(K, &y, &a))
         EH_CASE(EH_POWER, eh_pow(K, &y, &a, &b, tables))
-        EH_CASE(EH_EXP, eh_exp(K, &y, &a, 0, tables))
-        EH_CASE(EH_EXPM1, eh_exp(K, &y, &a, 1, tables))
         EH_CASE(EH_LOG, eh_log(K, &y, &a, &b, tables))
         EH_CASE(EH_SIN, eh_sin(K, &y, &a, 0, tables))
         EH_CASE(EH_COS, eh_sin(K, &y, &a, 1, tables))
@@ -63,6 +61,15 @@ EH_INLINE void eh_apply_with(const int K, int op, double *out, eh_operand first,
         EH_CASE(EH_MAX, eh_extreme(K, &y, &a, &b, 1))
         EH_CASE(EH_TIGHTER, eh_ball_choose(K, &y, eh_holds(a.radius <= b.radius) |
                                                       eh_holds(b.radius != b.radius), &a, &b))
+    case EH_EXP:
+    case EH_EXPM1:
+        for (ptrdiff_t i = 0; i * EH_VECTOR < count; i += EH_GROUP) {
+            const int vectors = (int)eh_min(EH_GROUP, (count - 1) / EH_VECTOR + 1 - i);
+            eh_ball x[EH_GROUP];
+            for (int v = 0; v < vectors; v++) eh_block_get(K, x + v, first, i + v);
+            eh_exp(K, vectors, x, op == EH_EXPM1, tables);
+            for (int v = 0; v < vectors; v++) eh_block_put(K, out, i + v, x + v);
+        }
     }
 #undef EH_CASE
 }
@@ -86,19 +93,22 @@ EH_INLINE void eh_write_lanes(double *to, ptrdiff_t step, eh_v x, ptrdiff_t coun
         return;
     }
     eh_store_lanes(lanes, x, EH_VECTOR);
-    if (count >= EH_VECTOR) for (int lane = 0; lane < EH_VECTOR; lane++) to[lane * step] = lanes[lane];
-    else for (int lane = 0; lane < count; lane++) to[lane * step] = lanes[lane];
+    if (count >= EH_VECTOR) /* a loop of fixed length, which unrolls */
+        for (int lane = 0; lane < EH_VECTOR; lane++) to[lane * step] = lanes[lane];
+    else
+        for (int lane = 0; lane < count; lane++) to[lane * step] = lanes[lane];
 }
 
 /* Fill a block from the balls that begin at `first`. Terms beyond K go into the radius. */
-EH_OUTLINE void eh_block_load(int K, double *block, const eh_strided *from, ptrdiff_t first,
-                              ptrdiff_t count) {
+EH_INLINE void eh_block_load_with(const int K, double *block, const eh_strided *from,
+                                  ptrdiff_t first, ptrdiff_t count) {
     const int given = from->terms ? from->terms : 1;
     eh_v *out = (eh_v *)block;
     for (ptrdiff_t i = 0; i < count; i += EH_VECTOR, out += K + 1) {
         const double *data = from->data + (first + i) * from->step;
         eh_v radius = eh_v_splat(0);
-        if (from->terms) radius = eh_size(eh_read_lanes(data + given * from->plane, from->step, count - i));
+        if (from->terms)
+            radius = eh_size(eh_read_lanes(data + given * from->plane, from->step, count - i));
         for (int l = 0; l < given; l++) {
             const eh_v term = eh_read_lanes(data + l * from->plane, from->step, count - i);
             if (l < K) out[l] = term, radius += term - term;
@@ -109,6 +119,11 @@ EH_OUTLINE void eh_block_load(int K, double *block, const eh_strided *from, ptrd
     }
 }
 
+EH_OUTLINE void eh_block_load(int terms, double *block, const eh_strided *from, ptrdiff_t first,
+                              ptrdiff_t count) {
+    EH_WITH_FEW_TERMS(terms, eh_block_load_with(K, block, from, first, count))
+}
+
 /* Write normalised balls to an array of K terms, from its index `first` on. */
 EH_OUTLINE void eh_block_store(int terms, const eh_strided *to, ptrdiff_t first, eh_operand from,
                                ptrdiff_t count) {
@@ -117,7 +132,8 @@ EH_OUTLINE void eh_block_store(int terms, const eh_strided *to, ptrdiff_t first,
         eh_ball x;
         eh_block_get(K, &x, from, i / EH_VECTOR);
         eh_ball_normalise(K, &x);
-        for (int l = 0; l < K; l++) eh_write_lanes(data + l * to->plane, to->step, x.mid[l], count - i);
+        for (int l = 0; l < K; l++)
+            eh_write_lanes(data + l * to->plane, to->step, x.mid[l], count - i);
         eh_write_lanes(data + K * to->plane, to->step, x.radius, count - i);
     })
 }
@@ -132,7 +148,8 @@ EH_OUTLINE void eh_block_store_doubles(const eh_strided *to, ptrdiff_t first, eh
         eh_ball_normalise(1, &x);
         eh_write_lanes(to->data + (first + i) * to->step, to->step, x.mid[0], count - i);
         eh_v error = (x.radius / eh_size(x.mid[0]) + EH_UNDERFLOW) * EH_INFLATE;
-        error = eh_where_nonzero(x.radius, eh_choose(eh_holds(error == error), error, eh_v_splat(INFINITY)));
+        error = eh_choose(eh_holds(error == error), error, eh_v_splat(INFINITY));
+        error = eh_where_nonzero(x.radius, error);
         eh_at(worst + i) = eh_choose(eh_holds(error > eh_at(worst + i)), error, eh_at(worst + i));
     }
 }

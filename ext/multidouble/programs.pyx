@@ -164,7 +164,7 @@ cdef eh_strided strided(cnp.ndarray array) except *:
     if cnp.PyArray_TYPE(array) != cnp.NPY_FLOAT64 or not cnp.PyArray_ISBEHAVED_RO(array):
         raise TypeError("the values of a parameter must be an aligned array of float64")
     if last != 0 and (last != 1 or array.shape[0] < 2):
-        raise ValueError("the values of a parameter need the shape (points,) or (terms + 1, points)")
+        raise ValueError("values must have the shape (points,) or (terms + 1, points)")
     return eh_strided(
         <double*> cnp.PyArray_DATA(array),
         array.strides[0] // 8 if last else 0,
@@ -308,17 +308,18 @@ cdef class Program:
     cdef int run_points(self, Run* run, Py_ssize_t block) except -1 nogil:
         cdef Py_ssize_t i, count, start = 0, size = block * (run.terms + 1)
         cdef const Instruction* step
+        cdef const eh_strided* given
         cdef eh_strided out
         cdef eh_operand a, b
+        cdef double work = work_of(run, block)
         while start < run.points:
             count = min(block, run.points - start)
             memset(run.worst, 0, BLOCK * sizeof(double))
             for i in range(self.tape_length):
                 step = self.tape + i
                 if step.op == EH_NAME:
-                    eh_block_load(
-                        run.terms, run.workspace + step.out * size, run.inputs + step.a, start, count
-                    )
+                    given = run.inputs + step.a
+                    eh_block_load(run.terms, run.workspace + step.out * size, given, start, count)
                     continue
                 a = operand(run, step.a, size, run.first)
                 if step.op != EH_STORE:
@@ -334,7 +335,7 @@ cdef class Program:
                         run.out + step.out * run.points, self.entries * run.points, 1, run.terms
                     )
                     eh_block_store(run.terms, &out, start, a, count)
-                add_work(&run.poll, work_of(run, count))
+                add_work(&run.poll, work)
             if run.errors:
                 memcpy(run.errors + start, run.worst, count * sizeof(double))
                 self.check_inputs(run, start, count)

@@ -3,7 +3,7 @@
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -490,7 +490,7 @@ def test_machine_columns(column):
 def test_the_program_is_linear_in_the_sites_and_its_registers_are_few():
     def code(sites):
         energy = [f"A*cos(2*pi*{i}/{sites} + phase)" for i in range(sites + 1)]
-        pairs = zip(energy, energy[1:])
+        pairs = pairwise(energy)
         rates = [f"exp({sign}({a} - {b} + F)/2)" for a, b in pairs for sign in "+-"]
         return compiled(*rates, names=["A", "F", "phase"])._code
 

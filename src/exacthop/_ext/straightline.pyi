@@ -14,7 +14,8 @@ class Code(NamedTuple):
     nodes: NDArray[np.int32]
     tape: NDArray[np.int32]
     outputs: NDArray[np.int32]
-    rationals: list[tuple[int, int]]
+    tops: list[int]
+    bottoms: list[int]
     sources: dict[int, Expr | tuple[str, list[Number]]]
     leaf_count: int
     constant_count: int
@@ -24,4 +25,5 @@ class Code(NamedTuple):
 def compile_column(
     numbers: list[Number], names: Sequence[str], expr_type: type[Expr], rearranger: _Rearranger
 ) -> Code: ...
-def split_rationals(rationals: list[tuple[int, int]], terms: int) -> NDArray[np.float64]: ...
+def copy_leaves(entries: int, name_count: int) -> Code: ...
+def split_rationals(tops: list[int], bottoms: list[int], terms: int) -> NDArray[np.float64]: ...

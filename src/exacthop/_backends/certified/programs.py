@@ -17,8 +17,8 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from ..._errors import ExactHopError
-from ..._ext.straightline import compile_column, split_rationals
-from ..._input.columns import Column, Doubles, objects, to_numbers
+from ..._ext.straightline import compile_column, copy_leaves, split_rationals
+from ..._input.columns import Column, Doubles, objects
 from ..._input.enclose import enclose_to
 from ..._input.expression import Expr
 from ..simd import kernel
@@ -26,7 +26,7 @@ from .rearrange import Rearranger
 from .series import split_ball, tables
 
 if TYPE_CHECKING:
-    from ..._ext.programs import Tables
+    from ..._ext.programs import Program, Tables
 
 MOST_TERMS = 12
 
@@ -58,8 +58,11 @@ class ColumnProgram:
     def __init__(self, column: Column, names: Sequence[str] = ()) -> None:
         self.column, self.names = column, tuple(names)
         self._kernel = kernel("programs")
-        self._code = compile_column(to_numbers(column), self.names, Expr, Rearranger())
-        self._program = self._kernel.Program(self._code)
+        if column.dtype == object:
+            self._code = compile_column(column.tolist(), self.names, Expr, Rearranger())
+        else:
+            self._code = copy_leaves(len(column), len(self.names))
+        self._program: Program = self._kernel.Program(self._code)
         self._prepared: dict[int, tuple[Doubles, Tables]] = {}
 
     def __reduce__(self) -> tuple[type[ColumnProgram], tuple[Column, tuple[str, ...]]]:
@@ -68,8 +71,7 @@ class ColumnProgram:
     def evaluate(self, values: Sequence[Doubles], terms: int) -> Doubles:
         """The balls, with the shape (terms + 1, entries, points). Without names, points is 1."""
         constants, series = self._prepared.get(terms) or self._prepare(terms)
-        balls: Doubles = self._program.run(values, constants, series, False)
-        return balls
+        return self._program.run(values, constants, series, False)
 
     def doubles(self, values: Sequence[Doubles]) -> tuple[Doubles, Doubles]:
         """Doubles of shape (points, entries), and for each point a bound on their errors.
@@ -78,8 +80,7 @@ class ColumnProgram:
         infinite where an entry cannot be trusted, or a parameter is not finite.
         """
         constants, series = self._prepared.get(1) or self._prepare(1)
-        pair: tuple[Doubles, Doubles] = self._program.run(values, constants, series, True)
-        return pair
+        return self._program.run(values, constants, series, True)
 
     def _prepare(self, terms: int) -> tuple[Doubles, Tables]:
         """Threads that meet here compute the same thing, so there is no need for a lock."""
@@ -88,17 +89,19 @@ class ColumnProgram:
         return self._prepared.setdefault(terms, prepared)
 
     def _constants(self, terms: int) -> Doubles:
-        """A row for each constant node. Those that the program reads are good to `terms` doubles."""
+        """A row for each constant node. Those that the tape reads are good to `terms` doubles."""
+        if self.column.dtype != object:
+            return np.ascontiguousarray(split_numbers(self.column, terms).T)
         sources = self._code.sources
         if not sources:
             return self._constants_in(terms)
         needed = np.fromiter(sources, np.intp, len(sources))
+        # A ball loses about a bit for each term, and more where no longer one can be had.
+        tolerance = 2.0 ** (10 * (terms == MOST_TERMS) - 51 * terms)
         for extra in (1, 4):
             balls = _shorten(self._constants_in(min(terms + extra, MOST_TERMS)), terms)
-            allowed = np.abs(balls[needed, 0]) * 2.0 ** (
-                10 * (terms == MOST_TERMS) + 2 * terms - 53 * terms
-            )
-            poor = needed[~(balls[needed, terms] <= allowed + _UNDERFLOW)]
+            allowed = np.abs(balls[needed, 0]) * tolerance + _UNDERFLOW
+            poor = needed[~((balls[needed, terms] <= allowed) & np.isfinite(allowed))]
             if len(poor) * NODES_PER_ARB_CONSTANT <= len(balls):
                 break
         for node in poor.tolist():
@@ -112,12 +115,10 @@ class ColumnProgram:
         return balls
 
     def _constants_in(self, terms: int) -> Doubles:
-        unit_ball = [0.0] * terms + [1.0]
-        leaves = np.vstack(
-            [tables(terms).pi, unit_ball, split_rationals(self._code.rationals, terms)]
-        )
-        balls: Doubles = self._program.constants(leaves, _kernel_tables(self._kernel.Tables, terms))
-        return balls
+        code, unit_ball = self._code, [0.0] * terms + [1.0]
+        rationals = split_rationals(code.tops, code.bottoms, terms)
+        leaves = np.vstack([tables(terms).pi, unit_ball, rationals])
+        return self._program.constants(leaves, _kernel_tables(self._kernel.Tables, terms))
 
 
 def split_numbers(array: NDArray[Any], terms: int) -> Doubles:

@@ -7,7 +7,7 @@ the bounds, and ext/multidouble/elementary.h uses them.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -94,7 +94,7 @@ def _series(coefficient: Callable[[int], fmpq], reach: float, terms: int, bits: 
     for i in range(count):
         width = 1 if i >= head else terms - max(depth(i) - 1, 0) // 53
         rows[i, 0] = width
-        rows[i, 1 : width + 2] = _split([coefficient(i)], width)[0]
+        rows[i, 1 : width + 2] = _split(coefficient(i), width)
 
     error = abs(coefficient(count)) * rho ** (count - head) / (1 - rho)
     for j, i in enumerate(range(head, count)):
@@ -112,7 +112,7 @@ def split_ball(ball: arb, terms: int) -> Doubles:
     middle, radius = ball.mid(), ball.rad()
     if 0 < abs(middle) < arb(2) ** -1100:  # its rational could be vast
         middle, radius = arb(0), ball.abs_upper()
-    row: Doubles = _split([middle.fmpq()], terms)[0]
+    row = _split(middle.fmpq(), terms)
     if not radius.is_zero():
         row[terms] = (row[terms] + float(radius)) * (1 + 2.0**-40) + 2.0**-1022
     return row
@@ -123,8 +123,8 @@ def _with_leading_double(ball: arb, terms: int) -> Doubles:
     return np.concatenate([[leading], split_ball(ball - leading, terms)])
 
 
-def _split(rationals: Iterable[fmpq], terms: int) -> Doubles:
-    return split_rationals([(int(x.p), int(x.q)) for x in rationals], terms)
+def _split(x: fmpq, terms: int) -> Doubles:
+    return split_rationals([int(x.p)], [int(x.q)], terms).ravel()
 
 
 def _exact(x: float) -> fmpq:
