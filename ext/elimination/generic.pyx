@@ -1,7 +1,8 @@
 """Subtraction-free sparse elimination on Python numbers: rationals, balls or formulas.
 
-The method is that of frontal.pxi, which describes it. None stands for a structural
-zero throughout, so that it costs no arithmetic.
+It is the elimination of Grassmann, Taksar and Heyman (Oper. Res. 33, 1107, 1985) in multifrontal
+form (Duff and Reid, ACM TOMS 9, 302, 1983); frontal.pxi describes the factors. None stands for a
+structural zero throughout, so that it costs no arithmetic.
 """
 
 cimport numpy as cnp
@@ -30,7 +31,7 @@ cdef inline object times(object a, object b):
 
 
 def apply_moment(list weights, cnp.ndarray source, cnp.ndarray target, list vector, Py_ssize_t n,
-         double cost, listener):
+                 double cost, listener):
     """For each state, the sum of weight * vector[target] over the jumps that leave it.
 
     A `vector` of None is all ones. `cost` is the work of one product, for `listener`.
@@ -91,7 +92,7 @@ cdef class Factors:
                 waiting.append((f, front))
 
     cdef list assemble(self, Py_ssize_t f, Py_ssize_t m, list rates, list waiting):
-        """An m x (m + 1) matrix of rates. The last column holds those into the root."""
+        """An m x (m + 1) matrix of rates. The last column holds those into the roots."""
         cdef Fronts* fronts = &self.fronts
         cdef int32_t* source = int32s(self.source, len(rates))
         cdef int32_t* target = int32s(self.target, len(rates))
@@ -120,6 +121,7 @@ cdef class Factors:
 
     cdef factor_rows(self, list front, Py_ssize_t width, Py_ssize_t lo, Py_ssize_t hi,
                      Py_ssize_t first):
+        """Finish the pivot rows lo..hi. Each pivot is the sum of the rest of its row."""
         cdef Py_ssize_t j, mid = (lo + hi) // 2
         if hi - lo > 1:
             self.factor_rows(front, width, lo, mid, first)
@@ -138,6 +140,7 @@ cdef class Factors:
 
     cdef forward(self, list front, Py_ssize_t width, Py_ssize_t top, Py_ssize_t bottom,
                  Py_ssize_t lo, Py_ssize_t hi):
+        """Turn front[top:bottom, lo:hi] into entries of L, given the finished rows lo..hi."""
         cdef Py_ssize_t mid = (lo + hi) // 2
         if hi - lo > 1 and bottom > top:
             self.forward(front, width, top, bottom, lo, mid)
@@ -213,7 +216,8 @@ cdef class Factors:
     def selected_inverse(self):
         """Entries of the inverse: G[a, a] for each state, and G[target, source] for each jump.
 
-        The root's row and column count as zero.
+        The roots' rows and columns count as zero. This is the recurrence of Takahashi, Fagan and
+        Chen (1973), which runs from the last front to the first.
         """
         cdef Fronts* fronts = &self.fronts
         cdef Py_ssize_t f, p, e, m, jumps = len(self.source)
@@ -239,6 +243,7 @@ cdef class Factors:
         return diagonal, back
 
     cdef list invert_front(self, Py_ssize_t f, Py_ssize_t m, list outer):
+        """The block of G on front f, from `outer`, the block on its parent."""
         cdef Fronts* fronts = &self.fronts
         cdef Py_ssize_t i, j, p, at, k = pivots_of(fronts, f), wide
         cdef int32_t* slot = fronts.slot + fronts.border_ptr[f]

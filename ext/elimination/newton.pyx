@@ -1,8 +1,8 @@
 """Evaluation and interpolation modulo a prime below 2^24, on a grid of consecutive integers.
 
-The grid is a set of exponent vectors that holds, with each, all those below it. Newton's
-form makes that a series of problems in one variable: take divided differences along every
-axis, and then turn to monomials along every axis.
+The grid is a lower set: with each exponent vector, it holds all the smaller ones. On such a set,
+Newton's interpolation splits into problems in one variable. First take divided differences along
+every axis, and then change from Newton's basis to monomials along every axis.
 """
 
 cimport numpy as cnp
@@ -14,7 +14,7 @@ from scratch cimport reserve, zeros
 
 cnp.import_array()
 
-cdef double ROUNDER = 1.5 * 2.0 ** 52
+cdef double ROUNDER = 1.5 * 2.0 ** 52  # adding and subtracting it rounds to an integer
 
 
 cdef inline double reduced(double x, double prime, double inverse) noexcept nogil:

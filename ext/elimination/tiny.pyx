@@ -1,7 +1,8 @@
 """V and D of a few states with integer rates and steps, without fractions until the end.
 
-This is quantity.TransportQuantity, multiplied through. A is -Q without state 0, and its adjugate comes
-from Bareiss's elimination, in which every division is exact and every pivot is positive.
+These are the formulas of _quantities/transport.py, multiplied through by their denominators.
+A is -Q without the root. Its adjugate comes from fraction-free elimination (Bareiss, Math. Comp.
+22, 565, 1968), in which every division is exact. No pivot is zero, since A is an M-matrix.
 """
 
 cimport numpy as cnp
@@ -33,7 +34,7 @@ cdef object adjugate(list matrix, Py_ssize_t n):
 
 
 cdef object dot(list a, Py_ssize_t start, Py_ssize_t stride, list b):
-    """Over all states but the first."""
+    """The scalar product of b with a row or a column of a, without the root at index 0."""
     cdef Py_ssize_t i
     total = 0
     for i in range(1, len(b)):
@@ -41,12 +42,15 @@ cdef object dot(list a, Py_ssize_t start, Py_ssize_t stride, list b):
     return total
 
 
-def drift(Py_ssize_t n, cnp.ndarray source, cnp.ndarray target, list rates, list steps):
-    """(numerator, denominator) for each entry of TransportQuantity. The model must be irreducible."""
+def transport(Py_ssize_t n, cnp.ndarray source, cnp.ndarray target, int32_t root, list rates,
+              list steps):
+    """(numerator, denominator) for each value of TransportQuantity. The root must be recurrent."""
     cdef Py_ssize_t a, j, m, s, jumps = len(rates), d = len(steps)
+    if root:  # renumber the states so that the root is 0
+        source, target = (source + (n - root)) % n, (target + (n - root)) % n
     cdef int32_t* tail = int32s(source, jumps)
     cdef int32_t* tip = int32s(target, jumps)
-    cdef list matrix = [0] * (n * n), entries = [], arrivals = [], shifts = [], moments = []
+    cdef list matrix = [0] * (n * n), values = [], arrivals = [], shifts = [], moments = []
     cdef list local, arrive, moment, step
     for j in range(jumps):
         matrix[tail[j] * n + tail[j]] += rates[j]
@@ -67,12 +71,12 @@ def drift(Py_ssize_t n, cnp.ndarray source, cnp.ndarray target, list rates, list
         shifts.append([dot(matrix, a * n, 1, local) if a else 0 for a in range(n)])
         arrivals.append([arrive[a] * c1 - weights[a] * flow for a in range(n)])
         moments.append(moment)
-        entries.append((flow, c1))
+        values.append((flow, c1))
     below = determinant * c1 * c1
     for m in range(d):
         for s in range(m, d):
             moment, step = moments[m], steps[s]
             second = sum([moment[j] * step[j] for j in range(jumps)])
             cross = dot(arrivals[m], 0, 1, shifts[s]) + dot(arrivals[s], 0, 1, shifts[m])
-            entries.append((second * below + cross, 2 * c1 * below))
-    return entries
+            values.append((second * below + cross, 2 * c1 * below))
+    return values

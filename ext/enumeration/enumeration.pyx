@@ -23,9 +23,9 @@ cdef inline object plus(object a, object b):
     return b if a is None else a if b is None else a + b
 
 
-cdef inline object times(object a, object b):
-    """Here None is 1."""
-    return b if a is None else a if b is None else a * b
+cdef inline object scaled(object value, object factor):
+    """The product, where a factor of None is 1."""
+    return value if factor is None else value * factor
 
 
 # On a chain, a configuration cuts the ring into arcs. Each arc has a root: the sites
@@ -69,13 +69,14 @@ def list_chain(Py_ssize_t period, int order, cnp.ndarray gamma, cnp.ndarray delt
                     add_work(&poll, period * (end - second))
 
 
-cdef list arc_weights(list right, list left, list row_scale, one, Py_ssize_t start, Py_ssize_t stop):
+cdef list arc_weights(list right, list left, list row_scale, one, Py_ssize_t start,
+                      Py_ssize_t stop):
     """The weight of an arc, for each place of its root."""
     cdef Py_ssize_t site, period = len(right)
     cdef list weights = []
     product = one
     for site in range(start, stop):
-        weights.append(times(product, row_scale[site % period]))
+        weights.append(scaled(product, row_scale[site % period]))
         product = product * right[site % period]
     product = one
     for site in range(stop - 1, start, -1):
@@ -151,7 +152,7 @@ cdef class Forests:
         self.sums[self.n * self.width] = one
 
     def total(self):
-        """The entries of Characteristic."""
+        """The values of Characteristic."""
         self.search(0, 2)
         return self.sums[1:self.width]
 
@@ -231,7 +232,7 @@ cdef class Forests:
         """Add, to a sum of this level, a factor times a sum of the next."""
         value = self.sums[here + self.width + below]
         if value is not None:
-            self.sums[here + to] = plus(self.sums[here + to], times(value, factor))
+            self.sums[here + to] = plus(self.sums[here + to], scaled(value, factor))
         return 0
 
     cdef int add_root(self, Py_ssize_t here, int spare, object row_scale) except -1:

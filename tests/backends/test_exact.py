@@ -19,7 +19,6 @@ from exacthop._backends.routes import Route
 from exacthop._input.columns import to_rationals
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity
-from exacthop._quantities.protocol import flat_entries
 from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import TransportQuantity
 from exacthop._support.runtime import Job
@@ -180,8 +179,8 @@ def test_primes_that_divide_a_pivot(count, simd):
         for a in range(40)
         for hop, rate in ((1, a + 1), (7, 5), (-3, product - a - 6))
     ]
-    run = ModularRun(TransportQuantity(1), IntegerNetwork(eh.Model(jumps)._network))
-    assert len(run.residues(primes(12), Job())[0]) == 12 - count
+    run = ModularRun(TransportQuantity(1), IntegerNetwork.of(eh.Model(jumps)._network, [0]))
+    assert len(run.residues(primes(16), Job())[0]) == 16 - count
     expected = reference.dense_transport(jumps)
     assert tuple(map(reference.to_fraction, run.exact(Job()))) == expected == values(jumps)
 
@@ -191,12 +190,12 @@ def test_residues_against_fractions_and_within_their_bounds(seed, simd):
     rng = random.Random(seed)
     n, d = rng.choice((1, 2, 9, 20)), rng.randint(1, 3)
     network = eh.Model(samples.random_model(rng, n, d))._network
-    scaled = IntegerNetwork(network)
+    scaled = IntegerNetwork.of(network, range(d))
     kinds = TransportQuantity(d), Characteristic(d), CumulantsQuantity(6)
     for kind in (*kinds, Probabilities(n)):
         found = ModularRun(kind, scaled).exact(Job())
         expected = Route(kind, network).evaluate(Field(fmpq(0), fmpq(1), 1), to_rationals, Job())
-        assert [x * scaled.unit(entry) for x, entry in zip(found, flat_entries(kind))] == expected
+        assert scaled.true_values(kind, found) == expected
 
 
 def test_irrational_input_is_refused():

@@ -8,35 +8,35 @@ from .._ext import transfer
 from .._quantities.tensors import pairs
 from .._support.reduce import balanced
 from .._support.runtime import Job
-from .objects import Field, Scalar
+from .objects import Field, R
 
-Matrix = list[Scalar]  # 2 x 2 by rows, each entry as its coefficients of 1, x and x^2
-Trace = Sequence[Scalar]  # the product of left, the product of right, c1 and c2
+Matrix = list[R]  # 2 x 2 by rows, each entry as its coefficients of 1, x and x^2
 
 
 def chain_trace(
-    right: list[Scalar],
-    left: list[Scalar],
-    field: Field,
+    right: list[R],
+    left: list[R],
+    field: Field[R],
     job: Job,
     *,
-    row_scale: list[Scalar] | None = None,
+    row_scale: list[R] | None = None,
     run: int | None = None,
-) -> Trace:
-    """Multiply `run` sites at a time in sequence, and the runs in a balanced tree.
+) -> tuple[R, R, R, R]:
+    """The product of all of `left`, that of all of `right`, c1 and c2.
 
-    The tree is for integers, whose products cost less than quadratic time. Without `run`
-    there is one sequence, which is the fewest operations.
+    It multiplies `run` sites at a time in sequence, and the runs in a balanced tree. The tree
+    is for long integers, whose products cost less than quadratic time. Without `run` there is
+    one sequence, which takes the fewest operations.
     """
     run = run or len(right)
     runs = []
     for start in range(0, len(right), run):
         part = slice(start, start + run)
-        sites = right[part], left[part], row_scale and row_scale[part]
+        sites = right[part], left[part], row_scale[part] if row_scale else None
         runs.append(transfer.product(*sites, field.zero, field.one, field.cost, job.advance))
         job.advance()
 
-    def coefficient(a: Matrix, b: Matrix, row: int, column: int, power: int) -> Scalar:
+    def coefficient(a: Matrix[R], b: Matrix[R], row: int, column: int, power: int) -> R:
         total = field.zero
         for inner in (0, 1):
             for low in range(power + 1):
@@ -46,7 +46,7 @@ def chain_trace(
         job.advance()
         return total
 
-    def product(a: Matrix, b: Matrix) -> Matrix:
+    def product(a: Matrix[R], b: Matrix[R]) -> Matrix[R]:
         return [
             coefficient(a, b, i, j, power) for i in (0, 1) for j in (0, 1) for power in range(3)
         ]
@@ -60,8 +60,8 @@ def chain_trace(
     return first[0], last[0], first[1] + last[1], first[2] + last[2]
 
 
-def chain_coefficients(trace: Trace, winding: Sequence[Scalar], zero: Scalar) -> list[Scalar]:
-    """The entries of Characteristic."""
+def chain_coefficients(trace: Sequence[R], winding: Sequence[R], zero: R) -> list[R]:
+    """The values of Characteristic, from `chain_trace` and the displacement of one period."""
     left, right, c1, c2 = trace
     net, both = right - left, right + left
     return [

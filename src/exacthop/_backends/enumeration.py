@@ -1,14 +1,13 @@
-"""The coefficients by the paper's own route: a sum over admissible configurations."""
+"""The coefficients as sums over admissible configurations (Koza, J. Phys. A 32, 7637, 1999)."""
 
 from __future__ import annotations
 
 import math
 import operator
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from flint import arb, fmpq
+from flint import arb
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
@@ -19,14 +18,15 @@ from .._network.classes import recurrent_state
 from .._network.network import Graph, Network
 from .._plan.chain import Chain, find_chain
 from .._quantities.coefficients import Characteristic
+from .._quantities.protocol import States
+from .._support import tuning
 from .._support.precision import working
 from .._support.reduce import balanced
 from .._support.runtime import Job, check_limits
 from .._support.text import brief
 from .chains import chain_coefficients
-from .objects import Field, ObjectSystem, Scalar
+from .objects import Field, ObjectSystem, R
 
-MOST_SECONDS = 3600.0  # elimination gives the same answer, so a longer wait is a mistake
 MOST_STATES = 2000  # the search recurses once for each
 _ADVICE = "use method='eliminate', which gives the same answer"
 
@@ -65,68 +65,48 @@ def configurations(L: int, order: int) -> tuple[NDArray[np.int8], NDArray[np.int
     return gamma, delta
 
 
-def forest_bits(graph: Graph, choices: Sequence[int]) -> float:
-    """About log2 of the number of forests with one root or two, if jump j is choices[j] jumps."""
+def forest_bits(graph: Graph, choices: Sequence[int], roots: States | None = None) -> list[float]:
+    """About log2 of the number of spanning forests in c1, and of those in c1 and c2 together.
+
+    Jump j counts as choices[j] parallel jumps.
+    """
     degrees = np.bincount(graph.source, np.array(choices, dtype=float), graph.n)
     bound = float(np.log2(1 + degrees).sum())
-    if bound < 14:
-        return bound
-    # The bound is far too high where few cycles leave little choice. Elimination then counts
-    # the forests quickly, since it meets little fill.
+    # That bound is far too high for a graph with few cycles. Such a graph is quick to eliminate,
+    # and by the matrix-tree theorem the coefficients then count its forests.
     ends = np.sort(np.stack([graph.source, graph.target]).astype(np.int64), axis=0)
     bonds = len(np.unique((ends[0] * graph.n + ends[1])[ends[0] != ends[1]]))
-    if graph.n > 20_000 or (graph.n > 30 and bonds - graph.n > 60):
-        return bound
+    if graph.n > tuning.ANALYSIS_STATES or (graph.n > 30 and bonds - graph.n > 60):
+        return [bound, bound]
     with working(128):
         field = Field(arb(0), arb(1), 200)
-        system = ObjectSystem(graph, list(map(arb, choices)), [], field, Job(1))
+        system = ObjectSystem(graph, list(map(arb, choices)), [], field, Job(1), roots)
         c1, c2 = Characteristic(0).evaluate(system)
-        count = (c1 + c2).abs_upper()
-        return min(bound, float(count.log()) / math.log(2)) if count.is_finite() else bound
+        bits = [count.abs_upper().log() / math.log(2) for count in (c1, c1 + c2)]
+    return [min(bound, float(x)) if x.is_finite() else bound for x in bits]
 
 
 def enumerated(
     network: Network,
-    rates: list[Scalar],
-    steps: Sequence[list[Scalar]],
-    field: Field,
+    rates: list[R],
+    steps: Sequence[Sequence[R | None]],
+    field: Field[R],
     job: Job,
-    row_scale: list[Scalar] | None = None,
-) -> list[Scalar]:
-    """The entries of Characteristic, from a rate for each jump and a step or None per axis.
+    row_scale: list[R] | None = None,
+) -> list[R]:
+    """The values of Characteristic, from each jump's rate and steps. A step of None is zero.
 
     With a `row_scale` they are those of det(x row_scale - Λ).
     """
-    if row_scale is None and isinstance(field.one, fmpq):
-        return _in_integers(network, rates, steps, job)
-    row_scale = row_scale or [None] * network.graph.n
+    scales: list[R | None] = [*row_scale] if row_scale else [None] * network.graph.n
     if chain := find_chain(network):
-        return _on_chain(chain, rates, steps, row_scale, field, job)
-    return _on_graph(network.graph, rates, steps, row_scale, field, job)
-
-
-def _in_integers(
-    network: Network, rates: list[fmpq], steps: Sequence[list[Any]], job: Job
-) -> list[fmpq]:
-    """Clear the denominators first: integers add several times faster than fractions."""
-    source, row_scale = network.graph.source.tolist(), [1] * network.graph.n
-    for state, rate in zip(source, rates):
-        row_scale[state] = math.lcm(row_scale[state], int(rate.q))
-    scaled = [int((rate * row_scale[state]).p) for state, rate in zip(source, rates)]
-    units = [math.lcm(*(int(x.q) for x in step if x)) for step in steps]
-    whole = [[int((x * unit).p) if x else None for x in step] for step, unit in zip(steps, units)]
-    words = len(row_scale) * max((x.bit_length() for x in scaled), default=0) / 60
-    values = enumerated(network, scaled, whole, Field(0, 1, 60 + 2 * words**1.6), job, row_scale)
-    divisor = math.prod(row_scale)
-    return [
-        fmpq(value, divisor * math.prod(units[m] for m in entry.axes))
-        for value, entry in zip(values, Characteristic(len(steps)).entries())
-    ]
+        return _on_chain(chain, rates, steps, scales, field, job)
+    return _on_graph(network.graph, rates, steps, scales, field, job)
 
 
 def _admit(bits: float, cost: float, job: Job) -> None:
     """Refuse or announce 2**bits configurations, at `cost` nanoseconds each."""
-    most = MOST_SECONDS * 1e9 / cost
+    most = tuning.MOST_SYMBOLIC_SECONDS * 1e9 / cost
     if bits > math.log2(most):
         raise LimitError(
             f"the enumeration would visit about 10^{bits * math.log10(2):.1f} configurations, "
@@ -135,7 +115,7 @@ def _admit(bits: float, cost: float, job: Job) -> None:
     job.expect(2**bits * cost)
 
 
-def winding(chain: Chain, steps: Sequence[list[Scalar]], zero: Scalar) -> list[Scalar]:
+def winding(chain: Chain, steps: Sequence[Sequence[R | None]], zero: R) -> list[R]:
     """`chain.winding` in the numbers of `steps`, from one jump across each bond."""
     period = chain.period
     across = {
@@ -150,12 +130,12 @@ def winding(chain: Chain, steps: Sequence[list[Scalar]], zero: Scalar) -> list[S
 
 def _on_chain(
     chain: Chain,
-    rates: list[Scalar],
-    steps: Sequence[list[Scalar]],
-    row_scale: list[Scalar],
-    field: Field,
+    rates: list[R],
+    steps: Sequence[Sequence[R | None]],
+    row_scale: list[R | None],
+    field: Field[R],
     job: Job,
-) -> list[Scalar]:
+) -> list[R]:
     period = chain.period
     _admit(math.log2(chain_count(period, 2)), field.cost, job)
     right, left = chain.sides(rates, field.zero)
@@ -167,21 +147,22 @@ def _on_chain(
 
 def _on_graph(
     graph: Graph,
-    rates: list[Scalar],
-    steps: Sequence[list[Scalar]],
-    row_scale: list[Scalar],
-    field: Field,
+    rates: list[R],
+    steps: Sequence[Sequence[R | None]],
+    row_scale: list[R | None],
+    field: Field[R],
     job: Job,
-) -> list[Scalar]:
+) -> list[R]:
     if graph.n > MOST_STATES:
         raise LimitError(
             f"the model has {graph.n:,} states, and the limit for enumeration is "
             f"{MOST_STATES:,}; {_ADVICE}"
         )
-    bits = forest_bits(graph, [1] * len(rates))
-    # A forest has a few relatives with cycles, and a long run of forced choices ends in it.
-    relatives = 1 + len(rates) / graph.n + graph.n / (4 + bits)
-    _admit(bits + math.log2(relatives), field.cost, job)
+    bits = forest_bits(graph, [1] * len(rates))[1]
+    # For each forest, the search also meets a few configurations with cycles, and it passes
+    # through the states that have only one choice left.
+    visits = 1 + len(rates) / graph.n + graph.n / (4 + bits)
+    _admit(bits + math.log2(visits), field.cost, job)
     order = _towards_root(graph)
     place = np.argsort(order).astype(np.int32)
     source = place[graph.source]

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
 
 from .._ext import generic
 from .._input.columns import objects
@@ -16,38 +20,70 @@ from .._quantities.protocol import Axes, States
 from .._support.reduce import balanced
 from .._support.runtime import Job
 
-Scalar = Any  # a Python number of some field
-Vector = Any  # an object array of them
+Scalar = Any  # a result whose type depends on the precision that was asked for
+R = TypeVar("R", bound="Ring")
 
 
-class Field(NamedTuple):
-    """An arithmetic. `cost` is about the nanoseconds of one multiply-add, and `product`
-    may multiply flat matrices: (a, b, rows, inner, columns)."""
+class Ring(Protocol):
+    """A number that can be added and multiplied."""
 
-    zero: Scalar
-    one: Scalar
+    def __add__(self: R, other: R, /) -> R: ...
+    def __mul__(self: R, other: R, /) -> R: ...
+
+
+@dataclass(frozen=True)
+class Field(Generic[R]):
+    """An arithmetic. Only elimination divides, so a ring will do for the other routes.
+
+    Attributes:
+        cost: About the nanoseconds of one multiply-add.
+        product: A quicker product of two flat matrices, called as (a, b, rows, inner, columns).
+    """
+
+    zero: R
+    one: R
     cost: float
-    product: Callable[[list[Any], list[Any], int, int, int], list[Any]] | None = None
+    product: Callable[[list[R], list[R], int, int, int], list[R]] | None = None
 
 
-class ObjectSystem:
-    """A System whose vectors are object arrays. In `steps`, None may stand for zero."""
+def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Vector, Any], Vector]:
+    def apply(self: Vector, other: Any) -> Vector:
+        others = other.tolist() if isinstance(other, np.ndarray) else repeat(other)
+        return objects([operation(a, b) for a, b in zip(self.tolist(), others)]).view(Vector)
+
+    return apply
+
+
+class Vector(np.ndarray[Any, np.dtype[np.object_]]):
+    """An object array whose arithmetic loops in Python, since NumPy's loops ignore Ctrl-C."""
+
+    __add__ = _elementwise(operator.add)  # type: ignore[assignment]
+    __sub__ = _elementwise(operator.sub)  # type: ignore[assignment]
+    __mul__ = _elementwise(operator.mul)  # type: ignore[assignment]
+    __truediv__ = _elementwise(operator.truediv)  # type: ignore[assignment]
+
+
+class ObjectSystem(Generic[R]):
+    """A System whose vectors are object arrays, and whose row scales are all 1.
+
+    In `steps`, and in all lists inside, None is a zero that costs no arithmetic.
+    """
 
     def __init__(
         self,
         graph: Graph,
-        rates: list[Scalar],
-        steps: Sequence[list[Scalar]],
-        field: Field,
+        rates: Sequence[R],
+        steps: Sequence[Sequence[R | None]],
+        field: Field[R],
         job: Job,
         roots: States | None = None,
     ) -> None:
         self._graph, self._steps, self._field, self._job = graph, steps, field, job
         self._roots: list[int] = [recurrent_state(graph)] if roots is None else roots.tolist()
-        self._moments: dict[Axes, list[Scalar]] = {(): rates}
+        self._moments: dict[Axes, list[R | None]] = {(): list(rates)}
         self._factors = generic.Factors(
             graph.derived(analyse),
-            rates,
+            self._moments[()],
             graph.source,
             graph.target,
             self._roots,
@@ -56,7 +92,7 @@ class ObjectSystem:
             field.cost,
             job.advance,
         )
-        self.row_scale = objects([field.one] * graph.n)
+        self.row_scale = self._vector([field.one] * graph.n)
 
     @cached_property
     def weights(self) -> Vector:
@@ -64,16 +100,16 @@ class ObjectSystem:
         feed = self._with_roots(self._sum_over_jumps((), start, True), self._field.one)
         return self._vector(self._factors.solve(feed, True))
 
-    def _with_roots(self, items: list[Scalar], value: Scalar) -> list[Scalar]:
+    def _with_roots(self, items: list[R | None], value: R | None) -> list[R | None]:
         for root in self._roots:
             items[root] = value
         return items
 
-    def _vector(self, items: list[Scalar]) -> Vector:
+    def _vector(self, items: Iterable[R | None]) -> Vector:
         zero = self._field.zero
-        return objects([zero if item is None else item for item in items])
+        return objects([zero if item is None else item for item in items]).view(Vector)
 
-    def _moment(self, axes: Axes) -> list[Scalar]:
+    def _moment(self, axes: Axes) -> list[R | None]:
         if axes not in self._moments:
             self._moments[axes] = [
                 None if a is None or b is None else a * b
@@ -82,8 +118,8 @@ class ObjectSystem:
         return self._moments[axes]
 
     def _sum_over_jumps(
-        self, axes: Axes, vector: list[Scalar] | None, backwards: bool
-    ) -> list[Scalar]:
+        self, axes: Axes, vector: list[R | None] | None, backwards: bool
+    ) -> list[R | None]:
         graph = self._graph
         ends = (graph.target, graph.source) if backwards else (graph.source, graph.target)
         return generic.apply_moment(
@@ -102,10 +138,10 @@ class ObjectSystem:
         return self._vector(self._moment(axes))
 
     def at_source(self, vector: Vector) -> Vector:
-        return vector[self._graph.source]
+        return vector.take(self._graph.source).view(Vector)
 
     def at_target(self, vector: Vector) -> Vector:
-        return vector[self._graph.target]
+        return vector.take(self._graph.target).view(Vector)
 
     def apply_moment(
         self, axes: Axes, vector: Vector | None = None, backwards: bool = False
@@ -118,20 +154,20 @@ class ObjectSystem:
         sides = (self._with_roots(vector.tolist(), None) for vector in vectors)
         return [self._vector(self._factors.solve(side, transposed)) for side in sides]
 
-    def dot(self, a: Vector, b: Vector) -> Scalar:
+    def dot(self, a: Vector, b: Vector) -> R:
         return self._total(a.tolist(), b.tolist())
 
-    def _total(self, a: list[Scalar], b: list[Scalar]) -> Scalar:
+    def _total(self, a: list[R | None], b: list[R | None]) -> R:
         total = self._field.zero
         for x, y in zip(a, b):
             if x is not None and y is not None:
                 total = total + x * y
         return total
 
-    def determinant(self) -> Scalar:
+    def determinant(self) -> R:
         return balanced(operator.mul, self._factors.pivots)
 
-    def traces(self) -> tuple[Scalar, list[Scalar]]:
+    def traces(self) -> tuple[R, list[R]]:
         diagonal, back = self._factors.selected_inverse()
         trace_gq = [self._total(back, self._moment((m,))) for m in range(len(self._steps))]
         return self._total(diagonal, self.row_scale.tolist()), trace_gq

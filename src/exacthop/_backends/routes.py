@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -11,19 +11,20 @@ from .._network.network import Network
 from .._plan.chain import Chain, find_chain
 from .._plan.plan import analyse
 from .._quantities.coefficients import to_transport
-from .._quantities.protocol import Quantity, flatten
+from .._quantities.protocol import Quantity, T, flatten
 from .._support.runtime import Job
-from .chains import Trace, chain_coefficients, chain_trace
+from .chains import chain_coefficients, chain_trace
 from .fast_kernels import fast_kernels
-from .objects import Field, ObjectSystem, Scalar
+from .objects import Field, ObjectSystem, R
 
 Method = Literal["auto", "enumerate", "eliminate"]
-Lift = Callable[[Column], list[Scalar]]  # takes numbers into a Field
+Lift = Callable[[Column], list[R]]  # takes numbers into a Field
 
 
 class Route:
     """The way from a network to a quantity, which may be taken in many fields.
 
+    `method` matters only to quantities that follow from the characteristic polynomial.
     Values are listed as by `flatten`. A backend that learns the model's stiffness on its way, the
     longest wait times the quickest rate, leaves it in `stiffness`.
     """
@@ -31,13 +32,15 @@ class Route:
     stiffness: float | None = None
 
     def __init__(self, quantity: Quantity, network: Network, method: Method = "auto") -> None:
-        self.quantity, self.network, self.method = quantity, network, method
+        self.quantity, self.network = quantity, network
+        self._kind = fast_kernels(quantity).determinant
+        self._by_coefficients = self._kind in ("coefficients", "transport")
+        self.method: Method = method if self._by_coefficients else "auto"
 
     @cached_property
     def chain(self) -> Chain | None:
         """The network as a chain, if the product of its transfer matrices is the way."""
-        by_determinant = fast_kernels(self.quantity).determinant in ("coefficients", "transport")
-        if self.method == "enumerate" or not by_determinant:
+        if self.method == "enumerate" or not self._by_coefficients:
             return None
         return find_chain(self.network)
 
@@ -59,7 +62,7 @@ class Route:
         held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * cost.solves
         return operations + (jumps + graph.n) * cost.sweeps, held, plan.depth
 
-    def evaluate(self, field: Field, lift: Lift, job: Job) -> list[Scalar]:
+    def evaluate(self, field: Field[R], lift: Lift[R], job: Job) -> list[R]:
         rates = lift(self.network.rate)
         if self.chain:
             trace = chain_trace(*self.chain.sides(rates, field.zero), field, job)
@@ -71,17 +74,20 @@ class Route:
         if self.method == "enumerate":
             from .enumeration import enumerated
 
-            return enumerated(self.network, rates, steps, field, job)
+            return self.from_coefficients(enumerated(self.network, rates, steps, field, job))
         system = ObjectSystem(self.network.graph, rates, steps, field, job, self.quantity.roots)
         return flatten(self.quantity.evaluate(system))
 
-    def finish(self, values: list[Scalar], lift: Lift) -> list[Scalar]:
+    def finish(self, values: list[T], lift: Callable[[Column], list[T]]) -> list[T]:
         """The quantity's last step, on values that `evaluate` gave."""
         return self.quantity.finish(values, lift(objects(self.quantity.constants)))
 
-    def from_trace(self, trace: Trace, field: Field, lift: Lift) -> list[Scalar]:
+    def from_trace(self, trace: Sequence[R], field: Field[R], lift: Lift[R]) -> list[R]:
+        """The values for a chain, from what `chain_trace` gave."""
         assert self.chain
-        values = chain_coefficients(trace, lift(objects(self.chain.winding)), field.zero)
-        if fast_kernels(self.quantity).determinant == "transport":
-            return to_transport(self.network.dimension, values)
-        return values
+        winding = lift(objects(self.chain.winding))
+        return self.from_coefficients(chain_coefficients(trace, winding, field.zero))
+
+    def from_coefficients(self, values: list[R]) -> list[R]:
+        """The quantity's values from those of Characteristic, where they follow from them."""
+        return to_transport(self.network.dimension, values) if self._kind == "transport" else values

@@ -1,10 +1,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-def drift(
+def transport(
     n: int,
     source: NDArray[np.int32],
     target: NDArray[np.int32],
+    root: int,
     rates: list[int],
     steps: list[list[int]],
 ) -> list[tuple[int, int]]: ...

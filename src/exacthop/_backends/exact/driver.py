@@ -3,105 +3,135 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from flint import fmpq, fmpz
 
-from ..._errors import LimitError
 from ..._ext import tiny
 from ..._input.columns import to_rationals
+from ..._network.classes import recurrent_state
 from ..._network.network import Network
 from ..._plan.chain import Chain
-from ..._quantities.coefficients import Complement, to_transport
-from ..._quantities.protocol import Entry, Quantity, flat_entries
-from ..._support.runtime import Job, check_limits
+from ..._quantities.coefficients import Characteristic, Complement, to_transport
+from ..._quantities.protocol import Quantity
+from ..._quantities.tensors import transport_axes
+from ..._support import tuning
+from ..._support.runtime import Job
 from ..chains import chain_trace
 from ..fast_kernels import fast_kernels
 from ..objects import Field
 from ..routes import Method, Route
+from ..scaling import bit_lengths, clear_denominators, scale_rates, used_axes
 from .chinese_remainder import TOTAL_BITS
-from .integers import IntegerNetwork, bit_lengths, scale_rates, time_unit
-from .multimodular import ADVICE, ModularRun, check_length
+from .costs import admit, answer_bytes, check_length, check_states
+from .costs import product_nanoseconds as product_nanoseconds
+from .integers import IntegerNetwork, scale_steps
+from .multimodular import ModularRun
 
-# Up to these numbers of states, the work is done before the modular route would be set up.
-_TINY, _TINY_INTEGERS = 7, 14
-_MOST_CHAIN_BITS = 300_000_000
-_MOST_STATE_DIGITS = 1e11  # states times digits, which the work grows with at the least
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
 
-def product_nanoseconds(bits: float) -> float:
-    """About the time that FLINT takes to multiply two numbers of this length."""
-    words = bits / 64
-    return float(60 + min(0.5 * words**1.7, 25 * words * math.log2(2 + words)))
-
-
 def rationals(
-    quantity: Quantity, network: Network, job: Job, method: Method = "auto"
+    quantity: Quantity,
+    network: Network,
+    job: Job,
+    method: Method = "auto",
+    *,
+    warn_slow: bool = False,
 ) -> list[fmpq]:
-    graph, n, d = network.graph, network.graph.n, network.dimension
+    """The quantity's values, flattened and not yet finished.
+
+    Pass `warn_slow` if it is the user who asked for an exact answer, and not another backend.
+    """
+    n, few_jumps = network.graph.n, len(network.rate) < tuning.SMALL_JUMPS
     is_transport = fast_kernels(quantity).determinant == "transport"
-    if n <= _TINY_INTEGERS and is_transport and _is_short_integers(network):
-        rates, *steps = [column.tolist() for column in network.columns()]
-        return [fmpq(*entry) for entry in tiny.drift(n, graph.source, graph.target, rates, steps)]
+    is_tiny = is_transport and few_jumps and n <= tuning.ADJUGATE_STATES and method != "enumerate"
+    if is_tiny and (values := by_adjugate(network)):
+        return values
     route = Route(quantity, network, method)
-    few = n <= _TINY and quantity.effort().solves <= 8 and network.rate.dtype != object
-    if (few and len(network.rate) < 1000) or method == "enumerate":
-        return route.evaluate(Field(_ZERO, _ONE, 200), to_rationals, job)
+    if route.method == "enumerate":
+        return by_enumeration(route, job)
+    is_small = n <= tuning.SMALL_STATES and quantity.effort().solves <= tuning.SMALL_SOLVES
+    if is_small and few_jumps and network.rate.dtype != object:
+        return by_fractions(route, job)
     if route.chain:
-        return _by_product(route, route.chain, job)
-    if n > 20_000:
-        _check_size(network)
-    scaled = IntegerNetwork(network)
-    complement = Complement(d) if is_transport else None
-    run = ModularRun(complement or quantity, scaled)
+        return by_product(route, route.chain, job, warn_slow)
+    check_states(route)
+    scaled = IntegerNetwork.of(network, used_axes(quantity))
+    run = ModularRun(Complement(network.dimension) if is_transport else quantity, scaled)
     # Fractions win when the input numbers are long: residues cost the square of the length.
-    each = 250 + 10 * product_nanoseconds(run.bits / 2)
-    seconds = 1e-9 * each * route.size()[0]
-    if seconds < run.seconds + 5e-4 or (run.bits > TOTAL_BITS and n <= 64):
-        check_limits("the exact answer", ADVICE, seconds=seconds)
-        check_length(run.bits / 4)
+    each = tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(run.bits / 2)
+    operations, held, _ = route.size()
+    seconds, modular_seconds = 1e-9 * each * operations, run.seconds(job)
+    lacks_primes = run.bits > TOTAL_BITS and n <= 64
+    if lacks_primes or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:
+        check_length(run.bits / 4, TOTAL_BITS)
+        admit(route, seconds, answer_bytes(held, run.bits / 4), warn_slow)
         job.expect(seconds * 1e9)
-        return route.evaluate(Field(_ZERO, _ONE, each), to_rationals, job)
+        return by_fractions(route, job, each)
+    check_length(run.bits, TOTAL_BITS)
+    admit(route, modular_seconds, run.memory, warn_slow)
     values = run.exact(job)
-    return _in_units(to_transport(d, values) if complement else values, quantity, scaled.unit)
-
-
-def _check_size(network: Network) -> None:
-    """Refuse a vast elimination before its analysis, which would take seconds by itself."""
-    n, rate = network.graph.n, network.rate
-    sample = to_rationals(rate[:: 1 + len(rate) // 1000])
-    each = math.log2(len(rate) / n) + sum(x.height_bits() for x in sample) / len(sample)
-    digits = 3 * n * each * math.log10(2)
-    if n * digits > _MOST_STATE_DIGITS:
-        raise LimitError(
-            f"the exact answer would have about {digits:,.0f} digits, and for {n:,} states the "
-            f"limit is {_MOST_STATE_DIGITS / n:,.0f}; {ADVICE}"
-        )
-
-
-def _is_short_integers(network: Network) -> bool:
-    return len(network.rate) < 1000 and all(x.dtype == np.int64 for x in network.columns())
-
-
-def _in_units(values: list[fmpq], quantity: Quantity, unit: Callable[[Entry], fmpq]) -> list[fmpq]:
-    entries = flat_entries(quantity)
-    units = {entry: unit(entry) for entry in set(entries)}
-    return [x if units[entry] == 1 else x * units[entry] for x, entry in zip(values, entries)]
-
-
-def _by_product(route: Route, chain: Chain, job: Job) -> list[fmpq]:
-    scaled = scale_rates(route.network)
-    bits = float(bit_lengths(scaled.rate).sum()) / 2 + chain.period
-    check_length(bits * 3, _MOST_CHAIN_BITS)
-    right, left = chain.sides(scaled.rate.tolist(), 0)
-    row_scale = (
-        None if scaled.row_scale is None else scaled.row_scale[np.argsort(chain.place)].tolist()
+    return scaled.true_values(
+        quantity, to_transport(network.dimension, values) if is_transport else values
     )
-    run = max(1, int(1000 * chain.period / bits))
-    job.expect(12 * 100 * chain.period + 400 * product_nanoseconds(bits / 2))
-    field = Field(fmpz(0), fmpz(1), 100 + product_nanoseconds(bits / chain.period))
-    trace = chain_trace(right, left, field, job, row_scale=row_scale, run=run)
+
+
+def by_fractions(route: Route, job: Job, cost: float = tuning.FRACTION_NS) -> list[fmpq]:
+    return route.evaluate(Field(_ZERO, _ONE, cost), to_rationals, job)
+
+
+def by_adjugate(network: Network) -> list[fmpq] | None:
+    """V and D from the kernel for a few states. None if some number is too long for a word."""
+    graph, d = network.graph, network.dimension
+    rates, speed = clear_denominators(network.rate)
+    scaled = [scale_steps(network, m) for m in range(d)]
+    if rates.dtype == object or any(steps.dtype == object for steps, _ in scaled):
+        return None
+    numbers = rates.tolist(), [steps.tolist() for steps, _ in scaled]
+    found = tiny.transport(graph.n, graph.source, graph.target, recurrent_state(graph), *numbers)
+    return [
+        math.prod([scaled[m][1] for m in axes], start=fmpq(*fraction) * speed)
+        for fraction, axes in zip(found, transport_axes(d))
+    ]
+
+
+def by_enumeration(route: Route, job: Job) -> list[fmpq]:
+    """The sums are in Python's integers, which add several times faster than fractions."""
+    from ..enumeration import enumerated
+
+    network, characteristic = route.network, Characteristic(route.network.dimension)
+    scaled = IntegerNetwork.of(network, range(network.dimension))
+    rates, row_scale, _ = scaled.rates
+    words = network.graph.n * float(bit_lengths(rates).max(initial=0)) / 60
+    values = enumerated(
+        network,
+        list(map(int, rates.tolist())),
+        [[int(x) or None for x in steps.tolist()] for steps in scaled.steps],
+        Field(0, 1, tuning.INTEGER_NS + tuning.WORD_NS * words**tuning.KARATSUBA_EXPONENT),
+        job,
+        None if row_scale is None else list(map(int, row_scale.tolist())),
+    )
+    return route.from_coefficients(scaled.true_values(characteristic, list(map(fmpq, values))))
+
+
+def by_product(route: Route, chain: Chain, job: Job, warn_slow: bool = False) -> list[fmpq]:
+    """For a chain, from the product of its transfer matrices in integers."""
+    network = route.network
+    rates = scale_rates(network.graph, network.rate)
+    bits = float(bit_lengths(rates.rate).sum()) / 2 + chain.period
+    check_length(bits * 3, tuning.MOST_CHAIN_BITS)
+    work = tuning.CHAIN_SITE_NS * chain.period
+    work += tuning.CHAIN_PRODUCTS * product_nanoseconds(bits / 2)
+    admit(route, 1e-9 * work, 0, warn_slow)
+    job.expect(work)
+    right, left = chain.sides(rates.rate.tolist(), 0)
+    by_site = None if rates.row_scale is None else rates.row_scale[np.argsort(chain.place)].tolist()
+    site_bits = bits / chain.period
+    field = Field(fmpz(0), fmpz(1), tuning.CHAIN_SITE_NS / 12 + product_nanoseconds(site_bits))
+    run = max(1, int(tuning.CHAIN_RUN_BITS / site_bits))
+    trace = chain_trace(right, left, field, job, row_scale=by_site, run=run)
     values = route.from_trace(list(map(fmpq, trace)), Field(_ZERO, _ONE, 0), to_rationals)
-    return _in_units(values, route.quantity, lambda entry: time_unit(scaled, entry))
+    # The chain's winding is a true length already, so only time is scaled.
+    scaled = IntegerNetwork(network.graph, rates, (), [_ONE] * network.dimension)
+    return scaled.true_values(route.quantity, values)

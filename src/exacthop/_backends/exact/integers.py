@@ -1,104 +1,62 @@
-"""A rational network scaled to integers, and proven bounds on what comes of it."""
+"""A rational network scaled to integers, and the way back to its true values."""
 
 from __future__ import annotations
 
 import math
 import operator
-from typing import Any, NamedTuple
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from flint import fmpq, fmpz
-from numpy.typing import NDArray
+from flint import fmpq
 
-from ..._input.columns import objects, to_rationals
-from ..._network.network import Network
-from ..._quantities.protocol import Entry
+from ..._input.columns import objects
+from ..._network.network import Graph, Network
+from ..._quantities.protocol import Entry, Quantity, flat_entries
 from ..._support.reduce import balanced
-
-Integers = NDArray[Any]  # of int64, or of fmpz objects
-
-
-class ScaledRates(NamedTuple):
-    """The true rate of a jump is `rate * speed / row_scale[source]`. No row_scale means all ones.
-
-    Each state is scaled apart, since one common denominator would multiply the length of
-    every row by the number of different denominators.
-    """
-
-    rate: Integers
-    row_scale: Integers | None
-    speed: fmpz
+from ..scaling import Integers, ScaledRates, clear_denominators, scale_rates
 
 
-def scale_rates(network: Network) -> ScaledRates:
-    if network.rate.dtype == np.int64:
-        return ScaledRates(network.rate, None, fmpz(1))
-    rates, source = to_rationals(network.rate), network.graph.source.tolist()
-    content = [fmpq()] * network.graph.n
-    for state, rate in zip(source, rates):
-        content[state] = content[state].gcd(rate)
-    content = [common or fmpq(1) for common in content]
-    speed = balanced(fmpz.lcm, [common.p for common in content])
-    return ScaledRates(
-        objects([(rate / content[state]).p for state, rate in zip(source, rates)]),
-        objects([speed // common.p * common.q for common in content]),
-        speed,
-    )
+class IntegerNetwork(NamedTuple):
+    """The true step of jump j along axis m is `steps[m][j] * lengths[m]`."""
+
+    graph: Graph
+    rates: ScaledRates
+    steps: Sequence[Integers]
+    lengths: Sequence[fmpq]
+
+    @classmethod
+    def of(cls, network: Network, axes: Collection[int]) -> IntegerNetwork:
+        """With the displacements along these axes, and zero along any other."""
+        still = np.zeros(len(network.rate), np.int64), fmpq(1)
+        scaled = [scale_steps(network, m) if m in axes else still for m in range(network.dimension)]
+        rates = scale_rates(network.graph, network.rate)
+        return cls(network.graph, rates, [x for x, _ in scaled], [x for _, x in scaled])
+
+    def true_values(self, quantity: Quantity, values: Sequence[fmpq]) -> list[fmpq]:
+        """The quantity's values for the true network, from those for this one."""
+        units = {entry._replace(size=None): self._unit(entry) for entry in quantity.entries()}
+        if all(unit == 1 for unit in units.values()):
+            return list(values)
+        return [value * units[entry] for value, entry in zip(values, flat_entries(quantity))]
+
+    def _unit(self, entry: Entry) -> fmpq:
+        _, row_scale, speed = self.rates
+        unit = math.prod((self.lengths[m] for m in entry.axes), start=fmpq(speed) ** -entry.time)
+        if row_scale is not None and entry.determinants:
+            row_units = [fmpq(speed, scale) for scale in row_scale.tolist()]
+            unit *= balanced(operator.mul, row_units) ** entry.determinants
+        return unit
 
 
 def scale_steps(network: Network, axis: int) -> tuple[Integers, fmpq]:
-    """Integers, and the unit of length that they count."""
-    if network.basis is None and network.steps[axis].dtype == np.int64:
-        return network.steps[axis], fmpq(1)
-    steps: list[Any] = network.cartesian(axis)
-    unit = balanced(fmpq.gcd, [fmpq(), *steps]) or fmpq(1)
-    return objects([(step / unit).p for step in steps]), unit
-
-
-def bit_lengths(values: Integers) -> NDArray[np.float64]:
-    """Upper bounds on log2 of the sizes, which are tight for small values."""
-    if values.dtype != object:
-        return np.log2(np.maximum(np.abs(values), 1))
-    return np.array([math.log2(abs(int(x)) or 1) for x in values.tolist()], dtype=np.float64)
-
-
-class IntegerNetwork:
-    """Integer rates, row_scale and steps, with the way back to the true values."""
-
-    def __init__(self, network: Network) -> None:
-        self.graph = graph = network.graph
-        self.rates = scale_rates(network)
-        scaled = [scale_steps(network, m) for m in range(network.dimension)]
-        self.steps, self._units = [steps for steps, _ in scaled], [unit for _, unit in scaled]
-        lengths = bit_lengths(self.rates.rate)
-        top = np.zeros(graph.n)
-        if lengths.size and lengths.max() > 500:
-            np.maximum.at(top, graph.source, lengths)
-        with np.errstate(under="ignore"):
-            totals = np.bincount(graph.source, np.exp2(lengths - top[graph.source]), graph.n)
-        self.product_bits = float((top + np.log2(np.maximum(totals, 1))).sum())
-        row_scale = self.rates.row_scale
-        self._row_scale_bits = math.log2(graph.n) + (
-            0 if row_scale is None else bit_lengths(row_scale).max()
-        )
-        self._reach_bits = [math.log2(graph.n) + bit_lengths(x).max(initial=0) for x in self.steps]
-
-    def bits(self, entry: Entry) -> int:
-        """A bound on the bit length of the integer 2 * entry * c1^c1_power, for the scaled network."""
-        bits: float = entry.term_bits + sum(self._reach_bits[m] for m in entry.axes)
-        bits += (entry.c1_power + entry.determinants) * self.product_bits
-        bits += (entry.c1_power + entry.time) * self._row_scale_bits
-        return int(bits * (1 + 1e-6)) + 4  # the margin covers the rounding of the logarithms
-
-    def unit(self, entry: Entry) -> fmpq:
-        """The true value over the value for the scaled network."""
-        length = math.prod((self._units[m] for m in entry.axes), start=fmpq(1))
-        return length * time_unit(self.rates, entry)
-
-
-def time_unit(rates: ScaledRates, entry: Entry) -> fmpq:
-    unit = fmpq(rates.speed) ** -entry.time
-    if rates.row_scale is not None and entry.determinants:
-        waits = [fmpq(rates.speed, tick) for tick in rates.row_scale.tolist()]
-        unit *= balanced(operator.mul, waits) ** entry.determinants
-    return unit
+    """The displacements along an axis as integers, and the unit of length that they count."""
+    if network.basis is None:
+        return clear_denominators(network.steps[axis])
+    cells = list(map(clear_denominators, network.steps))
+    edges = [unit * edge for (_, unit), edge in zip(cells, network.basis[:, axis])]
+    weights, length = clear_denominators(objects(edges))
+    terms = [(int(x), steps) for x, (steps, _) in zip(weights.tolist(), cells) if x]
+    longest = sum(abs(weight) * int(np.abs(steps).max(initial=1)) for weight, steps in terms)
+    zeros = np.zeros(len(network.rate), np.int64 if longest < 2**62 else object)
+    return sum((steps.astype(zeros.dtype) * weight for weight, steps in terms), zeros), length

@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from ..._network.classes import recurrent_state
 from ..._plan.plan import analyse
-from ..._quantities.protocol import Axes, States
+from ..._quantities.protocol import Axes, Quantity, States
 from ..._support.runtime import Job
+from ..scaling import Integers
 from ..simd import kernel
-from .integers import IntegerNetwork, Integers
+from .integers import IntegerNetwork
 
 if TYPE_CHECKING:
     from ..._ext.modular import Moduli
@@ -22,7 +23,10 @@ Reals = NDArray[np.float64]
 
 
 class Digits(NamedTuple):
-    """Integers in the form that Moduli.residues takes."""
+    """Integers as signed digits to the base 2^16, with where each integer starts.
+
+    Without `starts`, each is one whole double.
+    """
 
     digits: Reals
     starts: NDArray[np.int64] | None
@@ -85,7 +89,7 @@ class Residues:
 
 
 class ModularNetwork:
-    """What all the groups of primes share."""
+    """An integer network as the kernel reads it, shared by all the groups of primes."""
 
     def __init__(self, scaled: IntegerNetwork, roots: States | None = None) -> None:
         graph, row_scale = scaled.graph, scaled.rates.row_scale
@@ -102,7 +106,7 @@ class ModularNetwork:
         self._short: dict[Axes, Reals | None] = {}
         self.sums: dict[Axes, Reals] = {}  # of each short moment, over the jumps out of a position
 
-    def room(self, blocks: int) -> int:
+    def workspace(self, blocks: int) -> int:
         """The doubles that a System needs for its factors."""
         return int(self.kernel.room_for(self.layout, blocks))
 
@@ -125,17 +129,17 @@ class ModularNetwork:
 
 
 class ModularSystem:
-    """See System. The number of primes is a multiple of the kernel's width.
+    """A System with a prime in each lane. Their number is a multiple of the kernel's width.
 
-    With `numbers`, the residues of the rates, the row_scale and each axis's steps, the lanes may
-    stand for different networks on one graph.
+    `numbers` may give the residues of the rates, the row scales and the steps along each axis.
+    They replace those of `network`, so that each lane can have other numbers on the same graph.
     """
 
     def __init__(
         self,
         network: ModularNetwork,
         primes: NDArray[np.int64],
-        room: Reals,
+        workspace: Reals,
         job: Job,
         numbers: Sequence[Reals] = (),
     ) -> None:
@@ -148,18 +152,18 @@ class ModularSystem:
             moduli,
             self._weights(()),
             network.roots,
-            room,
+            workspace,
             lambda _: job.advance(),
         )
-        self.weights = Residues(moduli, self._factors.weights, network.plan.place)
-        if numbers:
-            self.row_scale = Residues(
-                moduli, numbers[1].take(network.plan.order, axis=1), network.plan.place
-            )
-        else:
-            self.row_scale = Residues(
-                moduli, moduli.residues(*network.row_scale), network.plan.place
-            )
+        self.weights = self._by_state(self._factors.weights)
+        self.row_scale = self._by_state(
+            numbers[1].take(network.plan.order, axis=1)
+            if numbers
+            else moduli.residues(*network.row_scale)
+        )
+
+    def _by_state(self, array: Reals) -> Residues:
+        return Residues(self._moduli, array, self._network.plan.place)
 
     def _step(self, axis: int) -> Reals:
         if axis not in self._steps:
@@ -177,6 +181,7 @@ class ModularSystem:
         return self._moments[axes]
 
     def _weights(self, axes: Axes) -> Reals:
+        """The moment as the kernel takes it: plain integers where it can, and else residues."""
         short = self._network.short_moment(axes) if self._shared else None
         return self._moment(axes) if short is None else short
 
@@ -186,29 +191,21 @@ class ModularSystem:
         self._job.advance()
         weights = self._weights(axes)
         if weights.ndim == 1 and vector is None and not backwards:
-            return Residues(
-                self._moduli,
-                self._moduli.residues(self._network.sums[axes], None),
-                self._network.plan.place,
-            )
+            return self._by_state(self._moduli.residues(self._network.sums[axes], None))
         array = None if vector is None else vector.array
-        return Residues(
-            self._moduli,
-            self._factors.apply_moment(weights, array, backwards),
-            self._network.plan.place,
-        )
+        return self._by_state(self._factors.apply_moment(weights, array, backwards))
 
     def solve(self, vectors: Sequence[Residues], transposed: bool = False) -> list[Residues]:
         solutions = self._factors.solve([x.array for x in vectors], transposed) if vectors else []
-        return [Residues(self._moduli, x, self._network.plan.place) for x in solutions]
+        return list(map(self._by_state, solutions))
 
     def dot(self, a: Residues, b: Residues) -> Residues:
         return Residues(self._moduli, self._moduli.dot(a.array, b.array))
 
     def indicator(self, states: States) -> Residues:
-        ones, place = np.zeros(self._network.plan.n), self._network.plan.place
-        ones[place[states]] = 1
-        return Residues(self._moduli, self._moduli.residues(ones, None), place)
+        ones = np.zeros(self._network.plan.n)
+        ones[self._network.plan.place[states]] = 1
+        return self._by_state(self._moduli.residues(ones, None))
 
     def steps(self, axis: int) -> Residues:
         return Residues(self._moduli, self._step(axis))
@@ -232,13 +229,20 @@ class ModularSystem:
         diagonal, back = self._factors.selected_inverse()
         steps = [self._moment((m,)) for m in range(len(self._network.steps))]
         pairs = [(diagonal, self.row_scale.array), *((back, step) for step in steps)]
-        trace_g, *winding = (Residues(self._moduli, self._moduli.dot(*pair)) for pair in pairs)
-        return trace_g, winding
+        trace_g, *trace_gq = (Residues(self._moduli, self._moduli.dot(*pair)) for pair in pairs)
+        return trace_g, trace_gq
 
+    def numerators(self, quantity: Quantity) -> NDArray[np.int32]:
+        """A row for each lane, with c1 and then each 2 * entry * c1^c1_power of the quantity.
 
-def gather(items: list[Residues]) -> NDArray[np.int64]:
-    """A table with a row for each prime and a column for each scalar."""
-    table = np.concatenate(
-        [x.array if x.place is None else x.array.take(x.place, axis=1) for x in items], axis=1
-    )
-    return table.transpose(0, 2, 1).reshape(-1, table.shape[1]).astype(np.int64)
+        In a lane whose prime divides a pivot, c1 is zero and the rest has no meaning.
+        """
+        c1, entries = (
+            self.determinant() * self.dot(self.weights, self.row_scale),
+            quantity.entries(),
+        )
+        factors = {p: (c1**p if p else c1 / c1) * 2 for p in {x.c1_power for x in entries}}
+        values = (x * factors[entry.c1_power] for x, entry in zip(quantity.evaluate(self), entries))
+        arrays = [x.array if x.place is None else x.array[:, x.place] for x in (c1, *values)]
+        table = np.concatenate(arrays, axis=1).transpose(0, 2, 1)
+        return table.astype(np.int32, order="C").reshape(-1, table.shape[2])

@@ -4,109 +4,126 @@ from __future__ import annotations
 
 import math
 import threading
+from collections.abc import Iterator
 
 import numpy as np
 from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
 from ..._errors import LimitError
-from ..._quantities.protocol import Quantity, flat_entries
+from ..._quantities.protocol import Quantity, States, flat_entries
+from ..._support import tuning
 from ..._support.runtime import Job, check_limits, memory_limit
-from .chinese_remainder import TOTAL_BITS, primes, reconstruct
+from ..scaling import BitBound
+from .chinese_remainder import PRIME_BITS, Words, primes, reconstruct
+from .costs import ADVICE, answer_bytes, product_nanoseconds
 from .integers import IntegerNetwork
-from .modular_system import ModularNetwork, ModularSystem, Reals, gather
+from .modular_system import ModularNetwork, ModularSystem, Reals
 
-Words = NDArray[np.int64]
-
-ADVICE = "use precision='double', or a number of digits"
+Table = NDArray[np.int32]  # residues, with a row for each prime
 
 
 class ModularRun:
-    """One quantity of one network, modulo as many primes as are asked for."""
+    """One quantity of one integer network, modulo as many primes as its bound asks for.
 
-    def __init__(self, quantity: Quantity, scaled: IntegerNetwork) -> None:
-        self.quantity = quantity
-        self.entries = flat_entries(quantity)
-        self.network = network = ModularNetwork(scaled, quantity.roots)
-        self.bits = max(map(scaled.bits, set(self.entries))) + 1
-        plan, cost = network.plan, quantity.effort()
-        self._sweeps = min(cost.sweeps, 4 * cost.solves)
-        digits = len(network.rate.digits) + len(network.row_scale.digits)
+    Attributes:
+        bits: The bound on the length of the integers that it finds.
+        memory: About the bytes that the residues and the answer take.
+    """
+
+    def __init__(
+        self, quantity: Quantity, scaled: IntegerNetwork, roots: States | None = None
+    ) -> None:
+        self.quantity, entries = quantity, quantity.entries()
+        self.network = network = ModularNetwork(scaled, quantity.roots if roots is None else roots)
+        bound = BitBound(scaled.graph, scaled.rates, scaled.steps)
+        self.bits = bound.bits(entries, len(network.roots))
+        plan, effort = network.plan, quantity.effort()
+        self._live_moments = min(effort.sweeps, 4 * effort.solves)
+        solve = tuning.BLOCK_ENTRY_NS * plan.entries + tuning.BLOCK_STATE_NS * plan.n
         self._block_seconds = 1e-9 * (
-            0.35 * plan.work * cost.factorisations
-            + 200 * plan.n
-            + (3 + cost.solves) * (2 * plan.entries + 20 * plan.n)
-            + (1 + cost.sweeps) * 2 * (network.jumps + plan.n)
-            + digits
+            tuning.BLOCK_MULTIPLY_NS * plan.work * effort.factorisations
+            + tuning.BLOCK_PIVOT_NS * plan.n
+            + (3 + effort.solves) * solve  # moving the fronts about costs some three solves
+            + (1 + effort.sweeps) * tuning.BLOCK_ENTRY_NS * (network.jumps + plan.n)
+            + len(network.rate.digits)
+            + len(network.row_scale.digits)
         )
-        self.seconds = (self._block_seconds + 2e-5) * (1 + self.bits / (24 * network.kernel.WIDTH))
+        self._count = sum(1 if entry.size is None else entry.size for entry in entries)
+        residues = self.bits / PRIME_BITS
+        gcd = tuning.GCD_PRODUCTS * any(entry.c1_power for entry in entries)
+        self._value_seconds = 1e-9 * (
+            tuning.RESIDUE_NS * residues
+            + tuning.REMAINDER_PRODUCTS * product_nanoseconds(self.bits / 2)
+            + gcd * product_nanoseconds(self.bits)
+        )
+        self.memory = 8 * residues * self._count + answer_bytes(self._count, self.bits)
 
-    def residues(self, moduli: Words, job: Job) -> tuple[Words, Words]:
-        """The primes that divide no pivot, and modulo each of them c1 and then the integers
-        2 * entry * c1^c1_power, all for the scaled network."""
+    def seconds(self, job: Job) -> float:
+        """About how long `exact` takes. Only the eliminations are shared among threads."""
+        blocks = 1 + self.bits / (PRIME_BITS * self.network.kernel.WIDTH)
+        shared = blocks * self._block_seconds
+        serial = 1e-9 * tuning.BLOCK_NS * blocks + self._count * self._value_seconds
+        return float(shared / job.threads(shared) + serial)
+
+    def residues(self, moduli: Words, job: Job) -> tuple[Words, Table]:
+        """Those of the primes that divide no pivot, and `ModularSystem.numerators` for each."""
         network, width = self.network, self.network.kernel.WIDTH
         blocks = len(moduli) // width
         threads = job.threads(blocks * self._block_seconds)
-        # A group outlasts the Python around it, but should stay in the cache.
-        group = min(2.5e-3 / self._block_seconds, 1e6 / network.room(1), blocks / threads)
+        fitting = tuning.GROUP_DOUBLES / network.workspace(1)
+        group = min(tuning.GROUP_SECONDS / self._block_seconds, fitting, blocks / threads)
         size = width * max(1, math.ceil(group))
-        memory = 16 * network.room(size // width) + 8 * size * network.jumps * self._sweeps
+        doubles = network.workspace(size // width)
+        memory = 16 * doubles + 8 * size * (network.jumps * self._live_moments + 4 * self._count)
         check_limits("the exact elimination", ADVICE, memory=memory)
-        c1_power = {entry.c1_power for entry in self.entries}
-        rooms: dict[int, Reals] = {}
+        workspaces: dict[int, Reals] = {}
+        table = np.empty((blocks * width, 1 + self._count), np.int32)
 
-        def run(start: int) -> Words:
-            if threading.get_ident() not in rooms:
-                rooms[threading.get_ident()] = np.empty(network.room(size // width))
+        def run(start: int) -> None:
+            if (thread := threading.get_ident()) not in workspaces:
+                workspaces[thread] = np.empty(doubles)
             part = moduli[start : start + size]
-            system = ModularSystem(network, part, rooms[threading.get_ident()], job)
-            c1 = system.determinant() * system.dot(system.weights, system.row_scale)
-            factors = {p: (c1**p if p else c1 / c1) * 2 for p in c1_power}
-            values = zip(self.quantity.evaluate(system), self.quantity.entries())
+            system = ModularSystem(network, part, workspaces[thread], job)
+            table[start : start + size] = system.numerators(self.quantity)
             job.advance(len(part) / width * self._block_seconds * 1e9)
-            return gather([c1, *(x * factors[e.c1_power] for x, e in values)])
 
-        job.expect(blocks * self._block_seconds * 1e9)
-        threads = max(1, min(threads, memory_limit() // memory))
-        table = np.concatenate(job.map(run, range(0, blocks * width, size), threads))
+        job.map(run, range(0, len(table), size), max(1, min(threads, memory_limit() // memory)))
         good = table[:, 0] != 0
-        return moduli[: len(good)][good], table[good]
+        return moduli[good], table[good]
 
-    def exact(self, job: Job) -> list[fmpq]:
-        """The entries, for the scaled network."""
-        check_length(self.bits)
-        memory = self.bits / 24 * 100 * len(self.entries)
-        check_limits("the exact answer", ADVICE, seconds=self.seconds, memory=memory)
-        moduli, table = np.zeros(0, np.int64), np.zeros((0, 1 + len(self.entries)), np.int64)
-        used = 0
+    def numerators(self, job: Job) -> Iterator[fmpz]:
+        """c1, and then 2 * entry * c1^c1_power for each value."""
+        moduli, tables = np.zeros(0, np.int64), []
+        used, width = 0, self.network.kernel.WIDTH
         while (missing := self.bits + 1 - np.log2(moduli).sum()) > 0:
-            more = primes(used + int(missing / 20) + 16)[used:]
-            needed = int(np.searchsorted(np.log2(more).cumsum(), missing * 1.001 + 24)) + 1
-            more = more[: needed + -needed % 4]
-            if len(more) < 4:
+            more = primes(used + int(missing / 20) + 3 * width)[used:]  # each has over 20 bits
+            # Take a few to spare, since any prime may turn out to divide a pivot.
+            needed = int(np.searchsorted(np.log2(more).cumsum(), missing * 1.001 + PRIME_BITS)) + 1
+            more = more[: min(needed + width - 1, len(more)) // width * width]
+            if not len(more):
                 raise LimitError(f"too many primes divide a pivot of this model; {ADVICE}")
             used += len(more)
-            good, rows = self.residues(more, job)
-            moduli, table = np.concatenate([moduli, good]), np.concatenate([table, rows])
-        c1, *integers = reconstruct(moduli, table, job)
-        values = []
-        for integer, entry in zip(integers, self.entries):
-            values.append(_divide(integer, c1, entry.c1_power) / 2)
-            job.advance()
+            rebuilding = 0 if tables else self._count * self._value_seconds
+            job.expect(1e9 * (len(more) / width * self._block_seconds + rebuilding))
+            good, table = self.residues(more, job)
+            moduli = np.concatenate([moduli, good])
+            tables.append(table)
+        return reconstruct(moduli, np.concatenate(tables), job)
+
+    def exact(self, job: Job) -> list[fmpq]:
+        """The quantity's values for the integer network."""
+        numerators = self.numerators(job)
+        c1, values = next(numerators), []
+        for numerator, entry in zip(numerators, flat_entries(self.quantity)):
+            values.append(_divide(numerator, c1, entry.c1_power) / 2)
+            job.advance(1e9 * self._value_seconds)
         return values
-
-
-def check_length(bits: float, most: float = TOTAL_BITS) -> None:
-    if bits > most:
-        raise LimitError(
-            f"the exact answer could have {bits * 0.30103:,.0f} digits, and the limit is "
-            f"{most * 0.30103:,.0f}; {ADVICE}"
-        )
 
 
 def _divide(integer: fmpz, base: fmpz, power: int) -> fmpq:
     """integer / base^power. A few short gcds are quicker than one long one."""
-    if power > 3:
+    if power > 4:
         return fmpq(integer, base**power)
     value = fmpq(integer)
     for _ in range(power):

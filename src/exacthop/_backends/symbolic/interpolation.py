@@ -8,36 +8,31 @@ so the result is proven.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from ..._errors import LimitError
 from ..._ext import newton
 from ..._formulas.sizes import Polynomial, monomials
 from ..._input.columns import objects
 from ..._plan.plan import analyse
-from ..._quantities.coefficients import Characteristic
 from ..._quantities.protocol import Entry, Quantity, flat_entries
+from ..._support import tuning
 from ..._support.runtime import Job
-from ..exact.chinese_remainder import primes, reconstruct
-from ..exact.driver import rationals
+from ..exact.chinese_remainder import PRIME_BITS, Words, primes, reconstruct
 from ..exact.integers import IntegerNetwork
-from ..exact.modular_system import ModularNetwork, ModularSystem, Reals, gather
+from ..exact.modular_system import ModularNetwork, ModularSystem, Reals
+from ..exact.multimodular import ModularRun, Table
+from ..scaling import C1, ScaledRates
 from .polynomials import ADVICE, PolynomialNetwork
 
-Words = NDArray[np.int64]
-
-C1 = Entry((), 1, 0, 0, determinants=1)
 _MOST_DEGREE = 1_000_000  # the points along an axis must differ modulo every prime
 
 
 class Interpolation:
-    """Finds c1, and entry * c1^c1_power for each entry of a quantity."""
+    """Finds c1, and then 2 * entry * c1^c1_power for each value of a quantity."""
 
     def __init__(self, quantity: Quantity, scaled: PolynomialNetwork) -> None:
         self.quantity, self.scaled = quantity, scaled
@@ -49,38 +44,41 @@ class Interpolation:
         self.strides = [0] * count
         for index, exponent in (item for x in self.monomials for item in x):
             self.strides[index] = math.gcd(self.strides[index], exponent)
-        # If every rate has the same total degree, one variable can be 1 and be put back after.
+        # If all rates have one total degree, and no variable is anywhere else, the results are
+        # homogeneous. One variable is then set to 1, and its exponents follow from the others.
         rate_degrees = {sum(k for _, k in x) for x in found[0]}
         uniform = len(rate_degrees) == 1 and not any(any(column) for column in found[1:])
         self._rate_degree = rate_degrees.pop() if uniform else 0
         self._hidden: int | None = None
         if self._rate_degree:
-            each = scaled.degrees(C1)[0]
+            each = scaled.degrees([C1])[0]
             self._hidden = max(range(count), key=lambda i: each[i] // (self.strides[i] or 1))
         self.axes = [i for i in range(count) if self.strides[i] and i != self._hidden]
         weights = [1 / self.strides[i] if i in self.axes else 0 for i in range(count)]
-        bounds = [scaled.degrees(entry, weights) for entry in set(self.entries)]
-        self._degrees = [max(x[i] for x, _ in bounds) // self.strides[i] for i in self.axes]
-        self._total = max(total for _, total in bounds)
-        self._bits = max(map(scaled.bits, set(self.entries))) + 1
+        each, self._total = scaled.degrees({C1, *quantity.entries()}, weights)
+        self._degrees = [each[i] // self.strides[i] for i in self.axes]
+        self._bits = scaled.bound.bits(quantity.entries(), len(scaled.roots))
 
     def estimate(self) -> tuple[float, float]:
         """About the seconds and the bytes that it takes."""
         box = sum(math.log2(degree + 1) for degree in self._degrees)
-        if box > 60 or max(self._degrees, default=0) > _MOST_DEGREE:
+        if box > 60 or max(self._degrees, default=0) > _MOST_DEGREE:  # a point's key is an int64
             return math.inf, math.inf
-        points, count = monomials(self._degrees, self._total), self._bits / 23.5 + 1
-        each = self._point_nanoseconds + len(self.entries) * (200 + sum(self._degrees) / 2)
-        seconds = 1e-3 + count * 3e-4 + 1e-9 * points * (count * each + 2000 * len(self.entries))
-        return seconds, points * (len(self.entries) * (300 + 10 * count) + 32 * len(self.axes))
+        points, values = monomials(self._degrees, self._total), len(self.entries)
+        count = self._bits / PRIME_BITS + 1
+        each = self._point_nanoseconds + values * (tuning.POINT_VALUE_NS + sum(self._degrees) / 2)
+        seconds = tuning.INTERPOLATION_SECONDS + count * tuning.PRIME_SECONDS
+        seconds += 1e-9 * points * (count * each + tuning.COEFFICIENT_NS * values)
+        return seconds, points * (values * (300 + 10 * count) + 32 * len(self.axes))
 
     @cached_property
     def _point_nanoseconds(self) -> float:
-        graph, cost = self.scaled.graph, self.quantity.effort()
+        graph, effort = self.scaled.graph, self.quantity.effort()
         plan = graph.derived(analyse)
         terms = sum(len(terms) for column in self.scaled.terms for terms in column)
-        elimination = 0.15 * plan.work * cost.factorisations + (3 + cost.solves) * plan.entries
-        return float(elimination + 150 * graph.n + 2 * cost.sweeps * len(graph.source) + 2 * terms)
+        factoring = tuning.POINT_MULTIPLY_NS * plan.work * effort.factorisations
+        passes = (3 + effort.solves) * plan.entries / 2 + effort.sweeps * len(graph.source) + terms
+        return float(factoring + tuning.POINT_STATE_NS * graph.n + tuning.POINT_ENTRY_NS * passes)
 
     def _grid(self) -> Words:
         """The exponent vectors within the bounds, in lexicographic order."""
@@ -94,9 +92,9 @@ class Interpolation:
     def polynomials(self, job: Job) -> list[Polynomial]:
         grid = self._grid()
         modulo = _Modulo(self, grid, job)
-        tables: dict[int, NDArray[np.int32]] = {}
+        tables: dict[int, Table] = {}
         used, threads = 0, job.threads(self.estimate()[0] / 4)
-        # Where zero pivots are rare, dropping their primes is cheaper than working round them.
+        # Where few points meet a zero pivot, it is cheaper to drop their prime than to mend them.
         mend = len(grid) * self.scaled.graph.n > 1e6
         while (missing := self._bits + 1 - np.log2(list(tables)).sum()) > 0:
             more = primes(used + int(missing / 20) + 2)[used:]
@@ -114,20 +112,20 @@ class Interpolation:
         ]
 
     def _rebuild(
-        self, entry: Entry, grid: Words, moduli: Words, table: Any, job: Job
+        self, entry: Entry, grid: Words, moduli: Words, table: Table, job: Job
     ) -> Polynomial:
         """One polynomial, from the residues of its coefficients with a row for each prime."""
         live = np.flatnonzero(table.any(axis=0))
         exponents = np.zeros((len(live), len(self.strides)), object)
         exponents[:, self.axes] = grid[live] * objects([self.strides[i] for i in self.axes])
         if self._hidden is not None:
-            n = self.scaled.graph.n
-            rates = entry.c1_power * (n - 1) + entry.determinants * n - entry.time
+            rows = self.scaled.graph.n - len(self.scaled.roots)  # the rates in a term of c1
+            rates = entry.c1_power * rows + entry.determinants * (rows + 1) - entry.time
             exponents[:, self._hidden] = rates * self._rate_degree - exponents.sum(axis=1)
-        whole, size = self.scaled.zero, max(1, min(50_000, 1_000_000 // len(moduli)))
+        whole, size = self.scaled.zero, tuning.REMAINDER_BATCH // max(2, len(moduli)) + 1
         for start in range(0, len(live), size):
             part = slice(start, start + size)
-            coefficients = reconstruct(moduli, table[:, live[part]].astype(np.int64), job)
+            coefficients = reconstruct(moduli, table[:, live[part]], job)
             terms = dict(zip(map(tuple, exponents[part].tolist()), coefficients))
             whole = whole + self.scaled.variables.context.from_dict(terms)
         return whole
@@ -138,10 +136,9 @@ class _Modulo:
 
     def __init__(self, plan: Interpolation, grid: Words, job: Job) -> None:
         self.plan, self.grid, self.job = plan, grid, job
-        self.network = network = plan.scaled.network
-        ones = np.ones(len(network.rate), np.int64)
-        bare = replace(network, rate=ones, steps=(ones,) * network.dimension, basis=None)
-        self.graph = ModularNetwork(IntegerNetwork(bare), plan.quantity.roots)
+        ones = np.ones(len(plan.scaled.rates), np.int64)  # each System brings its own numbers
+        bare = self._network(ScaledRates(ones), [ones] * len(plan.scaled.steps))
+        self.network = ModularNetwork(bare, plan.scaled.roots)
         self.lines = _lines(grid)
         index = {monomial: i for i, monomial in enumerate(plan.monomials)}
         self.columns = [
@@ -153,12 +150,20 @@ class _Modulo:
             for column in plan.scaled.terms
         ]
 
-    def coefficients(self, prime: int, mend: bool) -> NDArray[np.int32] | None:
-        """A row for each entry. None if the prime divides a pivot, and not `mend`."""
-        grid, job, width = self.grid, self.job, self.graph.kernel.WIDTH
+    def _network(self, rates: ScaledRates, steps: list[Words]) -> IntegerNetwork:
+        return IntegerNetwork(self.plan.scaled.graph, rates, steps, [fmpq(1)] * len(steps))
+
+    def coefficients(self, prime: int, mend: bool) -> Table | None:
+        """The coefficients modulo the prime, with a row for each polynomial.
+
+        If the prime divides a pivot at some point, the result is None, unless `mend` is set.
+        """
+        grid, job, width = self.grid, self.job, self.network.kernel.WIDTH
         count = len(self.plan.monomials)
-        size = width * max(1, int(2e5 / (self.graph.room(1) + width * count)))
-        # Far from small integers, where a rate such as 2 - p or a pivot is apt to vanish.
+        size = width * max(
+            1, int(tuning.POINT_DOUBLES / (self.network.workspace(1) + width * count))
+        )
+        # The points avoid the small integers, where a pivot or a rate such as 2 - p may vanish.
         origins = [pow(3, 101 + 17 * axis, prime) for axis in range(len(self.lines))]
         powers = self._powers(origins, prime)
         columns = [(*x[:2], (x[2] % prime).astype(float)) for x in self.columns]
@@ -195,35 +200,23 @@ class _Modulo:
             tables.append((np.array([distinct[k] for k in needed]), np.array(table, np.int64)))
         return tables
 
-    def _values(self, prime: int, numbers: list[Reals]) -> Words:
-        """The residues at each point, with a column for each entry. A zero pivot makes c1 zero."""
+    def _values(self, prime: int, numbers: list[Reals]) -> Table:
+        """`ModularSystem.numerators`, with a point in each lane."""
         blocks, _, width = numbers[0].shape
-        room = np.empty(self.graph.room(blocks))
-        system = ModularSystem(self.graph, np.full(blocks * width, prime), room, self.job, numbers)
-        c1 = system.determinant() * system.dot(system.weights, system.row_scale)
-        values = zip(self.plan.quantity.evaluate(system), self.plan.quantity.entries())
-        return gather(
-            [c1, *(x * c1**entry.c1_power if entry.c1_power else x for x, entry in values)]
-        )
+        lanes, workspace = np.full(blocks * width, prime), np.empty(self.network.workspace(blocks))
+        system = ModularSystem(self.network, lanes, workspace, self.job, numbers)
+        return system.numerators(self.plan.quantity)
 
     def _without_pivots(self, prime: int, residues: list[Words]) -> list[int]:
-        """The values at a point where the prime divides a pivot.
+        """The numerators at a point where the prime divides a pivot.
 
-        They are polynomials in the rates, row_scale and steps, so positive integers with the same
-        residues will do, and for those the exact answer always exists.
+        They are polynomials in the rates, row scales and steps, so positive integers with the
+        same residues will do. For those no pivot is zero, and other primes find them exactly.
         """
         rates, row_scale = ((column - 1) % prime + 1 for column in residues[:2])
-        network, job = self.network, self.job
-        true = objects(list(map(fmpq, rates.tolist(), row_scale[network.graph.source].tolist())))
-        network = replace(network, rate=true, steps=tuple(residues[2:]), basis=None)
-        scale = math.prod(row_scale.tolist())
-        c1 = rationals(Characteristic(0), replace(network, steps=()), job.inner())[0] * scale
-        values = zip(rationals(self.plan.quantity, network, job.inner()), self.plan.entries[1:])
-        whole = [
-            c1,
-            *(x * (c1**entry.c1_power if entry.c1_power else scale) for x, entry in values),
-        ]
-        return [int(value.p % prime) for value in whole]
+        network = self._network(ScaledRates(rates, row_scale), residues[2:])
+        run = ModularRun(self.plan.quantity, network, self.plan.scaled.roots)
+        return [int(numerator % prime) for numerator in run.numerators(self.job.inner())]
 
 
 def _lines(grid: Words) -> list[tuple[Words, Words]]:

@@ -1,20 +1,25 @@
 """The low terms of det(x row_scale - Q(theta)) in polynomials, by expansion in minors.
 
-Rows are taken in one at a time, keeping the minor for each set of columns that they could
-use. There is no division, and each product has a single rate as one factor. Every such minor
-of a generator is itself a sum over forests, so nothing swells on the way: this is the route
-for many parameters, and for narrow graphs.
+Rows are taken in one at a time, and a minor is kept for each set of columns that they could
+use (Gentleman and Johnson, ACM TOMS 2, 232, 1976). There is no division, and each product has a
+single rate as one factor. Every such minor of a generator is itself a sum over forests, so nothing
+swells on the way: this is the route for many parameters, and for narrow graphs.
 """
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
+import numpy as np
+
+from ..._ext.graph import search_tree
 from ..._formulas.sizes import Polynomial, binomial, multiply
+from ..._network.network import Graph
+from ..._support import tuning
 from ..._support.runtime import Job
 from .polynomials import PolynomialNetwork
 
@@ -26,7 +31,7 @@ X = -1
 
 
 def marker(state: int) -> int:
-    """Stands for x at one state alone."""
+    """The item of a monomial that stands for x at this state alone."""
     return -2 - state
 
 
@@ -44,18 +49,11 @@ class Minors:
         self.scaled, self.order, self.marked = scaled, order, marked
         graph = scaled.graph
         self._columns = [{state} for state in range(graph.n)]
-        neighbours: list[set[int]] = [set() for _ in range(graph.n)]
         for source, target in zip(graph.source.tolist(), graph.target.tolist()):
             self._columns[source].add(target)
-            neighbours[source].add(target)
-            neighbours[target].add(source)
-        start = _search(neighbours, 0, False)[-1]
-        orders = [
-            list(range(graph.n)),
-            *(_search(neighbours, start, deep) for deep in (False, True)),
-        ]
         self._widths, self._states = min(
-            ((self._count(x), x) for x in orders), key=lambda x: sum(x[0])
+            ((self._count(states), states) for states in _row_orders(graph)),
+            key=lambda x: sum(x[0]),
         )
         d = 0 if marked else len(scaled.steps)
         self._parts = graph.n / 2 + 1 if marked else binomial(order, d + 1)
@@ -87,16 +85,20 @@ class Minors:
         each = size.bytes / size.terms
         seconds = memory = 0.0
         for k, (state, width) in enumerate(zip(self._states, self._widths)):
+            # Terms multiply from row to row, unless there are few variables to tell them apart.
             share = (k + 1) / n
             free = size.terms**share
             terms = free if len(size.degrees) > n else max(free, size.terms * share**growth)
             entries = 1 + sum(len(rates[j]) for j in self.scaled.rows[state])
             products = width * self._parts * entries * (1 + self.order / 4)
-            seconds += 1e-9 * products * (1000 + terms * (10 + each * share))
+            seconds += (
+                1e-9 * products * (tuning.MINOR_NS + terms * (tuning.MINOR_TERM_NS + each * share))
+            )
             memory = max(memory, 2 * width * self._parts * (200 + terms * each))
         return seconds, memory
 
     def _row(self, state: int) -> dict[int, Series]:
+        """The entries of one row of the matrix, by column."""
         scaled = self.scaled
         row: dict[int, Series] = {
             state: {(marker(state) if self.marked else X,): scaled.row_scale[state]}
@@ -117,6 +119,7 @@ class Minors:
         return row
 
     def determinant(self, job: Job) -> Series:
+        """Minors are keyed by their set of columns, as a bit mask."""
         place = {state: k for k, state in enumerate(self._states)}
         job.expect(len(place))
         minors: dict[int, Series] = {0: {(): self.scaled.one}}
@@ -164,15 +167,28 @@ class _Products(dict[Monomial, list[tuple[Monomial, tuple[Polynomial, Polynomial
         return terms
 
 
-def _search(neighbours: list[set[int]], start: int, deep: bool) -> list[int]:
-    """The states of a connected graph, depth first or breadth first."""
-    order: dict[int, None] = {}
-    waiting = deque([start])
+def _row_orders(graph: Graph) -> list[list[int]]:
+    """Orders of the states of a connected graph in which few columns are open at a time.
+
+    They are the given order, and two searches from a far state that take neighbours of low degree
+    first: one breadth first (Cuthill and McKee, 1969), and one depth first, which suits trees.
+    """
+    ends = np.concatenate([[graph.source, graph.target], [graph.target, graph.source]], axis=1)
+    bonds = np.unique(ends, axis=1)
+    degree = np.bincount(bonds[0], minlength=graph.n)
+    near, far = np.ascontiguousarray(bonds[:, np.argsort(degree[bonds[1]], kind="stable")])
+
+    def breadth_first(start: int) -> list[int]:
+        return [start, *far[search_tree(graph.n, near, far, start)].tolist()]
+
+    start = breadth_first(0)[-1]
+    neighbours: list[list[int]] = [[] for _ in range(graph.n)]
+    for state, neighbour in zip(near[::-1].tolist(), far[::-1].tolist()):
+        neighbours[state].append(neighbour)
+    depth_first: dict[int, None] = {}
+    waiting = [start]
     while waiting:
-        state = waiting.pop() if deep else waiting.popleft()
-        if state not in order:
-            order[state] = None
-            waiting.extend(
-                sorted(neighbours[state], key=lambda x: len(neighbours[x]), reverse=deep)
-            )
-    return list(order)
+        if (state := waiting.pop()) not in depth_first:
+            depth_first[state] = None
+            waiting += neighbours[state]
+    return [list(range(graph.n)), breadth_first(start), list(depth_first)]

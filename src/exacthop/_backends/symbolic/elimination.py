@@ -1,0 +1,158 @@
+"""Any quantity as ratios of polynomials, by elimination in the field of rational functions.
+
+Interpolation needs a point for every monomial within the bounds on the degrees. With many
+parameters nearly all of those are absent, and this route, which meets only the terms that are
+there, takes over. Every divisor is a ratio of short sums over forests. Each is factorised when
+it is met, so denominators are products of irreducible polynomials, and trial division keeps all
+values in lowest terms with no gcd. Only sums are multiplied out.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from flint.utils.flint_exceptions import DomainError
+
+from ..._errors import ModelError
+from ..._formulas.ratio import Ratio, product, total
+from ..._formulas.sizes import Polynomial, Size, binomial, monomials
+from ..._formulas.variables import Variables
+from ..._input.expression import ONE, ZERO
+from ..._quantities.protocol import Quantity, flatten
+from ..._support import tuning
+from ..._support.runtime import Job
+from ..objects import Field, ObjectSystem, Vector
+from ..scaling import C1
+from .polynomials import NEGATIVE, PolynomialNetwork
+
+
+def _factorised(ratio: Ratio) -> Ratio:
+    """With an irreducible numerator too. The factors of a Ratio have no content to lose."""
+    parts = [replace(ratio, factors=[x for x in ratio.factors if x[1] < 0])]
+    for polynomial, exponent in (x for x in ratio.factors if x[1] > 0):
+        parts += [Ratio.of(ratio.variables, x) ** (k * exponent) for x, k in polynomial.factor()[1]]
+    return product(parts)
+
+
+def _cancelled(ratio: Ratio) -> Ratio:
+    """In lowest terms, given that the factors of its denominator are irreducible."""
+    for (top, up), (bottom, down) in itertools.product(ratio.factors, repeat=2):
+        if up > 0 > down:
+            try:
+                quotient = Ratio.of(ratio.variables, top / bottom)
+            except DomainError:
+                continue
+            split = Ratio(ratio.variables, ONE, {}, [(top, -up), (bottom, up)])
+            return _cancelled(product([ratio, split, quotient**up]))
+    return ratio
+
+
+class _Sum:
+    """A sum of ratios, which is worked out only when it is multiplied or returned.
+
+    Denominators cancel in a whole sum and seldom in a part of it, so this keeps the terms short.
+    """
+
+    def __init__(self, *terms: Ratio) -> None:
+        self.terms = terms
+
+    @cached_property
+    def ratio(self) -> Ratio:
+        self.terms = (_cancelled(total(self.terms)),)
+        return self.terms[0]
+
+    def __add__(self, other: _Sum) -> _Sum:
+        if self._is_plainly_zero() or other._is_plainly_zero():
+            return other if self._is_plainly_zero() else self
+        return _Sum(*self.terms, *other.terms)
+
+    def __sub__(self, other: _Sum) -> _Sum:
+        return self + other * -1
+
+    def __mul__(self, other: _Sum | int) -> _Sum:
+        if isinstance(other, int):
+            other = _Sum(Ratio(self.terms[0].variables, ONE * other))
+        if self._is_plainly_zero() or other._is_plainly_zero():
+            return self if self._is_plainly_zero() else other
+        return _Sum(product([self.ratio, other.ratio]))
+
+    def __truediv__(self, other: _Sum) -> _Sum:
+        if not other.ratio.scale:  # a divisor is a sum of products of rates
+            raise ModelError(NEGATIVE)
+        return self * _Sum(_factorised(other.ratio) ** -1)
+
+    def _is_plainly_zero(self) -> bool:
+        return not self.terms[0].scale
+
+
+def _terms_of_power(terms: float, power: int, variables: int) -> float:
+    """About the terms in a power of a polynomial, taken to be dense up to some total degree."""
+    degree, dimension = 0.5, max(1, variables - 1)
+    while binomial(dimension, degree) < terms:
+        degree *= 1.02
+    return binomial(dimension, degree * power)
+
+
+class _InverseSystem(ObjectSystem[_Sum]):
+    """Solves by products with G itself, whose entries are short and have one denominator.
+
+    Substitution would multiply a long right-hand side by every pivot, and divide it again.
+    """
+
+    @cached_property
+    def _columns(self) -> list[Vector]:
+        return super().solve(list(map(self.indicator, np.arange(self._graph.n)[:, None])))
+
+    def solve(self, vectors: Sequence[Vector], transposed: bool = False) -> list[Vector]:
+        lines = self._columns if transposed else np.transpose(self._columns)
+        return [self._vector(self.dot(line, vector) for line in lines) for vector in vectors]
+
+
+class Elimination:
+    """Finds a quantity's values for the rates `scaled.rates / scaled.row_scale`."""
+
+    def __init__(self, quantity: Quantity, scaled: PolynomialNetwork) -> None:
+        self.quantity, self.scaled = quantity, scaled
+        n, effort = scaled.graph.n, quantity.effort()
+        self._operations = n**3 + n * n * effort.solves + (n + len(scaled.rates)) * effort.sweeps
+
+    def estimate(self) -> tuple[float, float]:
+        """About the seconds and the bytes that it takes."""
+        scaled, entries = self.scaled, self.quantity.entries()
+        power = max((entry.c1_power + entry.determinants for entry in entries), default=1)
+        degrees, total_degree = scaled.degrees([C1, *entries])
+        short = scaled.forests[any(entry.time > 0 for entry in entries)]
+        short = max(1.0, min(short, scaled.size.terms))
+        terms = _terms_of_power(short, power, sum(degree > 0 for degree in degrees))
+        terms = min(terms, monomials(degrees, total_degree))
+        longest = Size(terms, degrees, total_degree, scaled.size.bits * power)
+        each = tuning.RATIO_SECONDS + 1e-9 * tuning.RATIO_TERM_NS * terms * short**0.5
+        return self._operations * each, sum(x.size or 1 for x in entries) * longest.bytes
+
+    def ratios(self, job: Job) -> list[Ratio]:
+        scaled = self.scaled
+        # A root such as sqrt(2) counts as free until the end. Its square would hide the factors
+        # that cancel.
+        free = Variables(scaled.variables.powers)
+        free.radicals = []
+
+        def lift(polynomial: Polynomial) -> _Sum:
+            return _Sum(Ratio.of(free, polynomial))
+
+        row_scale = list(map(lift, scaled.row_scale))
+        rates = [lift(x) / row_scale[a] for x, a in zip(scaled.rates, scaled.graph.source.tolist())]
+        steps = [[None if x is None else lift(x) for x in column] for column in scaled.steps]
+        cost = 1e9 * self.estimate()[0] / self._operations
+        job.expect(cost * self._operations)
+        field = Field(_Sum(Ratio(free, ZERO)), _Sum(Ratio(free, ONE)), cost)
+        system = _InverseSystem(scaled.graph, rates, steps, field, job, scaled.roots)
+        return [self._with_radicals(x.ratio) for x in flatten(self.quantity.evaluate(system))]
+
+    def _with_radicals(self, ratio: Ratio) -> Ratio:
+        variables = self.scaled.variables
+        factors = [Ratio.of(variables, polynomial) ** k for polynomial, k in ratio.factors]
+        return product([Ratio(variables, ratio.scale, ratio.monomial), *factors])
