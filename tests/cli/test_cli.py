@@ -3,9 +3,12 @@
 import csv
 import io
 import json
+import math
 import os
 import random
+import re
 import select
+import shlex
 import signal
 import struct
 import subprocess
@@ -263,6 +266,13 @@ def test_a_plot_without_matplotlib_says_how_to_get_it(run, monkeypatch):
         (HEADER + "a,a,1,1\nb,b,1,1\n", "", "2 closed classes"),
         (HEADER + "a,a,1\n", "", "line 2 has no dx"),
         ("", "", "empty"),
+        (HEADER + "a,a,e^(-x)*Pi,1\n", "--set x=1", "write pi"),
+        ("from,to,k,dx\na,a,1,1\n", "", "as in --column rate=k"),
+        ("from,to,rate\na,a,1\n", "", "no displacements"),
+        (RING, "--column rate", "ROLE=HEADING"),
+        (RING, "--column k=rate", "'k' is not a role"),
+        (RING, "--sheet one", "not a workbook"),
+        (WALK, "--set p=1,250 --set q=1", "with --decimal . or"),
     ],
     ids=lambda value: value[-24:],
 )
@@ -344,3 +354,60 @@ def test_a_long_job_shows_a_bar_on_a_terminal_and_stops_at_ctrl_c():
         process.wait()
         os.close(screen)
         os.close(terminal)
+
+
+def test_describe(output):
+    table = "title\nfrom;to;k;reverse_rate;dx;note\nA;B;p;1;1\nB;A;q;1;0\nB;C;1;1;0\nD;A;1;0;0\n"
+    options = "--describe", "--column", "rate=k", "--set=q=2"
+    assert output(table, *options).splitlines() == [
+        "header         line 2, with semicolons between cells",
+        "columns        source = 'from', target = 'to', rate = 'k', reverse_rate, dx",
+        "ignored        'note'",
+        "states         4: 'A', 'B', 'C', 'D'",
+        "jumps          8, of which 1 at rate 0",
+        "dimension      1",
+        "dead ends      'C', 'D'",
+        "closed classes 1: {'A', 'B', 'C'}",
+        "transient      'D'",
+        "parameters     p",
+    ]
+    facts = json.loads(output(HEADER + "a,b,1,1\nb,a,1,1\nc,d,1,0\n", "--describe", "--json"))
+    assert (facts["closed_classes"], facts["dead_ends"]) == ([["a", "b"], ["d"]], ["c", "d"])
+
+
+def test_the_advice_on_an_ignored_column_can_be_followed(run, output):
+    table = "source,target,rate,k off (1/s),dx\nA,A,3,1,1\n"
+    status, out, err = run(table)
+    assert (status, out[:6]) == (0, "V = 3\n") and "columns=" not in err
+    use, ignore = re.search("as in (.*), or give (.*) to ignore", err).groups()
+    assert output(table, *shlex.split(use)).startswith("V = 2\n")
+    assert output(table, *shlex.split(ignore)).startswith("V = 3\n")
+
+
+def test_a_warning_is_shown_before_the_error_that_it_explains(run):
+    status, _, err = run(HEADER + "a,a,1,1\nb,B,1,1\n")
+    warning, error = err.splitlines()
+    assert status == 2 and "looks like 'b'" in warning and "--describe" in error
+
+
+def test_formulas_with_every_parameter_set(output):
+    found = json.loads(output(HEADER + "a,a,exp(-f),1\n", "--set=f=1", "--formula", "--json"))
+    assert float(eh.transport(eh.Model([(0, 0, found["V"], 1)]), precision=20).V) == math.exp(-1)
+    assert "exp(" in found["D"]
+    lines = output(Path(HCP).read_text(), HCP_CELL, "--set=w=2", "--formula").splitlines()
+    assert lines[-1] == "D_zz = 1/6"
+
+
+def test_options_take_numbers_as_cells_do(run, output):
+    options = "--decimal=,", "--set=p=0,5", "--set=q=1,25×10⁻¹", "--tau=0,1", "--lattice=2,5"
+    assert json.loads(output(WALK, *options, "--json"))["V"] == "15/16"
+    assert output(WALK, "--decimal=,", "--set=q=1", "--sweep=p=1,5:2,5:2").startswith("p,V,D\n1.5,")
+    status, out, err = run(WALK, "--decimal=,", "--set=p=1.250", "--set=q=1")
+    assert (status, out[:7]) == (0, "V = 1/4") and "write 1,250 or 1250" in err
+    assert "superscript" in run(WALK, "--set=p=3×105", "--set=q=1")[2]
+
+
+def test_any_name_can_be_set_and_stays_text(output):
+    table = HEADER + "a,a,k₋₁*`=x`,1\n"
+    text = output(table, "--set=k₋₁=2", "--sweep=`=x`=3:3:1", "--precision=exact")
+    assert text == "`=x`,V,D\n3,6,3\n"

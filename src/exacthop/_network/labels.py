@@ -44,19 +44,23 @@ def warn_of_lookalikes(network: Network) -> None:
     if uses.min() > 1 or not any(isinstance(label, str) for label in states):
         return
     once: list[bool] = (uses <= 1).tolist()
-    doubts = {state: brief(states[other]) for state, other in _lookalikes(states, once).items()}
+    doubts: dict[int, int | None] = dict(_lookalikes(states, once))
     for state in np.flatnonzero(once).tolist():
         if isinstance(states[state], str) and states[state] in _MISSING:
-            doubts[state] = "a missing value"
+            doubts[state] = None
     if not doubts:
         return
 
+    def name(state: int) -> str:
+        if network.lines is None or uses[state] != 1:
+            return brief(states[state])
+        jump = ((graph.source == state) | (graph.target == state)).argmax()
+        return f"{brief(states[state])} on line {network.lines[jump]}"
+
     def describe(state: int) -> str:
-        where = ""
-        if network.lines is not None and uses[state]:
-            jump = ((graph.source == state) | (graph.target == state)).argmax()
-            where = f" on line {network.lines[jump]}"
-        return f"{brief(states[state])}{where} is written only once and looks like {doubts[state]}"
+        other = doubts[state]
+        twin = "a missing value" if other is None else name(other)
+        return f"{name(state)} is written only once and looks like {twin}"
 
     warn(
         f"the label {listing(sorted(doubts), describe, 3)}; it was read as a state of its own. "

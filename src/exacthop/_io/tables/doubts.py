@@ -35,7 +35,7 @@ _INDEXED = re.compile(r"(?<![\w.])([^\W\d_]+)_?(?:([+-]?)([0-9]+)(?![0-9.]))?")
 _SAMPLE = 30  # cells of an ignored column that are looked at
 _REMARKS = re.compile(
     r"(?:notes?|comments?|remarks?|description|labels?|names?|type|kind|class|ref|references?"
-    r"|citation|doi|year|date|id|idx|index|no\.?|nr\.?|number|row|line|#|unnamed: 0|key)"
+    r"|citation|doi|year|date|id|idx|index|no\.?|nr\.?|number|row|line|#|unnamed: 0|key|source|method)"
 )
 _RATE_OR_LENGTH = re.compile(r"rate|disp|\b(?:rev(?:erse)?|back|k|k?o(?:n|ff)|k.|[dδ∆].?[xyz])\b")
 _OTHER_UNIT = re.compile(r"\W*(?:m?eV|k?(?:J|cal) ?/ ?mol|k_?B? ?T|K|°C|pN|[mμun]M|%)\W*")

@@ -167,10 +167,10 @@ def heading_text(heading: Hashable) -> str:
 
 def _matching(cells: Sequence[str], heading: str) -> list[int]:
     """The cells that equal a heading: exactly, or else without their unit or letter case."""
-    for form in (str.strip, lambda cell: name_and_unit(cell)[0]):
-        forms = list(map(form, cells))
-        for fold in (str.strip, plain):
-            wanted = fold(heading)
+    names = [name_and_unit(cell)[0] for cell in cells]
+    for fold in (str.strip, plain):
+        wanted = fold(heading)
+        for forms in (cells, names):
             if places := [place for place, text in enumerate(forms) if fold(text) == wanted]:
                 return places
     return []
