@@ -27,13 +27,13 @@ cdef struct Numeral:
 
 def take_plain_rows(
     list lines, Py_ssize_t start, str delimiter, Py_ssize_t width, list required,
-    Py_ssize_t rate_place, list places, list picked
+    Py_ssize_t rate_place, set known_rates, list places, list picked
 ):
     """Read the plain rows from `start` on, and return the index of the first other line.
 
     The cells at `places` are added to `picked`, row after row.
     A plain row has `width` cells, of which the `required` ones are filled, and no comment sign.
-    Its rate starts as a numeral does, so it is neither a heading nor a ruled line.
+    Its rate starts as a numeral does or is in `known_rates`, so it is not a heading or a rule.
     """
     cdef InterruptPoll poll = poll_for(None)
     cdef Py_ssize_t index
@@ -59,7 +59,7 @@ def take_plain_rows(
             if not cells[place]:
                 return index
         first = (<str> cells[rate_place])[0]
-        if not (is_digit(first) or first == "."):
+        if not (is_digit(first) or first == "." or cells[rate_place] in known_rates):
             return index
         for place in places:
             picked.append(cells[place])

@@ -230,6 +230,8 @@ def test_faulty_workbooks(monkeypatch):
             read(damaged)
     with pytest.raises(eh.LimitError, match="unpacks to over"):
         read(patched(data, b"</sheetData>", b" " * 10**7 + b"</sheetData>"))
+    with pytest.raises(eh.ModelError, match="line 2 has no dx"):
+        read(workbook([[None, "from", "to", "rate", "dx"], [0, 1, 1, 2]]))
     with pytest.raises(eh.ModelError, match="'S1': the file is empty"):
         read(workbook([]))
     monkeypatch.setitem(sys.modules, "openpyxl", None)

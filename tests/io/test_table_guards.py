@@ -126,6 +126,9 @@ def test_an_ignored_column_of_numbers_is_named(heading, cell):
         "from,to,rate,dx,other / A,A,kf,1,kb",
         "from,to,rate,dx,other / A,A,force,1,1/force",
         "from,to,rate,dx,other" + " / A,A,3,1," * 500 + "2",
+        "from,to,rate,dx,k_off / A,A,3,1,n.d. / A,A,3,1,? / A,A,3,1,2 ± 1",
+        "from,to,rate,dx,other / A,A,3,1,2*force",
+        "from,to,rate,dx,w21 / A,A,3,1,q",
         "from,to,rate,step / A,A,3,1",
         "k_off,from,to,rate,dx / 1,A,A,3,1 / 2,A,A,3,1",
     ],
@@ -328,8 +331,9 @@ def test_a_long_clean_table_takes_no_python_work_for_each_row(monkeypatch):
         real = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *x, real=real: calls.append(x) or real(*x))
     rows = [f'"S{i}","S{(i + 1) % 2000}",{i + 1}.125,0.5,1\n' for i in range(2000)]
+    rows[1:1000] = [f"S{i},S{i + 1},w,0.5,1\n" for i in range(1, 1000)]
     rows[1500] = '"S1500","s1501",3×105,0.5,1\n'
     with pytest.warns(eh.InputWarning) as caught:
         assert len(read(BOTH_WAYS + "".join(rows)).jumps) == 4000
-    assert len(calls) == 2
+    assert len(calls) == 4  # the first row, the first row with w, and the cells w and 3×105
     assert ["line 1502" in str(warning.message) for warning in caught] == [True, True]

@@ -14,6 +14,7 @@ def take_plain_rows(
     width: int,
     required: list[int],
     rate_place: int,
+    known_rates: set[str],
     places: list[int],
     picked: list[str],
 ) -> int: ...

@@ -33,9 +33,10 @@ _RANGE = re.compile(rf"{_NUMERAL}[–—]{_NUMERAL}")
 _INDEXED = re.compile(r"(?<![\w.])([^\W\d_]+)_?(?:([+-]?)([0-9]+)(?![0-9.]))?")
 
 _SAMPLE = 30  # cells of an ignored column that are looked at
+# These lists only quieten or sharpen the test of the cells, so they need not be complete.
 _REMARKS = re.compile(
-    r"(?:notes?|comments?|remarks?|description|labels?|names?|type|kind|class|ref|references?"
-    r"|citation|doi|year|date|id|idx|index|no\.?|nr\.?|number|row|line|#|unnamed: 0|key|source|method)"
+    r"(?:^| )(?:notes?|comments?|remarks?|description|labels?|names?|type|kind|class|ref|references?"
+    r"|citation|doi|year|date|id|idx|index|no\.?|nr\.?|number|row|line|#|unnamed: 0|key|source|method)$"
 )
 _RATE_OR_LENGTH = re.compile(r"rate|disp|\b(?:rev(?:erse)?|back|k|k?o(?:n|ff)|k.|[dδ∆].?[xyz])\b")
 _OTHER_UNIT = re.compile(r"\W*(?:m?eV|k?(?:J|cal) ?/ ?mol|k_?B? ?T|K|°C|pN|[mμun]M|%)\W*")
@@ -114,31 +115,30 @@ def warn_of_ignored(
 
 
 def _holds_quantities(
-    heading: str, leads: bool, cells: Iterable[str], parameters: Callable[[], Collection[str]]
+    heading: str, is_first: bool, cells: Iterable[str], parameters: Callable[[], Collection[str]]
 ) -> bool:
-    """Whether half the cells are numbers, or expressions whose names are not just words."""
+    """Whether half the cells are numbers or formulas; or any is, under a suggestive heading."""
     name, unit = name_and_unit(heading)
-    name = name.casefold().replace("_", " ")
-    suggestive = _RATE_OR_LENGTH.search(name) is not None
-    if _REMARKS.fullmatch(name.rpartition(" ")[2]) or _REMARKS.fullmatch(name):
-        if not suggestive:
-            return False
-        suggestive = False  # as in "rate type": only numbers count
-    if (leads and not name) or _OTHER_UNIT.fullmatch(unit):
+    words = name.casefold().replace("_", " ")
+    suggestive = _RATE_OR_LENGTH.search(words) is not None
+    of_remarks = _REMARKS.search(words) is not None
+    sample = list(islice((cell[:200] for cell in cells if cell not in ABSENT), _SAMPLE))
+    numbers_rows = is_first and (not name or _counts_rows(sample))
+    if _OTHER_UNIT.fullmatch(unit) or (not suggestive and (of_remarks or numbers_rows)):
         return False
-    filled = (cell for cell in cells if cell not in ABSENT)
-    sample = list(islice(filled, _SAMPLE))
-    if leads and not suggestive and _counts_rows(sample):
-        return False
-    found = [names for cell in sample if (names := parameters_in(cell[:200])) is not None]
-    if any(found) and not suggestive:
+    if suggestive and not of_remarks:
+        return any(re.match("[0-9]", cell) or parameters_in(cell) is not None for cell in sample)
+
+    def is_quantity(cell: str) -> bool:
+        names = parameters_in(cell)
+        if not names or re.search(r"[*^(]", cell):
+            return names is not None
+        # A word such as "fast" or "ATP-binding" also parses, so the names must look like symbols.
         known = parameters()
-        found = [
-            names
-            for names in found
-            if all(name in known or (known and _SYMBOL.fullmatch(name)) for name in names)
-        ]
-    return bool(found) and 2 * len(found) >= len(sample)
+        symbolic = known or _SYMBOL.fullmatch(name)
+        return all(x in known or (symbolic and _SYMBOL.fullmatch(x)) for x in names)
+
+    return 2 * sum(map(is_quantity, sample)) >= max(len(sample), 1)
 
 
 def _counts_rows(cells: Sequence[str]) -> bool:

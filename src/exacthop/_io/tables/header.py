@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..._errors import ModelError
 from .headings import NEEDS, Headings, plain
@@ -28,6 +29,10 @@ class Header:
     def required(self) -> list[int]:
         """The places of the cells that no row may leave empty."""
         return sorted({place for role, place in self.columns.items() if role != "reverse_rate"})
+
+    @cached_property
+    def roles_by_heading(self) -> dict[str, str]:
+        return {self.cells[place].strip(): role for role, place in self.columns.items()}
 
     @property
     def certainty(self) -> int:

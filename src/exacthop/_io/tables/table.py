@@ -12,7 +12,7 @@ from ..._ext.tabular import take_plain_rows
 from ..._support.text import brief
 from .cells import parameters_in
 from .header import Header, as_header, find_header
-from .headings import ENDS, Headings, plain, role_of
+from .headings import ENDS, Headings, role_of
 from .rownames import without_row_names
 from .splitting import SPACES, is_comment, is_rule, split_aligned, split_line, split_quoted
 from .units import check_units, is_rate_unit
@@ -44,7 +44,9 @@ def read_table(lines: list[str], headings: Headings) -> Table:
     used, required = list(header.columns.values()), header.required
     others = list(islice((x for x in range(len(header.cells)) if x not in used), _MOST_IGNORED))
     places = used + others
-    layout = header.delimiter, len(header.cells), required, header.columns["rate"], places
+    rate_place = header.columns["rate"]
+    symbolic_rates: set[str] = set()  # those that have been seen, and are not headings
+    layout = header.delimiter, len(header.cells), required, rate_place, symbolic_rates, places
     picked: list[str] = []
     numbers: list[int] = []
     comments: list[int] = []
@@ -63,7 +65,10 @@ def read_table(lines: list[str], headings: Headings) -> Table:
             comments.append(number)
             continue
         cells = _split(line, number, following(), header, required)
-        if _is_jump(header, cells, number, first=not numbers):
+        usual = numbers and all(cells[x] for x in required) and not cells[rate_place][0].isalpha()
+        if usual or _is_jump(header, cells, number, first=not numbers):
+            if cells[rate_place][0].isalpha() and not _role_named(cells[rate_place], header):
+                symbolic_rates.add(cells[rate_place])
             picked += [cells[place] for place in places]
             start, done = done, take_plain_rows(lines, done, *layout, picked)
             numbers += number, *range(start + 1, done + 1)
@@ -138,18 +143,12 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
     known = {role: cells[place] for role, place in header.columns.items()}
     if not any(known.values()) and not any(_is_whole_row(cell, header) for cell in cells):
         return False
-    if known["rate"][:1].isalpha():
-        own = {plain(header.cells[place]): role for role, place in header.columns.items()}
-        roles = [own.get(plain(cell)) or role_of(cell) for cell in known.values()]
-        if roles == [own[plain(header.cells[place])] for place in header.columns.values()]:
-            return False
-        if sum(map(bool, roles)) >= min(4, len(roles)):
-            raise _second_header(number, header)
-    if (
-        first
-        and _may_be_units(known)
-        and not all(x for r, x in known.items() if r != "reverse_rate")
-    ):
+    roles = [_role_named(cell, header) for cell in known.values()]
+    if all(header.columns.get(x) == at for x, at in zip(roles, header.columns.values())):
+        return False
+    if sum(map(bool, roles)) >= min(4, len(roles)):
+        raise _second_header(number, header)
+    if first and _may_be_units(known) and not all(cells[place] for place in header.required):
         check_units(known, f"line {number}")
         return False
     for name, cell in known.items():
@@ -163,6 +162,11 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
             hint = "; write 0 for none" if name.startswith("d") else ""
             raise ModelError(f"line {number} has no {name}{hint}")
     return True
+
+
+def _role_named(cell: str, header: Header) -> str:
+    """The role of which a cell is this table's heading or a usual one, or ''."""
+    return header.roles_by_heading.get(cell) or role_of(cell)
 
 
 def _is_whole_row(cell: str, header: Header) -> bool:

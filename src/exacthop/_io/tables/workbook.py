@@ -56,7 +56,12 @@ def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, 
 
 
 def _lines(rows: list[_Row], numeric: Collection[int] = ()) -> list[str]:
-    """In the `numeric` columns, a stored 1.234 gains a 0, so that it cannot pass for 1234."""
+    """The rows, padded to one width so that each cell stays in its column.
+
+    In the `numeric` columns, a stored 1.234 gains a 0, so that it cannot pass for 1234.
+    """
+    width = max(map(len, rows), default=0)
+    check_size(width * sum(map(bool, rows)), packed=sum(map(len, rows)))
 
     def cells(row: _Row) -> Iterator[str]:
         for place, (text, is_number) in enumerate(row):
@@ -65,7 +70,7 @@ def _lines(rows: list[_Row], numeric: Collection[int] = ()) -> list[str]:
             else:  # a comment sign in the first column keeps its meaning
                 yield text if not place and text.startswith("#") else quoted(text)
 
-    return ["\t".join(cells(row)) for row in rows]
+    return ["\t".join(cells(row)) + "\t" * (width - len(row)) if row else "" for row in rows]
 
 
 def _sheets(data: bytes, name: str | None) -> dict[str, list[_Row]]:
@@ -108,6 +113,9 @@ def _rows(sheet: Any, values: Any, stale: bool, packed: int) -> list[_Row]:
             unknown = cell.data_type == "n" and (cell.value is None or (stale and not cell.value))
             if not unknown:
                 rows[index][place] = _text(cell)
+    for row in rows:
+        while row and not row[-1][0]:
+            row.pop()
     return rows
 
 
