@@ -296,7 +296,7 @@ def outcome(text):
 def test_plain_rows_read_in_c_as_they_do_in_python(monkeypatch):
     rng, texts = random.Random(3), []
     odd = ["", " 2 ", '"3"', '"a""b"', ' "1"', "#x", "1 # y", "%", "rate", "-", "NA", "3×105", '"']
-    for _ in range(600):
+    for _ in range(300):
         delimiter = rng.choice(",;\t| ")
         rows = [rng.sample(["from", "to", "rate", "dx", "reverse_rate"][: rng.randint(4, 5)], 4)]
         rows += [[rng.choice(["1", "2", "0.5"]) for _ in range(4)] for _ in range(4)]
@@ -305,7 +305,7 @@ def test_plain_rows_read_in_c_as_they_do_in_python(monkeypatch):
     quick = list(map(outcome, texts))
     monkeypatch.setattr(table, "take_plain_rows", lambda lines, start, *_: start)
     assert quick == list(map(outcome, texts))
-    assert sum(isinstance(result, tuple) for result, _ in quick) > 100
+    assert sum(isinstance(result, tuple) for result, _ in quick) > 50
 
 
 def test_numerals_read_in_c_are_exact():

@@ -44,7 +44,7 @@ def from_frame(frame: Any, columns: Mapping[str, Hashable] | None, lattice: obje
         check_plain(column, f"the column {brief(names[places[role]])}")
         if (missing := np.asarray(column.isna())).any():
             hint = "; write 0 for none" if role.startswith("d") else ""
-            raise ModelError(f"{where(role, missing.argmax())} is missing{hint}")
+            raise ModelError(f"{where(role, int(missing.argmax()))} is missing{hint}")
     try:
         states, source, target = number_labels(*(used.pop(end).tolist() for end in ENDS))
     except TypeError as error:

@@ -59,8 +59,8 @@ def read_content(source: Source) -> str | bytes:
         if isinstance(content, bytes) and start.match(content):
             opener = importlib.import_module(module).open
             try:
-                with opener(io.BytesIO(content)) as file:
-                    return _drain(file, packed=len(content))
+                with io.BytesIO(content) as packed, opener(packed) as file:
+                    return _drain(file, packed)
             except (LimitError, MemoryError):
                 raise
             except Exception as error:  # each library has its own classes for damaged data
@@ -73,8 +73,8 @@ def check_size(size: int, packed: int | None = None) -> None:
     """Refuse a table of `size` bytes that is too large, or far larger than its `packed` form."""
     if packed is not None and size > max(_ALWAYS_UNPACKED, _MOST_EXPANSION * packed):
         raise LimitError(
-            f"the file of {packed:,} bytes unpacks to over {_MOST_EXPANSION} times that, which is "
-            "the limit; if it is a true table, unpack it or save it as CSV"
+            f"the file unpacks to over {_MOST_EXPANSION} times its size, which is the limit; "
+            "if it is a true table, unpack it or save it as CSV"
         )
     advice = "use a smaller cell, or give arrays to Model.from_arrays"
     check_limits("the table", advice, memory=size * _MEMORY_PER_BYTE)
@@ -113,13 +113,13 @@ def _content(source: Source) -> str | bytes:
         ) from None
 
 
-def _drain(file: IO[Any], packed: int | None = None) -> str | bytes:
-    """All that is left in a file, which may be a stream with no end."""
+def _drain(file: IO[Any], packed: IO[bytes] | None = None) -> str | bytes:
+    """All that is left in a file, which may be a stream with no end, or unpack `packed`."""
     chunks, size = [], 0
     while chunk := file.read(_CHUNK):
         chunks.append(chunk)
         size += len(chunk)
-        check_size(size, packed)
+        check_size(size, None if packed is None else packed.tell())
     return "".join(chunks) if chunks and isinstance(chunks[0], str) else b"".join(chunks)
 
 

@@ -35,8 +35,9 @@ _INDEXED = re.compile(r"(?<![\w.])([^\W\d_]+)_?(?:([+-]?)([0-9]+)(?![0-9.]))?")
 _SAMPLE = 30  # cells of an ignored column that are looked at
 # These lists only quieten or sharpen the test of the cells, so they need not be complete.
 _REMARKS = re.compile(
-    r"(?:^| )(?:notes?|comments?|remarks?|description|labels?|names?|type|kind|class|ref|references?"
-    r"|citation|doi|year|date|id|idx|index|no\.?|nr\.?|number|row|line|#|unnamed: 0|key|source|method)$"
+    r"(?:^| )(?:notes?|comments?|remarks?|description|labels?|names?|type|kind|class"
+    r"|ref|references?|citation|doi|source|method|year|date"
+    r"|id|idx|index|no\.?|nr\.?|number|row|line|key|#|unnamed: 0)$"
 )
 _RATE_OR_LENGTH = re.compile(r"rate|disp|\b(?:rev(?:erse)?|back|k|k?o(?:n|ff)|k.|[dδ∆].?[xyz])\b")
 _OTHER_UNIT = re.compile(r"\W*(?:m?eV|k?(?:J|cal) ?/ ?mol|k_?B? ?T|K|°C|pN|[mμun]M|%)\W*")

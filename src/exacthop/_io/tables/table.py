@@ -198,7 +198,8 @@ def _drop_dashed_units(table: Table) -> None:
             "move it down if it is a jump"
         )
     check_units(row, where)
-    for cells in (*table.columns.values(), *table.ignored.values(), table.lines):
+    del table.lines[0]
+    for cells in (*table.columns.values(), *table.ignored.values()):
         del cells[0]
 
 

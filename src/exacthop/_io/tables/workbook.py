@@ -61,7 +61,7 @@ def _lines(rows: list[_Row], numeric: Collection[int] = ()) -> list[str]:
     In the `numeric` columns, a stored 1.234 gains a 0, so that it cannot pass for 1234.
     """
     width = max(map(len, rows), default=0)
-    check_size(width * sum(map(bool, rows)), packed=sum(map(len, rows)))
+    check_size(width * sum(map(bool, rows)))
 
     def cells(row: _Row) -> Iterator[str]:
         for place, (text, is_number) in enumerate(row):
