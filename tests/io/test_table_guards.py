@@ -167,7 +167,14 @@ def test_a_state_called_minus_is_no_row_of_units():
     rows = "-,-,a,-L / +,+,a,L / +,-,1,0 / -,+,1,0"
     assert eh.transport(read(HEADER + rows).subs(a=3, L=5)).V == 0
     assert read(HEADER + "-,-,a,L").jumps == (("-", "-", "a", "L"),)
-    for units in ("-,-,1/s,nm", "-,-,[1/tau],[a]", "-,-,per frame,px", "-,-,kHz,", ",,k,a"):
+    for units in (
+        "-,-,1/s,nm",
+        "-,-,[1/tau],[a]",
+        "-,-,per frame,px",
+        "-,-,kHz,",
+        "-,-,Hz,m / -,-,[-],[-]",
+        ",,k,a",
+    ):
         assert read(f"{HEADER}{units} / A,A,1,1").jumps == (("A", "A", 1, 1),)
     for rows in ("-,-,1/s,nm / -,+,1,1 / +,-,1,1", "-,-,a,L / A,B,1,1 / B,A,1,1"):
         with pytest.warns(eh.InputWarning, match="line 2 was read as a row of units"):
@@ -185,6 +192,7 @@ def test_a_state_called_minus_is_no_row_of_units():
         ("2×1013*2", 4052, "superscript"),
         ("1.5+-0.2", F(13, 10), "uncertainty"),
         ("(3 +- 1)*2", 4, "uncertainty"),
+        ("2*10^3+-1*10^2", 1900, "uncertainty"),
         ("8–9", -1, "range"),
     ],
 )

@@ -36,7 +36,7 @@ def read_jumps(
     >>> from io import StringIO
     >>> model = read_jumps(StringIO("From;To;Rate (1/s);Reverse rate;dx\\nA;B;0,1;k/2;1"))
     >>> model.jumps
-    (('A', 'B', Fraction(1, 10), Fraction(1, 1)), ('B', 'A', '1/2*k', Fraction(-1, 1)))
+    (('A', 'B', Fraction(1, 10), Fraction(1, 1)), ('B', 'A', 'k/2', Fraction(-1, 1)))
     >>> read_jumps(StringIO("from,to,k,step\\nA,A,3,8"), columns={"rate": "k", "dx": "step"}).jumps
     (('A', 'A', Fraction(3, 1), Fraction(8, 1)),)
     >>> read_jumps(StringIO("source,target,rate,dx\\nA,B,0,1,1"))

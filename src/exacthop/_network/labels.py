@@ -19,8 +19,9 @@ _SAME_SHAPE = str.maketrans(
     "011" + "ABEKMH0PCTXaeopcyx" + "ABEZH1KMN0PTYXo",
 )
 # Spaces, underscores and invisible marks, except those that keep two numbers apart.
-_GAP = re.compile(r"(?<![0-9])[\s_\xad\u200b-\u200f\ufeff]|[\s_\xad\u200b-\u200f\ufeff](?![0-9])")
-_IDLE_ZEROS = re.compile(r"(?<![0-9.])0+(?=[0-9])|(?<=[0-9])\.0+(?![0-9.])")
+_GAP = re.compile(r"[\s_\xad\u200b-\u200f\ufeff](?:(?<![0-9].)|(?![0-9]))", re.DOTALL)
+# The zeros of 07 and of 7.0. Each branch starts with a literal, which makes the search quick.
+_IDLE_ZEROS = re.compile(r"0(?<![0-9.]0)0*(?=[0-9])|\.(?<=[0-9]\.)0+(?![0-9.])")
 
 # Each removes one kind of difference. They are not combined, since L, l, I and 1 would all merge.
 _FOLDS: tuple[Callable[[str], str], ...] = (

@@ -18,7 +18,7 @@ from .units import AXES
 
 _LONGEST_TYPED = 1000  # characters; a longer cell was written by a program
 _NUMERAL = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TIMES = rf"(?<![\w.^]){_NUMERAL}\s*[×·⋅*]\s*"
+_TIMES = rf"(?:(?<![\w.^]){_NUMERAL}\s*\*|[×·⋅])\s*"
 # Copying from a paper flattens superscripts and spells out ±. What is left is valid arithmetic.
 _PASTED = {
     "may be a power of ten that lost its superscript; write it as in 1.5e-3 or 3*10^5, or if it "
@@ -27,7 +27,9 @@ _PASTED = {
         r"(?![0-9.,eE^]|\*\*)"
     ),
     "may be a value with its uncertainty; leave that out, or if it is a difference, write just "
-    "the minus sign": re.compile(rf"[0-9.)]\s*(?:\+-|-\+|\+ - )\s*{_NUMERAL}(?![\w.]|\s*[*/^])"),
+    "the minus sign": re.compile(
+        rf"[0-9.)]\s*(?:\+-|-\+|\+ - )\s*{_NUMERAL}(?![\w.]|\s*[*/^](?!\s*10\^))"
+    ),
 }
 _RANGE = re.compile(rf"{_NUMERAL}[–—]{_NUMERAL}")
 _INDEXED = re.compile(r"(?<![\w.])([^\W\d_]+)_?(?:([+-]?)([0-9]+)(?![0-9.]))?")

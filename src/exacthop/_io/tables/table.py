@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 
 from ..._errors import ModelError, warn
 from ..._ext.tabular import take_plain_rows
@@ -180,27 +180,28 @@ def _may_be_units(row: dict[str, str]) -> bool:
 
 
 def _drop_dashed_units(table: Table) -> None:
-    """Remove a first row such as `-,-,1/s,nm`, unless it is a jump of a state called `-`."""
-    if not table.lines:
-        return
-    row, where = {role: cells[0] for role, cells in table.columns.items()}, f"line {table.lines[0]}"
-    if not _may_be_units(row):
-        return
-    is_state = any(row[end] in table.columns[other][1:] for end in ENDS for other in ENDS)
-    values = [cell for role, cell in row.items() if role not in ENDS and cell]
-    is_units = is_rate_unit(row["rate"]) or any(parameters_in(cell) is None for cell in values)
-    if not is_units and (is_state or len(table.lines) == 1):
-        return
-    if is_state or not is_units:
-        warn(
-            f"{where} was read as a row of units, but may be a jump of the state "
-            f"{brief(row['source'])}. Leave its source and target empty if it holds units, or "
-            "move it down if it is a jump"
-        )
-    check_units(row, where)
-    del table.lines[0]
+    """Remove first rows such as `-,-,1/s,nm`, unless they are jumps of a state called `-`."""
+    rows = (dict(zip(table.columns, cells)) for cells in zip(*table.columns.values()))
+    dashed = list(takewhile(_may_be_units, rows))
+    labels = {x for end in ENDS for x in table.columns[end][len(dashed) :]} if dashed else set()
+    count = 0
+    for row, line in zip(dashed, table.lines):
+        is_state = any(row[end] in labels for end in ENDS)
+        values = [cell for role, cell in row.items() if role not in ENDS and cell]
+        is_units = is_rate_unit(row["rate"]) or None in map(parameters_in, values)
+        if not is_units and (is_state or not labels):
+            break
+        if is_state or not is_units:
+            warn(
+                f"line {line} was read as a row of units, but may be a jump of the state "
+                f"{brief(row['source'])}. Leave its source and target empty if it holds units, or "
+                "move it down if it is a jump"
+            )
+        check_units(row, f"line {line}")
+        count += 1
+    del table.lines[:count]
     for cells in (*table.columns.values(), *table.ignored.values()):
-        del cells[0]
+        del cells[:count]
 
 
 def _second_header(number: int, header: Header) -> ModelError:
