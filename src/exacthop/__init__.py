@@ -25,9 +25,12 @@ from ._version import __version__
 __all__ = [
     "Coefficients",
     "Cumulants",
+    "Derivative",
     "ExactHopError",
     "ExactHopWarning",
+    "FirstPassage",
     "Formula",
+    "Hops",
     "InputWarning",
     "LimitError",
     "Model",
@@ -35,6 +38,7 @@ __all__ = [
     "PrecisionError",
     "ReducibleModelError",
     "RoundingWarning",
+    "Sensitivity",
     "SlowWarning",
     "Solver",
     "Stationary",
@@ -45,9 +49,14 @@ __all__ = [
     "coefficients",
     "configurations",
     "cumulants",
+    "derivative",
+    "entropy_production",
     "exclusion",
+    "first_passage",
+    "hops",
     "read_jumps",
     "sawtooth",
+    "sensitivity",
     "stationary",
     "sweep",
     "transport",
@@ -55,37 +64,55 @@ __all__ = [
 
 # Each module is imported when one of its names is first used.
 _HOMES = {
+    "derivative": "._api.derivatives",
+    "sensitivity": "._api.derivatives",
+    "Solver": "._api.solver",
+    "coefficients": "._api.statistics",
+    "cumulants": "._api.statistics",
+    "entropy_production": "._api.statistics",
+    "first_passage": "._api.statistics",
+    "stationary": "._api.statistics",
+    "sweep": "._api.transport",
+    "transport": "._api.transport",
     "configurations": "._backends.enumeration",
     "Formula": "._formulas.formula",
-    "Solver": "._api.solver",
-    "sweep": "._api.sweep",
     "chain": "._model.builders",
     "exclusion": "._model.builders",
     "sawtooth": "._model.builders",
-    "Model": "._model.model",
+    "Hops": "._model.crystal",
     "hops": "._model.crystal",
+    "Model": "._model.model",
     "read_jumps": "._model.reader",
-    "coefficients": "._api.quantities",
-    "cumulants": "._api.quantities",
-    "stationary": "._api.quantities",
-    "transport": "._api.quantities",
     "Coefficients": "._results.coefficients",
     "Cumulants": "._results.cumulants",
+    "Derivative": "._results.derivatives",
+    "Sensitivity": "._results.derivatives",
+    "FirstPassage": "._results.passage",
     "Stationary": "._results.stationary",
     "Transport": "._results.transport",
 }
 
 if TYPE_CHECKING:
-    from ._api.quantities import coefficients, cumulants, stationary, transport
+    from ._api.derivatives import derivative, sensitivity
     from ._api.solver import Solver
-    from ._api.sweep import sweep
+    from ._api.statistics import (
+        coefficients,
+        cumulants,
+        entropy_production,
+        first_passage,
+        stationary,
+    )
+    from ._api.transport import sweep, transport
     from ._backends.enumeration import configurations
     from ._formulas.formula import Formula
     from ._model.builders import chain, exclusion, sawtooth
+    from ._model.crystal import Hops, hops
     from ._model.model import Model
     from ._model.reader import read_jumps
     from ._results.coefficients import Coefficients
     from ._results.cumulants import Cumulants
+    from ._results.derivatives import Derivative, Sensitivity
+    from ._results.passage import FirstPassage
     from ._results.stationary import Stationary
     from ._results.transport import Transport
 else:

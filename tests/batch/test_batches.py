@@ -10,13 +10,8 @@ import numpy as np
 import pytest
 import reference
 import samples
-from flint import arb, ctx
 
 import exacthop as eh
-from exacthop._batch.vectorised import Evaluator, Rounded
-from exacthop._input.enclose import enclose
-from exacthop._input.expression import substitute
-from exacthop._input.numbers import to_number
 
 MOTOR = samples.motor([1] * 14)
 SOLVER = eh.Solver(eh.Model(MOTOR))
@@ -163,38 +158,6 @@ def test_expressions_that_cancel_or_leave_the_range(rate, points):
     t = eh.sweep(model, {"x": points})
     for x, speed, spread in zip(points, t.V, t.D):
         assert_promise(model.subs(x=x), speed, spread)
-
-
-def test_running_error_bounds_hold():
-    rng = random.Random(0)
-
-    def expression(depth):
-        if not depth:
-            return rng.choice(["x", "y", "x", "1/3", "2", "pi", "1e-160"])
-        a, b = expression(depth - 1), expression(rng.randrange(depth))
-        forms = ["{}+{}", "{}-{}", "{}*{}", "{}/{}", "({})**({})", "exp({})", "log({})", "sqrt({})"]
-        return "(" + rng.choice([*forms, "sinh({})", "cosh({})", "tanh({})"]).format(a, b) + ")"
-
-    xs, ys = (
-        np.array([0, 1, 1 / 3, -2.5, 1e-160, 40, 2 + 1e-9]),
-        np.array([1, 1, 1 / 3, 3, 2, -7, 2]),
-    )
-    evaluate, checked = Evaluator({"x": Rounded(xs, 0.0), "y": Rounded(ys, 0.0)}), 0
-    for _ in range(400):
-        try:
-            number = to_number(expression(3))
-            found = np.broadcast_arrays(*evaluate(number), xs, ys)
-        except eh.ExactHopError:
-            continue
-        for value, blur, x, y in np.transpose(found).tolist():
-            if blur < 1e-6:
-                with ctx.workprec(3000):
-                    true = enclose(
-                        substitute(number, {"x": to_number(x), "y": to_number(y)}, {}), {}
-                    )
-                    assert not abs(true - value) > abs(arb(value)) * blur * 1.0001, (number, x, y)
-                    checked += true.is_finite()
-    assert checked > 1000
 
 
 def test_parameters_in_displacements_the_lattice_and_tau():

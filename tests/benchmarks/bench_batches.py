@@ -10,7 +10,8 @@ import samples
 from harness import compare, report
 
 import exacthop as eh
-from exacthop._api.sweep import prepare
+from exacthop._api.arguments import at_values
+from exacthop._quantities.transport import TransportQuestion
 from exacthop._support.runtime import Job
 
 KINESIN = Path(__file__).parents[2] / "docs" / "examples" / "kinesin.csv"
@@ -48,7 +49,8 @@ def kinesin_sweep(loads):
     values = {"f": np.linspace(-10, 20, loads)[:, None], "mu": np.linspace(0, 35, 1000)}
 
     def run():
-        fields, tally = prepare(model, values, "double").run(Job())
+        question = TransportQuestion()
+        fields, tally = at_values(question, model, values, "double").run(question, Job())
         share = tally.one_by_one / fields[0].size
         return f"the output is {2 * fields[0].nbytes / 1e6:.0f} MB; {share:.4%} of points fell back"
 

@@ -4,96 +4,97 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._compute.answer import Answer, check_room
+from .._compute.remarks import Notes
 from .._errors import ExactHopError
 from .._input.expression import Number
 from .._model.model import Model
-from .._quantities.tensors import check_dimension
-from .._results.convert import restore, store
+from .._quantities.question import Fields, Question, Shape
 from .._support.precision import Precision
-from .._support.runtime import Job, check_limits
+from .._support.runtime import Job
 from .._support.storage import FORMAT, check_format
-from .chunks import Request, Tally, evaluate
-from .inputs import Family, ParameterFamily, RateFamily, Rows
+from .._support.stored_numbers import restore, store
+from .engine import Chunk, Engine, Tally
+from .inputs import Rows, points_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
-Fields = tuple[Any, ...]  # V and D
+Names = tuple[str, ...] | None  # the parameter of each input array, or None for one of rates
+Arrays = list[NDArray[Any]]
 
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
+_MOST_ENGINES = 32  # that a model keeps
 _CHUNK_NUMBERS = 2**18
 _CHUNK_NANOSECONDS = 2e7
+_LANES = 8  # the most that any processor has
 _TASKS, _TASKS_IN_FLIGHT = 64, 128  # for an executor
 
 
 class Batch:
-    """The points of a call, kept with its result so that more can be computed for them."""
+    """The points of a call: an Origin, kept with its result so that more can be computed."""
 
-    __slots__ = ("_arrays", "_borrowed", "family", "precision", "shape")
+    __slots__ = ("_arrays", "_borrowed", "_names", "model", "precision", "shape")
 
     def __init__(
-        self,
-        family: Family,
-        arrays: Sequence[NDArray[Any]],
-        shape: tuple[int, ...],
-        precision: Precision,
+        self, model: Model, names: Names, arrays: Arrays, shape: Shape, precision: Precision
     ) -> None:
-        self.family, self.shape, self.precision = family, shape, precision
+        self.model, self._names, self.shape, self.precision = model, names, shape, precision
         self._borrowed = precision == "double" and any(x.size > _MOST_COPIED for x in arrays)
         self._arrays = arrays if self._borrowed else [array.copy() for array in arrays]
 
-    def rows(self, start: int, stop: int) -> Rows:
-        if isinstance(self.family, ParameterFamily):
-            return [np.broadcast_to(x, self.shape).flat[start:stop] for x in self._arrays]
-        rates = self._arrays[0]
-        if rates.ndim <= 2 or rates.flags.c_contiguous:
-            return [rates.reshape(math.prod(self.shape), rates.shape[-1])[start:stop]]
-        return [rates[np.unravel_index(np.arange(start, stop), self.shape)]]
+    def _rows(self, start: int, stop: int) -> Rows:
+        return points_of(self.model, self._names).rows(self._arrays, self.shape, start, stop)
+
+    def answer(self, question: Question, job: Job, executor: Executor | None = None) -> Answer:
+        fields, tally = self.run(question, job, executor)
+        return Answer(fields, tally.notes)
 
     def run(
-        self, job: Job, executor: Executor | None = None, request: Request | None = None
+        self, question: Question, job: Job, executor: Executor | None = None
     ) -> tuple[Fields, Tally]:
-        request = request or Request(self.precision, self.shape)
-        count, model = math.prod(self.shape), self.family.model
-        speeds, spreads = _room(model, self.precision, count)
+        engine, count = _engine(self.model, self._names, question), math.prod(self.shape)
+        out = _allocate(engine, self.precision, count)
         job.expect(count)
-        if executor is None:
-            tally = _run_here(self.family, request, self.rows, 0, speeds, spreads, job)
+        if executor is not None:
+            tally = _total(list(self._run_on(executor, engine, out, job)))
+        elif count == 1:
+            chunk = Chunk(engine.points.rows(self._arrays, self.shape, 0, 1), out, 0, self.shape)
+            tally = engine.run(chunk, self.precision, job.inner(True))
         else:
-            tally = _total(list(self._run_on(executor, request, speeds, spreads, job)))
-        vector = () if model._network.scalar else (model.dimension,)
-        tensor = () if request.kind == "randomness" else vector * 2
-        if not self.shape + tensor:
-            return (speeds.item() if not vector else speeds[0], spreads.item()), tally
-        return (speeds.reshape(self.shape + vector), spreads.reshape(self.shape + tensor)), tally
+            tally = _run_here(engine, self.precision, self.shape, self._rows, 0, out, job)
+        if not self.shape:
+            return tuple([x[0] if x.ndim > 1 else x.item() for x in out]), tally
+        return tuple([x.reshape(self.shape + x.shape[1:]) for x in out]), tally
 
-    def _run_on(
-        self, executor: Executor, request: Request, speeds: Any, spreads: Any, job: Job
-    ) -> Iterator[Tally]:
-        count = len(speeds)
-        size = max(1, min(-(-count // _TASKS), 16 * _CHUNK_NUMBERS // (1 + self.family.width)))
-        waiting: deque[tuple[int, Future[tuple[Any, Any, Tally]]]] = deque()
+    def _run_on(self, executor: Executor, engine: Engine, out: Arrays, job: Job) -> Iterator[Tally]:
+        count = len(out[0])
+        size = max(1, min(-(-count // _TASKS), 16 * _CHUNK_NUMBERS // _numbers_per_point(engine)))
+        waiting: deque[tuple[int, Future[tuple[list[Any], Tally]]]] = deque()
 
         def collect() -> Tally:
             start, future = waiting[0]
-            *stored, tally = future.result()
+            stored, tally = future.result()
             waiting.popleft()
-            for array, part in zip((speeds, spreads), stored):
+            for array, part in zip(out, stored):
                 array[start : start + size] = restore(part)
             job.advance(len(stored[0]))
             return tally
 
+        task = self.model, self._names, engine.question, self.precision, self.shape
         try:
             for start in range(0, count, size):
                 stop = min(count, start + size)
-                task = self.family.model, self.family.names, request, self.rows(start, stop)
-                waiting.append((start, executor.submit(_run_elsewhere, *task, start, stop)))
+                future = executor.submit(
+                    _run_elsewhere, *task, self._rows(start, stop), start, stop
+                )
+                waiting.append((start, future))
                 if len(waiting) >= _TASKS_IN_FLIGHT:
                     yield collect()
             while waiting:
@@ -102,24 +103,11 @@ class Batch:
             for _, future in waiting:
                 future.cancel()
 
-    def discrete(self, fields: Fields, tau: Number) -> Any:
-        self.check_unchanged(fields)
-        return self.run(Job(), None, Request(self.precision, self.shape, "discrete", tau))[0][1]
-
-    def randomness(self, fields: Fields, step: Number) -> Any:
-        self.check_unchanged(fields)
-        return self.run(Job(), None, Request(self.precision, self.shape, "randomness", step))[0][1]
-
-    def parameters(self, fields: Fields) -> dict[str, NDArray[Any]]:
-        """The value of each swept parameter at each point."""
-        self.check_unchanged(fields)
-        return dict(zip(self.family.names, self.rows(0, math.prod(self.shape))))
-
-    def check_unchanged(self, fields: Fields) -> None:
+    def confirm(self, question: Question, fields: Fields) -> None:
         if not self._borrowed:
             return
         try:
-            again = self.run(Job())[0]
+            again = self.answer(question, Job()).fields
             same = all(np.allclose(a, b, 1e-11, 0) for a, b in zip(again, fields))
         except ExactHopError:
             same = False
@@ -129,47 +117,66 @@ class Batch:
                 "too large to copy; compute it again, or pass a copy"
             )
 
+    def parameters(self) -> dict[str, NDArray[Any]]:
+        return dict(zip(self._names or (), self._rows(0, math.prod(self.shape))))
+
+    def point(self, index: int) -> tuple[Model, dict[str, Number]]:
+        return points_of(self.model, self._names).point(self._rows(index, index + 1), 0)
+
     def __getstate__(self) -> tuple[Any, ...]:
-        family = self.family
-        names = family.names if isinstance(family, ParameterFamily) else None
-        return FORMAT, family.model, names, self._arrays, self.shape, self.precision, self._borrowed
+        rest = self._arrays, self.shape, self.precision, self._borrowed
+        return FORMAT, self.model, self._names, *rest
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        model, names, *rest = check_format(state, "Transport")
-        self.family = RateFamily(model) if names is None else ParameterFamily(model, names)
+        self.model, self._names, *rest = check_format(state, "result")
         self._arrays, self.shape, self.precision, self._borrowed = rest
 
 
-def _room(model: Model, precision: Precision, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    d, dtype = model.dimension, float if precision == "double" else object
-    check_dimension(d)
-    if count * d > 10_000:
-        memory = count * d * (1 + d) * (8.0 if dtype is float else 300.0)
-        check_limits(f"the results for {count:,} points", "take them in parts", memory=memory)
-    return np.empty((count, d), dtype), np.empty((count, d, d), dtype)
+def _engine(model: Model, names: Names, question: Question) -> Engine:
+    """The model keeps its latest engines, so that a loop of calls prepares only once."""
+    engines: dict[tuple[Names, Question], Engine] = model._cached(Engine, dict)
+    if (engine := engines.get((names, question))) is None:
+        if len(engines) >= _MOST_ENGINES:
+            engines.clear()
+        engine = engines[names, question] = Engine(points_of(model, names), question)
+    return engine
+
+
+def _allocate(engine: Engine, precision: Precision, count: int) -> Arrays:
+    if count > 1 or precision != "double":
+        check_room(engine.shapes, precision, count)
+    dtype = float if precision == "double" else object
+    return [np.empty((count, *shape), dtype) for shape in engine.shapes]
+
+
+def _numbers_per_point(engine: Engine) -> int:
+    network = engine.points.network
+    inputs = len(network.rate) * (1 + network.dimension * bool(engine.points.names))
+    return inputs + sum(map(math.prod, engine.shapes))
 
 
 def _run_here(
-    family: Family, request: Request, rows: Any, first: int, speeds: Any, spreads: Any, job: Job
+    engine: Engine,
+    precision: Precision,
+    shape: Shape,
+    rows: Callable[[int, int], Rows],
+    first: int,
+    out: Arrays,
+    job: Job,
 ) -> Tally:
     """`rows(start, stop)` counts from the first of these points, which is number `first`."""
-    count, size, threads = len(speeds), 1, 1
-    if count == 1:
-        return evaluate(family, request, rows(0, 1), first, speeds, spreads, job.inner(True))
-    if request.precision == "double":
-        whole = family.engine.whole
-        each_point = whole.kernels.nanoseconds / 4 if whole else 100.0 * (1 + family.width)
+    count, size, threads = len(out[0]), 1, 1
+    if precision == "double":
+        each = engine.nanoseconds()
         size = int(
-            max(1, min(_CHUNK_NUMBERS / (1 + family.width), _CHUNK_NANOSECONDS / each_point))
+            max(1, min(_CHUNK_NUMBERS / _numbers_per_point(engine), _CHUNK_NANOSECONDS / each))
         )
-        size, threads = size + -size % 4, job.threads(count * each_point * 1e-9)
+        size, threads = size + -size % _LANES, job.threads(count * each * 1e-9)
 
     def task(start: int) -> Tally:
         stop = min(count, start + size)
-        out = speeds[start:stop], spreads[start:stop]
-        tally = evaluate(
-            family, request, rows(start, stop), first + start, *out, job.inner(threads == 1)
-        )
+        chunk = Chunk(rows(start, stop), [x[start:stop] for x in out], first + start, shape)
+        tally = engine.run(chunk, precision, job.inner(threads == 1 or count <= size))
         job.advance(stop - start)
         return tally
 
@@ -177,18 +184,26 @@ def _run_here(
 
 
 def _run_elsewhere(
-    model: Model, names: tuple[str, ...], request: Request, rows: Rows, start: int, stop: int
-) -> tuple[Any, Any, Tally]:
+    model: Model,
+    names: Names,
+    question: Question,
+    precision: Precision,
+    shape: Shape,
+    rows: Rows,
+    start: int,
+    stop: int,
+) -> tuple[list[Any], Tally]:
     """What an executor runs. Its results pickle."""
-    room = _room(model, request.precision, stop - start)
-
-    def part(lo: int, hi: int) -> Rows:
-        return [row[lo:hi] for row in rows]
-
-    tally = _run_here(ParameterFamily(model, names), request, part, start, *room, Job(1))
-    return store(room[0]), store(room[1]), tally
+    engine = _engine(model, names, question)
+    out = _allocate(engine, precision, stop - start)
+    tally = _run_here(
+        engine, precision, shape, lambda lo, hi: [row[lo:hi] for row in rows], start, out, Job(1)
+    )
+    return list(map(store, out)), tally
 
 
 def _total(tallies: Sequence[Tally]) -> Tally:
-    note = next((tally.note for tally in tallies if tally.note), None)
-    return Tally(note, sum(tally.one_by_one for tally in tallies))
+    notes: Notes = {}
+    for tally in reversed(tallies):
+        notes |= tally.notes
+    return Tally(notes, sum(tally.one_by_one for tally in tallies))

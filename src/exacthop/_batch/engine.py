@@ -1,114 +1,268 @@
-"""The kernels in doubles for one structure, whichever of its rates are zero."""
+"""A Question at some consecutive points: in compiled code where possible, and else one by one."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._backends.doubles.kernels import Goal, Inputs, Kernels, Points
-from .._backends.doubles.steps import with_lengths
-from .._errors import ReducibleModelError
+from .._compute.answer import answer
+from .._compute.remarks import UNDERFLOW, Notes, has_underflow
+from .._compute.rounded_input import SAFE_STIFFNESS, largest_spacing
+from .._errors import ExactHopError, ModelError, RoundingWarning, TransientStatesWarning
 from .._input.columns import Doubles
-from .._network.classes import Selection, closed_parts, live_part, transient_note
-from .._network.network import Network
+from .._input.expression import free_names
+from .._input.numbers import about
+from .._network.classes import Part, live_part
+from .._quantities.question import Problem, Question, Shape
+from .._support.precision import Precision
 from .._support.runtime import Job
+from .inputs import Points, RatePoints, Rows
+from .lanes import Indices, Lanes
 
-_MOST_PATTERNS = 64  # that are remembered
+_MOST_PATTERNS = 64  # of zero rates, that are remembered
+_MOST_SUSPECTS = 2  # of the stiffest points in a chunk, that are examined for rounded input
+_NO_POINTS = np.empty(0, np.int64)
 
 
-class Structure(NamedTuple):
-    """The closed class that is left when some rates are zero."""
+class Chunk(NamedTuple):
+    """Some points of a batch of this shape, from the flat index `start` on.
 
-    kernels: Kernels
-    jumps: Selection | None  # None for all
-    note: str | None  # about transient states
+    `out` has an array for each field, with a row for each of these points.
+    """
+
+    rows: Rows
+    out: Sequence[NDArray[Any]]
+    start: int
+    shape: Shape
+
+
+class Tally(NamedTuple):
+    notes: Notes
+    one_by_one: int  # how many points the compiled code left
+
+
+class _Stage(NamedTuple):
+    """The problem for one pattern of zero rates, with Lanes for the chances first if it has any."""
+
+    problem: Problem
+    lanes: list[Lanes]
 
 
 class Engine:
-    """Threads may share it."""
+    """What one Question needs at every point of a family. Threads may run it at the same time."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._structures: dict[bytes, Structure | None] = {}
+    def __init__(self, points: Points, question: Question) -> None:
+        self.points, self.question = points, question
+        self.shapes = question.shapes(points.network)
+        self._stages: dict[bytes, _Stage | None] = {}
 
     @cached_property
-    def whole(self) -> Structure | None:
-        """The structure with no rate zero."""
-        return self._analyse(None)
+    def _usual(self) -> _Stage | None:
+        """The stage for points with no further zero rate."""
+        return self._stage(self.points.live)
 
-    def _analyse(self, positive: NDArray[np.bool_] | None) -> Structure | None:
-        live = live_part(self._network, positive)
-        try:
-            note = transient_note(live)
-        except ReducibleModelError:
+    @cached_property
+    def _compiles(self) -> bool:
+        network, names = self.question.relevant(self.points.network), set(self.points.names)
+        own = any(map(free_names, self.question.numbers())) and self.question.is_transport
+        complete = names.issuperset(
+            self.points.network.parameters() if names else network.parameters()
+        )
+        return complete and not own and len(network.rate) > 0
+
+    @cached_property
+    def _direct(self) -> Lanes | None:
+        """Lanes that can take all points as they come, and write straight into the result."""
+        stage = self._usual
+        if stage is None or not self.question.is_transport or len(stage.lanes) > 1:
             return None
-        part = closed_parts(live)[0]
-        kernels = Kernels(part.network.graph)
-        return Structure(kernels, part.jumps, note) if kernels.usable else None
+        lanes = stage.lanes[0]
+        return lanes if lanes.task.part.jumps is None and lanes.has_fused_kernel else None
 
-    def _structure(self, positive: NDArray[np.bool_]) -> Structure | None:
-        if positive.all():
-            return self.whole
-        key, known = positive.tobytes(), self._structures
+    @cached_property
+    def _has_floats(self) -> bool:
+        """Whether the model's own numbers, or the rates at the points, may be rounded."""
+        given = isinstance(self.points, RatePoints) or any(self.points.network.floats)
+        return given and self.question.is_transport
+
+    def nanoseconds(self) -> float:
+        """About the time for one point in doubles."""
+        if not (self._compiles and self._usual):
+            return 100.0 * (1 + len(self.points.network.rate))
+        each = sum(
+            x.kernels.nanoseconds * x.task.quantity.effort().solves for x in self._usual.lanes
+        )
+        return each / 12 if self._direct else each
+
+    def _stage(self, live: Part) -> _Stage | None:
+        try:
+            problem = self.question.pose(self.points.network, live, "double")
+        except ModelError:  # it will be raised again, with the point's values in it
+            return None
+        tasks = [*([problem.mixture.chances] if problem.mixture else []), *problem.tasks]
+        if any(task.method == "enumerate" or not len(task.part.network.rate) for task in tasks):
+            return None
+        return _Stage(problem, [Lanes(task, self.points) for task in tasks])
+
+    def _stage_for(self, positive: NDArray[np.bool_]) -> _Stage | None:
+        if positive.sum() == len(self.points.live.network.rate):
+            return self._usual
+        key, known = positive.tobytes(), self._stages
         if key not in known:
             if len(known) >= _MOST_PATTERNS:
-                known = self._structures = {}
-            known[key] = self._analyse(positive)
+                known = self._stages = {}
+            known[key] = self._stage(live_part(self.points.network, positive))
         return known[key]
 
-    def run(
-        self, inputs: Inputs, goal: Goal, speeds: Doubles, spreads: Doubles, lanes: bool, job: Job
-    ) -> tuple[Points, tuple[int, str] | None]:
-        """Fill in what the kernels can vouch for. Return the other points in order, and a
-        point that has transient states with what to say of it."""
-        rates, blurs, _ = inputs
-        direct = self.whole if self.whole and self.whole.jumps is None else None
-        if direct:
-            left = direct.kernels.transport(inputs, goal, speeds, spreads, lanes, job)
-            if not len(left):
-                return left, None
+    def run(self, chunk: Chunk, precision: Precision, job: Job) -> Tally:
+        """Fill in the chunk's rows of the result."""
+        notes: Notes = {}
+        left: Sequence[int] = range(len(chunk.out[0]))
+        if precision == "double" and self._compiles:
+            left = self._compiled(chunk, notes, job).tolist()
+        for index in left:
+            try:
+                model, values = self.points.point(chunk.rows, index)
+                question = self.question.at(self.points.network, values)
+                fields, found = answer(question, model, precision, job)
+            except ExactHopError as error:
+                raise about(self._place(chunk, index), error) from None
+            for array, field in zip(chunk.out, fields):
+                array[index] = field
+            for category, note in found.items():
+                place = "" if note == UNDERFLOW else f"{self._place(chunk, index)}, "
+                notes.setdefault(category, place + note)
+            job.advance()
+        return Tally(notes, len(left))
+
+    def _place(self, chunk: Chunk, index: int) -> str:
+        where = tuple(map(int, np.unravel_index(chunk.start + index, chunk.shape)))
+        at = f"at index {where[0] if len(where) == 1 else where}" if where else "at the point"
+        return f"{at} ({self.points.label(chunk.rows, index)})"
+
+    def _compiled(self, chunk: Chunk, notes: Notes, job: Job) -> Indices:
+        """Fill in what compiled code can prove, and return the other points in order."""
+        rates, errors = self.points.rates(chunk.rows)
+        stiffness = np.zeros(len(rates)) if self._has_floats else None
+        if self._direct:
+            left = self._fused(self._direct, chunk, (rates, errors), chunk.out, stiffness, job)
         else:
             left = np.arange(len(rates))
-        given = rates[left]
-        regroup = ((given >= 0) & (given < np.inf)).all(axis=1)
-        if blurs is not None:
-            regroup &= blurs[left] < 1
-        if direct:
-            regroup &= ~given.all(axis=1)
-        failed, warning = [left[~regroup]], None
-        for points in _by_pattern(left[regroup], given[regroup] > 0):
-            structure = self._structure(rates[points[0]] > 0)
-            if structure is None:
-                failed.append(points)
-                continue
-            if structure.note and not (warning and warning[0] < points[0]):
-                warning = int(points[0]), structure.note
-            speed, spread = speeds[points], spreads[points]
-            part = _select(inputs, points, structure.jumps)
-            missed = structure.kernels.transport(part, goal, speed, spread, lanes, job)
-            speeds[points], spreads[points] = speed, spread
-            failed.append(points[missed])
-        return np.sort(np.concatenate(failed)), warning
+        if len(left):
+            given = rates[left]
+            valid = ((given >= 0) & (given < np.inf)).all(axis=1)
+            if errors is not None:
+                valid &= errors[left] < 1
+            failed = [left[~valid]]
+            for group in _by_pattern(left[valid], given[valid] > 0):
+                stage = self._stage_for(rates[group[0]] > 0)
+                if stage is not None:
+                    if stage.problem.note is not None and TransientStatesWarning not in notes:
+                        place = self._place(chunk, int(group[0]))
+                        notes[TransientStatesWarning] = f"{place}, {stage.problem.note}"
+                    group = self._staged(
+                        stage, chunk, group, (rates, errors), stiffness, notes, job
+                    )
+                failed.append(group)
+            left = np.sort(np.concatenate(failed))
+        admitted = self.question.admits(self.points.network, rates, errors)
+        if admitted is not None:
+            left = np.union1d(left, np.flatnonzero(~admitted))
+        if stiffness is not None:
+            self._remark_on_rounding(chunk, rates, stiffness, left, notes, job)
+        return left
+
+    def _fused(
+        self,
+        lanes: Lanes,
+        chunk: Chunk,
+        rates: tuple[Doubles, Doubles | None],
+        out: Sequence[Doubles],
+        stiffness: Doubles | None,
+        job: Job,
+    ) -> Indices:
+        d = self.points.network.dimension
+        arrays = out[0].reshape(-1, d), out[1].reshape(-1, d, d)
+        return lanes.fused(chunk.rows, rates, arrays, stiffness, math.prod(chunk.shape) > 1, job)
+
+    def _staged(
+        self,
+        stage: _Stage,
+        chunk: Chunk,
+        group: Indices,
+        rates: tuple[Doubles, Doubles | None],
+        stiffness: Doubles | None,
+        notes: Notes,
+        job: Job,
+    ) -> Indices:
+        """Fill in a group of points with the same zero rates, and return those that fail."""
+        problem, lanes = stage.problem, stage.lanes[-1]
+        single = self.question.is_transport and problem.mixture is None
+        if single and lanes is not self._direct and lanes.has_fused_kernel:
+            jumps, found = lanes.task.part.jumps, np.zeros(len(group))
+            some = rates[0][group].take(jumps, 1), None if rates[1] is None else rates[1][group]
+            out = [array[group] for array in chunk.out]
+            part = chunk._replace(rows=[row[group] for row in chunk.rows])
+            missed = self._fused(lanes, part, some, out, found, job)
+            for array, field in zip((*chunk.out, stiffness), (*out, found)):
+                if array is not None:
+                    array[group] = field
+            if not len(group := group[missed]):
+                return group
+        rows, good, results = [row[group] for row in chunk.rows], np.ones(len(group), bool), []
+        for lanes in stage.lanes:
+            found = np.zeros(len(group))
+            values, failed = lanes.certified(
+                rows, len(group), None if stiffness is None else found, job
+            )
+            results.append(values)
+            good[failed] = False
+            if stiffness is not None:
+                stiffness[group] = np.fmax(stiffness[group], found)
+        with np.errstate(all="ignore"):
+            if problem.mixture:
+                from .._compute.mixtures import agree
+
+                good &= agree(problem.mixture, results[1:])
+                values = problem.mixture.merge(results[0], results[1:])
+        values = values if good.all() else [value[..., good] for value in values]
+        if has_underflow(lanes.task.quantity, lanes.task.part.network, values):
+            notes.setdefault(RoundingWarning, UNDERFLOW)
+        for array, field in zip(chunk.out, problem.layout(values, 0.0)):
+            array[group[good]] = np.moveaxis(field, -1, 0)
+        return group[~good]
+
+    def _remark_on_rounding(
+        self,
+        chunk: Chunk,
+        rates: Doubles,
+        stiffness: Doubles,
+        left: Indices,
+        notes: Notes,
+        job: Job,
+    ) -> None:
+        """Examine the stiffest points as single models, if rounding could matter at them."""
+        if stiffness.max() * largest_spacing(rates) < SAFE_STIFFNESS:
+            return
+        stiffness[left] = 0
+        for index in np.argsort(-stiffness)[:_MOST_SUSPECTS].tolist():
+            if stiffness[index] and RoundingWarning not in notes:
+                model, values = self.points.point(chunk.rows, index)
+                question = self.question.at(self.points.network, values)
+                if note := answer(question, model, "double", job).notes.get(RoundingWarning):
+                    notes[RoundingWarning] = f"{self._place(chunk, index)}, {note}"
 
 
-def _by_pattern(points: Points, positive: NDArray[np.bool_]) -> list[Points]:
-    if not len(points):
-        return []
+def _by_pattern(points: Indices, positive: NDArray[np.bool_]) -> list[Indices]:
+    """The points in groups with the same row of `positive`, in order of each group's first."""
+    if not len(points) or (positive == positive[0]).all():
+        return [points] if len(points) else []
     packed = np.packbits(positive, axis=1)
     order = np.lexsort(packed.T)
     changes = (packed[order[1:]] != packed[order[:-1]]).any(axis=1)
-    return np.split(points[order], 1 + np.flatnonzero(changes))
-
-
-def _select(inputs: Inputs, points: Points, jumps: Selection | None) -> Inputs:
-    def select(array: Doubles, by_point: bool) -> Doubles:
-        array = array[points] if by_point else array
-        return array if jumps is None else array.take(jumps, axis=-1)
-
-    rates, blurs, (high, *rest, _) = inputs
-    low, slack = (None if part is None else select(part, part.ndim == 3) for part in rest)
-    steps = with_lengths(select(high, high.ndim == 3), low, slack)
-    return Inputs(select(rates, True), None if blurs is None else blurs[points], steps)
+    return sorted(np.split(points[order], 1 + np.flatnonzero(changes)), key=lambda x: x[0])

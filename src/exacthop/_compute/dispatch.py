@@ -1,96 +1,89 @@
-"""The choice of an arithmetic for a quantity."""
+"""The choice of a backend for a task."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from .._backends.certified.arb_search import certified
-from .._backends.doubles.driver import doubles
+from flint import arb, fmpq
+
 from .._backends.exact.driver import rationals
-from .._backends.objects import Scalar
-from .._backends.routes import Method, Route
-from .._input.expression import Expr, Number
-from .._network.network import Network, irrational
-from .._quantities.protocol import Quantity
-from .._quantities.transport import DiscreteTransport
+from .._backends.routes import Route
+from .._input.columns import expressions
+from .._input.expression import Number
+from .._network.network import Network
+from .._quantities.protocol import regroup
+from .._quantities.question import Values
 from .._support.precision import Precision
 from .._support.runtime import Job
 
-Arithmetic = Precision | Literal["formula"]
-
-
-def choose(network: Network, precision: Precision) -> Arithmetic:
-    """The arithmetic that a precision means for these numbers, if they allow it."""
-    if not network.expressions():
-        return precision
-    if precision != "exact":
-        network.require_values(f"precision={precision!r}")
-    elif network.parameters():
-        from .._backends.symbolic.driver import check_rates
-
-        check_rates(network)
-        return "formula"
-    else:
-        network.require_rational()
-    return precision
-
-
-def as_formula(number: Number) -> Any:
+if TYPE_CHECKING:
     from .._formulas.formula import Formula
 
-    return Formula._of(number)
+# "irrational" is an exact request without parameters whose input is not all rational.
+Arithmetic = Precision | Literal["formula", "irrational"]
+
+# Irrational rates seldom give a rational answer, so it is sought only where that is quick.
+_MOST_IRRATIONAL_RATES, _MOST_IRRATIONAL_STATES = 4, 12
 
 
-def name_all(
-    values: Sequence[Scalar], network: Network, arithmetic: Arithmetic
-) -> Sequence[Scalar]:
-    """Let formulas from a part of a network take all its parameters in `subs`."""
-    if arithmetic != "formula":
-        return values
-    names = network.parameters()
-    return [value._with_parameters(names) for value in values]
+def choose(networks: Sequence[Network], precision: Precision) -> Arithmetic:
+    """The arithmetic that a precision means for these numbers, if they allow it."""
+    inexact = [network for network in networks if network.expressions()]
+    if not inexact:
+        return precision
+    if precision != "exact":
+        for network in inexact:
+            network.require_values(f"precision={precision!r}")
+        return precision
+    if any(network.parameters() for network in inexact):
+        from .._backends.symbolic.driver import check_rates
+
+        check_rates(inexact[0])
+        return "formula"
+    for network in inexact:
+        count = len(expressions(network.rate))
+        if count > (_MOST_IRRATIONAL_RATES if network.graph.n <= _MOST_IRRATIONAL_STATES else 0):
+            network.require_rational()
+    return "irrational"
 
 
-def compute(
-    quantity: Quantity, network: Network, arithmetic: Arithmetic, job: Job, method: Method = "auto"
-) -> Sequence[Scalar]:
-    """The entries of the quantity: fmpq, Formula, arb or float."""
-    if arithmetic == "exact":
-        return rationals(quantity, network, job, method)
+def as_formula(number: Number | Formula) -> Formula:
+    from .._formulas.formula import Formula
+
+    return number if isinstance(number, Formula) else Formula._of(number)
+
+
+def zero_of(arithmetic: Arithmetic) -> Any:
+    if arithmetic in ("formula", "irrational"):
+        return as_formula(fmpq(0))
+    return 0.0 if arithmetic == "double" else fmpq(0) if arithmetic == "exact" else arb(0)
+
+
+def compute(route: Route, arithmetic: Arithmetic, job: Job, known: Values | None = None) -> Values:
+    """The finished values of the route's quantity: fmpq, Formula, arb or float.
+
+    `known` values, not yet finished, are used in place of new ones if they are good enough.
+    """
+    quantity, network = route.quantity, route.network
     if arithmetic == "double":
-        return doubles(Route(quantity, network, method), job)
-    if arithmetic != "formula":
-        return certified(Route(quantity, network, method), arithmetic, job)[0]
-    if not network.expressions():
-        return [as_formula(value) for value in rationals(quantity, network, job, method)]
-    from .._backends.symbolic.driver import formulas
+        from .._backends.doubles.driver import doubles
 
-    return formulas(quantity, network, job, method)
-
-
-def compute_discrete(
-    network: Network, arithmetic: Arithmetic, drift: Sequence[Scalar], tau: Number, job: Job
-) -> Sequence[Scalar]:
-    """The upper triangle of D^D, from the entries of TransportQuantity or, if they cancel, anew."""
-    quantity = DiscreteTransport(network.dimension, tau)
-    if arithmetic in ("exact", "formula"):
-        *drift, half = exact_operands(arithmetic, drift, quantity.constants[0], "tau")
-        return quantity.finish(drift, [half])[len(drift) :]
-    route = Route(quantity, network)
+        return regroup(quantity, doubles(route, job))
     if isinstance(arithmetic, int):
-        return certified(route, arithmetic, job, known=drift)[0][len(drift) :]
-    return doubles(route, job)[len(drift) :]
+        from .._backends.certified.arb_search import certified
 
+        return regroup(quantity, certified(route, arithmetic, job, known=known)[0])
+    flat: list[Any]
+    if known is not None:
+        flat = known
+    elif arithmetic != "exact" and network.expressions():
+        from .._backends.symbolic.driver import formulas
 
-def exact_operands(
-    arithmetic: Arithmetic, values: Sequence[Scalar], number: Number, what: str
-) -> list[Scalar]:
-    """Exact values and one more number, all as rationals or all as Formulas."""
-    if arithmetic == "formula":
-        return [*values, as_formula(number)]
-    if not isinstance(number, Expr):
-        return [*values, number]
-    if not number.names:
-        raise irrational(what, number)
-    return [as_formula(value) for value in (*values, number)]
+        flat = formulas(quantity, network, job, route.method)
+    else:
+        flat = rationals(quantity, network, job, route.method)
+    constants: Sequence[Any] = quantity.constants
+    if arithmetic != "exact":
+        flat, constants = list(map(as_formula, flat)), list(map(as_formula, constants))
+    return quantity.finish(regroup(quantity, flat), constants)

@@ -6,10 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
+from .._network.classes import Part, transient_note
+from .._network.network import Network
+from .._support.precision import Precision
 from .cycles import Cycles
+from .layout import vector_and_tensor, vector_shape
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .question import Fields, Method, Problem, Question, Shape, Task, Values
 from .scales import OWN, Magnitude, Scale, or_else
 from .tensors import diagonal, pairs
+from .transport import check_displacements
 
 V = TypeVar("V")
 
@@ -112,3 +118,25 @@ def _complement(system: System[T], d: int) -> list[T]:
             for m, s in pairs(d)
         ),
     ]
+
+
+@dataclass(frozen=True)
+class CoefficientsQuestion(Question):
+    """The fields are c1, c2, dc0, dc1 and d2c0, of the whole matrix with its transient states."""
+
+    method: Method = "auto"
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        d, note = network.dimension, transient_note(live)
+
+        def layout(values: Values, zero: object) -> Fields:
+            c1, c2, dc0, dc1, d2c0 = unpack(d, values)
+            flow = vector_and_tensor(network, [*dc0, *d2c0])[0]
+            return c1, c2, flow, *vector_and_tensor(network, [*dc1, *d2c0])
+
+        return Problem([Task(Characteristic(d, note is not None), live, self.method)], layout, note)
+
+    def shapes(self, network: Network) -> list[Shape]:
+        check_displacements(network)
+        vector = vector_shape(network)
+        return [(), (), vector, vector, vector * 2]

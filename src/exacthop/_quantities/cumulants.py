@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
+from .._input.expression import Number, substitute
+from .._network.classes import Part
+from .._network.network import Network
+from .._support.precision import Precision
 from .cycles import Cycles
+from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .question import Problem, Question, Shape, Task
 from .scales import OWN, Magnitude, Scale, or_else
-
-
-def cumulant_entry(axes: tuple[int, ...]) -> Entry:
-    """A cumulant of order k, times c1^(2k - 1), is a sum of at most k! 6^k products of 2k - 1
-    derivatives of the characteristic polynomial, by implicit differentiation of its root."""
-    k = len(axes)
-    return Entry(axes, -1, 2 * k - 1, math.lgamma(k + 1) / math.log(2) + k * math.log2(6))
+from .transport import cumulant_entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,3 +57,30 @@ class CumulantsQuantity(Quantity):
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         return cycles.is_flat(0)
+
+
+@dataclass(frozen=True)
+class CumulantsQuestion(Question):
+    """The fields are the cumulants 1..order of the displacement along `direction`."""
+
+    order: int = 0
+    direction: tuple[Number, ...] | None = None
+
+    def relevant(self, network: Network) -> Network:
+        return network if self.direction is None else network.along(self.direction)
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        part, note = only_class(live)
+        part = part._replace(network=self.relevant(part.network))
+        quantity = CumulantsQuantity(self.order if precision == "exact" else max(self.order, 2))
+        return Problem([Task(quantity, part)], lambda values, _: tuple(values[: self.order]), note)
+
+    def shapes(self, network: Network) -> list[Shape]:
+        return [()] * self.order
+
+    def numbers(self) -> tuple[Number, ...]:
+        return self.direction or ()
+
+    def at(self, network: Network, values: Mapping[str, Number]) -> CumulantsQuestion:
+        filled = self.direction and tuple(substitute(x, values, {}) for x in self.direction)
+        return replace(self, direction=filled)

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from flint import nmod
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, PrecisionError
 from .._ext.graph import search_tree
+from .._input.columns import to_rationals
 from .._input.enclose import settle
 from .._input.expression import ZERO, Expr, Number, add, negate
 from .._network.network import Network
 from .._support.text import brief
 
 States = NDArray[np.intp]
+_PRIME = 2**62 - 57
 
 
 def reached(
@@ -59,6 +63,27 @@ class Cycles:
         ends = [graph.source, graph.target]
         source, target = np.concatenate(ends), np.concatenate(ends[::-1])
         return self._gaps(steps, search_tree(graph.n, source, target, 0).tolist())
+
+    def is_balanced(self, reverse: States) -> bool:
+        """Whether rational rates have the same product both ways round every cycle."""
+        graph, rates = self.network.graph, to_rationals(self.network.rate)
+        if len(rates) == 2 * (graph.n - 1):  # a tree, in which the products would only grow
+            return True
+        source, target = graph.source.tolist(), graph.target.tolist()
+        tree = search_tree(graph.n, graph.source, graph.target, 0).tolist()
+
+        def balances(forward: list[Any]) -> bool:
+            backward, weight = [forward[j] for j in reverse.tolist()], [1] * graph.n
+            for j in tree:
+                weight[target[j]] = weight[source[j]] * forward[j] / backward[j]
+            jumps = zip(source, target, forward, backward)
+            return all(weight[a] * there == weight[b] * back for a, b, there, back in jumps)
+
+        # Without balance the exact weights are long, and their residues show that sooner.
+        with suppress(ZeroDivisionError):
+            if not balances([nmod(x.p, _PRIME) / nmod(x.q, _PRIME) for x in rates]):
+                return False
+        return balances(rates)
 
     def has_fixed_displacement(self, axis: int, roots: States) -> NDArray[np.bool_]:
         """By state: whether all paths from it to the roots end equally far along the axis."""

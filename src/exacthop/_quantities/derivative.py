@@ -3,18 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .cumulants import cumulant_entry
-from .cycles import Cycles
+from .._errors import ModelError
+from .._input.columns import (
+    Column,
+    expressions,
+    map_distinct,
+    objects,
+    substitute_column,
+    to_numbers,
+)
+from .._input.differentiate import differentiate, kinks
+from .._input.enclose import settle
+from .._input.expression import ONE, ZERO, Expr, Number, add, multiply, power, substitute
+from .._network.classes import Part
+from .._network.network import Network
+from .._support.precision import Precision
+from .._support.text import brief
+from .cycles import Cycles, reached
+from .layout import vector_and_tensor
+from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
+from .question import Problem, Question, Shape, Task, cartesian_steps
 from .scales import Magnitude, Scale, or_else
 from .sensitivity import Adjoint, SensitivityQuantity, gradient_entry
 from .tensors import pairs, transport_axes
-from .transport import TransportQuantity, transport_scales
+from .transport import TransportQuantity, TransportQuestion, cumulant_entry, transport_scales
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +95,98 @@ class DerivativeQuantity(Quantity):
         if not is_derivative:
             return bool(flat)
         return len(flat) == 2 or any(cycles.is_flat(self.d + m) for m in flat)
+
+
+@dataclass(frozen=True)
+class DerivativeQuestion(Question):
+    """The fields are the derivatives of V and D in the parameter `name`.
+
+    Once the parameter has a value, the model no longer shows how it depends on it. `changes` then
+    has the derivatives of the rates and of each Cartesian component of the displacements.
+    """
+
+    name: str = ""
+    changes: tuple[Column, ...] | None = field(default=None, compare=False)
+
+    def _changes(self, network: Network) -> tuple[Column, ...]:
+        if self.changes is not None:
+            return self.changes
+        memo: dict[Expr, Number] = {}
+        return tuple(
+            objects(map_distinct(lambda x: differentiate(x, self.name, memo), column.tolist()))
+            if expressions(column)
+            else np.zeros(len(column), np.int64)
+            for column in (network.rate, *cartesian_steps(network))
+        )
+
+    def at(self, network: Network, values: Mapping[str, Number]) -> DerivativeQuestion:
+        memo: dict[Expr, Number] = {}
+        for number in network.expressions():
+            for kink in kinks(number, self.name):
+                gap = substitute(kink, values, memo)
+                if gap == ZERO or (isinstance(gap, Expr) and not gap.names and 0 in settle(gap)):
+                    raise ModelError(
+                        f"there is no derivative in {self.name}, because {brief(number)} has a "
+                        "kink here; take a value to one side of it"
+                    )
+        parts = ["rate", *["displacement"] * network.dimension]
+        changes = (
+            substitute_column(column, values, network.describe(f"derivative of the {part}"))
+            for part, column in zip(parts, self._changes(network))
+        )
+        return replace(self, changes=tuple(changes))
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        (part, note), (rate_change, *step_changes) = only_class(live), self._changes(network)
+        root = 0 if part.states is None else int(part.states[0])
+        dormant = np.zeros(len(network.rate), bool)
+        if live.jumps is not None:
+            dormant = np.array(list(map(bool, rate_change.tolist())), bool)
+            dormant[live.jumps] = False
+            part = _with_dormant_jumps(network, live.jumps, dormant, root) or part
+        jumps = slice(None) if part.jumps is None else part.jumps
+        steps = [*cartesian_steps(part.network), *(x[jumps] for x in (*step_changes, rate_change))]
+        if precision != "exact":
+            steps.append(_relative_changes(part.network.rate, steps[-1], dormant[jumps]))
+        extended = replace(part.network, steps=tuple(steps), scalar=False, basis=None)
+        root = root if part.states is None else int(part.states.searchsorted(root))
+        quantity = DerivativeQuantity(network.dimension, len(extended.rate), root)
+        return Problem(
+            [Task(quantity, part._replace(network=extended))],
+            lambda values, _: vector_and_tensor(network, values[len(values) // 2 :]),
+            note,
+        )
+
+    def shapes(self, network: Network) -> list[Shape]:
+        return TransportQuestion().shapes(network)
+
+
+def _with_dormant_jumps(
+    network: Network, live: States, dormant: NDArray[np.bool_], root: int
+) -> Part | None:
+    """The closed class once the jumps whose rate is zero, but changes, come to life."""
+    if not dormant.any():
+        return None
+    graph, kept = network.graph, np.union1d(live, np.flatnonzero(dormant))
+    visited = reached(graph.n, graph.source[kept], graph.target[kept], np.array([root]))
+    returns = reached(graph.n, graph.target[live], graph.source[live], np.array([root]))
+    if (traps := np.flatnonzero(visited & ~returns)).size:
+        raise ModelError(
+            "there is no derivative here: a rate is zero, and once it is not, the walk reaches "
+            f"{brief(network.states[traps[0]])} and hardly returns, so V and D jump"
+        )
+    return Part(network).select(np.flatnonzero(visited), kept[visited[graph.source[kept]]])
+
+
+def _relative_changes(rate: Column, change: Column, dormant: NDArray[np.bool_]) -> Column:
+    """Each rate's derivative over the rate or, where that is zero, over the sum of the others."""
+    rates, total = to_numbers(rate), ONE
+    if dormant.any() and not dormant.all():
+        total = add(to_numbers(rate[~dormant]))
+    known: dict[tuple[int, int], Number] = {}
+    changes, relative = to_numbers(change), []
+    for top, bottom, is_zero in zip(changes, rates, dormant.tolist()):
+        if top and (key := (id(top), id(bottom))) not in known:
+            known[key] = multiply([top, power(total if is_zero else bottom, -ONE)])
+        relative.append(known[key] if top else ZERO)
+    return objects(relative)

@@ -2,20 +2,39 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from .cumulants import cumulant_entry
+import numpy as np
+from flint import fmpq
+from numpy.typing import NDArray
+
+from .._errors import ModelError
+from .._input.columns import expressions, map_distinct, objects, to_numbers
+from .._input.expression import ONE, ZERO, Expr, Number, add, call, multiply, negate, power
+from .._network.classes import Part
+from .._network.network import Network
+from .._support.precision import Precision
 from .cycles import Cycles
+from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .question import Fields, Problem, Question, Shape, Task, Values, rates_only
 from .scales import OWN, Magnitude, Scale
+from .stationary import Fluxes
+from .transport import cumulant_entry
 
 
+@dataclass(frozen=True, eq=False)
 class EntropyQuantity(Quantity):
     """V along axis 0, where each jump has the displacement ln(rate / reverse rate).
 
     That is Schnakenberg's entropy production (Rev. Mod. Phys. 48, 571, 1976). It is positive
-    unless the axis is flat, which is Kolmogorov's criterion for detailed balance.
+    unless the axis is flat, which is Kolmogorov's criterion for detailed balance. For rational
+    rates, `reverse` has each jump's reverse, so that the criterion needs no logarithms.
     """
+
+    reverse: NDArray[np.intp] | None = None
 
     def entries(self) -> list[Entry]:
         return [cumulant_entry((0,))]
@@ -31,4 +50,90 @@ class EntropyQuantity(Quantity):
         return [OWN]
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return cycles.is_flat(0)
+        return cycles.is_flat(0) if self.reverse is None else cycles.is_balanced(self.reverse)
+
+
+class EntropyQuestion(Question):
+    """The one field is the entropy production."""
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        reverse = reverse_jumps(network, live)
+        part, _ = only_class(live)  # which is all of it, since every jump has a reverse
+        rates = to_numbers(part.network.rate)
+        bonds = [(j, back) for j, back in enumerate(reverse.tolist()) if j < back]
+        if precision == "exact":
+            from .._formulas.formula import Formula
+
+            def layout(values: Values, zero: object) -> Fields:
+                flux = values[0]
+                ratios = (multiply([rates[j], power(rates[back], -ONE)]) for j, back in bonds)
+                net = (flux[j] - flux[back] for j, back in bonds)
+                return (Formula._log_sum(list(zip(net, ratios))),)
+
+            bare = part._replace(network=rates_only(part.network))
+            return Problem([Task(Fluxes(len(rates)), bare)], layout)
+        affinity = objects([ZERO] * len(rates))
+        for j, back in bonds:
+            affinity[j] = _log_ratio(rates[j], rates[back])
+            affinity[back] = negate(affinity[j])
+        quantity = EntropyQuantity(None if expressions(part.network.rate) else reverse)
+        part = part._replace(network=replace(rates_only(part.network), steps=(affinity,)))
+        return Problem([Task(quantity, part)], lambda values, _: (values[0],))
+
+    def shapes(self, network: Network) -> list[Shape]:
+        return [()]
+
+    def relevant(self, network: Network) -> Network:
+        return rates_only(network)
+
+
+def reverse_jumps(network: Network, live: Part) -> NDArray[np.intp]:
+    """For each live jump, the one with swapped ends and the opposite displacement."""
+    graph, steps = live.network.graph, [step.tolist() for step in live.network.steps]
+    source, target = graph.source.tolist(), graph.target.tolist()
+    keys = list(zip(source, target, *steps))
+    opposite = [map_distinct(lambda x: negate(x) if isinstance(x, Expr) else -x, x) for x in steps]
+    alike = defaultdict(list)
+    for j, key in enumerate(keys):
+        alike[key].append(j)
+    reverse = [-1] * len(keys)
+    for j, wanted in enumerate(zip(target, source, *opposite)):
+        if reverse[j] >= 0:
+            continue
+        if keys[j + 1 : j + 2] == [wanted]:
+            back = j + 1
+        elif wanted == keys[j]:  # it ends where it starts, and is its own reverse
+            back = j
+        elif len(alike[wanted]) == len(alike[keys[j]]) == 1:
+            back = alike[wanted][0]
+        else:
+            jump = network.describe("reverse")(j if live.jumps is None else int(live.jumps[j]))
+            raise ModelError(
+                f"{jump} is ambiguous: there are several jumps like it, so each must stand next "
+                "to its own reverse in the list"
+                if alike[wanted]
+                else f"{jump} is missing, so the jump is one-way and the entropy production is "
+                "infinite. A reverse has swapped ends, exactly the opposite displacement, and a "
+                "rate above zero"
+            )
+        reverse[j], reverse[back] = back, j
+    return np.array(reverse, np.intp)
+
+
+def _log_ratio(top: Number, bottom: Number) -> Number:
+    """ln(top / bottom) as a sum over their factors, so that shared ones cancel round a cycle."""
+    coefficient, terms = ONE, []
+    pending: list[tuple[Number, Number]] = [(top, ONE), (bottom, -ONE)]
+    while pending:
+        factor, exponent = pending.pop()
+        if isinstance(factor, fmpq) and exponent in (ONE, -ONE):
+            coefficient = coefficient * factor if exponent == ONE else coefficient / factor
+        elif isinstance(factor, Expr) and factor.op == "mul":
+            pending += [(part, exponent) for part in factor.args]
+        elif isinstance(factor, Expr) and factor.op == "pow":
+            pending.append((factor.args[0], multiply([factor.args[1], exponent])))
+        elif isinstance(factor, Expr) and factor.op == "exp":
+            terms.append(multiply([exponent, factor.args[0]]))
+        else:
+            terms.append(multiply([exponent, call("log", call("abs", factor))]))
+    return add([call("log", abs(coefficient)), *terms])

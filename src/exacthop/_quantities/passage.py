@@ -7,10 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._errors import ModelError
+from .._ext.graph import closed_classes
+from .._network.classes import Part
+from .._network.network import Network
+from .._support.precision import Precision
+from .._support.text import brief, listing
 from .cycles import Cycles, reached
+from .layout import stack, vector_and_tensor, vector_shape
 from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
+from .question import Fields, Problem, Question, Shape, Task, Values, rates_only
 from .scales import OWN, Magnitude, Scale, or_else, tensor_scales
-from .tensors import diagonal, pairs, transport_axes
+from .tensors import check_dimension, diagonal, pairs, transport_axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +43,7 @@ class PassageMoments(_Stopped):
     def entries(self) -> list[Entry]:
         kinds = [((), 1), ((), 2), *((axes, 0) for axes in transport_axes(self.d))]
         return [
-            Entry(axes, time, order, 2 * (order - 1), size=self.n)
+            Entry(axes, time, order, 2 * (order - 1), size=self.n, positive=not axes)
             for axes, time in kinds
             for order in [len(axes) + time]
         ]
@@ -74,7 +82,7 @@ class HittingProbabilities(_Stopped):
     """For each state of `until`, and by start state, the chance that the walk ends there."""
 
     def entries(self) -> list[Entry]:
-        return [Entry((), 0, 1, 0, size=self.n)] * len(self.until)
+        return [Entry((), 0, 1, 0, size=self.n, positive=True)] * len(self.until)
 
     def evaluate(self, system: System[T]) -> list[T]:
         ends = list(map(system.indicator, self.until[:, None]))
@@ -114,3 +122,59 @@ class EndingChances(_Stopped):
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         return False
+
+
+@dataclass(frozen=True)
+class PassageQuestion(Question):
+    """The fields, by start state, are the time's mean and variance, and then those of the
+    displacement if the model has any. `until` has the indices of states, ascending."""
+
+    until: tuple[int, ...] = ()
+
+    def _stopped(self, network: Network, live: Part) -> tuple[Part, States]:
+        """The model without the jumps out of `until`, which every state must be able to reach."""
+        graph, until = network.graph, np.array(self.until)
+        jumps = np.arange(len(network.rate)) if live.jumps is None else live.jumps
+        part = Part(network).select(np.arange(graph.n), jumps[~np.isin(graph.source[jumps], until)])
+        count, label = part.network.graph.derived(closed_classes)
+        if count > len(until):
+            trap = np.setdiff1d(label[label >= 0], label[until])[0]
+            names = listing(
+                np.flatnonzero(label == trap).tolist(), lambda a: brief(network.states[a])
+            )
+            others = count - len(until) - 1
+            raise ModelError(
+                f"the walk may never reach `until`: it cannot leave the closed class {{{names}}}"
+                + (f", or {others:,} more" if others else "")
+                + ". Add a state of that class to `until`, or check for a missing jump"
+            )
+        return part, until
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        part, until = self._stopped(network, live)
+
+        def layout(values: Values, zero: object) -> Fields:
+            return *values[:2], *(vector_and_tensor(network, values[2:], 1) if values[2:] else ())
+
+        quantity = PassageMoments(network.graph.n, until, network.dimension)
+        return Problem([Task(quantity, part)], layout)
+
+    def shapes(self, network: Network) -> list[Shape]:
+        check_dimension(network.dimension)
+        ranks = (0, 0, 1, 2) if network.steps else (0, 0)
+        return [(network.graph.n, *vector_shape(network) * rank) for rank in ranks]
+
+
+class HittingQuestion(PassageQuestion):
+    """The one field has the chance of ending at each state of `until`, by start state."""
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        part, until = self._stopped(rates_only(network), live)
+        task = Task(HittingProbabilities(network.graph.n, until), part)
+        return Problem([task], lambda values, _: (stack(values),))
+
+    def shapes(self, network: Network) -> list[Shape]:
+        return [(len(self.until), network.graph.n)]
+
+    def relevant(self, network: Network) -> Network:
+        return rates_only(network)

@@ -107,6 +107,8 @@ class Entry(NamedTuple):
             of order i in x and j in theta is at most P S^i R^j, so it counts as one term.
         determinants: The number of factors det(A) that are not cancelled by a c1.
         size: None for a scalar, or the length of a vector by state or by jump.
+        positive: Whether a vector is above zero wherever `Quantity.zeros` does not say otherwise.
+            A double of 0 there has underflowed, and the user is told.
     """
 
     axes: Axes
@@ -115,6 +117,7 @@ class Entry(NamedTuple):
     term_bits: float
     determinants: int = 0
     size: int | None = None
+    positive: bool = False
 
 
 class Effort(NamedTuple):

@@ -7,12 +7,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic
 
-from .cumulants import cumulant_entry
+from .._network.classes import Part
+from .._network.network import Network
+from .._support.precision import Precision
 from .cycles import Cycles
+from .layout import scatter, vector_and_tensor, vector_shape
+from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .question import Fields, Problem, Question, Shape, Task, Values
 from .scales import Magnitude, Scale
 from .tensors import pairs, transport_axes
-from .transport import Corrector, TransportQuantity, transport_scales
+from .transport import (
+    Corrector,
+    TransportQuantity,
+    check_displacements,
+    cumulant_entry,
+    transport_scales,
+)
 
 
 class Adjoint(Generic[T]):
@@ -99,3 +110,44 @@ class SensitivityQuantity(Quantity):
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         return cycles.any_flat((transport_axes(self.d) * 2)[index])
+
+
+class InputGradients(SensitivityQuantity):
+    """The sensitivities, and then for each axis half the gradient of D along it in the steps."""
+
+    def entries(self) -> list[Entry]:
+        in_steps = [
+            gradient_entry((m, m))._replace(axes=(m,), size=self.jumps) for m in range(self.d)
+        ]
+        return super().entries() + in_steps
+
+    def evaluate(self, system: System[T]) -> list[T]:
+        adjoint, rates = Adjoint(system, self.d), system.moment(())
+        values = adjoint.corrector.velocity + adjoint.corrector.diffusion
+        values += [gradient * rates for gradient in adjoint.in_rates()]
+        return values + list(map(adjoint.in_steps, range(self.d)))
+
+    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+        scales = super().scales(values, lengths)
+        return scales + scales[len(scales) // 2 :][: self.d]
+
+    def zeros(self, index: int, cycles: Cycles) -> Zeros:
+        return cycles.any_flat((transport_axes(self.d) * 3)[index])
+
+
+class SensitivityQuestion(Question):
+    """The fields are the sensitivities of V and of D, by jump."""
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        part, note = only_class(live)
+
+        def layout(values: Values, zero: object) -> Fields:
+            fields = vector_and_tensor(network, values[len(values) // 2 :], 1)
+            return tuple(scatter(x, part.jumps, len(network.rate), zero) for x in fields)
+
+        quantity = SensitivityQuantity(network.dimension, len(part.network.rate))
+        return Problem([Task(quantity, part)], layout, note)
+
+    def shapes(self, network: Network) -> list[Shape]:
+        check_displacements(network)
+        return [(len(network.rate), *vector_shape(network) * rank) for rank in (1, 2)]

@@ -2,16 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Generic
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import ClassVar, Generic
 
-from .._input.expression import HALF, Number, multiply
-from .cumulants import cumulant_entry
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import ModelError
+from .._input.columns import Doubles
+from .._input.enclose import nearest_double
+from .._input.expression import HALF, ONE, Number, multiply, substitute
+from .._network.classes import Part
+from .._network.network import Network
+from .._network.timestep import check_time_step, read_positive
+from .._support.precision import Precision
 from .cycles import Cycles
+from .layout import vector_and_tensor, vector_shape
+from .long_run import Start, long_run
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .question import Mixture, Problem, Question, Shape, Task, Values
 from .scales import OWN, Magnitude, Scale, or_else, tensor_scales
-from .tensors import diagonal, pairs, transport_axes
+from .tensors import check_dimension, diagonal, pairs, transport_axes
+
+
+@lru_cache(maxsize=64)
+def cumulant_entry(axes: tuple[int, ...]) -> Entry:
+    """A cumulant of order k, times c1^(2k - 1), is a sum of at most k! 6^k products of 2k - 1
+    derivatives of the characteristic polynomial, by implicit differentiation of its root."""
+    k = len(axes)
+    return Entry(axes, -1, 2 * k - 1, math.lgamma(k + 1) / math.log(2) + k * math.log2(6))
 
 
 class Corrector(Generic[T]):
@@ -104,3 +126,78 @@ class DiscreteTransport(TransportQuantity):
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         return cycles.any_flat((transport_axes(self.d) + pairs(self.d))[index])
+
+
+def check_displacements(network: Network) -> None:
+    if not network.steps:
+        raise ModelError(
+            "the model has no displacements, so it has no drift or diffusion; give each jump a "
+            "displacement (in a table, a column dx)"
+        )
+    check_dimension(network.dimension)
+
+
+def _average(chances: Values, classes: list[Values]) -> Values:
+    terms = ([value * chance for value in values] for chance, values in zip(chances, classes))
+    return [sum(column[1:], column[0]) for column in zip(*terms)]
+
+
+@dataclass(frozen=True)
+class TransportQuestion(Question):
+    """The fields are V and D."""
+
+    is_transport: ClassVar[bool] = True
+    start: Start = None
+
+    def quantity(self, d: int) -> Quantity:
+        return TransportQuantity(d)
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        d, (parts, chances, note) = network.dimension, long_run(network, live, self.start)
+        quantity = self.quantity(d)
+        return Problem(
+            [Task(quantity, part) for part in parts],
+            lambda values, _: vector_and_tensor(network, values[:d] + values[-len(pairs(d)) :]),
+            note,
+            chances and Mixture(chances, _average, d),
+        )
+
+    def shapes(self, network: Network) -> list[Shape]:
+        check_displacements(network)
+        return [vector_shape(network), vector_shape(network) * 2]
+
+
+class RelativeQuestion(TransportQuestion):
+    """V and D, each accurate relative to itself."""
+
+    def quantity(self, d: int) -> Quantity:
+        return RelativeTransport(d)
+
+
+@dataclass(frozen=True)
+class DiscreteQuestion(TransportQuestion):
+    """The fields are V and D^D."""
+
+    tau: Number = ONE
+
+    def quantity(self, d: int) -> Quantity:
+        return DiscreteTransport(d, self.tau)
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        check_time_step(live.network, self.tau)
+        return super().pose(network, live, precision)
+
+    def numbers(self) -> tuple[Number, ...]:
+        return (self.tau,)
+
+    def at(self, network: Network, values: Mapping[str, Number]) -> DiscreteQuestion:
+        return replace(self, tau=read_positive(substitute(self.tau, values, {}), "tau"))
+
+    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> NDArray[np.bool_]:
+        """Where no state's probabilities add up to more than 1 and a rounding."""
+        order = np.argsort(network.graph.source, kind="stable")
+        starts = np.unique(network.graph.source[order], return_index=True)[1]
+        with np.errstate(all="ignore"):
+            totals = np.add.reduceat(rates[:, order], starts, axis=1).max(axis=1)
+            totals *= nearest_double(self.tau)[0] * (1 if errors is None else 1 + errors)
+        return np.asarray(totals <= 1 + 2.0**-52)

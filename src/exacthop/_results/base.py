@@ -2,87 +2,85 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, ClassVar, TypeVar
+from collections.abc import Iterator
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from .._backends.objects import Scalar
-from .._input.columns import objects
-from .._quantities.tensors import pairs
+from .._compute.origin import Origin, Point
+from .._quantities.question import Fields, Question
 from .._support.storage import FORMAT, Frozen, check_format
-from .convert import convert, restore, show, store
+from .._support.stored_numbers import restore, store
+from .convert import convert, show
 
-R = TypeVar("R", bound="Result")
-
-
-def as_array(values: Sequence[Scalar]) -> Any:
-    if isinstance(values, np.ndarray):
-        return values
-    return np.array(values) if len(values) and type(values[0]) is float else objects(values)
+R = TypeVar("R", bound="Result[Any]")
+Q = TypeVar("Q", bound=Question)
 
 
-def as_vector(values: Sequence[Scalar], scalar: bool) -> Any:
-    return values[0] if scalar else as_array(values)
-
-
-def as_tensor(triangle: Sequence[Scalar], d: int, scalar: bool) -> Any:
-    if scalar:
-        return triangle[0]
-    full = [triangle[0]] * (d * d)
-    for (m, s), value in zip(pairs(d), triangle):
-        full[m * d + s] = full[s * d + m] = value
-    return as_array(full).reshape(d, d)
-
-
-def as_entries(*fields: Any) -> list[Scalar]:
-    """The flat list that vectors and symmetric tensors were made from."""
-    entries: list[Scalar] = []
-    for field in fields:
-        array = np.atleast_1d(field) if isinstance(field, np.ndarray) else objects([field])
-        entries += (array[np.triu_indices(len(array))] if array.ndim == 2 else array).tolist()
-    return entries
-
-
-class Result(Frozen):
+class Result(Frozen, Generic[Q]):
     """Some named fields, each a value or an array of values.
 
-    `_raw` holds them as the arithmetic gave them, and `_fields` as the user sees them.
-    `_origin` is what they were computed from, for the methods that must compute more.
+    `_raw` holds them as the arithmetic gave them, and `_fields` as the user sees them. They are
+    the answer to `_question` at `_origin`, which methods ask for whatever else they need.
     """
 
-    __slots__ = ("_fields", "_form", "_origin", "_raw")
-
+    __slots__ = ("_fields", "_form", "_later", "_origin", "_question", "_raw", "_symbols")
     _names: ClassVar[tuple[str, ...]]
-    _raw: tuple[Any, ...]
-    _fields: tuple[Any, ...]
-    _form: str
-    _origin: Any
+    _asks: ClassVar[type[Question]]
+    _has_vectors: ClassVar[bool] = False  # whether each field is by state or by jump
 
-    def __init__(self, raw: tuple[Any, ...], origin: Any, form: str = "plain") -> None:
-        assign = object.__setattr__
+    _raw: Fields
+    _fields: Fields
+    _origin: Origin
+    _question: Q
+    _form: str
+    _symbols: Any
+    _later: dict[str, Any]  # what has been worked out on demand
+
+    def __init__(
+        self, raw: Fields, origin: Origin, question: Q, form: str = "plain", symbols: Any = ()
+    ) -> None:
+        assign, flush = object.__setattr__, self._has_vectors
         assign(self, "_raw", raw)
         assign(self, "_origin", origin)
+        assign(self, "_question", question)
         assign(self, "_form", form)
-        assign(self, "_fields", tuple([convert(field, form) for field in raw]))
+        assign(self, "_symbols", symbols)
+        assign(self, "_later", {})
+        assign(self, "_fields", tuple([convert(field, form, symbols, flush) for field in raw]))
+
+    def _converted(self, field: Any) -> Any:
+        return convert(field, self._form, self._symbols, self._has_vectors)
+
+    def _confirmed(self) -> Origin:
+        """The origin, once it is known that its input has not changed."""
+        self._origin.confirm(self._question, self._raw)
+        return self._origin
 
     def to_float(self: R) -> R:
-        """The same result with floats for entries. One that no float can hold is an error."""
-        return type(self)(self._raw, self._origin, "float")
+        """The same result with floats for entries. One that no float can hold is an error.
+
+        Only in a result by state or by jump does an entry that is too small become 0.
+        """
+        return type(self)(self._raw, self._origin, self._question, "float")
 
     def to_flint(self: R) -> R:
         """The same result with `fmpq` for fractions and `arb` for floats."""
-        return type(self)(self._raw, self._origin, "flint")
+        return type(self)(self._raw, self._origin, self._question, "flint")
 
-    def to_sympy(self: R) -> R:
-        """The same result with SymPy rationals, floats or expressions for entries."""
-        return type(self)(self._raw, self._origin, "sympy")
+    def to_sympy(self: R, symbols: Any = ()) -> R:
+        """The same result with SymPy rationals, floats or expressions for entries.
+
+        Formulas use your own `symbols` for the parameters with their names.
+        """
+        given = tuple(symbols) if isinstance(symbols, Iterator) else symbols
+        return type(self)(self._raw, self._origin, self._question, "sympy", given)
 
     def to_mpmath(self: R) -> R:
         """The same result with `mpf` entries. Fractions are rounded to `mpmath.mp.prec`."""
-        return type(self)(self._raw, self._origin, "mpmath")
+        return type(self)(self._raw, self._origin, self._question, "mpmath")
 
-    def _shown(self) -> tuple[Any, ...]:
+    def _shown(self) -> Fields:
         """The fields in a form that `show` keeps brief."""
         return self._fields if self._form == "float" else self._raw
 
@@ -90,13 +88,23 @@ class Result(Frozen):
         fields = ", ".join(f"{name}={show(x)}" for name, x in zip(self._names, self._shown()))
         return f"{type(self).__name__}({fields})"
 
-    def _stored(self) -> tuple[Any, ...]:
+    def _typeset(self) -> list[tuple[str, Any]]:
+        """The LaTeX of each name, with its field."""
+        return [(rf"\mathrm{{{name}}}", x) for name, x in zip(self._names, self._shown())]
+
+    def _repr_latex_(self) -> str | None:
+        """None, for a notebook to fall back on the repr, unless there are formulas that fit."""
+        from .latex import equations
+
+        return equations(self._typeset())
+
+    def _stored(self) -> Fields:
         return tuple(map(store, self._raw))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result) or type(other) is not type(self):
             return NotImplemented
-        return self._form == other._form and all(
+        return (self._form, len(self._raw)) == (other._form, len(other._raw)) and all(
             np.array_equal(a, b)
             if isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
             else a == b
@@ -107,8 +115,13 @@ class Result(Frozen):
         return hash((type(self), self._form, getattr(self._raw[0], "shape", ())))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return FORMAT, self._stored(), self._origin, self._form
+        origin = tuple(self._origin) if isinstance(self._origin, Point) else self._origin
+        return FORMAT, self._stored(), origin, self._form, vars(self._question), self._symbols
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        stored, origin, form = check_format(state, type(self).__name__)
-        Result.__init__(self, tuple(map(restore, stored)), origin, form)
+        stored, origin, form, *rest = check_format(state, type(self).__name__)
+        arguments, symbols = rest or ({}, ())  # format 1 has neither
+        if isinstance(origin, tuple):  # format 1 has "formula" for an exact result with parameters
+            origin = Point(origin[0], "exact" if origin[1] == "formula" else origin[1])
+        raw = tuple(map(restore, stored))
+        Result.__init__(self, raw, origin, self._asks(**arguments), form, symbols)

@@ -4,25 +4,28 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._compute import single
-from .._quantities.coefficients import Characteristic, to_transport
-from .._support.runtime import Job
-from .base import Result, as_entries
+from .._compute.derived import transport_from
+from .._quantities.coefficients import CoefficientsQuestion
+from .._quantities.transport import TransportQuestion
+from .base import Result
 from .transport import Transport
 
 
-class Coefficients(Result):
+class Coefficients(Result[CoefficientsQuestion]):
     """The paper's coefficients of det(x I - Λ(k)) = c0 + c1 x + c2 x^2 + ..., at k = 0.
 
     All are real. With vector displacements, `dc0` and `dc1` have the shape (d,) and
     `d2c0` the shape (d, d). Immutable.
+
+    >>> from exacthop import chain, coefficients
+    >>> coefficients(chain([2, 3], [1, 1])).transport()
+    Transport(V=10/7, D=586/343)
     """
 
-    __module__ = "exacthop"
     __slots__ = ()
 
     _names = ("c1", "c2", "dc0", "dc1", "d2c0")
-    # _origin is (model, arithmetic).
+    _asks = CoefficientsQuestion
 
     @property
     def c1(self) -> Any:
@@ -55,13 +58,5 @@ class Coefficients(Result):
         Where rounded coefficients would lose digits in this formula, V and D are
         computed anew, so they keep the promise of the precision.
         """
-        model, arithmetic = self._origin
-        network = model._network
-        if arithmetic == "double":
-            return Transport(single.drift(model, arithmetic, Job()), self._origin, self._form)
-        characteristic, values = Characteristic(network.dimension), as_entries(*self._raw)
-        if isinstance(arithmetic, int):
-            drift = single.certified_drift(model, arithmetic, characteristic, values)
-        else:
-            drift = to_transport(network.dimension, values)
-        return Transport(single.drift_fields(network, drift), self._origin, self._form)
+        fields = transport_from(self._confirmed(), self._raw)
+        return Transport(fields, self._origin, TransportQuestion(), self._form, self._symbols)

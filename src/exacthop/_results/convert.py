@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
 
 from .._backends.certified.rounding import to_double
-from .._errors import ModelError
+from .._errors import ModelError, RoundingWarning, warn
 from .._input.numbers import to_fraction
+from .._support.arrays import each, holds_doubles
 from .._support.precision import working
 from .._support.runtime import optional
 from .._support.text import brief
@@ -26,13 +28,13 @@ def _plain(value: Any) -> Any:
     return to_fraction(value) if isinstance(value, fmpq) else value
 
 
-def _float(value: Any) -> float:
+def _float(value: Any, flush: bool = False) -> float:
     if isinstance(value, float):
         return value
     if not isinstance(value, fmpq | arb):
         raise _no_number("a float")
     with working(128):
-        return to_double(arb(value))
+        return to_double(arb(value), None, flush)
 
 
 def _flint(value: Any) -> Any:
@@ -54,11 +56,13 @@ def _mpmath(value: Any) -> Any:
         return mpmath.mpf((mantissa, exponent))
     if not isinstance(value, float | arb):
         raise _no_number("an mpmath number")
+    if value != value and isinstance(value, float):
+        return mpmath.nan
     mantissa, exponent, bits = _middle(arb(value))
     return mpmath.mpf((mantissa, exponent), prec=bits + 8)
 
 
-def _sympy(value: Any) -> Any:
+def _sympy(value: Any, symbols: Any = ()) -> Any:
     sympy = optional("sympy", "sympy")
     if isinstance(value, fmpq):
         top, bottom = int(value.p), int(value.q)
@@ -71,7 +75,7 @@ def _sympy(value: Any) -> Any:
         return sympy.Float(value)
     if isinstance(value, arb):
         return sympy.Float(_mpmath(value), precision=_middle(value)[2])
-    return value.to_sympy()
+    return value.to_sympy(symbols)
 
 
 FORMS: dict[str, Callable[[Any], Any]] = {
@@ -83,60 +87,29 @@ FORMS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def each(function: Callable[[Any], Any], field: Any, dtype: type = object) -> Any:
-    """`function` of a single value, or of each entry of an array."""
-    if not isinstance(field, np.ndarray):
-        return function(field)
-    return np.fromiter(map(function, field.ravel().tolist()), dtype, field.size).reshape(
-        field.shape
-    )
+def convert(field: Any, form: str, symbols: Any = (), flush: bool = False) -> Any:
+    """A value or a read-only array of them, in one of the FORMS.
 
-
-def _is_double(field: Any) -> bool:
-    return type(field) is float or (isinstance(field, np.ndarray) and field.dtype != object)
-
-
-def convert(field: Any, form: str) -> Any:
-    """A value or a read-only array of them, in one of the FORMS."""
-    if not (_is_double(field) and form in ("plain", "float")):
-        field = each(FORMS[form], field, float if form == "float" else object)
+    `symbols` are for SymPy. With `flush`, an entry too small for a float becomes 0, with a warning.
+    """
+    if not (holds_doubles(field) and form in ("plain", "float")):
+        given, function = field, FORMS[form]
+        if form in ("float", "sympy"):
+            function = (
+                partial(_float, flush=flush)
+                if form == "float"
+                else partial(_sympy, symbols=symbols)
+            )
+        field = each(function, field, float if form == "float" else object)
+        if flush and form == "float" and any(x > 0 or x < 0 for x in given[field == 0].tolist()):
+            warn(
+                "some entries are too small for a float, and are given as 0; the result before "
+                "to_float() has them",
+                RoundingWarning,
+            )
     if isinstance(field, np.ndarray):
         field.setflags(write=False)
     return field
-
-
-def store(field: Any) -> Any:
-    """A form that pickles at any size, and compares equal only if the values are the same."""
-    return field if _is_double(field) else each(_store, field)
-
-
-def restore(stored: Any) -> Any:
-    return stored if _is_double(stored) else each(_restore, stored)
-
-
-def _store(value: Any) -> Any:
-    if isinstance(value, fmpq):
-        return int(value.p), int(value.q)
-    if isinstance(value, arb):
-        return tuple(map(int, (*value.mid().man_exp(), *value.rad().man_exp())))
-    return value
-
-
-def _restore(stored: Any) -> Any:
-    if not isinstance(stored, tuple):
-        return stored
-    if len(stored) == 2:
-        return fmpq(*stored)
-    if not stored[2]:
-        return arb(stored[:2])
-    # FLINT rounds a radius up by one unit of its 30 bits, so start from just below it.
-    mantissa, exponent = stored[2:]
-    shift = 30 - mantissa.bit_length()
-    for below in ((2 * mantissa << shift + 1) - 1, 2 * mantissa << shift + 1):
-        ball = arb(stored[:2], (below, exponent - shift - 2))
-        if ball.rad() >= arb(stored[2:]):
-            break
-    return ball
 
 
 def show(field: Any) -> str:

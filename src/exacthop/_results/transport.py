@@ -4,27 +4,31 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._compute import single
+from .._compute.derived import discrete_diffusion, randomness
 from .._errors import ModelError
+from .._input.columns import Doubles
 from .._network.timestep import read_positive
-from .._support.runtime import Job
+from .._quantities.transport import TransportQuestion
 from .base import Result
-from .convert import convert
-from .frames import frame
+from .frames import frame, vector_and_tensor_columns
 
 
-class Transport(Result):
+class Transport(Result[TransportQuestion]):
     """The drift velocity V and the diffusion coefficient D. Immutable.
 
     With vector displacements they are arrays of shape (d,) and (d, d). For many
     parameter points, the shape of the points comes in front.
+
+    >>> from exacthop import chain, transport
+    >>> t = transport(chain([3], [1]))
+    >>> t.V, t.D
+    (Fraction(2, 1), Fraction(2, 1))
     """
 
-    __module__ = "exacthop"
     __slots__ = ()
 
     _names = ("V", "D")
-    # _origin is (model, arithmetic), or for many points a Batch.
+    _asks = TransportQuestion
 
     @property
     def V(self) -> Any:
@@ -49,37 +53,50 @@ class Transport(Result):
 the jumps from state 0 add up to more than 1. The largest valid tau is 1
         """
         number = read_positive(tau, "tau")
-        if isinstance(self._origin, tuple):
-            model, arithmetic = self._origin
-            return convert(single.discrete(model, arithmetic, self._raw, number, Job()), self._form)
-        return convert(self._origin.discrete(self._raw, number), self._form)
+        return self._converted(
+            discrete_diffusion(self._confirmed(), self._question, self._raw, number)
+        )
 
     def randomness(self, step: Any = 1) -> Any:
         """2 D / (step V), in one dimension. It is 1 for a Poisson stepper.
+
+        Where V is zero it is an error for one point, and NaN among many.
 
         >>> from exacthop import Model, transport
         >>> transport(Model([("wait", "go", 1, 0), ("go", "wait", 1, 8)])).randomness(step=8)
         Fraction(1, 2)
         """
         number = read_positive(step, "the step")
-        one = isinstance(self._origin, tuple)
-        model = self._origin[0] if one else self._origin.family.model
+        model = self._origin.model
         if model.dimension != 1:
             raise ModelError(
                 f"the randomness is for one dimension, and this model has {model.dimension}; "
                 "use cumulants(model, 2, direction=...)"
             )
-        if one:
-            value = single.randomness(model, self._origin[1], self._raw, number, Job())
-        else:
-            value = self._origin.randomness(self._raw, number)
-        return convert(value, self._form)
+        return self._converted(randomness(self._confirmed(), self._question, self._raw, number))
+
+    def principal(self) -> tuple[Doubles, Doubles]:
+        """The eigenvalues of D in ascending order, and its axes in columns, as from `eigh`.
+
+        They are doubles at any precision. Each value is accurate relative to itself, however far
+        it lies below the largest, and is exactly 0 along an axis with no diffusion.
+
+        >>> from exacthop import Model, transport
+        >>> slanted = Model([(0, 0, 1, (1, 1)), (0, 0, "1e-40", (1, -1))])
+        >>> transport(slanted, precision="double").principal()[0].tolist()
+        [1e-40, 1.0]
+        """
+        from .._compute.principal import principal
+
+        return principal(self._confirmed(), self._question, self._raw)
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each point: the swept parameters, then V and D.
 
         Components are named V_x, D_xy and so on, or V_0, D_0_1 beyond three dimensions.
         """
-        if isinstance(self._origin, tuple):
-            return frame(self._fields, self._origin[0]._network, {})
-        return frame(self._fields, self._origin.family.network, self._origin.parameters(self._raw))
+        columns = vector_and_tensor_columns(self._origin, self._names, self._fields)
+        return frame(self._confirmed(), columns)
+
+    def _typeset(self) -> list[tuple[str, Any]]:
+        return list(zip(self._names, self._raw))

@@ -1,0 +1,107 @@
+"""The answer to a Question about one model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, NoReturn
+
+from flint import fmpq
+
+from .._backends.routes import Route
+from .._errors import LimitError, ModelError, TransientStatesWarning
+from .._input.expression import Expr, Number, free_names
+from .._model.model import Model
+from .._network.network import Network, irrational
+from .._quantities.question import Fields, Question, Shape, Values
+from .._support.arrays import each
+from .._support.precision import Precision
+from .._support.runtime import Job, check_limits
+from .._support.text import listing
+from .dispatch import choose, compute, zero_of
+from .remarks import Notes, remark_on_rounding, remark_on_underflow
+
+
+class Answer(NamedTuple):
+    fields: Fields
+    notes: Notes
+
+
+def check_room(shapes: Sequence[Shape], precision: Precision, points: int = 1) -> None:
+    """Refuse results that would not fit in memory, with a copy to work on."""
+    count = points * sum(map(math.prod, shapes))
+    size = 8 if precision == "double" else 300 + (0 if precision == "exact" else precision)
+    if count * size > 1e7:
+        fewer = "ask for fewer digits" if isinstance(precision, int) else "use a smaller model"
+        advice = "take the points in parts" if points > 1 else fewer
+        check_limits(f"the {count:,} numbers of the result", advice, memory=count * size)
+
+
+def check_values(numbers: Sequence[Number], precision: Precision) -> None:
+    """Refuse free parameters in the arguments of a numeric calculation."""
+    if precision != "exact" and (free := frozenset().union(*map(free_names, numbers))):
+        raise ModelError(
+            f"precision={precision!r} needs numbers, and the arguments have the free parameters "
+            f"{listing(sorted(free), str)}; use precision='exact' for a formula"
+        )
+
+
+def answer(
+    question: Question, model: Model, precision: Precision, job: Job, known: Values | None = None
+) -> Answer:
+    """`known` may have the values of the question's quantity from an earlier result."""
+    network, numbers = model._network, question.numbers()
+    check_room(question.shapes(network), precision)
+    problem = question.pose(network, model._live, precision)
+    tasks, mixture = problem.tasks, problem.mixture
+    networks = [question.relevant(network)]
+    if tasks[0].part.network is not networks[0]:  # it may hold numbers that the model lacks
+        networks.append((mixture.chances if mixture else tasks[0]).part.network)
+    arithmetic = choose(networks, precision)
+    if any(isinstance(number, Expr) for number in numbers):
+        check_values(numbers, precision)
+        if precision == "exact" and arithmetic != "formula":
+            arithmetic = "formula" if any(map(free_names, numbers)) else "irrational"
+    routes = [Route(task.quantity, task.part.network, task.method) for task in tasks]
+    try:
+        if mixture is None:
+            values = compute(routes[0], arithmetic, job, known)
+        else:
+            from .mixtures import average
+
+            values = average(routes, mixture, arithmetic, job)
+    except LimitError:
+        if arithmetic == "irrational":
+            _refuse_irrational(networks, numbers)
+        raise
+    notes: Notes = {} if problem.note is None else {TransientStatesWarning: problem.note}
+    if arithmetic == "double":
+        remark_on_underflow(routes[0].quantity, routes[0].network, values, notes)
+    if question.is_transport and known is None and arithmetic not in ("formula", "irrational"):
+        remark_on_rounding(routes, notes, job)
+    if arithmetic == "irrational":
+        values = [each(lambda x: _rational(x, networks, numbers), value) for value in values]
+        arithmetic = "exact"
+    fields = problem.layout(values, zero_of(arithmetic))
+    if arithmetic == "formula":  # a formula from a part of the model takes all its parameters
+        names = model.parameters
+        fields = tuple(each(lambda x: x._with_parameters(names), field) for field in fields)
+    return Answer(fields, notes)
+
+
+def _rational(formula: Any, networks: Sequence[Network], numbers: Sequence[Number]) -> fmpq:
+    value = formula.subs()
+    if not isinstance(value, Fraction):
+        _refuse_irrational(networks, numbers)
+    return fmpq(value.numerator, value.denominator)
+
+
+def _refuse_irrational(networks: Sequence[Network], numbers: Sequence[Number]) -> NoReturn:
+    for number in numbers:
+        if isinstance(number, Expr):
+            raise irrational("an argument", number)
+    networks[0].require_rational()
+    raise irrational(
+        "a number that the result is made of", min(networks[1].expressions(), key=repr)
+    )

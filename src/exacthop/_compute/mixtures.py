@@ -1,0 +1,78 @@
+"""The average over several closed classes, by the chance of ending in each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from .._backends.certified.rounding import rounded
+from .._backends.routes import Route
+from .._errors import ModelError
+from .._quantities.protocol import flatten, regroup
+from .._quantities.question import Mixture, Values
+from .._support.precision import bits_for, working
+from .._support.runtime import Job
+from .._support.text import brief, listing
+from .dispatch import Arithmetic, compute
+
+_SPARE_DIGITS = 3
+
+
+def average(routes: Sequence[Route], mixture: Mixture, arithmetic: Arithmetic, job: Job) -> Values:
+    every = [Route(mixture.chances.quantity, mixture.chances.part.network), *routes]
+    if arithmetic == "double":
+        # The fused kernel would leave none of the tolerance for the sum.
+        chances, *classes = (regroup(x.quantity, rounded(x, job)) for x in every)
+        if not agree(mixture, classes):  # though perhaps only far below the scale of V
+            _in_balls(every, mixture, 13, job)
+        with np.errstate(under="ignore"):
+            return mixture.merge(chances, classes)
+    if isinstance(arithmetic, int):
+        return _in_balls(every, mixture, arithmetic, job)
+    return _merged(every, mixture, arithmetic, job)
+
+
+def agree(mixture: Mixture, classes: Sequence[Values]) -> Any:
+    """Whether doubles show the shared values equal, for one point or for each of many."""
+    shared = np.array([values[: mixture.shared] for values in classes])
+    return (abs(shared - shared[0]) <= 3e-13 * abs(shared[0])).all(axis=(0, 1))
+
+
+def _merged(routes: Sequence[Route], mixture: Mixture, arithmetic: Arithmetic, job: Job) -> Values:
+    chances, *classes = (compute(route, arithmetic, job) for route in routes)
+    for route, values in zip(routes[1:], classes):
+        for a, b in zip(classes[0][: mixture.shared], values):
+            if not (a.overlaps(b) if isinstance(a, arb) else a == b):
+                raise _different_drifts([routes[1], route], [classes[0], values], mixture.shared)
+    with working(bits_for(arithmetic if isinstance(arithmetic, int) else 0) + 64):
+        return mixture.merge(chances, classes)
+
+
+def _in_balls(routes: Sequence[Route], mixture: Mixture, digits: int, job: Job) -> Values:
+    """Classes may cancel each other. A sum that holds zero at twice the digits counts as zero."""
+    need, spare = bits_for(digits) + 4, _SPARE_DIGITS
+    while True:
+        values = _merged(routes, mixture, digits + spare, job)
+        short = [x for x in flatten(values) if x.rel_accuracy_bits() < need]
+        if not short or (spare > digits and all(0 in x for x in short)):
+            return values
+        spare = 2 * spare + digits + 10
+
+
+def _different_drifts(routes: Sequence[Route], classes: Sequence[Values], d: int) -> ModelError:
+    def show(value: Any) -> str:
+        return str(value.str(10, radius=False)) if isinstance(value, arb) else brief(value)
+
+    first, second = (
+        f"V = {listing(values[:d], show)} in the class of {brief(route.network.states[0])}"
+        for route, values in zip(routes, classes)
+    )
+    return ModelError(
+        f"there is no D, because the walk may end in closed classes with different V, and then "
+        f"spreads in proportion to the time: {first}, but {second}. Take the classes one at a time "
+        "with model.closed_classes(). If only the rounding of floats sets them apart, use "
+        "Model.from_energies"
+    )

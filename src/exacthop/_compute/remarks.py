@@ -1,0 +1,73 @@
+"""What a user should be told about an answer that is right, but may not be what was meant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._backends.routes import Route
+from .._errors import ExactHopWarning, InputWarning, RoundingWarning, warn
+from .._network.classes import Part, closed_parts, dead_ends
+from .._network.network import Network
+from .._quantities.cycles import Cycles
+from .._quantities.protocol import Quantity
+from .._quantities.question import Fields, Values
+from .._support.runtime import Job
+from .._support.text import brief, listing
+
+Notes = dict[type[ExactHopWarning], str]  # the first message of each class
+
+UNDERFLOW = (
+    "some entries are too small for a double, and are given as 0; use precision=16 to see them"
+)
+
+
+def give(notes: Notes) -> None:
+    for category, message in notes.items():
+        warn(message, category)
+
+
+def has_underflow(quantity: Quantity, network: Network, values: Values) -> bool:
+    """Whether a double is 0 where the true value is positive. Points are along the last axis."""
+    for index, (entry, value) in enumerate(zip(quantity.entries(), values)):
+        if entry.positive and not value.all():
+            vanishes = ~value.all(axis=tuple(range(1, value.ndim)))
+            if (vanishes & ~np.asarray(quantity.zeros(index, Cycles(network)))).any():
+                return True
+    return False
+
+
+def remark_on_underflow(quantity: Quantity, network: Network, values: Values, notes: Notes) -> None:
+    if isinstance(values[0], np.ndarray) and has_underflow(quantity, network, values):
+        notes[RoundingWarning] = UNDERFLOW
+
+
+def remark_on_rounding(routes: Sequence[Route], notes: Notes, job: Job) -> None:
+    """Warn if the last bits of float input decide D."""
+    if any(routes[0].network.floats):
+        from .rounded_input import rounding_note
+
+        if note := next(filter(None, (rounding_note(route, job) for route in routes)), None):
+            notes[RoundingWarning] = note
+
+
+def remark_on_standstill(live: Part, fields: Fields, notes: Notes) -> None:
+    """Warn if the walker never gets anywhere, because a cycle is broken into dead ends."""
+    last = fields[-1]
+    if notes or (
+        last.size == 0 or last.item(0) != 0 if isinstance(last, np.ndarray) else last != 0
+    ):
+        return
+    parts = closed_parts(live)
+    network = parts[0].network
+    if len(parts) > 1 or not len(ends := dead_ends(network)):
+        return
+    moves = any(any(step.tolist()) for step in network.steps)
+    if moves and all(map(Cycles(network).is_flat, range(network.dimension))):
+        names = listing(ends.tolist(), lambda state: brief(network.states[state]))
+        notes[InputWarning] = (
+            f"no cycle moves the walker, so V and D are zero. The dead ends are {names}. If they "
+            "should be one state, write it with one label: the jump that leaves the cell goes "
+            "back to a state of the cell"
+        )

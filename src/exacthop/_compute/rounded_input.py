@@ -1,0 +1,111 @@
+"""Whether the last bits of float rates and displacements decide D.
+
+Rounding breaks detailed balance, so each quick channel drifts a little, and D gains that drift
+squared times the time to leave the channel. The gradient of D at the model as given shows this.
+A change of e in the input changes D by no more than about e times the stiffness, which backends
+find on their way, so ordinary models never need the gradient.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._backends.routes import Route
+from .._errors import ExactHopError
+from .._input.columns import Doubles, to_doubles
+from .._network.classes import recurrent_state
+from .._network.network import Network
+from .._quantities.protocol import regroup
+from .._quantities.sensitivity import InputGradients
+from .._quantities.tensors import diagonal, transport_axes
+from .._support.runtime import Job
+
+SHARE = 1e-6  # of D
+SAFE_STIFFNESS = 1e-7  # times the input's relative spacing; a tenth of SHARE, for a margin
+NOTE = (
+    "the last bits of the float {} decide about {:.1g} of D. The answer is right for the model as "
+    "given, but rounding breaks detailed balance, and the rates are stiff enough to show it. Use "
+    "Model.from_energies, or give exact numbers such as 'exp(-40)', '0.1' or Fraction(1, 3)"
+)
+
+
+def spacing(values: Doubles) -> Doubles:
+    """The relative rounding error of each float: 0 for a whole or a short one, such as 0.375."""
+    with np.errstate(all="ignore"):
+        mantissas = np.frexp(values)[0]
+        exact = (mantissas * 2**16 % 1 == 0) | ((values % 1 == 0) & (abs(values) < 2**53))
+        single = not (mantissas * 2**24 % 1).any()
+    return np.where(exact, 0, 2.0**-24 if single else 2.0**-53)
+
+
+def largest_spacing(values: Doubles) -> float:
+    """At least the largest `spacing`. It looks at one value, unless that one is short."""
+    if values.size and math.frexp(values.item(0))[0] * 2**24 % 1:
+        return 2.0**-53
+    return float(spacing(values).max(initial=2.0**-53))
+
+
+def rounding_note(route: Route, job: Job) -> str | None:
+    network = route.network
+    if not any(network.floats):
+        return None
+    columns = zip(
+        (network.rate, *network.steps), network.floats + network.floats[1:] * len(network.steps)
+    )
+    floats = [to_doubles(column)[0] if is_float else None for column, is_float in columns]
+    stiffness, given = route.stiffness, [x for x in floats if x is not None]
+    if stiffness and stiffness * max(map(largest_spacing, given)) < SAFE_STIFFNESS:
+        return None
+    errors = [None if x is None else spacing(x) for x in floats]
+    largest = max(x.max(initial=0) for x in errors if x is not None)
+    # On a chain, D is a ratio of sums of products of the rates, with little to cancel.
+    if not largest or route.chain:
+        return None
+    if (stiffness or _stiffness(network, job)) * largest < SAFE_STIFFNESS:
+        return None
+    try:
+        shares = _shares(network, errors, job)
+    except ExactHopError:  # the gradient is beyond the range of doubles, and D is not in doubt
+        return None
+    if not sum(shares) > SHARE:
+        return None
+    return NOTE.format("rates" if shares[0] > shares[1] else "displacements", min(1, sum(shares)))
+
+
+def _stiffness(network: Network, job: Job) -> float:
+    """The longest wait to reach a state, times the quickest total rate."""
+    from .._backends.doubles.factors import DoubleFactors
+
+    graph, rates = network.graph, to_doubles(network.rate)[0]
+    factors = DoubleFactors(graph, rates, np.array([recurrent_state(graph)]), job.inner(True))
+    with np.errstate(all="ignore"):
+        wait = factors.solve(np.ones((1, graph.n))).max()
+        return float(wait * np.bincount(graph.source, rates).max())
+
+
+def _shares(network: Network, errors: list[Doubles | None], job: Job) -> tuple[float, float]:
+    """The largest share of a diagonal entry of D that is due to the rates, and to the steps."""
+    from .._backends.certified.rounding import rounded
+
+    d, count = network.dimension, len(transport_axes(network.dimension))
+    quantity = InputGradients(d, len(network.rate))
+    values = regroup(quantity, rounded(Route(quantity, network), job.inner(True)))
+    moves = np.zeros((d, len(network.rate)))
+    for axis, (step, error) in enumerate(zip(network.steps, errors[1:])):
+        if error is not None:
+            moves[axis] = abs(to_doubles(step)[0]) * error
+    if network.basis is not None:
+        moves = abs(to_doubles(network.basis.ravel())[0]).reshape(d, d).T @ moves
+    rate_errors = np.zeros(len(network.rate)) if errors[0] is None else errors[0]
+    in_rates = diagonal(d, values[count + d : 2 * count])
+    shares = [
+        (abs(by_rate) @ rate_errors / size, 2 * abs(by_step) @ move / size)
+        for size, by_rate, by_step, move in zip(
+            diagonal(d, values[d:count]), in_rates, values[2 * count :], moves
+        )
+        if size
+    ]
+    rates, steps = max(shares, key=sum, default=(0, 0))
+    return float(rates), float(steps)

@@ -1,0 +1,112 @@
+"""From what a user asks of a model to the quantities that answer it, and back to result fields.
+
+Nothing here does arithmetic in a particular backend, so one Question serves every precision,
+for one point and for many.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input.columns import Column, Doubles, objects
+from .._input.expression import Number
+from .._network.classes import Part
+from .._network.network import Network
+from .._support.precision import Precision
+from .protocol import Quantity
+
+Q = TypeVar("Q", bound="Question")
+Method = Literal["auto", "enumerate", "eliminate"]
+Shape = tuple[int, ...]
+# Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
+Values = list[Any]
+Fields = tuple[Any, ...]
+
+
+class Task(NamedTuple):
+    """A quantity of a network whose rates are those of the model's jumps `part.jumps`."""
+
+    quantity: Quantity
+    part: Part
+    method: Method = "auto"
+
+
+class Mixture(NamedTuple):
+    """How to average the values of several closed classes.
+
+    Attributes:
+        chances: Gives the chance of ending in the class of each task.
+        merge: The average, from the chances and each task's values.
+        shared: How many values, from the first on, must be the same in all the classes.
+    """
+
+    chances: Task
+    merge: Callable[[Values, list[Values]], Values]
+    shared: int = 0
+
+
+class Problem(NamedTuple):
+    """A Question for one model, or for all points with the same jumps of rate zero.
+
+    Attributes:
+        tasks: One, unless there is a mixture.
+        layout: The result's fields, from the finished values and the arithmetic's zero.
+        note: What to say about transient states.
+    """
+
+    tasks: list[Task]
+    layout: Callable[[Values, Any], Fields]
+    note: str | None = None
+    mixture: Mixture | None = None
+
+
+def cartesian_steps(network: Network) -> list[Column]:
+    """A column for each component of the displacement that results refer to."""
+    if network.basis is None:
+        return list(network.steps)
+    return [objects(network.cartesian(m)) for m in range(network.dimension)]
+
+
+def rates_only(network: Network) -> Network:
+    """Without the displacements, for a result that does not depend on them."""
+    return replace(network, steps=(), scalar=True, basis=None)
+
+
+@dataclass(frozen=True)
+class Question(ABC):
+    """The arguments of a public function, checked. They are hashable, and results pickle them."""
+
+    # Whether the fields are V and a tensor just as the fused kernel in doubles writes them.
+    is_transport: ClassVar[bool] = False
+
+    @abstractmethod
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        """What to compute. `live` is the network without its jumps of rate zero."""
+
+    @abstractmethod
+    def shapes(self, network: Network) -> list[Shape]:
+        """The shape of each field, for one point. It is asked first, and may refuse the model."""
+
+    def relevant(self, network: Network) -> Network:
+        """The numbers whose parameters need values, and that make an exact answer a formula."""
+        return network
+
+    def numbers(self) -> tuple[Number, ...]:
+        """The question's own numbers. They may hold parameters."""
+        return ()
+
+    def at(self: Q, network: Network, values: Mapping[str, Number]) -> Q:
+        """The question to ask once these values are filled into the network."""
+        return self
+
+    def admits(
+        self, network: Network, rates: Doubles, errors: Doubles | None
+    ) -> NDArray[np.bool_] | None:
+        """Which rows of rates, with these relative errors, `pose` would accept. None is all."""
+        return None

@@ -1,0 +1,101 @@
+"""Values by the label of a state."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compute.origin import Origin
+from .._support.runtime import optional
+from .._support.text import brief, listing
+from .convert import show
+from .frames import labels
+
+
+class ByState(Mapping[Hashable, Any]):
+    """A read-only mapping from the label of each state to a value.
+
+    As a NumPy array it is the values, in the order of the model's states. For many points, their
+    shape comes in front of that array and of each value.
+    """
+
+    _axis = 0  # of the states in `_values`; a pickle of format 1 lacks it
+
+    def __init__(self, states: tuple[Hashable, ...], values: NDArray[Any], axis: int = 0) -> None:
+        self._index = dict(zip(states, range(len(states))))
+        self._states, self._values, self._axis = states, values, axis
+
+    def __getitem__(self, state: Hashable) -> Any:
+        if self._values.ndim == 1:
+            return self._values.item(self._index[state])
+        return self._values[(slice(None),) * self._axis + (self._index[state],)]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._states)
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self._values, dtype) if copy else np.asarray(self._values, dtype)
+
+    def to_pandas(self) -> Any:
+        """A Series by state. With vectors for values, or many points, a DataFrame by state."""
+        pandas, values = optional("pandas", "pandas"), np.moveaxis(self._values, self._axis, 0)
+        index = labels(self._states, "state")
+        if values.ndim == 1:
+            return pandas.Series(values, index, copy=True)
+        return pandas.DataFrame(values.reshape(len(values), -1), index, copy=True)
+
+    def _show(self, state: Hashable) -> str:
+        return show(self[state])
+
+    def __repr__(self) -> str:
+        return "{" + listing(self._states, lambda a: f"{brief(a)}: {self._show(a)}") + "}"
+
+
+class ByEnd(ByState):
+    """For each state at which a walk may end, a mapping by the state at which it starts."""
+
+    def __init__(
+        self, ends: tuple[Hashable, ...], starts: tuple[Hashable, ...], values: NDArray[Any]
+    ) -> None:
+        super().__init__(ends, values, values.ndim - 2)
+        self._starts, self._rows = starts, dict[Hashable, ByState]()
+
+    def __getitem__(self, state: Hashable) -> ByState:
+        if state not in self._rows:
+            self._rows[state] = ByState(self._starts, super().__getitem__(state), self._axis)
+        return self._rows[state]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a column for each end, and a row for each start at each point."""
+        values = self._values.swapaxes(-1, -2).reshape(-1, len(self))
+        starts = labels(self._starts * (len(values) // len(self._starts)), "state")
+        ends = labels(self._states, "end")
+        return optional("pandas", "pandas").DataFrame(values, starts, ends, copy=True)
+
+    def _show(self, state: Hashable) -> str:
+        return repr(self[state]) if len(self) < 4 else "{...}"
+
+
+def show_by_state(origin: Origin, field: NDArray[Any]) -> str:
+    """The first few states with their values, in a time that does not grow with the model."""
+    states = origin.model._network.states
+    first = ByState(
+        tuple(states[:10]),
+        field[(slice(None),) * len(origin.shape) + (slice(10),)],
+        len(origin.shape),
+    )
+    return "{" + listing(states, lambda state: f"{brief(state)}: {show(first[state])}") + "}"
+
+
+def typeset_by_state(symbol: str, origin: Origin, field: NDArray[Any]) -> list[tuple[str, Any]]:
+    from .latex import text
+
+    if origin.shape or len(field) > 40:
+        return []
+    return [(f"{symbol}_{{{text(a)}}}", x) for a, x in zip(origin.model.states, field)]

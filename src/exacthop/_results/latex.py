@@ -1,0 +1,47 @@
+"""Results with formulas, typeset for notebooks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._formulas.formula import Formula
+
+_MOST_ENTRIES, _MOST_CHARACTERS = 40, 30_000
+_SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | dict.fromkeys("\\^~<>", " ")
+
+
+def text(label: object) -> str:
+    """A state's label as plain text, whatever characters it has."""
+    return rf"\text{{{str(label)[:40].translate(str.maketrans(_SPECIAL))}}}"
+
+
+def equations(rows: Sequence[tuple[str, Any]]) -> str | None:
+    """A line for each name and field. None unless all are formulas, and short enough to read."""
+    if not rows or sum(np.size(field) for _, field in rows) > _MOST_ENTRIES:
+        return None
+    lines = []
+    for name, field in rows:
+        if (value := _field(field)) is None:
+            return None
+        lines.append(f"{name} &= {value}")
+    body = r" \\ ".join(lines)
+    return (
+        rf"$\displaystyle \begin{{aligned}} {body} \end{{aligned}}$"
+        if len(body) < _MOST_CHARACTERS
+        else None
+    )
+
+
+def _field(field: Any) -> str | None:
+    if not isinstance(field, np.ndarray):
+        return field._latex() if isinstance(field, Formula) else None
+    if field.ndim > 2 or not field.size:
+        return None
+    cells = [list(map(_field, row)) for row in field.reshape(len(field), -1).tolist()]
+    if any(None in row for row in cells):
+        return None
+    body = r" \\ ".join(" & ".join(map(str, row)) for row in cells)
+    return rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"
