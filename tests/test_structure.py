@@ -1,6 +1,7 @@
 """What docs/architecture.md promises: imports run one way, and stored pickles stay readable."""
 
 import ast
+import inspect
 import pickle
 from fractions import Fraction as F
 from importlib.util import resolve_name
@@ -13,42 +14,126 @@ import exacthop as eh
 SHARED = {"_errors", "_ext", "_support", "_version"}
 LAYERS = ["_input", "_network", "_io", "_model", "_plan", "_formulas", "_quantities", "_backends"]
 LAYERS += ["_compute", "_batch", "_results", "_api", "_cli"]
+STORED = Path(__file__).parent / "stored"
+V, D = F(28, 17), F(29464, 14739)
 
 
-def imported_parts(path, root):
-    package = ".".join(path.relative_to(root.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            name = resolve_name("." * node.level + (node.module or ""), package)
-            if name.startswith("exacthop."):
-                yield name.split(".")[1]
+def imported_names(source, package):
+    """The full name of all that a module imports, by a statement or by a call with a literal."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and "import" in ast.unparse(node.func) and node.args:
+            first = (
+                node.args[0].values[0] if isinstance(node.args[0], ast.JoinedStr) else node.args[0]
+            )
+            if isinstance(first, ast.Constant) and isinstance(first.value, str):
+                yield resolve_name(first.value, package)
+
+
+def imported_layers(source, package):
+    """A public name counts as the layer that it comes from, and the whole package as the API."""
+    for name in imported_names(source, package):
+        top, part, *_ = *name.split("."), ""
+        if top == "exacthop":
+            if part in eh.__all__:
+                part = getattr(getattr(eh, part), "__module__", "exacthop._version")
+                part = part.split(".")[1] if "." in part else "_errors"
+            yield part or "_api"
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from .._api.transport import sweep",
+        "from .. import _api",
+        "from .. import sweep",
+        "from exacthop import transport",
+        "import exacthop",
+        "import exacthop._api.solver as solver",
+        "def f():\n    from exacthop._api import solver",
+        "importlib.import_module('exacthop._api.solver')",
+        "import_module(f'.._api.{name}', __package__)",
+        "__import__('exacthop._api')",
+    ],
+)
+def test_every_form_of_import_is_seen(statement):
+    assert set(imported_layers(statement, "exacthop._model")) == {"_api"}
 
 
 def test_imports_point_one_way():
     root, checked = Path(eh.__file__).parent, 0
-    for path in root.rglob("*.py"):
+    for path in root.rglob("*.py*"):
         part = path.relative_to(root).parts[0].removesuffix(".py")
-        if not part.startswith("__"):
+        if path.suffix == ".py" and not part.startswith("__"):
             allowed = SHARED if part in SHARED else {*SHARED, *LAYERS[: LAYERS.index(part) + 1]}
-            assert set(imported_parts(path, root)) <= allowed, path
+            package = ".".join(path.relative_to(root.parent).parts[:-1])
+            assert set(imported_layers(path.read_text(encoding="utf-8"), package)) <= allowed, path
             checked += 1
     assert checked > 50
 
 
+def test_no_backend_asks_which_quantity_it_has():
+    from exacthop._quantities.protocol import Quantity
+
+    eh.transport, eh.derivative, eh.stationary  # noqa: B018, which loads every quantity
+    pending, names = [Quantity], set()
+    while pending:
+        pending += (kind := pending.pop()).__subclasses__()
+        names.add(kind.__name__)
+    assert len(names) > 10
+    for path in (Path(eh.__file__).parent / "_backends").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in (
+                "isinstance",
+                "issubclass",
+            ):
+                asked = {x.id for x in ast.walk(node.args[1]) if isinstance(x, ast.Name)}
+                assert not asked & names, path
+
+
 @pytest.mark.parametrize(
-    "path", sorted(Path(__file__).parent.glob("stored/*.pickle")), ids=lambda path: path.stem
+    "name", [x for x in eh.__all__ if not x.endswith(("Error", "Warning", "__"))]
 )
-def test_stored_pickles_open(path):
+def test_public_names_have_their_source_and_an_example(name):
+    assert name in inspect.getsource(getattr(eh, name))
+    assert ">>>" in getattr(eh, name).__doc__
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_stored_pickles_open(number):
     """stored/make.py writes them. Each is about the chain with V = 28/17."""
-    stored, speed, spread = pickle.loads(path.read_bytes()), F(28, 17), F(29464, 14739)
-    assert speed == eh.transport(stored["model"].subs(a=2, f=0)).V
-    assert stored["formula"].subs(a=2, f=0) == spread
-    assert spread == stored["solver"].transport([2, 3, 5, 1, 0.5, 4], precision="exact").D
+    stored = pickle.loads((STORED / f"format{number}.pickle").read_bytes())
+    assert V == eh.transport(stored["model"].subs(a=2, f=0)).V
+    assert stored["formula"].subs(a=2, f=0) == D
+    assert D == stored["solver"].transport([2, 3, 5, 1, 0.5, 4], precision="exact").D
     for precision in ("exact", "double", 30):
         t, c, state, series, swept, solved = (x.to_float() for x in stored[precision])
-        assert (t.V, c.transport().D, series[1]) == pytest.approx(
-            (speed, spread, 2 * spread), 1e-12
-        )
-        assert state.flux[0] - state.flux[4] == pytest.approx(speed / 3, 1e-12)
+        assert (t.V, c.transport().D, series[1]) == pytest.approx((V, D, 2 * D), 1e-12)
+        assert state.flux[0] - state.flux[4] == pytest.approx(V / 3, 1e-12)
         found = t.D_discrete("1/10"), swept.D_discrete("1/10")[1], solved.D_discrete("1/10")[0]
-        assert found == pytest.approx([spread - speed**2 / 20] * 3, 1e-12)
+        assert found == pytest.approx([D - V**2 / 20] * 3, 1e-12)
+        assert pickle.loads(pickle.dumps(series)) == series
+
+
+def test_the_other_classes_of_format_1():
+    stored = pickle.loads((STORED / "format1-classes.pickle").read_bytes())
+    probability, error = stored["probability"], stored["error"]
+    assert dict(probability) == {"a": F(3, 4), "b": F(1, 4)}
+    assert probability.to_pandas().tolist() == [F(3, 4), F(1, 4)]
+    assert isinstance(error, eh.ModelError) and isinstance(error, eh.PrecisionError)
+    assert "not rational" in str(error)
+    assert stored["symbolic"].D_discrete("t") == eh.Formula("(a + 1)/2 - t*(a - 1)^2/2")
+
+
+def test_the_results_that_format_2_adds():
+    stored = pickle.loads((STORED / "format2.pickle").read_bytes())
+    for sensitivity, derivative, passage, forked in stored["more"]:
+        assert float(sensitivity.V[0]) == pytest.approx(286 / 289, 1e-12)
+        assert float(derivative.to_pandas().V[0]) == pytest.approx(143 / 289, 1e-12)
+        assert float(passage.probability[1][0]) == pytest.approx(2 / 3, 1e-12)
+        assert float(forked.D_discrete("1/4")) == pytest.approx(7 / 4, 1e-12)
+    assert eh.transport(stored["energies"], at={"kT": 1}, precision="double").D > 0

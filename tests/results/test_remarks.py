@@ -116,7 +116,7 @@ def ring(number, w):
 def channels(exp, barrier):
     """Two quick channels in detailed balance, if `exp` is exact, with a slow way between."""
     energy, jumps = [0, 0.3, 0.7, 0.2, 0.1, 0.9], []
-    bonds = [(a, a // 3 * 3 + (a + 1) % 3, 1.1, (1, 0)) for a in range(6)]
+    bonds = [(a, a // 3 * 3 + (a + 1) % 3, 1.1 + a / 7, (1, 0)) for a in range(6)]
     bonds += [(0, 3, barrier, (0, 1)), (3, 0, barrier, (0, 1))]
     for a, b, top, (x, y) in bonds:
         jumps += [(a, b, exp(energy[a], top), (x, y)), (b, a, exp(energy[b], top), (-x, -y))]

@@ -22,5 +22,16 @@ if __name__ == "__main__":
             eh.sweep(model, {"a": ["1/3", 2], "f": 0}, precision=precision),
             solver.transport([[2, 3, 5, 1, 0.5, 4]], precision=precision),
         ]
+    forks = eh.Model([(a, a, rate, step) for a, rate in ((0, 1), (1, 2)) for step in (1, -1)])
+    stored["energies"] = eh.Model.from_energies({0: 0, 1: 1}, [(0, 0, 2, 1), (1, 1, 2, 1)])
+    stored["more"] = [
+        (
+            eh.sensitivity(filled, precision=precision),
+            eh.derivative(model, "a", at={"a": [2], "f": 0}, precision=precision),
+            eh.first_passage(filled, [1, 2], precision=precision),
+            eh.transport(forks, start={0: 1, 1: 3}, precision=precision),
+        )
+        for precision in ("exact", "double", 30)
+    ]
     with open(Path(__file__).with_name(f"format{FORMAT}.pickle"), "xb") as file:
         pickle.dump(stored, file, protocol=4)

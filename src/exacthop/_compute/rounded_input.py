@@ -25,9 +25,9 @@ from .._support.runtime import Job
 SHARE = 1e-6  # of D
 SAFE_STIFFNESS = 1e-7  # times the input's relative spacing; a tenth of SHARE, for a margin
 NOTE = (
-    "the last bits of the float {} decide about {:.1g} of D. The answer is right for the model as "
-    "given, but rounding breaks detailed balance, and the rates are stiff enough to show it. Use "
-    "Model.from_energies, or give exact numbers such as 'exp(-40)', '0.1' or Fraction(1, 3)"
+    "the last bits of the float {} may change D by {:.1g} times its value. The answer is right "
+    "for the model as given, but rounding breaks detailed balance, and the rates are stiff enough "
+    "to show it. Use Model.from_energies, or exact numbers such as 'exp(-40)' and '0.1'"
 )
 
 
@@ -71,7 +71,7 @@ def rounding_note(route: Route, job: Job) -> str | None:
         return None
     if not sum(shares) > SHARE:
         return None
-    return NOTE.format("rates" if shares[0] > shares[1] else "displacements", min(1, sum(shares)))
+    return NOTE.format("rates" if shares[0] > shares[1] else "displacements", sum(shares))
 
 
 def _stiffness(network: Network, job: Job) -> float:
