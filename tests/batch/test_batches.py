@@ -180,8 +180,7 @@ def test_discrete_sweep_up_to_the_deterministic_walk():
     assert t.D_discrete() == pytest.approx(2 * chance * (1 - chance), rel=1e-12, abs=0)
     with pytest.raises(eh.ModelError, match=r"index 0 \(p=0.1\).*largest valid tau is 1"):
         t.D_discrete(1.001)
-    with pytest.raises(eh.ModelError, match=r"index 1 .*V is zero"):
-        t.randomness()
+    assert np.isnan(t.randomness()).tolist() == [False, True, False, False, False]
 
 
 @pytest.mark.parametrize(

@@ -119,8 +119,8 @@ def test_probabilities_of_1e_minus_200(order):
 
     found = eh.stationary(ladder(20), precision="double").probability[20]
     assert found == pytest.approx(1e-200 * (1 - 1e-10), rel=1e-12, abs=0)
-    with pytest.raises(eh.PrecisionError, match="precision=16"):
-        eh.stationary(ladder(40), precision="double")
+    with pytest.warns(eh.RoundingWarning, match="precision=16"):
+        assert eh.stationary(ladder(40), precision="double").probability[40] == 0
 
 
 @pytest.mark.parametrize("disguise", ["none", "self-jumps", "partners", "ramps"])

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._backends.certified.programs import ColumnProgram, split_numbers
-from .._input.columns import Column, Doubles, expressions, to_column
+from .._input.columns import Column, Doubles, expressions, objects, to_column
 from .._input.expression import Number
 from .._input.numbers import read_number
 from .._model.model import Model
@@ -128,13 +128,22 @@ class ParameterPoints:
         return ColumnProgram(self.network.rate, self.names)
 
     @cached_property
+    def _steps(self) -> ColumnProgram | None:
+        """The displacements that vary, which must exist even where a result does not need them."""
+        numbers = [x for step in self.network.steps for x in expressions(step) if x.names]
+        return ColumnProgram(objects(numbers), self.names) if numbers else None
+
+    @cached_property
     def _lattice(self) -> Lifted | None:
         basis = self.network.basis
         lifted = None if basis is None else Lifted(basis.ravel(), self.names)
         return lifted if lifted and lifted.varies else None
 
     def rates(self, rows: Rows) -> tuple[Doubles, Doubles | None]:
-        rates, errors = self._rates.doubles([_value(row, 1) for row in rows])
+        values = [_value(row, 1) for row in rows]
+        rates, errors = self._rates.doubles(values)
+        if self._steps is not None:
+            errors[~np.isfinite(self._steps.evaluate(values, 1)).all(axis=(0, 1))] = math.inf
         if self._lattice is not None:  # which must be far from flat
             cells = self._lattice(rows, 2)[0].T.reshape(len(rates), -1, self.network.dimension)
             with np.errstate(all="ignore"):

@@ -64,7 +64,7 @@ class Lanes:
             balls = np.stack(np.broadcast_arrays(*(step(rows, 2) for step in self._steps)))
             steps = with_lengths(*np.ascontiguousarray(balls.transpose(1, 3, 0, 2)))
         inputs = Inputs(*rates, steps)
-        return self.kernels.transport(inputs, self._goal, *out, in_lanes, job, stiffness)
+        return self.kernels.transport(inputs, self._goal, *out, in_lanes, job)
 
     def certified(
         self, rows: Rows, count: int, stiffness: Doubles | None, job: Job
@@ -74,7 +74,7 @@ class Lanes:
         from .._backends.certified.points import solve_points
 
         def lift(terms: int, chosen: Indices) -> tuple[Balls, list[Balls]]:
-            some = rows if len(chosen) == count else [row[chosen] for row in rows]
+            some = [row[chosen] for row in rows]
             return Balls(self._rates(some, terms)), [Balls(x(some, terms)) for x in self._steps]
 
         quantity, graph = self.task.quantity, self._network.graph
