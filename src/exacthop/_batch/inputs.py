@@ -40,7 +40,7 @@ class Lifted:
 
 
 def _value(row: NDArray[Any], terms: int) -> Doubles:
-    return row if row.dtype == np.float64 else split_numbers(row, terms + 1)
+    return row if row.dtype == np.float64 else split_numbers(row, max(terms, 2))
 
 
 class Points(Protocol):

@@ -82,7 +82,7 @@ def compute(route: Route, arithmetic: Arithmetic, job: Job, known: Values | None
 
         flat = formulas(quantity, network, job, route.method)
     else:
-        flat = rationals(quantity, network, job, route.method)
+        flat = rationals(quantity, network, job, route.method, warn_slow=True)
     constants: Sequence[Any] = quantity.constants
     if arithmetic != "exact":
         flat, constants = list(map(as_formula, flat)), list(map(as_formula, constants))
