@@ -25,6 +25,29 @@ def decades(seed, spread):
     return lambda count: 10 ** np.random.default_rng(seed).uniform(-spread / 2, spread / 2, count)
 
 
+def landscape_arrays(side, spread, seed=0):
+    """A square lattice whose wells and barriers each cover half of `spread` decades, tilted."""
+    source, target, _, step = torus_arrays((side, side), np.zeros)
+    rng, n = np.random.default_rng(seed), side * side
+    energy, (across, up) = rng.uniform(0, spread / 2, n), rng.uniform(0, spread / 2, (2, n))
+    barrier = np.concatenate([across, across[target[n : 2 * n]], up, up[target[3 * n :]]])
+    saddle = np.maximum(energy[source], energy[target]) + barrier
+    return source, target, 10 ** (energy[source] - saddle) * np.exp(0.1 * step[:, 0]), step
+
+
+def ratchet_arrays(points):
+    """A particle on a grid of so many points, in a sawtooth potential that flashes on and off."""
+    on = np.arange(points)
+    off, right, left = on + points, np.roll(on, -1), np.roll(on, 1)
+    energy = 8 * np.minimum(on / (0.8 * points), (points - on) / (0.2 * points))
+    source = np.concatenate([on, on, off, off, on, off])
+    target = np.concatenate([right, left, off[right], off[left], off, on])
+    hops = [np.exp((energy - energy[end]) / 2) for end in (right, left)] + [np.ones(2 * points)]
+    rate = np.concatenate([np.concatenate(hops) * points**2, np.full(2 * points, 10.0)])
+    step = np.repeat([1, -1, 1, -1, 0, 0], points) / points
+    return source, target, rate, step[:, None]
+
+
 def as_jumps(source, target, rate, displacement):
     return list(
         zip(source.tolist(), target.tolist(), rate.tolist(), map(tuple, displacement.tolist()))
