@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._input.columns import Doubles
 from ..._quantities.protocol import Quantity, Zeros
@@ -30,10 +31,13 @@ class Verdict(NamedTuple):
         values: The doubles of each value, of shape (points,) or (size, points).
         shortfall: For each point, the bits that its worst ball lacks, or 0 if all are accepted.
             It is infinite if that cannot be told.
+        undecided: For each point, whether the balls would all do if some that hold 0 were known
+            to be zero, and not just far below their scales.
     """
 
     values: list[Doubles]
     shortfall: Doubles
+    undecided: NDArray[np.bool_]
 
 
 def finished(quantity: Quantity, system: BallSystem, terms: int) -> list[Balls]:
@@ -69,17 +73,21 @@ def judge(
             values.append(np.where(vanishes, 0.0, value))
             errors.append(np.where(vanishes, 2 * error, error))
         worst = np.zeros(max(value.shape[-1] for value in values))
+        wide = np.zeros(len(worst), bool)
         for index, scale in enumerate(quantity.scales(values, lengths)):
             value, error = values[index], errors[index]
-            size = np.abs(value)
-            if not (scale.strict or scale.size is None):
-                size = np.fmax(size, np.where(scale.size < np.inf, scale.size, 0))
+            floor = 0 if scale.size is None else np.where(scale.size < np.inf, scale.size, 0)
+            size = np.abs(value) if scale.strict else np.maximum(np.abs(value), floor)
             excess = np.where(error <= TOLERANCE * size, 0, error / (TOLERANCE * size))
+            if not excess.any():
+                continue
             excess[(excess != 0) & (error < _NEAR_UNDERFLOW)] = _HOPELESS
             doubtful = (value == 0) & (excess != 0) & (error < np.inf)
             if zeros is not None and doubtful.any():
                 known = np.asarray(zeros(index))
                 excess[doubtful & (known[:, None] if known.ndim else known)] = 0
-            worst = np.maximum(worst, excess.max(axis=0, initial=0) if excess.ndim > 1 else excess)
+            worst = np.maximum(worst, np.atleast_2d(excess).max(axis=0))
+            small = (value == 0) & (error <= TOLERANCE * floor)
+            wide |= np.atleast_2d((excess != 0) & ~small).any(axis=0)
         shortfall = np.where(worst == 0, 0, np.where(worst < np.inf, np.log2(worst) + 1, np.inf))
-    return Verdict(values, shortfall)
+    return Verdict(values, shortfall, (worst != 0) & ~wide)

@@ -25,6 +25,7 @@ from ..objects import Field
 from ..routes import Route
 from .balls import TERM_BITS
 from .compiled import compiled_arbs, start_ladder
+from .ladder import Ladder
 from .scales import ball_scales
 from .zeros import vanishing
 
@@ -41,13 +42,13 @@ def certified(
     *,
     known: Sequence[arb] | None = None,
     lenient: bool = False,
-    compiled: bool = True,
+    ladder: Ladder | None = None,
 ) -> tuple[list[arb], list[Scale]]:
     """Balls around the entries of the route's quantity, finished and flattened.
 
     Each has `digits` digits, or is a zero to that many digits of its scale. With `lenient`,
     digits of the scale are enough for any entry. `known` balls, not yet finished,
-    are tried first, then `compiled` balls, and then Arb.
+    are tried first, then compiled balls, on the `ladder` if one has been started, and then Arb.
     """
     search = _Search(route, digits, lenient, job)
     for first_try in search.shortcuts(known):
@@ -55,7 +56,8 @@ def certified(
             values, sizes = search.finish(first_try)
             if all(map(search.is_settled, values, sizes)):
                 return values, sizes
-    return (compiled and search.in_compiled_balls()) or search.run()
+    ladder = ladder or start_ladder(route, search.need, job)
+    return (ladder and search.in_compiled_balls(ladder)) or search.run()
 
 
 def _product(a: list[Any], b: list[Any], rows: int, inner: int, columns: int) -> list[Any]:
@@ -119,9 +121,8 @@ class _Search:
                 values = self.route.from_trace(trace, self.field(), _lift)
             yield values
 
-    def in_compiled_balls(self) -> tuple[list[arb], list[Scale]] | None:
-        ladder = start_ladder(self.route, self.need, self.job)
-        while ladder and ladder.level:
+    def in_compiled_balls(self, ladder: Ladder) -> tuple[list[arb], list[Scale]] | None:
+        while ladder.level:
             bits = TERM_BITS * ladder.level.terms + 32
             base = compiled_arbs(self.route, ladder, bits)
             with working(bits):
@@ -153,12 +154,8 @@ class _Search:
         before: list[arb] = []
         while self.inexact or self.height > 4 * self.bits:
             field = self.field()
-            check_limits(
-                f"reaching {self.digits:,} digits",
-                "ask for fewer, or use a smaller cell",
-                seconds=1e-9 * field.cost * self.operations,
-                memory=self.held * (100 + self.bits / 8),
-            )
+            memory = self.held * (100 + self.bits / 8)
+            self.check_limits(memory=memory, seconds=1e-9 * field.cost * self.operations)
             self.job.expect(field.cost * self.operations)
             with working(self.bits):
                 values, sizes = self.finish(self.route.evaluate(field, _lift, self.job))
@@ -175,10 +172,15 @@ class _Search:
             self.bits += self.bits if missing == math.inf else int(missing) + 32 + self.bits // 8
         return self.exactly()
 
+    def check_limits(self, **needs: float) -> None:
+        advice = "ask for fewer, or use a smaller cell"
+        check_limits(f"reaching {self.digits:,} digits", advice, **needs)
+
     def exactly(self) -> tuple[list[arb], list[Scale]]:
         """Exact values are the quickest where they are hardly longer than the balls."""
         values = rationals(self.route.quantity, self.network, self.job, self.route.method)
         values = self.route.finish(values, to_rationals)
+        self.check_limits(memory=len(values) * (100 + self.need / 8))
         with working(self.need + 32):
             balls = list(map(arb, values))
             return balls, ball_scales(self.route.quantity, self.network, balls)

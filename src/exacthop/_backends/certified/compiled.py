@@ -15,14 +15,16 @@ from ..._network.network import Network
 from ..._quantities.cycles import Cycles
 from ..._support.precision import working
 from ..._support.runtime import Job
+from ..fast_kernels import fast_kernels
 from ..routes import Route
-from .acceptance import DOUBLE_BITS
+from . import probabilities
 from .balls import MOST_TERMS, TERM_BITS, Balls, rounds_to_nearest
 from .ladder import Ladder
 from .system import BallSystem
 
 # Tuning: where the two cross, on random graphs and small lattices, in doubles and at 30 digits.
 _MOST_FOR_ARB = 1500  # multiply-adds, which Arb has done before compiled balls are set up
+_RING_OPERATIONS = 40  # about what Arb takes for each state of a ring
 
 
 class NetworkBalls:
@@ -70,32 +72,48 @@ class _WithoutDeterminant(BallSystem):
         return math.prod(self.factors.pivots().arbs(), start=arb(1))
 
 
+def _is_suited(route: Route, operations: float) -> bool:
+    """Whether compiled balls apply, and are quicker than Arb."""
+    if route.method == "enumerate" or operations < _MOST_FOR_ARB or not rounds_to_nearest():
+        return False
+    return not any(number.uncertain for number in route.network.expressions())
+
+
 def start_ladder(route: Route, bits: float, job: Job) -> Ladder | None:
     """The ladder for results of so many bits, unless Arb is the better way."""
     network = route.network
-    if route.chain or route.method == "enumerate" or bits > MOST_TERMS * TERM_BITS:
-        return None
-    if route.size()[0] < _MOST_FOR_ARB or not rounds_to_nearest():
-        return None
-    if any(number.uncertain for number in network.expressions()):
+    if route.chain or bits > MOST_TERMS * TERM_BITS or not _is_suited(route, route.size()[0]):
         return None
     ladder = Ladder(route.quantity, network.graph, NetworkBalls(network), bits, job)
     route.stiffness = ladder.stiffness if ladder.stiffness < math.inf else math.inf
     return ladder
 
 
-def has_determinants(route: Route) -> bool:
-    return any(entry.determinants for entry in route.quantity.entries())
+def _is_stationary(route: Route) -> bool:
+    return fast_kernels(route.quantity).doubles == "probabilities"
 
 
-def compiled_doubles(route: Route, job: Job) -> Doubles | None:
-    """The finished values, listed as by `flatten`, if compiled balls can prove them."""
-    ladder = start_ladder(route, DOUBLE_BITS, job)
-    if ladder is None:
+def ring_doubles(route: Route, job: Job) -> Doubles | None:
+    """The values, if they are the probabilities of a ring or a path."""
+    network, graph = route.network, route.network.graph
+    if not (_is_stationary(route) and _is_suited(route, _RING_OPERATIONS * graph.n)):
         return None
+    if not probabilities.is_ring(graph):
+        return None
+    return probabilities.of_ring(graph, _ColumnBalls(network.rate)(2), job)
+
+
+def compiled_doubles(route: Route, ladder: Ladder) -> Doubles | None:
+    """The finished values, listed as by `flatten`, if compiled balls alone can prove them."""
+    if any(entry.determinants for entry in route.quantity.entries()):
+        return None  # they may leave the range of doubles on the way
     cycles = Cycles(route.network)
     values = ladder.doubles(lambda index: route.quantity.zeros(index, cycles))
-    return None if values is None else np.concatenate([value.ravel() for value in values])
+    if values is not None:
+        return np.concatenate([value.ravel() for value in values])
+    if _is_stationary(route) and (system := ladder.refining_system()):
+        return probabilities.of_raised_weights(system, ladder.roots)
+    return None
 
 
 def compiled_arbs(route: Route, ladder: Ladder, bits: int) -> list[arb]:

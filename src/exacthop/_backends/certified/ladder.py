@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,9 +16,11 @@ from ..._plan.plan import analyse
 from ..._quantities.protocol import Quantity, States
 from ..._support.runtime import Job, check_limits
 from ..doubles.factors import DoubleFactors
+from ..fast_kernels import fast_kernels
 from .acceptance import FindZeros, finished, judge, longest_steps
 from .balls import MOST_TERMS, TERM_BITS, Balls
 from .elimination import factor_seconds, solve_seconds
+from .gauge import TreeGauge
 from .system import BallSystem
 
 S = TypeVar("S", bound=BallSystem)
@@ -26,7 +29,7 @@ Lift = Callable[[int], tuple[Balls, list[Balls]]]  # the rates and the steps, to
 # Tuning: measured on lattices and ladders of 256 to 80,000 states, with rates over 2 to 40
 # decades. The stiffness is the expected number of jumps to the root, from the worst state.
 _MOST_TO_REFINE = 2.0**42  # stiffness; beyond it a step of refinement gains too little
-_WORTH_A_NEW_ROOT = 2.0**32  # stiffness
+_STIFF = 2.0**32  # from here on, a better root and a gauge are worth their time
 _BETTER_ROOT = 2.0**6  # times as much flux as the present one
 _LOST_BITS = 10  # what radii lose in any case
 _LOST_PER_STIFFNESS = {True: 1.5, False: 2.0}  # bits for each of its bits, by whether refined
@@ -48,45 +51,48 @@ class Ladder:
 
     Attributes:
         level: The present level, or None if compiled balls cannot reach the digits.
-        stiffness: The expected number of jumps to the root, from the worst state.
+        roots: Those of the quantity, or else a recurrent state that is not too seldom visited.
+        stiffness: The expected number of jumps to the roots, from the worst state.
     """
 
     def __init__(self, quantity: Quantity, graph: Graph, lift: Lift, bits: float, job: Job) -> None:
-        self._quantity, self._graph, self._lift, self._job = quantity, graph, lift, job
-        self._lifted: tuple[Balls, list[Balls]] | None = None
+        self._quantity, self._graph, self._job = quantity, graph, job
+        self._numbers = lru_cache(maxsize=1)(lift)
         rates = self._numbers(max(2, math.ceil(bits / TERM_BITS)))[0].data[0, :, 0]
-        recurrent = recurrent_states(graph)
-        self._roots = recurrent[:1] if quantity.roots is None else quantity.roots
+        rates = np.where(graph.source == graph.target, 0, rates)
         with np.errstate(all="ignore"):
-            self._factor(rates, recurrent if quantity.roots is None else None)
-        self.level: Level | None = None
+            weights = self._factor(rates)
+            self._gauge = None
+            if weights is not None and is_gauge_invariant(quantity):
+                self._gauge = TreeGauge(graph, weights[graph.source] * rates)
         self._may_refine = refined = self.stiffness < _MOST_TO_REFINE
         self._most_terms = MOST_TERMS
+        self.level: Level | None = None
         if self.stiffness < math.inf:
-            power = _LOST_PER_STIFFNESS[refined] if quantity.effort().solves > 1 else refined
+            power = _LOST_PER_STIFFNESS[refined]
+            if self._gauge or quantity.effort().solves == 1:
+                power = refined  # an elimination loses next to nothing, and refinement one power
             self._reach(bits + _LOST_BITS + power * math.log2(1 + self.stiffness))
 
-    def _factor(self, rates: Doubles, candidates: States | None) -> None:
-        """Factor in doubles. If the root is seldom visited, move it to a busier candidate."""
-        graph = self._graph
-        rates = np.where(graph.source == graph.target, 0, rates)
-        totals = np.bincount(graph.source, rates, graph.n)
+    def _factor(self, rates: Doubles) -> Doubles | None:
+        """Choose the roots and factor in doubles. For a stiff model, return the weights too."""
+        graph, named = self._graph, self._quantity.roots
+        totals, recurrent = np.bincount(graph.source, rates, graph.n), recurrent_states(graph)
+        self.roots = recurrent[:1] if named is None else named
         for moves_left in (3, 2, 1, 0):  # after an overflow, the busiest state is only a guess
-            self._factors = DoubleFactors(graph, rates, self._roots, self._job)
+            self._factors = DoubleFactors(graph, rates, self.roots, self._job)
             self.stiffness = float(self._factors.solve(totals[None]).max())
-            if self.stiffness < _WORTH_A_NEW_ROOT or candidates is None or not moves_left:
-                return
-            root = self._roots[0]
+            if self.stiffness < _STIFF or named is not None:
+                return None
+            root = self.roots[0]
             feed = np.bincount(graph.target, rates * (graph.source == root), graph.n)
-            flux = np.nan_to_num(self._factors.solve(feed[None], True)[0] * totals)[candidates]
-            if not flux.max() > _BETTER_ROOT * totals[root]:
-                return
-            self._roots = candidates[flux.argmax(keepdims=True)]
-
-    def _numbers(self, terms: int) -> tuple[Balls, list[Balls]]:
-        if self._lifted is None or self._lifted[0].terms != terms:
-            self._lifted = self._lift(terms)
-        return self._lifted
+            weights = np.nan_to_num(self._factors.solve(feed[None], True)[0])
+            weights[root] = 1
+            flux = (weights * totals)[recurrent]
+            if not (moves_left and flux.max() > _BETTER_ROOT * totals[root]):
+                break
+            self.roots = recurrent[flux.argmax(keepdims=True)]
+        return weights
 
     def _reach(self, bits: float) -> None:
         """Go to the cheapest level that has so many bits."""
@@ -119,17 +125,31 @@ class Ladder:
         vectors = sum(entry.size or 0 for entry in self._quantity.entries())
         vectors += (jumps + 6 * graph.n) * (3 + len(steps)) + graph.n * effort.solves
         check_limits("working in balls", "use a smaller cell", memory=8 * (terms + 1) * vectors)
+        if self._gauge:
+            steps = list(map(self._gauge, steps))
         approximate = self._factors.solve if refined else None
-        return kind(graph, rates, steps, self._roots, self._job, approximate)
+        return kind(graph, rates, steps, self.roots, self._job, approximate)
+
+    def refining_system(self) -> BallSystem | None:
+        """A System whose solves are refined whatever they cost, if the model allows that."""
+        if not self._may_refine:
+            return None
+        rates, steps = self._numbers(2)
+        return BallSystem(self._graph, rates, steps, self.roots, self._job, self._factors.solve)
 
     def doubles(self, zeros: FindZeros | None) -> list[Doubles] | None:
-        """The finished values as `judge` gives them, unless no level is enough."""
+        """The finished values as `judge` gives them, unless no level is enough.
+
+        It also stops, at its present level, at a value that only a test for zero can settle.
+        """
         while self.level:
             values = finished(self._quantity, self.system(BallSystem), self.level.terms)
             lengths = longest_steps(*self._numbers(self.level.terms))
             verdict = judge(self._quantity, values, lengths, zeros)
             if not verdict.shortfall[0]:
                 return verdict.values
+            if verdict.undecided[0]:
+                break
             self.review(values)
             self.climb(verdict.shortfall[0])
         return None
@@ -142,6 +162,11 @@ class Ladder:
                 self._may_refine = False
         elif not all(np.isfinite(ball.data[0]).all() for ball in values):
             self._most_terms = 0  # an overflow
+
+
+def is_gauge_invariant(quantity: Quantity) -> bool:
+    """Whether it depends on the displacements, and only through the characteristic polynomial."""
+    return fast_kernels(quantity).determinant in ("coefficients", "transport", "cumulants")
 
 
 def recurrent_states(graph: Graph) -> States:

@@ -10,18 +10,21 @@ from ..._support.precision import working
 from ..._support.rounding import to_double
 from ..._support.runtime import Job
 from ..routes import Route
+from .acceptance import DOUBLE_BITS
 from .arb_search import certified
-from .compiled import compiled_doubles, has_determinants
+from .compiled import compiled_doubles, ring_doubles, start_ladder
 
 DIGITS = 13
 
 
 def rounded(route: Route, job: Job) -> list[float] | Doubles:
     """The finished values as doubles. In a vector, an element that is too small for one is 0."""
-    large = has_determinants(route)  # they may leave the range of doubles on the way
-    if not large and (doubles := compiled_doubles(route, job)) is not None:
+    if (doubles := ring_doubles(route, job)) is not None:
         return doubles
-    values, scales = certified(route, DIGITS, job, lenient=True, compiled=large)
+    ladder = start_ladder(route, DOUBLE_BITS, job)
+    if ladder and (doubles := compiled_doubles(route, ladder)) is not None:
+        return doubles
+    values, scales = certified(route, DIGITS, job, lenient=True, ladder=ladder)
     blocks = regroup(route.quantity, values)
     in_vector = flatten([np.ones(len(x), bool) if np.ndim(x) else False for x in blocks])
     with working(64):

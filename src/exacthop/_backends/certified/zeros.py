@@ -2,30 +2,65 @@
 
 from __future__ import annotations
 
-import os
+import math
+import random
 from typing import Any
 
+import numpy as np
 from flint import fmpq, fmpz, nmod, nmod_mat
 
 from ..._input.columns import Column, to_rationals
+from ..._quantities.protocol import Quantity
 from ..._support.runtime import Job
+from ..exact.integers import IntegerNetwork
+from ..exact.multimodular import ModularRun
 from ..objects import Field
 from ..routes import Route
 
 
+_SHORT_PRIMES = 500_000  # there are more than this between 2^23 and 2^24
+_MOST_SHORT_PRIMES = 64  # beyond that, one long prime on Python numbers is about as quick
+
+# Tuning: where the two ways cross, on square lattices.
+_LEAST_FOR_KERNEL = 5000  # multiply-adds
+
+
 def vanishing(route: Route, job: Job) -> list[bool]:
-    """Which entries, for rational input, are zero modulo a random prime of 63 bits.
+    """Which entries, for rational input, are zero modulo random primes.
 
     An entry with a numerator of B bits passes for zero with a chance below B / 10^18. Even
     then its ball is right, and only short of digits.
     """
+    plain = type(route.quantity).finish is Quantity.finish
+    if plain and not route.chain and route.size()[0] > _LEAST_FOR_KERNEL:
+        zeros = _by_short_primes(route, job)
+        if zeros is not None:
+            return zeros
     while True:
-        prime = int.from_bytes(os.urandom(8), "little") >> 1 | 1 << 62 | 1
-        if fmpz(prime).is_prime():
-            try:
-                return [not int(value) for value in _residues(route, prime, job)]
-            except ZeroDivisionError:
-                continue  # it divides a pivot or a denominator
+        try:
+            return [not int(value) for value in _residues(route, _random_prime(63), job)]
+        except ZeroDivisionError:
+            continue  # it divides a pivot or a denominator
+
+
+def _random_prime(bits: int) -> int:
+    while True:
+        candidate = random.SystemRandom().getrandbits(bits - 1) | 1 << (bits - 1) | 1
+        if fmpz(candidate).is_prime():
+            return candidate
+
+
+def _by_short_primes(route: Route, job: Job) -> list[bool] | None:
+    """In the compiled modular kernel, with as many primes of 24 bits as give the same odds."""
+    run = ModularRun(route.quantity, IntegerNetwork(route.network))
+    share = run.bits / 23 / _SHORT_PRIMES  # at most this part of them divide a numerator
+    needed = math.log(1e-18 * run.bits) / math.log(share) if share < 1 else math.inf
+    if needed > _MOST_SHORT_PRIMES:
+        return None
+    count = 8 * math.ceil((needed + 1) / 8)
+    good, table = run.residues(np.array([_random_prime(24) for _ in range(count)]), job)
+    zeros: list[bool] = (~table[:, 1:].any(axis=0)).tolist()
+    return zeros if len(good) >= needed else None
 
 
 def _residues(route: Route, prime: int, job: Job) -> list[nmod]:
