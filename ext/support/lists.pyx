@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+from numpy import float64
+
 cimport numpy as cnp
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.math cimport isfinite
@@ -14,7 +16,7 @@ from scratch cimport empty
 cnp.import_array()
 
 cdef object FRACTION = Fraction
-cdef object FLOAT64 = cnp.PyArray_DescrFromType(cnp.NPY_FLOAT64).type
+cdef object FLOAT64 = float64
 
 
 def unzip(list jumps, dict index, bint displaced):
@@ -86,3 +88,23 @@ def machine_column(values):
     if not floats:
         return integers
     return doubles if largest <= 1LL << 53 else None
+
+
+def has_lone_state(Py_ssize_t n, source, target):
+    """Whether one of n states appears at most once in two int32 arrays of the ends of jumps."""
+    cdef Py_ssize_t j, count = len(source)
+    cdef int32_t* tail = int32s(source, count)
+    cdef int32_t* tip = int32s(target, count)
+    uses = empty(n, cnp.NPY_INT64)
+    cdef int64_t* use = int64s(uses, n)
+    for j in range(n):
+        use[j] = 0
+    for j in range(count):
+        if not (0 <= tail[j] < n and 0 <= tip[j] < n):
+            raise IndexError("a jump has a state that is out of range")
+        use[tail[j]] += 1
+        use[tip[j]] += 1
+    for j in range(n):
+        if use[j] <= 1:
+            return True
+    return False

@@ -1,7 +1,9 @@
 from fractions import Fraction as F
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -75,3 +77,60 @@ def test_graphs():
         eh.Model.from_networkx(graph)
     with pytest.raises(eh.ModelError, match="directed"):
         eh.Model.from_networkx(nx.Graph(graph), rate="k")
+
+
+def test_a_graph_with_a_lattice():
+    """Each bond is listed once, so the walk only ever goes forward."""
+    graph = nx.MultiDiGraph([(0, 0, {"rate": 1, "to_jimage": tuple(x)}) for x in np.eye(3)])
+    cells = [np.diag([2, 3, 4]), SimpleNamespace(matrix=np.diag([2, 3, 4]))]
+    for cell in (*cells, pytest.importorskip("ase.cell").Cell.new([2, 3, 4])):
+        model = eh.Model.from_networkx(graph, displacement="to_jimage", lattice=cell)
+        assert list(eh.transport(model).V) == [2, 3, 4]
+
+
+def test_models_without_displacements():
+    jumps = [(0, 1, 2), (1, 0, 3)]
+    graph = nx.DiGraph([(a, b, {"rate": rate}) for a, b, rate in jumps])
+    for model in (
+        eh.Model(jumps),
+        eh.Model.from_arrays(*zip(*jumps)),
+        eh.Model.from_matrix([[-2, 2], [3, -3]], source="row"),
+        eh.Model.from_networkx(graph),
+    ):
+        assert (model.dimension, model.jumps) == (0, tuple(jumps))
+        assert dict(eh.stationary(model).probability) == {0: F(3, 5), 1: F(2, 5)}
+    with pytest.raises(eh.ModelError, match="lattice needs displacements"):
+        eh.Model(jumps, lattice=2)
+    with pytest.raises(eh.ModelError, match="no attribute 'dx'"):
+        eh.Model.from_networkx(graph, displacement="dx")
+    graph.edges[1, 0]["displacement"] = 1
+    with pytest.raises(eh.ModelError, match="0 -> 1 has no attribute 'displacement'"):
+        eh.Model.from_networkx(graph)
+
+
+@pytest.mark.parametrize(
+    ("given", "door"),
+    [
+        (pd.DataFrame({"src": [0], "dst": [0]}), "from_pandas"),
+        (nx.grid_graph([2, 2, 2]), "from_networkx"),
+        (sparse.csr_array(RATES), "from_matrix"),
+    ],
+)
+def test_the_wrong_door_names_the_right_one(given, door):
+    with pytest.raises(eh.ModelError, match=door):
+        eh.Model(given)
+
+
+@pytest.mark.parametrize("matrix", [RATES, (np.eye(3) + GENERATOR / 10).tolist()])
+def test_a_matrix_taken_for_three_jumps(matrix):
+    with pytest.warns(eh.InputWarning, match="from_matrix"):
+        eh.Model(matrix)
+    assert len(eh.Model([(0, 1, 1), (1, 0, 1), (0, 0, 0.5)]).jumps) == 3
+
+
+def test_lookalike_labels_in_lists_and_graphs():
+    jumps = [("free", "bound", 2, 0), ("bound", "free", 1, 0), ("Bound", "free", 3, 1)]
+    graph = nx.DiGraph([(a, b, {"rate": rate}) for a, b, rate, _ in jumps])
+    for make in (lambda: eh.Model(jumps), lambda: eh.Model.from_networkx(graph)):
+        with pytest.warns(eh.InputWarning, match="'Bound' .* looks like 'bound'"):
+            make()

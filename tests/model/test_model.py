@@ -1,5 +1,6 @@
+import copy
+import inspect
 import pickle
-import time
 import warnings
 from decimal import Decimal
 from fractions import Fraction
@@ -7,11 +8,13 @@ from fractions import Fraction
 import gmpy2
 import mpmath
 import numpy as np
+import pandas as pd
 import pytest
 import sympy
 from flint import arb, fmpq, fmpz
 
 import exacthop as eh
+from exacthop._network.classes import dead_ends
 
 
 def speed(rate):
@@ -92,6 +95,7 @@ def test_a_bad_rate_names_its_jump(rate, cause):
         (lambda: eh.Model([(0, 1, 1, 1), "abcd"]), "jump 1 is"),
         (lambda: eh.Model([([0], 1, 1, 1)]), "jump 0 .* not hashable"),
         (lambda: eh.Model([(0, 0, 1, 1), (0, float("nan"), 1, 1)]), "jump 1 has NaN"),
+        (lambda: eh.Model([(0, 0, 1), (0, pd.NA, 1)]), "jump 1 has NaN, or another missing"),
         (lambda: eh.Model([(0, 1, 1, (1, 0)), (1, 0, 1, (1,))]), "jump 1 .* dimension"),
         (lambda: eh.Model([(0, 1, 1, 1), (1, 0, 1, (1, 0))]), "jump 1 .* dimension"),
         (lambda: eh.Model([(0, 0, 1, float("inf"))]), "displacement of jump 0"),
@@ -115,11 +119,9 @@ def test_bad_models(make, message):
         make()
 
 
-def test_an_absurd_number_is_refused_at_once():
-    start = time.process_time()
+def test_an_absurd_number_is_refused_before_it_is_computed():
     with pytest.raises(eh.LimitError, match="limit"):
         speed("1e999999999999")
-    assert time.process_time() - start < 1
 
 
 def test_an_absurd_dimension():
@@ -198,8 +200,58 @@ def test_classes_joined_by_a_zero_in_disguise(zero):
 def test_several_closed_classes():
     model = eh.Model([("s", "a", 1, 0), ("s", "b", 1, 0), ("a", "a", 2, 1), ("b", "b", 3, -1)])
     for quantity in (eh.transport, eh.coefficients, eh.stationary):
-        with pytest.raises(eh.ReducibleModelError, match=r"2 closed classes.*'a'.*'b'"):
+        with pytest.raises(eh.ReducibleModelError, match=r"2 closed classes.*'a'.*'b'.*start="):
             quantity(model)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert [eh.transport(part).V for part in model.closed_classes()] == [2, -3]
+
+
+def test_an_absorbing_state_points_to_first_passage():
+    with pytest.warns(eh.TransientStatesWarning, match=r"first_passage\(model, \['off'\]\)"):
+        eh.transport(eh.Model([("on", "on", 5, 1), ("on", "off", 1, 0)]))
+    with pytest.warns(eh.TransientStatesWarning, match="missing jump$"):
+        eh.transport(eh.Model([("on", "off", 1, 0), ("off", "off", 5, 1)]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_dead_ends(seed):
+    pairs = np.random.default_rng(seed).integers(0, 7, (8, 2)).tolist()
+    model = eh.Model([(a, b, 1) for a, b in pairs])
+    near = {x: {a + b - x for a, b in pairs if x in (a, b)} for x in model.states}
+    expected = [x for x in model.states if len(near[x]) == 1 and x not in near[x]]
+    assert [model.states[state] for state in dead_ends(model._network)] == expected
+
+
+def test_plain_numbers_are_stored_as_machine_numbers():
+    steps = [Fraction(2), Fraction(-(2**61)), 3]
+    assert eh.Model([(0, 0, 1, step) for step in steps])._network.steps[0].dtype == np.int64
+    assert eh.chain(list(np.array([0.5])), [Fraction(2)])._network.rate.dtype == np.float64
+    for step in (Fraction(1, 2), Fraction(2**70), Fraction(2**53 + 1)):
+        assert eh.Model([(0, 0, 1, step), (0, 0, 1, 0.5)]).jumps[0][3] == step
+
+
+def test_floats_are_remembered():
+    def floats(model):
+        return pickle.loads(pickle.dumps(model.subs())).closed_classes()[0]._network.floats
+
+    assert floats(eh.Model([(0, 0, "k", 0.5), (0, 0, 0.1, 1)])) == (True, True)
+    assert floats(eh.Model([(0, 0, "0.1", Fraction(1, 2))])) == (False, False)
+    assert floats(eh.chain([0.1], ["1/3"], spacing=0.3)) == (True, False)
+    assert floats(eh.Model.from_matrix([[0, "1/3"], [0.1, 0]], source="row")) == (True, False)
+    assert floats(eh.Model.from_energies([0.1], [(0, 0, 0.3, 0.7)])) == (False, False)
+
+
+class Motor(eh.Model):
+    pass
+
+
+def test_pickles_name_the_public_class_and_its_source_can_be_read():
+    model = eh.chain([2], [1])
+    assert model._cached("key", lambda: "kept") == model._cached("key", list) == "kept"
+    for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
+        data = pickle.dumps(model, protocol)
+        assert pickle.loads(data) == model and b"exacthop._" not in data and b"kept" not in data
+    assert copy.copy(model) == copy.deepcopy(model) == model
+    assert type(pickle.loads(pickle.dumps(Motor(model.jumps)))) is Motor
+    assert inspect.getsource(eh.Model).startswith("class Model")

@@ -13,6 +13,8 @@ import samples
 from flint import arb, ctx
 
 import exacthop as eh
+from exacthop._support.precision import working
+from exacthop._support.runtime import Job
 
 LATTICE = eh.Model(samples.torus((20, 20), samples.integers(0)))
 
@@ -88,37 +90,86 @@ def test_bad_options(options):
         eh.transport(LATTICE, **options)
 
 
-def test_omp_num_threads_caps_the_threads(monkeypatch):
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    counts, threads = set(), threading.active_count()
-    eh.transport(LATTICE, progress=lambda *_: counts.add(threading.active_count()))
-    assert counts == {threads}
+@pytest.mark.parametrize(("setting", "most"), [("1", 1), ("2,1", 2), ("", 3), ("many", 3)])
+def test_omp_num_threads_caps_the_threads(monkeypatch, setting, most):
+    """On a machine that claims three cores."""
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", setting)
+    pools, run = [1], Job.map
+    monkeypatch.setattr(Job, "map", lambda *x: pools.append(x[-1]) or run(*x))
+    eh.transport(LATTICE)
+    assert max(pools) == most
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 @pytest.mark.parametrize(
     ("shape", "precision"),
-    [((90, 90), "exact"), ((90, 90), 100), ((45, 45, 45), "double"), ((10**6,), "exact")],
+    [((60, 60), "exact"), ((60, 60), 100), ((30, 30, 30), "double"), ((10**5,), "exact")],
 )
 def test_ctrl_c_stops_long_runs(shape, precision):
-    """A timer's handler raises KeyboardInterrupt, as that of SIGINT does."""
+    """The signal comes at the first report, and no more work is reported after it."""
     model = eh.Model.from_arrays(*samples.torus_arrays(shape, samples.integers(0)))
-    threads, bits, reports = threading.active_count(), ctx.prec, []
+    bits, reports = ctx.prec, []
 
     def report(done, total):
-        if not reports:
-            signal.setitimer(signal.ITIMER_REAL, 0.05)
         reports.append(done / total)
+        signal.raise_signal(signal.SIGINT)
 
-    saved = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    saved = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
-            eh.transport(model, precision=precision, progress=report)
+            eh.transport(model, precision=precision, progress=report, workers=1)
     finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, saved)
-    assert reports[-1] < 0.5
-    assert (threading.active_count(), ctx.prec) == (threads, bits)
+        signal.signal(signal.SIGINT, saved)
+    assert len(reports) == 1 and reports[0] < 0.5 and ctx.prec == bits
+
+
+def test_an_interrupt_stops_the_other_threads():
+    """Each worker would go on for ever, and the caller is interrupted once all have begun."""
+    threads, caller, begun = threading.active_count(), threading.get_ident(), threading.Barrier(3)
+
+    def task(_):
+        begun.wait()
+        while threading.get_ident() != caller:
+            job.advance(1)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), Job(3) as job:
+        job.map(task, range(9), 3)
+    assert threading.active_count() == threads
+
+
+def test_a_progress_bar_leaves_the_start_method_open():
+    program = """
+import multiprocessing, exacthop as eh
+eh.transport(eh.chain([2], [1]), progress=True)
+multiprocessing.set_start_method("spawn")
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
+    assert b"100%" in done.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_while_another_thread_holds_the_precision():
+    bits, step = ctx.prec, threading.Barrier(2)
+
+    def hold():
+        with working(300), working(400):
+            step.wait()
+            step.wait()
+
+    thread = threading.Thread(target=hold)
+    thread.start()
+    step.wait()
+    if not (child := os.fork()):
+        try:
+            with working(500):
+                pass
+        finally:
+            os._exit(ctx.prec != bits)
+    step.wait()
+    thread.join()
+    assert os.waitpid(child, 0)[1] == 0
 
 
 def test_nothing_optional_is_imported():
@@ -131,7 +182,17 @@ print(*sys.modules)
     output = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     )
-    heavy = {"sympy", "scipy", "pandas", "mpmath", "matplotlib", "networkx", "tqdm"}
+    heavy = {
+        "sympy",
+        "scipy",
+        "pandas",
+        "mpmath",
+        "matplotlib",
+        "networkx",
+        "tqdm",
+        "ase",
+        "spglib",
+    }
     assert "flint" in output.stdout.split() and not heavy & set(output.stdout.split())
 
 

@@ -42,6 +42,8 @@ def plain_array(values: object, what: str) -> NDArray[Any]:
     shared with the caller. Lists become objects, so no integer is rounded. Labels, such as a
     pandas index, are dropped.
     """
+    if type(values) is np.ndarray:
+        return values
     check_plain(values, what)
     if hasattr(values, "ndim") and hasattr(values, "__array__"):
         return np.asarray(values)
@@ -79,11 +81,13 @@ def _machine_array(values: Sequence[Any] | NDArray[Any]) -> Column | None:
         if type(values) is not np.ndarray:  # a subclass may carry units or a mask
             return None
         if values.dtype.kind in "iu":
-            fits = not values.size or (int(values.min()) > -_WORD and int(values.max()) < _WORD)
+            fits = not values.size or (
+                values.item(values.argmin()) > -_WORD and values.item(values.argmax()) < _WORD
+            )
             return np.array(values, dtype=np.int64) if fits else None
         if values.dtype.kind == "f" and values.dtype.itemsize <= 8:
             return np.array(values, dtype=np.float64) if np.isfinite(values).all() else None
-        return None
+        return machine_column(values) if values.dtype == object else None
     column = machine_column(values)
     if column is None and len(values) and isinstance(values[0], np.integer):
         return machine_column([int(x) if type(x) in _INTEGERS else x for x in values])
@@ -102,8 +106,8 @@ def compact(numbers: list[Number]) -> Column:
 
 def has_floats(values: Sequence[Any] | NDArray[Any], column: Column) -> bool:
     """Whether some of the values that gave this Column were floats."""
-    if column.dtype != object:
-        return bool(column.dtype == np.float64)
+    if (code := column.dtype.kind) != "O":
+        return code == "f"
     return any(issubclass(kind, float | np.floating) for kind in set(map(type, values)))
 
 
@@ -117,16 +121,20 @@ def to_numbers(column: Column) -> list[Number]:
 
 
 def factorise(column: Column) -> tuple[list[Number], NDArray[np.intp]]:
-    """The distinct values, and for each entry its index among them.
-
-    Objects count as distinct unless they are the same object, as in `map_distinct`.
-    """
+    """The distinct values, and for each entry its index among them."""
     if column.dtype != object:
         values, codes = np.unique(column, return_inverse=True)
         return to_numbers(values), codes
     identities = np.fromiter(map(id, column.tolist()), np.uintp, len(column))
     _, first, codes = np.unique(identities, return_index=True, return_inverse=True)
-    return column[first].tolist(), codes
+    numbers = column[first].tolist()
+    # An fmpq hashes through Fraction, which is slow.
+    keys = [x if isinstance(x, Expr) else (x.p, x.q) for x in numbers]
+    leader = dict(zip(keys, range(len(keys))))
+    if len(leader) == len(keys):
+        return numbers, codes
+    kept, merged = np.unique([leader[key] for key in keys], return_inverse=True)
+    return [numbers[index] for index in kept], merged[codes]
 
 
 def to_rationals(column: Column) -> list[fmpq]:
@@ -181,7 +189,7 @@ def substitute_column(column: Column, values: Mapping[str, Number], describe: De
 def positive_rates(column: Column, describe: Describe) -> NDArray[np.bool_] | None:
     """Which rates are not zero; None if all. A rate with a parameter counts as positive."""
     if column.dtype != object:
-        if not column.size or column.min() > 0:
+        if not column.size or column[column.argmin()] > 0:  # quicker than min() on few entries
             return None
         signs = np.sign(column)
     else:

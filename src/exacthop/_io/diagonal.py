@@ -7,7 +7,7 @@ large one means that the matrix is not what the caller says it is.
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -33,11 +33,8 @@ class _Sums(NamedTuple):
     total: int
     sums: Doubles
     misfits: Doubles  # beyond the rounding of the entries, as shares of each one's total
+    misfit: float  # the largest
     unbalanced: bool  # whether some misfit also shows against the off-diagonal entries alone
-
-    @property
-    def misfit(self) -> float:
-        return float(self.misfits.max())
 
 
 def _sums(
@@ -45,12 +42,25 @@ def _sums(
 ) -> _Sums:
     with np.errstate(all="ignore"):
         sums, sizes = np.bincount(lines, values, n), np.bincount(lines, abs(values), n)
+        excess = abs(sums - total)
+        fits = excess <= unit * (8 + np.bincount(lines, None, n)) * sizes
+        if fits.all():
+            return _Sums(total, sums, np.zeros(n), 0.0, False)
         leaving = np.bincount(lines, np.where(diagonal, 0, values), n)
-        rounding = unit * (8 + np.bincount(lines, None, n)) * sizes
-        excess = np.where(abs(sums - total) <= rounding, 0, abs(sums - total))
         scale = np.maximum(leaving, total or sizes - leaving)
-        misfits = np.where(excess == 0, 0, np.nan_to_num(excess / scale, nan=np.inf))
-        return _Sums(total, sums, misfits, not (excess <= SILENT_MISFIT * leaving).all())
+        misfits = np.where(fits, 0, np.nan_to_num(excess / scale, nan=np.inf))
+        unbalanced = not (fits | (excess <= SILENT_MISFIT * leaving)).all()
+        return _Sums(total, sums, misfits, float(misfits.max()), unbalanced)
+
+
+def _best_fit(fits: Iterable[_Sums]) -> _Sums:
+    """The first that is perfect, or else the one that most of the rows agree with."""
+    tried = []
+    for fit in fits:
+        if not fit.misfit:
+            return fit
+        tried.append(fit)
+    return min(tried, key=lambda fit: (np.minimum(fit.misfits, 1).sum(), fit.misfit))
 
 
 def _sample(values: Column) -> Doubles | None:
@@ -77,13 +87,11 @@ def _fits_as_written(n: int, lines: Positions, values: Column) -> bool:
     return first in (0, 1) and all(add(line) == first for line in terms[1:])
 
 
-def is_noise(n: int, tail: Positions, tip: Positions, values: Column) -> NDArray[np.bool_]:
-    """Which entries are zeros of a stochastic matrix that rounding has made negative."""
-    if values.dtype != np.float64 or not values.size or values.min() >= 0:
-        return np.zeros(len(values), dtype=bool)
-    stochastic = abs(np.bincount(tail, values, n) - 1).max() <= SILENT_MISFIT
-    noise: NDArray[np.bool_] = stochastic & (tail != tip) & (values < 0) & (values > -_NOISE)
-    return noise
+def clear_noise(n: int, tail: Positions, values: Column) -> None:
+    """Restore the zeros of a stochastic matrix that rounding has made negative, in place."""
+    noisy = values.dtype == np.float64 and values.size and -_NOISE < values[values.argmin()] < 0
+    if noisy and abs(np.bincount(tail, values, n) - 1).max() <= SILENT_MISFIT:
+        values[values < 0] = 0
 
 
 def check_sums(
@@ -99,23 +107,24 @@ def check_sums(
     `unit` is the relative precision in which the entries were stored.
     """
     n, diagonal = len(states), tail == tip
-    if values.dtype == object and diagonal.any() and _fits_as_written(n, tail, values):
+    filled = bool(diagonal.any())
+    if values.dtype == object and filled and _fits_as_written(n, tail, values):
         return
-    if not diagonal.any() and not np.bincount(tip, minlength=n).all():
-        return  # it cannot be stochastic the other way round
-    doubles = _sample(values)
+    doubles = _sample(values) if values.dtype == object else values.astype(float, copy=False)
     if doubles is None:
         doubles = np.full(len(values), math.nan)
-    totals = (0, 1) if diagonal.any() else (1,)
-    own, across = (
-        min(
-            (_sums(n, lines, doubles, diagonal, total, unit) for total in totals),
-            key=lambda fit: (np.minimum(fit.misfits, 1).sum(), fit.misfit),
-        )
-        for lines in (tail, tip)
-    )
+    # Most matrices are plainly in order, and need no closer look.
+    if not filled and not abs(np.bincount(tip, doubles, n) - 1).max() <= 2 * TOLERATED_MISFIT:
+        return
+    if filled and not np.bincount(tail, doubles, n).any():
+        return
+    totals = (0, 1) if filled else (1,)
+    own = _best_fit(_sums(n, tail, doubles, diagonal, total, unit) for total in totals)
+    if not own.misfit:
+        return
+    across = _best_fit(_sums(n, tip, doubles, diagonal, total, unit) for total in totals)
     other = "column" if source == "row" else "row"
-    if not diagonal.any():
+    if not filled:
         if across.misfit <= TOLERATED_MISFIT and own.misfit > SILENT_MISFIT + 10 * across.misfit:
             warn(
                 f"the matrix looks transposed: each {other} adds up to 1, but not each {source}. "

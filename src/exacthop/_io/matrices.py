@@ -14,7 +14,7 @@ from .._network.axes import is_default, labelled_axes, positions
 from .._network.intake import assemble
 from .._network.network import Graph, Network
 from .._support.text import brief, listing
-from .diagonal import Positions, check_sums, is_noise
+from .diagonal import Positions, check_sums, clear_noise
 
 
 class _Entries(NamedTuple):
@@ -23,9 +23,6 @@ class _Entries(NamedTuple):
     rows: Positions
     columns: Positions
     values: NDArray[Any]
-
-    def select(self, which: NDArray[Any]) -> _Entries:
-        return _Entries(self.rows[which], self.columns[which], self.values[which])
 
     def lines_up_with(self, other: _Entries) -> bool:
         return np.array_equal(self.rows, other.rows) and np.array_equal(self.columns, other.columns)
@@ -37,24 +34,25 @@ class _Entries(NamedTuple):
 
     def at(self, n: int, rows: Positions, columns: Positions) -> NDArray[Any]:
         """The displacements at these positions; 0 where there is no entry."""
-        stored = self.select(self.values != 0)
-        keys, wanted = stored.rows * n + stored.columns, rows * n + columns
+        keys, wanted = self.rows * n + self.columns, rows * n + columns
         order = np.argsort(keys)
         first, end = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
-        if (end - first > 1).any():
-            place = int((end - first).argmax())
+        moving = np.concatenate([[0], np.cumsum(self.values[order] != 0)])
+        repeated = (end - first > 1) & (moving[end] > moving[first])
+        if repeated.any():
+            place = int(repeated.argmax())
             raise ModelError(
                 f"displacements has several entries at [{rows[place]}, {columns[place]}], and "
                 "their sum means nothing. For parallel jumps, give rates as a coo_array with the "
                 "same rows and columns, or use Model.from_arrays"
             )
         found = np.zeros(len(wanted), dtype=self.values.dtype)
-        found[end > first] = stored.values[order[first[end > first]]]
+        found[end > first] = self.values[order[first[end > first]]]
         return found
 
 
 def _is_sparse(matrix: Any) -> bool:
-    return hasattr(type(matrix), "tocoo")
+    return type(matrix) is not np.ndarray and hasattr(type(matrix), "tocoo")
 
 
 def _stored(matrix: Any) -> _Entries:
@@ -210,22 +208,26 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
 
     def steps_at(entries: Positions) -> NDArray[Any]:
         found = [_look_up(step, n, rows, columns, entries) for step in steps]
-        if len({part.dtype for part in found}) > 1:
-            found = [part.astype(object) for part in found]
-        return np.stack(found, axis=1) if split else found[0]
+        if not split:
+            return found[0]
+        mixed = len({part.dtype for part in found}) > 1
+        return np.stack([part.astype(object) for part in found] if mixed else found, axis=1)
 
     values: Column = to_column(given, describe)
     ends = layout.rows[rows], layout.columns[columns]
     tail, tip = ends if source == "row" else ends[::-1]
-    kept = np.flatnonzero((values != 0) & ~is_noise(n, tail, tip, values))
-    kept = kept[np.lexsort((tip[kept], tail[kept]))]
-    jumps, loops = kept[tail[kept] != tip[kept]], kept[tail[kept] == tip[kept]]
+    clear_noise(n, tail, values)
+    order = np.lexsort((tip, tail))
+    kept = order[(values != 0)[order]]
+    stays = (tail == tip)[kept]
+    jumps, loops = kept[~stays], kept[stays]
     positive_rates(values[jumps], lambda jump: describe(jumps[jump]))
     narrow = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
     unit = float(np.finfo(matrix.dtype).eps) if narrow else 2.0**-50
     check_sums(layout.states, tail[kept], tip[kept], values[kept], source, unit)
     if (
         steps
+        and len(loops)
         and to_column(steps_at(loops).ravel(), lambda _: "the diagonal of displacements").any()
     ):
         raise ModelError(

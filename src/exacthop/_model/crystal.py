@@ -17,7 +17,14 @@ from .._input.expression import ONE, ZERO, Number, add, multiply, name, negate, 
 from .._input.numbers import read_number
 from .._io.crystals.orbits import Orbits, find_orbits
 from .._io.crystals.periodic import whole
-from .._io.crystals.structure import Crystal, Integers, read_doubles, read_element, read_structure
+from .._io.crystals.structure import (
+    MOST_CELLS,
+    Crystal,
+    Integers,
+    read_doubles,
+    read_element,
+    read_structure,
+)
 from .._io.crystals.symmetry import Sites, Symmetry
 from .._network.energies import Landscape, balanced, read_prefactor
 from .._network.intake import is_vector
@@ -238,7 +245,7 @@ def _find_sites(crystal: Crystal, sites: Any, symprec: float) -> tuple[Symmetry,
         atoms = crystal.atoms_of([read_element(element) for element in names])
         symmetry = Symmetry(crystal, symprec)
         return symmetry, symmetry.atoms.select(atoms)
-    positions = np.atleast_2d(read_doubles(sites, "sites"))
+    positions = np.atleast_2d(read_doubles(sites, "sites", MOST_CELLS))
     if positions.shape[1:] != (3,) or not len(positions):
         raise ModelError(
             "sites must be an element, or a list of fractional positions such as "

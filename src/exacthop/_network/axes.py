@@ -14,6 +14,8 @@ from .._support.text import listing
 
 def labelled_axes(array: Any) -> list[Any]:
     """A pandas Index for each axis; none for an array without labels."""
+    if type(array) is list or type(array) is np.ndarray:
+        return []
     if hasattr(type(array), "get_index"):
         return [array.get_index(name) for name in array.dims]
     return list(array.axes) if hasattr(type(array), "iloc") else []

@@ -13,7 +13,7 @@ from flint import arb_mat, fmpq, fmpq_mat
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError, warn
-from .._ext.lists import unzip
+from .._ext.lists import has_lone_state, unzip
 from .._input.carriers import check_plain
 from .._input.columns import Describe, has_floats, objects, plain_array, to_column
 from .._input.enclose import enclose, span
@@ -31,6 +31,7 @@ Values = Sequence[Any] | NDArray[Any]
 
 _NO_NUMBERS = np.empty(0, dtype=np.int64)
 _SCALARS = frozenset({int, float, str, fmpq, Fraction})
+_LABELS = frozenset({int, str, tuple})
 _REALS = (int, float, np.integer, np.floating)
 
 
@@ -169,16 +170,18 @@ def from_jumps(jumps: Any, lattice: Any) -> Network:
     if len(rates) < len(jumps):
         raise _bad_jump(len(rates), jumps[len(rates)], displaced)
     kinds = set(map(type, index))
-    if not kinds <= {int, str, tuple}:
+    usual = kinds <= _LABELS
+    if not usual:
         for label, state in index.items():
             if _is_missing(label):
                 jump = ((source == state) | (target == state)).argmax()
                 raise ModelError(f"jump {jump} has NaN, or another missing value, for a state")
     graph = Graph(len(index), source, target)
     network = assemble(graph, tuple(index), rates, displacements if displaced else None, lattice)
-    if not kinds <= {int, tuple}:
+    if (str in kinds or not usual) and has_lone_state(graph.n, source, target):
         warn_of_lookalikes(network)
-    if len(jumps) == 3 + displaced and _is_like_a_rate_matrix(jumps):
+    square = len(jumps) == 3 + displaced
+    if square and not (usual and network.rate[2]) and _is_like_a_rate_matrix(jumps):
         warn(
             "each row was read as one jump, but together they look like a matrix of rates. For "
             "that, use Model.from_matrix; if they are jumps, name the states with text"
@@ -197,6 +200,8 @@ def _check_iterable(jumps: Any) -> None:
     elif isinstance(jumps, str | bytes | Mapping) or not isinstance(jumps, Iterable):
         advice = "for a file, use read_jumps"
     else:
+        if hasattr(jumps, "ndim"):  # its rows may come out without their units
+            check_plain(jumps, "jumps")
         return
     raise ModelError(
         f"jumps must yield (source, target, rate, displacement), and {brief(jumps)} does not; "

@@ -64,7 +64,7 @@ def find_orbits(cell: Doubles, symmetry: Symmetry, sites: Sites, cutoff: float) 
 
 
 def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Integers:
-    """The jumps of the primitive cell within the cutoff."""
+    """The hops of the primitive cell within the cutoff, each one way."""
     points, copies = sites.primitive, len(sites.positions) // len(sites.primitive)
     density = len(points) / abs(np.linalg.det(cell))
     count = len(sites.positions) * density * 4 / 3 * math.pi * cutoff**3
@@ -82,18 +82,20 @@ def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Integers:
             f"there is no hop within the cutoff of {cutoff:g} Å; the shortest is {shortest:.4f} Å"
         )
     pairs = images.pairs(points)
-    jumps: Integers = pairs[(pairs[:, 0] != pairs[:, 1]) | pairs[:, 2:].any(axis=1)]
-    return jumps
+    # Of a jump and its reverse, keep the one whose first difference is positive.
+    signs = np.sign(np.column_stack([pairs[:, 1] - pairs[:, 0], pairs[:, 2:]]))
+    hops: Integers = pairs[signs @ (8, 4, 2, 1) > 0]
+    return hops
 
 
 def _classify(
-    jumps: Integers, rotations: Integers, image: Integers, shift: Integers
+    near: Integers, rotations: Integers, image: Integers, shift: Integers
 ) -> tuple[Integers, Integers]:
-    """All the hops that are equivalent to these jumps, each one way, and a class for each.
+    """All the hops that are equivalent to those in `near`, each one way, and a class for each.
 
     A hop is coded as one integer, and a class is known by the least code among its hops.
     """
-    reach = int(abs(rotations).sum(axis=1).max() * abs(jumps[:, 2:]).max() + 2 * abs(shift).max())
+    reach = int(abs(rotations).sum(axis=1).max() * abs(near[:, 2:]).max() + 2 * abs(shift).max())
     shape = (image.shape[1],) * 2 + (2 * reach + 1,) * 3
 
     def codes_of_images(hops: Integers) -> Iterator[Integers]:
@@ -104,10 +106,10 @@ def _classify(
             backward = np.ravel_multi_index((site[b], site[a], *(reach - ends)), shape)
             yield np.maximum(forward, backward)
 
-    least = np.full(len(jumps), np.iinfo(np.int64).max)
-    for codes in codes_of_images(jumps):
+    least = np.full(len(near), np.iinfo(np.int64).max)
+    for codes in codes_of_images(near):
         np.minimum(least, codes, out=least)
-    leaders = jumps[np.unique(least, return_index=True)[1]]
+    leaders = near[np.unique(least, return_index=True)[1]]
     codes, first = np.unique(np.concatenate(list(codes_of_images(leaders))), return_index=True)
     hops = np.column_stack(np.unravel_index(codes, shape)).astype(np.int64)
     hops[:, 2:] -= reach

@@ -22,6 +22,7 @@ Integers = NDArray[np.int64]
 Species = tuple[tuple[str, float], ...]  # (element, occupancy) for all that share a position
 
 MOST_ATOMS = 20_000  # spglib's time is quadratic, and reaches minutes here
+MOST_CELLS = 1000  # between a position and the origin
 _FULL = 0.999  # an occupancy that counts as 1
 
 
@@ -54,14 +55,14 @@ class Crystal(NamedTuple):
         return np.flatnonzero(np.array(wanted)[self.kinds])
 
 
-def read_doubles(values: Any, what: str) -> Doubles:
-    """An array of finite doubles, from numbers of any type or text such as "1/3"."""
+def read_doubles(values: Any, what: str, most: float = 1e9) -> Doubles:
+    """An array of doubles below `most` in size, from numbers of any type or text such as "1/3"."""
     array = plain_array(values, what)
     column = to_column(array.ravel(), lambda _: what)
     if any(number.names for number in expressions(column)):
         raise ModelError(f"{what} must hold numbers, not parameters")
     doubles = to_doubles(column)[0]
-    if not (abs(doubles) < 1e9).all():
+    if not (abs(doubles) < most).all():
         raise ModelError(f"{what} is out of range; lengths are in Å, and positions fractional")
     return doubles.reshape(array.shape)
 
@@ -125,7 +126,7 @@ def _crystal(
             f"the structure has {len(species):,} atoms, and the limit is {MOST_ATOMS:,}; use a "
             "smaller cell, or list the hops for Model.from_energies"
         )
-    positions = read_doubles(given, "the positions")
+    positions = read_doubles(given, "the positions", MOST_CELLS)
     if positions.shape != (len(species), 3):
         raise ModelError(
             f"the positions must have the shape ({len(species)}, 3), with a row for each atom, "

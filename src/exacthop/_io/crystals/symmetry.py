@@ -56,7 +56,7 @@ class Symmetry:
         if distance <= symprec:
             raise ModelError(
                 f"atom {atom} is only {distance:.3g} Å from another, or from its own image, and "
-                f"symprec is {symprec:g}; remove the duplicate, or lower symprec"
+                f"symprec is {symprec:g}; remove the duplicate, give lengths in Å, or lower symprec"
             )
         basis = reduction(crystal.cell)
         reduced = crystal.positions @ whole(np.linalg.inv(basis))
@@ -110,7 +110,7 @@ class Symmetry:
     def multiply(self, positions: Doubles) -> Sites:
         """All the sites that are equivalent to some fractional positions of the given cell."""
         primitive = np.empty((0, 3))
-        for point in positions @ self.multiple:
+        for point in positions @ self.multiple % 1:
             for _ in range(3):  # move it onto any axes and planes that it nearly lies on
                 gaps, same = self._gaps(point @ self.rotations + self.translations, point)
                 point = point + gaps[same].mean(axis=0)
