@@ -12,13 +12,13 @@ from .._errors import PrecisionError
 from .._input import expression as ex
 from .._input.differentiate import differentiate, kinks
 from .._input.expression import ONE, ZERO, Expr, Number, free_names
+from .._input.node import operands
 from . import sums
 from .ratio import Ratio, product
 from .reading import Reader
 from .relations import build, from_number, is_zero
 from .tree import Node, Tree, fold, powers_in, raised
-
-_MOST_JOINED = 32  # logarithms in one polynomial, each of whose terms holds an exponent for each
+from .variables import Power, Variables
 
 
 def _is_plainly_zero(tree: Tree) -> bool:
@@ -104,8 +104,16 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
         with suppress(PrecisionError):  # a term that may be zero does no harm
             if is_zero(coefficient, positive=False):
                 continue
-        parts.append(_product(coefficient, from_number(sums.as_number({monomial: ONE}))))
-    return _sum(parts) if len(parts) <= _MOST_JOINED else Node("add", tuple(parts))
+        parts.append(_times_monomial(coefficient, monomial))
+    return _sum(parts)
+
+
+def _times_monomial(coefficient: Tree, monomial: sums.Monomial) -> Tree:
+    number = sums.as_number({monomial: ONE})
+    if isinstance(coefficient, Ratio) and coefficient.is_constant and operands(number, "log"):
+        # The same as below, and ten times quicker for the many primes of a numerical model.
+        return Ratio(Variables((Power(number, ONE, ONE),)), coefficient.scale, {0: 1})
+    return _product(coefficient, from_number(number))
 
 
 def _scaled(tree: Tree, scale: fmpq) -> Tree:

@@ -66,7 +66,6 @@ class Formula(Frozen):
     True
     """
 
-    __module__ = "exacthop"
     __slots__ = ("_domain", "_flat", "_tree")
 
     _tree: Tree
@@ -393,9 +392,6 @@ class Formula(Frozen):
         """None makes a notebook fall back on the repr."""
         text = self._latex()
         return None if text is None else rf"$\displaystyle {text}$"
-
-    def __copy__(self) -> Formula:
-        return self
 
     def __deepcopy__(self, _: object) -> Formula:
         return self

@@ -32,7 +32,7 @@ _DECORATIONS |= {"mathrm": "mathrm", "text": "mathrm", "overline": "overline"}
 _ESCAPES = str.maketrans(
     {mark: "\\" + mark for mark in "_{}$%&# "}
     | {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": r"\lt ", ">": r"\gt "}
-    | {"+": "{+}", "-": "{-}", "−": "{-}", "'": r"{}^{\prime}{}", "`": r"\grave{}", '"': "{''}"}
+    | {"−": "-", "'": r"{}^{\prime}{}", "`": r"\grave{}", '"': "{''}"}
     | {chr(code): "\\ " for code in (*range(32), 127)}
     | {letter: f"\\{word} " for letter, word in _GREEK.items()}
 )
@@ -54,7 +54,7 @@ def _escaped(text: str) -> str:
 def _word(text: str) -> str:
     """A stem or a script: Greek letters by name, and runs of Latin letters upright."""
     if re.fullmatch(_GROUP, text):
-        text = text[1:-1]
+        text = text[1:-1].removeprefix("\\rm ")
     if text in _LETTERS:
         return "\\" + text
     if "\\" not in text:
@@ -77,7 +77,8 @@ def _token(match: re.Match[str]) -> str:
 
 
 def _verbatim(name: str) -> Text:
-    return Text(rf"\mathtt{{{_escaped(name)}}}", ATOM if name.isidentifier() else POWER)
+    text = rf"\mathtt{{{_escaped(name)}}}"
+    return Text(text if name.isidentifier() else rf"\left[{text}\right]", ATOM)
 
 
 def _typeset(name: str) -> Text:

@@ -7,10 +7,15 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .._input.expression import ONE, ZERO
+from .._input.node import operands
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product, total
 from .variables import NONE, Power, Variables
 
 T = TypeVar("T")
+
+# Each term of a polynomial holds an exponent for every variable, and an entropy production may
+# have thousands of logarithms. So a sum of more than this many stays as it is written.
+_MOST_LOGS = 32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +66,7 @@ def walk(*trees: Tree) -> list[Tree]:
 def fold(
     trees: Sequence[Tree], leaf: Callable[[Any], T], join: Callable[[Node, list[T]], T]
 ) -> list[T]:
+    """A result for each tree, from `leaf` of its leaves and `join` of its nodes' parts."""
     results: dict[int, T] = {}
     for tree in walk(*trees):
         if isinstance(tree, Node):
@@ -93,7 +99,11 @@ def _variables_for(trees: Sequence[Tree], share_all: bool) -> Variables:
 
 
 def flatten(trees: Sequence[Tree], *, small: bool = False, share_all: bool = False) -> list[Ratio]:
-    """Work out every sum, all in the same variables."""
+    """Work out every sum, all in the same variables.
+
+    With `small`, raise NotSmall in place of long work. With `share_all`, the powers of one family
+    share a variable however high its degree becomes, so that no relation among them is missed.
+    """
     variables = _variables_for(trees, share_all)
 
     def leaf(tree: Ratio | Power) -> Ratio:
@@ -116,15 +126,23 @@ def combine(node: Node) -> Tree:
     if node.op == "add" and len(live) == 1:
         return live[0]
     ratios = [part for part in parts if isinstance(part, Ratio)]
-    if len(ratios) == len(parts) and sum(ratio.terms for ratio in ratios) <= 2 * SMALL:
+    if len(ratios) == len(parts) and _are_small(ratios):
         try:
             return lowest_terms(flatten([node], small=True)[0])
         except NotSmall:
             pass
     if node.op != "add":
         return node
-    # One long sum has one estimate, made before any of its work is done.
+    # Nested sums become one, whose whole size can be estimated before any of it is expanded.
     return add(*(term for part in live for term in _summands(part)))
+
+
+def _are_small(ratios: Sequence[Ratio]) -> bool:
+    if sum(ratio.terms for ratio in ratios) > 2 * SMALL:
+        return False
+    rings = {id(ratio.variables): ratio.variables for ratio in ratios if not ratio.is_constant}
+    logs = {x.base for ring in rings.values() for x in ring.powers if operands(x.base, "log")}
+    return len(rings) < 2 or len(logs) <= _MOST_LOGS
 
 
 def _summands(tree: Tree) -> tuple[Tree, ...]:
