@@ -17,7 +17,10 @@ from exacthop._input.enclose import enclose_to
 from exacthop._input.expression import substitute
 from exacthop._input.numbers import to_number
 
-FUNCTIONS = {name: getattr(mpmath, name) for name in "exp log ln log10 sqrt tanh sin cos".split()}
+FUNCTIONS = {
+    name: getattr(mpmath, name)
+    for name in ["exp", "log", "ln", "log10", "sqrt", "tanh", "sin", "cos"]
+}
 FUNCTIONS |= {"abs": abs, "min": min, "max": max}
 EXPONENTS = ["2", "3", "-1", "-2", "0.5", "1.7", "0.333333", "-0.37", "2.000001", "n", "(n - 1)"]
 MEMORY_CAP = 3 << 30  # of address space, most of which the libraries take without using it
@@ -49,7 +52,9 @@ def random_function(rng, depth, point):
                 return FUNCTIONS[kind](x, y) if kind in ("min", "max") else FUNCTIONS[kind](x)
             if kind == "^":
                 return x ** (at["n"] - ("1" in exponent) if "n" in exponent else as_mpf(exponent))
-            return x + y if kind == "+" else x - y if kind == "-" else x * y if kind == "*" else x / y
+            return (
+                x + y if kind == "+" else x - y if kind == "-" else x * y if kind == "*" else x / y
+            )
 
         x, y = first(point), second(point)
         if min(abs(x), abs(y), abs(x - y)) > 1e-3:

@@ -13,30 +13,55 @@ from itertools import count
 
 from .._input import expression as ex
 from .._input.expression import ONE, Expr
+from .._input.notation import PLAIN
+from .domain import Domain
+from .latex import Latex
+from .printing import text, written_terms
 from .ratio import NotSmall, Ratio, lowest_terms, product
 from .reading import Reader
+from .relations import from_number
 from .tree import Tree, flatten
 from .values import compose
 from .variables import Power, Variables
 
 _MOST_RATES = 40
+# LaTeX is given up to these sizes. From _LONG characters on, the rates are named if that cuts it
+# to _NAMED_SHARE of its length, with their definitions counted.
+_MOST_TERMS, _MOST_CHARACTERS = 300, 30_000
+_LONG, _NAMED_SHARE = 500, 0.6
 
 
-def in_rates(
-    tree: Tree, rates: Sequence[Expr], taken: Collection[str]
-) -> tuple[Ratio, dict[str, Expr]] | None:
-    """The formula in new names that are not `taken`, and the rate that each stands for.
+def readable_latex(tree: Tree, domain: Domain) -> str | None:
+    """With the rates named on a second line if that is far shorter. None if it is too long."""
+    if written_terms(tree) > _MOST_TERMS:
+        return None
+    whole = text(tree, Latex(domain.names))
+    if len(whole) > _LONG and (found := in_rates(tree, domain)):
+        short, rates = found
+        latex = Latex({*domain.names, *rates})
+        legend = r",\quad ".join(
+            f"{latex.name(name).text} = {text(from_number(rate), latex)}"
+            for name, rate in rates.items()
+        )
+        rows = rf"\displaystyle {text(short, latex)} \\[1ex] \text{{where }} {legend}"
+        if len(rows) < _NAMED_SHARE * len(whole):
+            whole = rf"\begin{{array}}{{l}} {rows} \end{{array}}"
+    return whole if len(whole) < _MOST_CHARACTERS else None
 
-    None if the formula is large, or has no rate that could be named.
+
+def in_rates(tree: Tree, domain: Domain) -> tuple[Ratio, dict[str, Expr]] | None:
+    """The formula in new names, and the rate that each stands for.
+
+    None if the formula is large, or gets no shorter.
     """
-    rates = [rate for rate in rates if rate.op != "name"]
+    rates = [rate for rate in domain.ordered_rates() if rate.op != "name"]
     if not (isinstance(tree, Ratio) and 0 < len(rates) <= _MOST_RATES):
         return None
     try:
         flat = flatten([tree, *map(Reader().read, rates)], small=True)
     except NotSmall:
         return None
-    names = _fresh_names(len(rates), taken)
+    names = _fresh_names(len(rates), domain.names)
     old = flat[0].variables.powers
     variables = Variables((*(Power(ex.name(name), ONE, ONE) for name in names), *old))
     formula, *pending = (lowest_terms(ratio).lift(variables) for ratio in flat)
@@ -49,11 +74,11 @@ def in_rates(
             images[index] = product([images[index], quotient])
             formula, *pending = (_replaced(x, index, images) for x in (formula, *pending))
     used = {names[i]: rates[i] for i in formula.used if i < len(names)}
-    return (formula, used) if used else None
+    return (formula, used) if used and len(text(formula, PLAIN)) < len(text(tree, PLAIN)) else None
 
 
 def _fresh_names(length: int, taken: Collection[str]) -> list[str]:
-    """k1, k2, ..., or the like with a letter that no parameter starts with."""
+    """k1, k2, ..., or the like with another letter where a parameter is named like those."""
     stems = (stem + "_" * repeats for repeats in count() for stem in ("k", "r", "w", "q"))
     stem = next(x for x in stems if not any(name.rstrip("0123456789") == x for name in taken))
     return [f"{stem}{i + 1}" for i in range(length)]

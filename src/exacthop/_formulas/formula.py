@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import arb, fmpq, fmpz, fmpz_mpoly
 
-from .._errors import ExactHopError, LimitError, ModelError, PrecisionError, warn
+from .._errors import ExactHopError, ModelError, PrecisionError, warn
 from .._input.expression import ONE, Expr, Number, free_names
 from .._input.names import name_hint
 from .._input.notation import PLAIN
@@ -23,7 +23,7 @@ from .._support.rounding import to_double
 from .._support.storage import FORMAT, Frozen, check_format
 from .._support.text import brief, listing
 from . import export, printing
-from .abbreviation import in_rates
+from .abbreviation import in_rates, readable_latex
 from .calculus import derivative, kinks_in, log_sum
 from .domain import Domain
 from .latex import Latex
@@ -43,8 +43,6 @@ from .tree import Node, Tree, add, negated
 from .values import ball_at
 
 _SHOWN_TERMS, _SHOWN_LENGTH = 40, 500  # in a repr
-_TYPESET_TERMS, _TYPESET_LENGTH = 300, 30_000  # in a notebook
-_NAMED_SHARE = 0.6  # of its length, to which naming the rates must cut a formula in a notebook
 
 Real = int | float | Fraction | Decimal | fmpz | fmpq | arb
 
@@ -199,7 +197,7 @@ class Formula(Frozen):
         >>> Formula("min(1, exp(-f))").diff("f").subs(f=-1)
         Fraction(0, 1)
         """
-        if not (isinstance(name, str) or getattr(name, "is_Symbol", False)):
+        if not (isinstance(name, str) or getattr(name, "is_symbol", False)):
             raise ModelError(f"expected the name of a parameter, not {brief(name)}")
         (name,) = by_name(self._domain.names, {name: None})
         kinks = self._domain.kinks | kinks_in(self._tree, name)
@@ -219,12 +217,11 @@ class Formula(Frozen):
         >>> short.parameters
         ('a', 'b', 'k1', 'k2')
         """
-        found = in_rates(self._tree, self._domain.ordered_rates(), self._domain.names)
-        if found is not None:
-            short = self._make(found[0], Domain(names_in(found[0])))
-            if len(str(short)) < len(str(self)):
-                return short, {name: self._of(rate) for name, rate in found[1].items()}
-        return self, {}
+        if (found := in_rates(self._tree, self._domain)) is None:
+            return self, {}
+        short, rates = found
+        definitions = {name: self._of(rate) for name, rate in rates.items()}
+        return self._make(short, Domain(names_in(short))), definitions
 
     def digits(self, count: int = 15) -> arb:
         """A ball with `count` certified significant digits, once no parameter is left.
@@ -345,12 +342,8 @@ class Formula(Frozen):
     def __hash__(self) -> int:
         """From the value at a fixed point, so equal formulas agree however they are written."""
         first, second = (_sharp_probe(self._tree, trial) for trial in (0, 1))
-        if first.overlaps(second):
-            try:
-                if (value := rational_value(self._tree)) is not None:
-                    return hash(to_fraction(value))
-            except LimitError:
-                pass  # then == cannot show it equal to a number either
+        if first.overlaps(second) and (value := rational_value(self._tree)) is not None:
+            return hash(to_fraction(value))
         return hash(first.str(12, radius=False)) if first.rel_accuracy_bits() > 100 else 0
 
     def __str__(self) -> str:
@@ -373,20 +366,7 @@ class Formula(Frozen):
 
         None if the formula is too long to read.
         """
-        if printing.written_terms(self._tree) > _TYPESET_TERMS:
-            return None
-        text = self._whole_latex()
-        short, rates = self.name_rates() if len(text) > _SHOWN_LENGTH else (self, {})
-        if rates:
-            latex = Latex({*self._domain.names, *rates})
-            lines = (
-                f"{latex.name(x).text} = {printing.text(rates[x]._tree, latex)}" for x in rates
-            )
-            legend = r",\quad ".join(lines)
-            rows = rf"{printing.text(short._tree, latex)} \\[1ex] \text{{where }} {legend}"
-            if len(rows) < _NAMED_SHARE * len(text):
-                text = rf"\begin{{array}}{{l}} \displaystyle {rows} \end{{array}}"
-        return text if len(text) < _TYPESET_LENGTH else None
+        return readable_latex(self._tree, self._domain)
 
     def _repr_latex_(self) -> str | None:
         """None makes a notebook fall back on the repr."""

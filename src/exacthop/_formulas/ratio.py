@@ -13,7 +13,7 @@ from .._input import expression as ex
 from .._input.expression import ONE, ZERO, Number
 from .._support.reduce import balanced
 from .sizes import Polynomial, Size, multiply, power, relabel
-from .variables import NONE, Power, Variables
+from .variables import MOST_SHARED_DEGREE, NONE, Power, Variables
 
 Factors = Sequence[tuple[Polynomial, int]]
 
@@ -50,8 +50,12 @@ class Ratio:
     @classmethod
     def of(cls, variables: Variables, polynomial: Polynomial) -> Ratio:
         for index, degree, base in variables.radicals:
-            if polynomial.degrees()[index] >= degree:
-                polynomial %= variables.monomial([(index, degree)]) - base.p
+            # Halve the degree at each step. Dividing by x**degree - base would build a quotient
+            # with a term for every power that it passes.
+            while (count := polynomial.degrees()[index] // degree) > 0:
+                half = (int(count) + 1) // 2
+                high, low = divmod(polynomial, variables.monomial([(index, half * degree)]))
+                polynomial = high * (cls.constant(base) ** half).scale.p + low
         if polynomial.is_zero():
             return cls(variables, ZERO)
         common = polynomial.term_content()
@@ -150,7 +154,10 @@ def _settled(
         return Ratio(variables, ZERO)
     for index, degree, base in variables.radicals:
         if index in monomial:
-            whole, monomial[index] = divmod(monomial[index], degree)
+            whole = monomial[index] // degree
+            if degree > MOST_SHARED_DEGREE and whole < 0:  # 1/x would become x**(degree - 1)
+                whole = -(-monomial[index] // degree)
+            monomial[index] -= whole * degree
             scale = scale * (Ratio.constant(base) ** whole).scale
     kept = {index: exponent for index, exponent in monomial.items() if exponent}
     return Ratio(variables, scale, kept, [factor for factor in factors if factor[1]])

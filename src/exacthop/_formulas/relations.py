@@ -173,8 +173,11 @@ def rational_value(tree: Tree) -> fmpq | None:
         return tree.scale
     if len({power.base for power in powers_in(tree) if not power.is_parameter()}) > _MOST_CONSTANTS:
         return None
-    flat = normal_form(tree)
-    top, bottom = (Ratio.of(flat.variables, flat.side(x).multiplied_out()) for x in (1, -1))
+    try:
+        flat = normal_form(tree)
+        top, bottom = (Ratio.of(flat.variables, flat.side(x).multiplied_out()) for x in (1, -1))
+    except LimitError:  # the formula still has its value, and its digits
+        return None
     quotient = product([top, bottom**-1])  # equal polynomials cancel here, with no gcd
     lowered = lower_roots(quotient, NormalReader(positive=True))
     if lowered is not quotient:

@@ -49,11 +49,11 @@ def _by_name(sympy: Any, given: Any) -> dict[str, Any]:
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
-        several = isinstance(given, Iterable) and not isinstance(given, str)
+        several = isinstance(given, Iterable) and not isinstance(given, str | sympy.Expr)
         pairs = [(symbol, symbol) for symbol in (given if several else [given])]
     chosen: dict[str, Any] = {}
     for key, symbol in pairs:
-        if not isinstance(symbol, sympy.Symbol):
+        if not isinstance(symbol, sympy.Symbol | sympy.Indexed):
             raise ModelError(f"symbols must be SymPy symbols, and {brief(symbol)} is not one")
         name = canonical_name(str(getattr(key, "name", key)))
         if chosen.setdefault(name, symbol) != symbol:

@@ -126,7 +126,7 @@ def _from_sympy(node: Any, depth: int) -> Number:
         return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
     if node.is_Dummy:
         raise ModelError("parameters go by name, which a SymPy Dummy lacks; use a Symbol")
-    if node.is_Symbol:
+    if node.is_Symbol or kind == "Indexed":
         return ex.name(_symbol_name(node))
     if kind in ("Quantity", "PhysicalConstant"):
         raise ModelError(f"{node} has units, which would be lost; give bare numbers in one system")
@@ -136,6 +136,11 @@ def _from_sympy(node: Any, depth: int) -> Number:
         raise ModelError("the value is complex, and must be real")
     if kind in ("NaN", "Infinity", "NegativeInfinity", "ComplexInfinity"):
         raise _not_finite(node)
+    if kind == "re":  # SymPy writes Abs(exp(x)) as exp(re(x)), and every parameter is real
+        return _from_sympy(node.args[0], depth + 1)
+    if kind == "log" and len(node.args) == 2:
+        value, base = (ex.call("log", _from_sympy(arg, depth + 1)) for arg in node.args)
+        return ex.multiply([value, ex.power(base, -ex.ONE)])
     function = _SYMPY_FUNCTIONS.get(kind, kind)
     # A function that the user declared, such as Function("exp"), has no module.
     known = function in ex.FUNCTIONS and type(node).__module__ is not None
