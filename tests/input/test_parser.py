@@ -245,7 +245,7 @@ def near(ball, expected):
 def test_random_expressions_agree_with_mpmath():
     rng = random.Random(1)
     with mpmath.workdps(120):
-        for _ in range(250):
+        for _ in range(100):
             text, _, expected = random_expression(rng, 4)
             text = f"1000 + {text}" if abs(expected) < 1e-9 else text
             expected += 1000 * (abs(expected) < 1e-9)

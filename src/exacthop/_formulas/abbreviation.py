@@ -17,7 +17,7 @@ from .._input.notation import PLAIN
 from .domain import Domain
 from .latex import Latex
 from .printing import text, written_terms
-from .ratio import NotSmall, Ratio, lowest_terms, product
+from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
 from .reading import Reader
 from .relations import from_number
 from .tree import Tree, flatten
@@ -64,17 +64,32 @@ def in_rates(tree: Tree, domain: Domain) -> tuple[Ratio, dict[str, Expr]] | None
     names = _fresh_names(len(rates), domain.names)
     old = flat[0].variables.powers
     variables = Variables((*(Power(ex.name(name), ONE, ONE) for name in names), *old))
-    formula, *pending = (lowest_terms(ratio).lift(variables) for ratio in flat)
-    for place in range(len(rates)):
-        rate, *pending = pending
-        index = _variable_to_replace(rate, pending, len(names))
-        if index is not None:
-            images = [Ratio(variables, ONE, {i: 1}) for i in range(len(variables.powers))]
-            quotient = product([images[place], rate**-1]) ** rate.monomial[index]
-            images[index] = product([images[index], quotient])
-            formula, *pending = (_replaced(x, index, images) for x in (formula, *pending))
+    lifted = [lowest_terms(ratio).lift(variables) for ratio in flat]
+    # A step that lengthens the formula may pay off later, or may not, so both ways are tried.
+    formula = min((_rename(*lifted, only_shorter=x) for x in (False, True)), key=_length)
     used = {names[i]: rates[i] for i in formula.used if i < len(names)}
-    return (formula, used) if used and len(text(formula, PLAIN)) < len(text(tree, PLAIN)) else None
+    return (formula, used) if used and _length(formula) < _length(tree) else None
+
+
+def _length(ratio: Ratio) -> int:
+    return len(text(ratio, PLAIN))
+
+
+def _rename(formula: Ratio, *rates: Ratio, only_shorter: bool) -> Ratio:
+    """Bring in each rate's name in turn. The names are the first variables of the ring."""
+    variables, pending = formula.variables, list(rates)
+    for place in range(len(rates)):
+        rate = pending.pop(0)
+        index = _variable_to_replace(rate, pending, len(rates))
+        if index is None:
+            continue
+        images = [Ratio(variables, ONE, {i: 1}) for i in range(len(variables.powers))]
+        quotient = product([images[place], rate**-1]) ** rate.monomial[index]
+        images[index] = product([images[index], quotient])
+        renamed = _replaced(formula, index, images)
+        if renamed.terms <= SMALL and not (only_shorter and _length(renamed) > _length(formula)):
+            formula, pending = renamed, [_replaced(other, index, images) for other in pending]
+    return formula
 
 
 def _fresh_names(length: int, taken: Collection[str]) -> list[str]:

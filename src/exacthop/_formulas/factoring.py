@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 
 from flint import fmpq, fmpz
 
 WORD_BITS = 64  # integers up to this length are factored into primes, within milliseconds
-_SMALL_PRIMES = fmpz.primorial_ui(1000)
+_SMALL_PRIMES = math.prod(fmpz(n) for n in range(1000) if fmpz(n).is_prime())  # their product
 
 
 def prime_powers(value: fmpq, divisors: Sequence[fmpz] = ()) -> list[tuple[fmpq, int]]:

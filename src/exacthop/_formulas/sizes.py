@@ -12,12 +12,12 @@ from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
 from .._errors import LimitError
 from .._support.runtime import check_limits
+from .._support.tuning import MOST_SYMBOLIC_SECONDS
 
 Polynomial = fmpz_mpoly
 
-MOST_SECONDS = 3600.0
-_HUGE = 1e100
-_UNINTERRUPTED = 0.4  # seconds in one call into FLINT
+_HUGE = 1e100  # every estimate stops here, so that products of them stay finite
+_UNINTERRUPTED = 0.4  # seconds in one call into FLINT, during which Ctrl-C has to wait
 
 
 def binomial(n: float, k: float) -> float:
@@ -65,11 +65,14 @@ class Size(NamedTuple):
 
     @property
     def bytes(self) -> float:
-        """FLINT packs exponents into at least a byte each, and keeps long integers apart."""
+        """The memory that it takes. FLINT packs exponents into at least a byte each, and
+        allocates each coefficient of over 62 bits separately."""
         packed = len(self.degrees) * (1 + max(self.degrees, default=0).bit_length() // 8)
         return self.terms * (16 + packed + (48 + self.bits / 8 if self.bits > 62 else 0))
 
     def times(self, other: Size) -> Size:
+        """Of a product. Its time, in nanoseconds, is the lesser for FLINT's two methods: one over
+        all pairs of terms, and one over a dense box of exponents."""
         degrees = list(map(operator.add, self.degrees, other.degrees))
         total, bits, pairs = (
             self.total + other.total,
@@ -79,7 +82,7 @@ class Size(NamedTuple):
         words = min(self.bits, _HUGE) * min(other.bits, _HUGE) / 4096
         sparse = pairs * (30 + 3 * len(degrees) + (30 + words if bits > 62 else 0))
         box = capped(sum(math.log(x + 1) for x in degrees))
-        dense = box * (300 + 6 * bits) if box < 5e6 else math.inf  # as FLINT chooses
+        dense = box * (300 + 6 * bits) if box < 5e6 else math.inf  # FLINT's limit on the box
         seconds = self.seconds + other.seconds + 1e-9 * min(sparse, dense)
         return Size(min(pairs, monomials(degrees, total)), degrees, total, bits, seconds)
 
@@ -104,10 +107,10 @@ class Size(NamedTuple):
 
     def admit(self, what: str, advice: str) -> None:
         """Refuse a polynomial that is out of reach. Making it takes room for about three."""
-        if self.seconds > MOST_SECONDS:
+        if self.seconds > MOST_SYMBOLIC_SECONDS:
             raise LimitError(
                 f"{what} could have {self.terms:.2g} terms and take {self.seconds / 3600:.3g} "
-                f"hours, and the limit is 1 hour; {advice}"
+                f"hours, and the limit is {MOST_SYMBOLIC_SECONDS / 3600:g} hour; {advice}"
             )
         check_limits(f"{what}, with up to {self.terms:.2g} terms,", advice, memory=3 * self.bytes)
 
@@ -152,7 +155,7 @@ def _median_monomial(polynomial: Polynomial) -> Polynomial:
         for index, column in enumerate(zip(*sample))
         for exponent in sorted(set(column))[1:]
     )
-    return polynomial.context().gen(index) ** exponent
+    return polynomial.context().gen(index) ** int(exponent)
 
 
 def power(base: Polynomial, exponent: int) -> Polynomial:
