@@ -90,8 +90,8 @@ def transient_states(live: Part) -> Selection:
         raise ReducibleModelError(
             f"the model has {count:,} closed classes, so the answer depends on where the walk "
             f"starts: {', '.join(shown)}{', ...' if count > 4 else ''}. Check the state labels, "
-            "say where it starts with start=, or take the classes one at a time with "
-            "model.closed_classes()"
+            "take the classes one at a time with model.closed_classes(), or give start= to "
+            "transport or stationary"
         )
     return label.nonzero()[0]
 
