@@ -63,8 +63,9 @@ class Solver(Frozen):
             )
         batch = Batch(self._model, None, [array], array.shape[:-1], check_precision(precision))
         with Job(workers, progress) as job:
-            fields, tally = batch.run(question, job, check_executor(executor))
-        give(tally.notes)
+            fields, tally = batch.run(question, job, executor and check_executor(executor))
+        if tally.notes:
+            give(tally.notes)
         return fields, batch
 
     def transport(

@@ -46,8 +46,10 @@ class Batch:
         self, model: Model, names: Names, arrays: Arrays, shape: Shape, precision: Precision
     ) -> None:
         self.model, self._names, self.shape, self.precision = model, names, shape, precision
-        self._borrowed = precision == "double" and any(x.size > _MOST_COPIED for x in arrays)
-        self._arrays = arrays if self._borrowed else [array.copy() for array in arrays]
+        self._borrowed = (
+            bool(shape) and precision == "double" and any(x.size > _MOST_COPIED for x in arrays)
+        )
+        self._arrays = arrays if self._borrowed else list(map(np.ndarray.copy, arrays))
 
     def _rows(self, start: int, stop: int) -> Rows:
         return points_of(self.model, self._names).rows(self._arrays, self.shape, start, stop)
@@ -61,12 +63,11 @@ class Batch:
     ) -> tuple[Fields, Tally]:
         engine, count = _engine(self.model, self._names, question), math.prod(self.shape)
         out = _allocate(engine, self.precision, count)
-        job.expect(count)
         if executor is not None:
             tally = _total(list(self._run_on(executor, engine, out, job)))
         elif count == 1:
             chunk = Chunk(engine.points.rows(self._arrays, self.shape, 0, 1), out, 0, self.shape)
-            tally = engine.run(chunk, self.precision, job.inner(True))
+            tally = engine.run(chunk, self.precision, job)
         else:
             tally = _run_here(engine, self.precision, self.shape, self._rows, 0, out, job)
         if not self.shape:
@@ -75,6 +76,7 @@ class Batch:
 
     def _run_on(self, executor: Executor, engine: Engine, out: Arrays, job: Job) -> Iterator[Tally]:
         count = len(out[0])
+        job.expect(count)
         size = max(1, min(-(-count // _TASKS), 16 * _CHUNK_NUMBERS // _numbers_per_point(engine)))
         waiting: deque[tuple[int, Future[tuple[list[Any], Tally]]]] = deque()
 
@@ -166,6 +168,7 @@ def _run_here(
 ) -> Tally:
     """`rows(start, stop)` counts from the first of these points, which is number `first`."""
     count, size, threads = len(out[0]), 1, 1
+    job.expect(count)
     if precision == "double":
         each = engine.nanoseconds()
         size = int(

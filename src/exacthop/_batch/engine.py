@@ -205,6 +205,7 @@ class Engine:
         single = self.question.is_transport and problem.mixture is None
         if single and lanes is not self._direct and lanes.has_fused_kernel:
             jumps, found = lanes.task.part.jumps, np.zeros(len(group))
+            assert jumps is not None  # or else these lanes would be the direct ones
             some = rates[0][group].take(jumps, 1), None if rates[1] is None else rates[1][group]
             out = [array[group] for array in chunk.out]
             part = chunk._replace(rows=[row[group] for row in chunk.rows])
@@ -247,7 +248,8 @@ class Engine:
         job: Job,
     ) -> None:
         """Examine the stiffest points as single models, if rounding could matter at them."""
-        if stiffness.max() * largest_spacing(rates) < SAFE_STIFFNESS:
+        stiffest = stiffness.item() if len(stiffness) == 1 else stiffness.max()
+        if stiffest * largest_spacing(rates) < SAFE_STIFFNESS:
             return
         stiffness[left] = 0
         for index in np.argsort(-stiffness)[:_MOST_SUSPECTS].tolist():

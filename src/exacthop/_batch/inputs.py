@@ -89,7 +89,8 @@ class RatePoints:
     def rates(self, rows: Rows) -> tuple[Doubles, Doubles | None]:
         given = rows[0]
         if given.dtype.kind == "f" or (given.dtype != object and given.max(initial=0) < 2**53):
-            return np.require(given, np.float64, ("C", "A")), None
+            rates = np.ascontiguousarray(given, np.float64)
+            return (rates if rates.flags.aligned else rates.copy()), None
         rates, radii = split_numbers(given, 1)
         with np.errstate(all="ignore"):
             return rates, np.where(radii == 0, 0, radii / abs(rates) * (1 + 2.0**-50)).max(axis=1)

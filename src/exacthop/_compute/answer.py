@@ -59,7 +59,7 @@ def answer(
     if tasks[0].part.network is not networks[0]:  # it may hold numbers that the model lacks
         networks.append((mixture.chances if mixture else tasks[0]).part.network)
     arithmetic = choose(networks, precision)
-    if any(isinstance(number, Expr) for number in numbers):
+    if numbers and any(isinstance(number, Expr) for number in numbers):
         check_values(numbers, precision)
         if precision == "exact" and arithmetic != "formula":
             arithmetic = "formula" if any(map(free_names, numbers)) else "irrational"

@@ -80,7 +80,8 @@ def _certified(d: int, tensor: Callable[[int], list[Any]], zeros: int) -> tuple[
             matrix = [[arb(0)] * d for _ in range(d)]
             for (m, s), value in zip(pairs(d), triangle):
                 matrix[m][s] = matrix[s][m] = arb(value)
-            error = sum(x.rad() + abs(x.mid()) * arb(10) ** -digits for row in matrix for x in row)
+            errors = (x.rad() + abs(x.mid()) * arb(10) ** -digits for row in matrix for x in row)
+            error = sum(errors, arb(0))
             values, axes = _jacobi([[x.mid() for x in row] for row in matrix], error / (d * d))
             order = sorted(range(d), key=values.__getitem__)
             if zeros == d or values[order[zeros]] > error * 1e17 or error < _ZERO:

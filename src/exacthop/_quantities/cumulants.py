@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
+from flint import arb
 
 from .._input.expression import Number, substitute
 from .._network.classes import Part
 from .._network.network import Network
 from .._support.precision import Precision
+from .._support.rounding import out_of_range
 from .cycles import Cycles
 from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Problem, Question, Shape, Task
+from .question import Fields, Problem, Question, Shape, Task, Values
 from .scales import OWN, Magnitude, Scale, or_else
-from .transport import cumulant_entry
+from .transport import TransportQuantity, cumulant_entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +77,16 @@ class CumulantsQuestion(Question):
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         part, note = only_class(live)
         part = part._replace(network=self.relevant(part.network))
+        if precision == "double" and self.order <= 2:  # for which there is a fast kernel
+            return Problem([Task(TransportQuantity(1), part)], self._from_transport, note)
         quantity = CumulantsQuantity(self.order if precision == "exact" else max(self.order, 2))
         return Problem([Task(quantity, part)], lambda values, _: tuple(values[: self.order]), note)
+
+    def _from_transport(self, values: Values, zero: object) -> Fields:
+        velocity, diffusion = values
+        if np.max(diffusion, initial=0) > sys.float_info.max / 2:
+            raise out_of_range(arb(float(np.max(diffusion))) * 2)
+        return (velocity, diffusion * 2)[: self.order]
 
     def shapes(self, network: Network) -> list[Shape]:
         return [()] * self.order

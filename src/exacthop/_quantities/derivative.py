@@ -180,7 +180,8 @@ def _with_dormant_jumps(
 
 def _relative_changes(rate: Column, change: Column, dormant: NDArray[np.bool_]) -> Column:
     """Each rate's derivative over the rate or, where that is zero, over the sum of the others."""
-    rates, total = to_numbers(rate), ONE
+    rates = to_numbers(rate)
+    total: Number = ONE
     if dormant.any() and not dormant.all():
         total = add(to_numbers(rate[~dormant]))
     known: dict[tuple[int, int], Number] = {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import ModelError
 from .._ext.graph import closed_classes
@@ -70,7 +71,7 @@ def _live_states(network: Network, live: Part, start: tuple[tuple[int, Number], 
 
 
 def _ending(
-    network: Network, index: States, transient: States, states: States, weights: Column
+    network: Network, index: States, transient: NDArray[np.bool_], states: States, weights: Column
 ) -> Task:
     graph, count = network.graph, int(transient.sum())
     n = int(index[transient].max() if count else index[states].max()) + 2

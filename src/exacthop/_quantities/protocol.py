@@ -195,7 +195,7 @@ def flatten(values: Sequence[Any]) -> list[Any]:
 def regroup(quantity: Quantity, flat: Sequence[Any] | NDArray[Any]) -> list[Any]:
     """The inverse of `flatten`: a scalar or an array for each value of the quantity."""
     sizes = [entry.size for entry in quantity.entries()]
-    if not any(sizes) and 0 not in sizes:
+    if sizes.count(None) == len(sizes):
         return flat.tolist() if isinstance(flat, np.ndarray) else list(flat)
     if not isinstance(flat, np.ndarray):
         flat = np.array(flat) if type(flat[0]) is float else objects(flat)

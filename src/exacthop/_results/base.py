@@ -40,14 +40,16 @@ class Result(Frozen, Generic[Q]):
     def __init__(
         self, raw: Fields, origin: Origin, question: Q, form: str = "plain", symbols: Any = ()
     ) -> None:
-        assign, flush = object.__setattr__, self._has_vectors
+        assign, fields = object.__setattr__, raw
+        if form != "plain" or type(raw[-1]) is not float or type(raw[0]) is not float:
+            fields = tuple([convert(x, form, symbols, self._has_vectors) for x in raw])
         assign(self, "_raw", raw)
         assign(self, "_origin", origin)
         assign(self, "_question", question)
         assign(self, "_form", form)
         assign(self, "_symbols", symbols)
         assign(self, "_later", {})
-        assign(self, "_fields", tuple([convert(field, form, symbols, flush) for field in raw]))
+        assign(self, "_fields", fields)
 
     def _converted(self, field: Any) -> Any:
         return convert(field, self._form, self._symbols, self._has_vectors)
@@ -124,4 +126,5 @@ class Result(Frozen, Generic[Q]):
         if isinstance(origin, tuple):  # format 1 has "formula" for an exact result with parameters
             origin = Point(origin[0], "exact" if origin[1] == "formula" else origin[1])
         raw = tuple(map(restore, stored))
-        Result.__init__(self, raw, origin, self._asks(**arguments), form, symbols)
+        question: Any = self._asks(**arguments)
+        Result.__init__(self, raw, origin, question, form, symbols)

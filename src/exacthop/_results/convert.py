@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from flint import arb, fmpq
 
-from .._backends.certified.rounding import to_double
 from .._errors import ModelError, RoundingWarning, warn
 from .._input.numbers import to_fraction
 from .._support.arrays import each, holds_doubles
 from .._support.precision import working
+from .._support.rounding import to_double
 from .._support.runtime import optional
 from .._support.text import brief
 

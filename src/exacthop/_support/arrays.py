@@ -6,13 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 def each(function: Callable[[Any], Any], field: Any, dtype: type = object) -> Any:
     """`function` of a single value, or of each entry of an array."""
     if not isinstance(field, np.ndarray):
         return function(field)
-    values = np.fromiter(map(function, field.ravel().tolist()), dtype, field.size)
+    values: NDArray[Any] = np.fromiter(map(function, field.ravel().tolist()), dtype, field.size)
     return values.reshape(field.shape)
 
 

@@ -36,7 +36,7 @@ def kernel_values(quantity: Quantity, velocity: Doubles, tensor: Doubles) -> lis
     if fast_kernels(quantity).doubles == "discrete":  # the kernel gave D^D in the place of D
         with np.errstate(all="ignore"):
             undone = quantity.finish(values, [-nearest_double(quantity.constants[0])[0]])  # type: ignore[type-var]
-        return [*values[:d], *undone[len(values) :], *values[d:]]  # type: ignore[list-item]
+        return [*values[:d], *undone[len(values) :], *values[d:]]
     return values
 
 
