@@ -78,6 +78,12 @@ def _bits_below(value: arb, size: arb | None) -> float:
     return float((size.abs_lower() + arb(0, value.rad())).rel_accuracy_bits())
 
 
+def _may_be_implied(value: arb, scale: Scale) -> bool:
+    """Whether to ask the graph about a value, which is slow. A flat axis leaves it no scale."""
+    has_scale = not scale.strict and scale.size is not None and scale.size > 0
+    return 0 in value and not value.is_exact() and not has_scale
+
+
 def _height(column: Column) -> float:
     """About the most bits in an entry of a column, once its denominators are cleared."""
     if column.dtype == object:
@@ -189,15 +195,15 @@ class _Search:
         """The finished values, with the zeros that the graph implies, and their scales."""
         quantity = self.route.quantity
         blocks = regroup(quantity, self.route.finish(list(base), _lift))
-        for index, block in enumerate(blocks):
-            if any(0 in x and not x.is_exact() for x in flatten([block])):
-                zeros = quantity.zeros(index, self.cycles)
-                if isinstance(block, np.ndarray):
-                    block[np.broadcast_to(zeros, block.shape)] = arb(0)
-                elif zeros:
-                    blocks[index] = arb(0)
         values = flatten(blocks)
-        return values, ball_scales(quantity, self.network, values)
+        sizes, start, changed = ball_scales(quantity, self.network, values), 0, False
+        for index, block in enumerate(blocks):
+            count = len(block) if isinstance(block, np.ndarray) else 1
+            places = range(start, start := start + count)
+            if any(_may_be_implied(values[i], sizes[i]) for i in places):
+                for i in np.flatnonzero(np.broadcast_to(quantity.zeros(index, self.cycles), count)):
+                    values[places[i]], changed = arb(0), True
+        return values, ball_scales(quantity, self.network, values) if changed else sizes
 
     def is_settled(self, value: arb, scale: Scale) -> bool:
         if value.is_finite() and value.rel_accuracy_bits() >= self.need:

@@ -17,7 +17,6 @@ from ..exact.multimodular import ModularRun
 from ..objects import Field
 from ..routes import Route
 
-
 _SHORT_PRIMES = 500_000  # there are more than this between 2^23 and 2^24
 _MOST_SHORT_PRIMES = 64  # beyond that, one long prime on Python numbers is about as quick
 
