@@ -7,20 +7,53 @@ import numpy as np
 import reference
 
 import exacthop as eh
+from exacthop._backends.certified.acceptance import DOUBLE_BITS
+from exacthop._backends.certified.compiled import NetworkBalls, compiled_doubles
+from exacthop._backends.certified.ladder import Ladder
 from exacthop._backends.doubles.driver import by_kernel
 from exacthop._backends.routes import Route
+from exacthop._quantities.tensors import pairs
 from exacthop._quantities.transport import TransportQuantity
 from exacthop._support.runtime import Job
+
+ARB = 99  # the level of a model that compiled balls cannot settle
 
 
 class Outcome(NamedTuple):
     missed: bool
     error: float  # of the doubles, relative to the larger of each entry and its scale
-    fell_back: bool
+    level: int  # 1 for the fused kernel, or the doubles in the midpoint of a ball, or ARB
+
+    @property
+    def fell_back(self):
+        return self.level == ARB
+
+
+def in_compiled_balls(model):
+    """V and D, or None, and their level, even for a model so small that Arb would be quicker."""
+    network, d = model._network, model.dimension
+    route = Route(TransportQuantity(d), network)
+    ladder = Ladder(route.quantity, network.graph, NetworkBalls(network), DOUBLE_BITS, Job())
+    values = compiled_doubles(route, ladder)
+    if values is None:
+        return None, ARB
+    tensor = np.empty((d, d))
+    for (m, s), value in zip(pairs(d), values[d:]):
+        tensor[m, s] = tensor[s, m] = value
+    return tuple(values) if network.scalar else (values[:d], tensor), ladder.level.terms
+
+
+def _in_plain_doubles(model):
+    return by_kernel(Route(TransportQuantity(model.dimension), model._network), Job()) is not None
+
+
+def level(model):
+    """The least precision that proves V and D in doubles."""
+    return 1 if _in_plain_doubles(model) else in_compiled_balls(model)[1]
 
 
 def falls_back(model):
-    return by_kernel(Route(TransportQuantity(model.dimension), model._network), Job()) is None
+    return level(model) == ARB
 
 
 def balls_hold(found, exact, digits):
@@ -32,14 +65,17 @@ def balls_hold(found, exact, digits):
     )
 
 
-def check(jumps, digits=20):
-    model, exact = eh.Model(jumps), reference.dense_transport(jumps)
+def check(jumps, digits=20, exact=None):
+    """Digits and doubles as a user gets them, and doubles from compiled balls."""
+    model, exact = eh.Model(jumps), exact or reference.dense_transport(jumps)
     missed = not balls_hold(eh.transport(model, precision=digits), exact, digits)
     try:
         found = eh.transport(model, precision="double")
     except eh.PrecisionError:  # right only if some result is out of range
         sizes = [abs(x) for x in np.ravel(exact[1]) if x]
         in_range = all(Fraction(1e-300) < size < Fraction(1e300) for size in sizes)
-        return Outcome(missed or in_range, 0.0, True)
-    error = reference.double_error(jumps, (found.V, found.D), exact)
-    return Outcome(missed or error > 1e-12, error, falls_back(model))
+        return Outcome(missed or in_range, 0.0, ARB)
+    compiled, terms = in_compiled_balls(model)
+    answers = [(found.V, found.D)] + [compiled] * (compiled is not None)
+    error = max(reference.double_error(jumps, answer, exact) for answer in answers)
+    return Outcome(missed or error > 1e-12, error, 1 if _in_plain_doubles(model) else terms)

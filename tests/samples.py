@@ -178,6 +178,44 @@ def wide_rates(rng, spread):
     return [jump for a, b, x in bonds for jump in ((a, b, rate(), x), (b, a, rate(), -x))]
 
 
+def two_slopes(period, up, down):
+    """A ring whose first half has the parallel rates `up` to the right and `down` to the left,
+    and whose second half has them swapped. Long sums round the same way at every bond."""
+    jumps = []
+    for a in range(period):
+        right, left = (up, down) if a < period // 2 else (down, up)
+        jumps += [(a, (a + 1) % period, rate, 1) for rate in right]
+        jumps += [((a + 1) % period, a, rate, -1) for rate in left]
+    return jumps
+
+
+def hubs_in_a_row(hubs, between, forward, backward):
+    """Each hub is joined to the next through `between` middle states, numbered after the hubs."""
+    jumps, middle = [], hubs
+    for hub in range(hubs - 1):
+        for _ in range(between):
+            for a, b in ((hub, middle), (middle, hub + 1)):
+                jumps += [(a, b, forward, 1), (b, a, backward, -1)]
+            middle += 1
+    return jumps
+
+
+def parallel_jumps(rng, spread):
+    """Many equal rates, or one beside many that are lost in its rounding, on a long ring."""
+    count, rate = rng.randint(20, 120), 10 ** rng.uniform(-spread / 4, spread / 4)
+    if rng.random() < 0.5:
+        up, down = [rate] + [rate * rng.uniform(2e-17, 1.1e-16)] * count, [2 * rate]
+    else:
+        up, down = [rate * rng.uniform(0.1, 1)] * count, [rate * rng.uniform(0.1, 1)] * count
+    return two_slopes(rng.randint(4, 40), up, down)
+
+
+def hubs_and_spokes(rng, spread):
+    hubs, rate = rng.randint(2, 5), _wide(rng, spread / 5)
+    jumps = hubs_in_a_row(hubs, rng.randint(4, 10), rate(), rate())
+    return [*jumps, (hubs - 1, 0, rate(), 1), (0, hubs - 1, rate(), -1)]
+
+
 # Each takes a random.Random and the decades that the rates spread over.
 STIFF_FAMILIES = [
     arrhenius,
@@ -189,5 +227,7 @@ STIFF_FAMILIES = [
     long_chain,
     float_displacements,
     wide_rates,
+    parallel_jumps,
+    hubs_and_spokes,
 ]
 SPREADS = (6, 12, 30, 100, 300)
