@@ -1,5 +1,7 @@
 """Checking the promises of balls and doubles on one model, for tests and benchmarks."""
 
+import warnings
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -56,6 +58,14 @@ def falls_back(model):
     return level(model) == ARB
 
 
+@contextmanager
+def _quietly():
+    """Stiff models with float rates are meant, so they need no warning."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", eh.RoundingWarning)
+        yield
+
+
 def balls_hold(found, exact, digits):
     """Whether each ball holds its value, and has its digits unless that value is zero."""
     balls, values = ([*np.ravel(x[0]), *np.ravel(x[1])] for x in ((found.V, found.D), exact))
@@ -65,6 +75,7 @@ def balls_hold(found, exact, digits):
     )
 
 
+@_quietly()
 def check(jumps, digits=20, exact=None):
     """Digits and doubles as a user gets them, and doubles from compiled balls."""
     model, exact = eh.Model(jumps), exact or reference.dense_transport(jumps)

@@ -54,6 +54,12 @@ def as_jumps(source, target, rate, displacement):
     )
 
 
+def as_arrays(jumps):
+    """For scalar displacements."""
+    source, target, rate, step = np.array(jumps).T
+    return source.astype(int), target.astype(int), rate, step
+
+
 def torus(shape, rates):
     return as_jumps(*torus_arrays(shape, rates))
 

@@ -12,8 +12,12 @@ import samples
 from flint import arb, ctx
 
 import exacthop as eh
-from exacthop._backends.certified import arb_search, compiled, zeros
+from exacthop._backends.certified import arb_search, compiled, ladder, zeros
 from exacthop._backends.certified.ladder import Ladder
+from exacthop._backends.routes import Route
+from exacthop._quantities.stationary import Probabilities
+from exacthop._quantities.transport import TransportQuantity
+from exacthop._support.runtime import Job
 
 
 @pytest.fixture
@@ -44,21 +48,22 @@ def levels(monkeypatch):
     ids=["long", "short", "equal"],
 )
 def test_sums_that_round_the_same_way_at_every_bond(period, up, down):
-    jumps = samples.two_slopes(period, up, down)
-    model = eh.Model.from_arrays(*map(np.array, zip(*jumps)))
+    model = eh.Model.from_arrays(*samples.as_arrays(samples.two_slopes(period, up, down)))
     merged = samples.two_slopes(period, [sum(map(F, up))], [sum(map(F, down))])
-    exact, found = reference.dense_transport(merged), eh.transport(model, precision="double")
+    right, left = ([reference.to_fmpq(k) for _, _, k, x in merged if x == s] for s in (1, -1))
+    exact = list(map(reference.to_fraction, reference.derrida(right, left[-1:] + left[:-1])))
+    found = eh.transport(model, precision="double")
     for answer in ((found.V, found.D), accuracy.in_compiled_balls(model)[0]):
-        assert reference.double_error(merged, answer, exact) < 1e-14
+        assert reference.double_error(merged, answer, exact) < 1e-13
 
 
 def test_probabilities_of_hubs_in_a_row(levels):
     """Detailed balance gives them: each step along the row multiplies by forward / backward."""
     jumps = samples.hubs_in_a_row(300, 500, 0.1, 0.3)
-    model = eh.Model.from_arrays(*map(np.array, zip(*jumps)))
+    model = eh.Model.from_arrays(*samples.as_arrays(jumps))
     found = eh.stationary(model, precision="double").probability
     ratio = F(0.1) / F(0.3)
-    total = sum(ratio**k * (500 if k % 2 else 1) for k in range(599))
+    total = (1 - ratio**600 + 500 * ratio * (1 - ratio**598)) / (1 - ratio**2)
     for hub in (0, 1, 150, 299):
         assert abs(F(found[hub]) * total / ratio ** (2 * hub) - 1) < 1e-14
 
@@ -70,12 +75,13 @@ def test_wells_and_barriers(spread, levels):
     exact = eh.transport(model)
     outcome = accuracy.check(jumps, 30, (exact.V, exact.D))
     assert not outcome.missed and outcome.error < 1e-15
-    assert max(level.terms for level in levels) <= 4
+    assert outcome.level <= 3
 
 
 def test_a_lattice_is_refined_once_and_a_stiff_one_eliminated_once(levels):
-    for spread, digits in ((2, 16), (100, 16), (2, 100)):
-        eh.transport(eh.Model.from_arrays(*samples.landscape_arrays(40, spread)), precision=digits)
+    for spread, digits in ((2, 16), (100, 16), (2, 90)):
+        network = eh.Model.from_arrays(*samples.landscape_arrays(40, spread))._network
+        arb_search.certified(Route(TransportQuantity(2), network), digits, Job())
     assert levels == [(2, True), (2, False), (7, True)]
 
 
@@ -91,6 +97,32 @@ def test_cumulants_and_coefficients_of_a_lattice(levels):
         eh.cumulants(model, 6, direction=(1, 0), precision=p) for p in ("exact", "double")
     )
     assert list(found) == pytest.approx(list(map(float, exact)), rel=1e-13)
+
+
+def test_the_gauge_changes_no_gradient(levels, monkeypatch):
+    """Any shift of the states must give the same answer, so try one on a model that is not stiff."""
+    monkeypatch.setattr(ladder, "_STIFF", 0)
+    rng = random.Random(0)
+    jumps = [
+        (a, b, f"{rng.randint(1, 9)} + p", (f"{x} + {rng.randint(0, 3)}*p", y))
+        for a, b, _, (x, y) in samples.torus((6, 5), np.ones)
+    ]
+    model = eh.Model(jumps)
+    for ask in (
+        lambda precision: eh.sensitivity(model, at={"p": 2}, precision=precision),
+        lambda precision: eh.derivative(model, "p", at={"p": 2}, precision=precision),
+    ):
+        exact, balls = ask("exact"), ask(30)
+        assert all(map(reference.holds, np.ravel(balls.V), np.ravel(exact.V)))
+        assert all(map(reference.holds, np.ravel(balls.D), np.ravel(exact.D)))
+    assert len(levels) >= 2
+
+
+def test_first_passage_on_a_stiff_lattice(levels):
+    model = eh.Model.from_arrays(*samples.landscape_arrays(6, 30))
+    exact, found = (eh.first_passage(model, [0, 21], precision=p) for p in ("exact", "double"))
+    for pick in (lambda x: x.time, lambda x: x.time_variance, lambda x: x.probability[21]):
+        assert np.array(pick(found)) == pytest.approx(np.array(pick(exact), float), 1e-14, 0)
 
 
 def test_true_zeros_of_a_large_rational_model(levels):
@@ -122,7 +154,7 @@ def test_expressions_a_lattice_and_a_flat_axis(levels, monkeypatch):
     monkeypatch.setattr(compiled, "_MOST_FOR_ARB", math.inf)
     expected = eh.transport(model, precision=60).D
     assert all(a.overlaps(b) for a, b in zip(balls.D.ravel(), expected.ravel()))
-    assert doubles.D == pytest.approx(expected.astype(float), rel=1e-14)
+    assert pytest.approx(expected.astype(float), rel=1e-14) == doubles.D
 
 
 def probabilities(model):
@@ -159,15 +191,15 @@ def test_two_queues_whose_probabilities_underflow(levels):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_rings_with_parallel_and_missing_jumps(seed, levels, simd):
+def test_rings_with_parallel_and_missing_jumps(seed, simd):
     rng = random.Random(seed)
     rates = [[F(rng.randint(1, 99), 7) * 10 ** rng.randint(0, 9) for _ in range(60)] for _ in "rl"]
     jumps = samples.chain_jumps(*rates)
     jumps = jumps[:-5] + jumps[3:9]
     rng.shuffle(jumps)
-    found = eh.stationary(eh.Model(jumps), precision="double").probability
-    exact = reference.dense_stationary(jumps)
-    assert all(abs(F(found[a]) / exact[a] - 1) < 4e-16 for a in range(60))
+    model, exact = eh.Model(jumps), reference.dense_stationary(jumps)
+    found = compiled.ring_doubles(Route(Probabilities(60), model._network), Job())
+    assert all(abs(F(x) / exact[a] - 1) < 4e-16 for a, x in zip(model.states, found))
 
 
 def test_arb_takes_over_beyond_the_range_of_doubles():

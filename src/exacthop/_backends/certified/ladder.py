@@ -16,11 +16,10 @@ from ..._plan.plan import analyse
 from ..._quantities.protocol import Quantity, States
 from ..._support.runtime import Job, check_limits
 from ..doubles.factors import DoubleFactors
-from ..fast_kernels import fast_kernels
 from .acceptance import FindZeros, finished, judge, longest_steps
 from .balls import MOST_TERMS, TERM_BITS, Balls
 from .elimination import factor_seconds, solve_seconds
-from .gauge import TreeGauge
+from .gauge import TreeGauge, gauge_axes
 from .system import BallSystem
 
 S = TypeVar("S", bound=BallSystem)
@@ -63,15 +62,17 @@ class Ladder:
         with np.errstate(all="ignore"):
             weights = self._factor(rates)
             self._gauge = None
-            if weights is not None and is_gauge_invariant(quantity):
+            if weights is not None and gauge_axes(quantity):
                 self._gauge = TreeGauge(graph, weights[graph.source] * rates)
         self._may_refine = refined = self.stiffness < _MOST_TO_REFINE
         self._most_terms = MOST_TERMS
         self.level: Level | None = None
         if self.stiffness < math.inf:
             power = _LOST_PER_STIFFNESS[refined]
-            if self._gauge or quantity.effort().solves == 1:
+            if quantity.effort().solves == 1:
                 power = refined  # an elimination loses next to nothing, and refinement one power
+            elif self._gauge:  # the gradient at a quick jump cancels even so
+                power = refined or any(entry.size for entry in quantity.entries())
             self._reach(bits + _LOST_BITS + power * math.log2(1 + self.stiffness))
 
     def _factor(self, rates: Doubles) -> Doubles | None:
@@ -82,14 +83,14 @@ class Ladder:
         for moves_left in (3, 2, 1, 0):  # after an overflow, the busiest state is only a guess
             self._factors = DoubleFactors(graph, rates, self.roots, self._job)
             self.stiffness = float(self._factors.solve(totals[None]).max())
-            if self.stiffness < _STIFF or named is not None:
+            if self.stiffness < _STIFF or len(self.roots) > 1:
                 return None
             root = self.roots[0]
             feed = np.bincount(graph.target, rates * (graph.source == root), graph.n)
             weights = np.nan_to_num(self._factors.solve(feed[None], True)[0])
             weights[root] = 1
             flux = (weights * totals)[recurrent]
-            if not (moves_left and flux.max() > _BETTER_ROOT * totals[root]):
+            if not (named is None and moves_left and flux.max() > _BETTER_ROOT * totals[root]):
                 break
             self.roots = recurrent[flux.argmax(keepdims=True)]
         return weights
@@ -126,7 +127,8 @@ class Ladder:
         vectors += (jumps + 6 * graph.n) * (3 + len(steps)) + graph.n * effort.solves
         check_limits("working in balls", "use a smaller cell", memory=8 * (terms + 1) * vectors)
         if self._gauge:
-            steps = list(map(self._gauge, steps))
+            count = gauge_axes(self._quantity)
+            steps = [*map(self._gauge, steps[:count]), *steps[count:]]
         approximate = self._factors.solve if refined else None
         return kind(graph, rates, steps, self.roots, self._job, approximate)
 
@@ -162,11 +164,6 @@ class Ladder:
                 self._may_refine = False
         elif not all(np.isfinite(ball.data[0]).all() for ball in values):
             self._most_terms = 0  # an overflow
-
-
-def is_gauge_invariant(quantity: Quantity) -> bool:
-    """Whether it depends on the displacements, and only through the characteristic polynomial."""
-    return fast_kernels(quantity).determinant in ("coefficients", "transport", "cumulants")
 
 
 def recurrent_states(graph: Graph) -> States:

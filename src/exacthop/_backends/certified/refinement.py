@@ -97,7 +97,7 @@ class Refinement:
     ) -> Doubles:
         """At least G times `residual`. `z` is tried first, and then the solution for `slack`."""
         ratio = self._ratio(residual, z, transposed)
-        if not ratio <= _LOOSE * max(excess, 1):
+        if not ratio <= _LOOSE * np.clip(excess, 1, _SETTLED):
             for margin in _MARGINS:
                 z = self._approximate((slack + margin * self._totals * z)[None], transposed)[0]
                 ratio = self._ratio(residual, z, transposed)

@@ -16,6 +16,7 @@ from ..exact.integers import IntegerNetwork
 from ..exact.multimodular import ModularRun
 from ..objects import Field
 from ..routes import Route
+from ..scaling import used_axes
 
 _SHORT_PRIMES = 500_000  # there are more than this between 2^23 and 2^24
 _MOST_SHORT_PRIMES = 64  # beyond that, one long prime on Python numbers is about as quick
@@ -51,7 +52,7 @@ def _random_prime(bits: int) -> int:
 
 def _by_short_primes(route: Route, job: Job) -> list[bool] | None:
     """In the compiled modular kernel, with as many primes of 24 bits as give the same odds."""
-    run = ModularRun(route.quantity, IntegerNetwork(route.network))
+    run = ModularRun(route.quantity, IntegerNetwork.of(route.network, used_axes(route.quantity)))
     share = run.bits / 23 / _SHORT_PRIMES  # at most this part of them divide a numerator
     needed = math.log(1e-18 * run.bits) / math.log(share) if share < 1 else math.inf
     if needed > _MOST_SHORT_PRIMES:
