@@ -35,7 +35,6 @@ LANE_KERNELS = {
     "modular": ("modular.pyx", ["EH_LANES", "EH_MODULAR"]),
     "doubles": ("doubles.pyx", []),
     "batched": ("doubles.pyx", ["EH_LANES"]),
-    "factors": ("factors.pyx", []),
 }
 LANE_KERNELS |= {path.stem: (path.name, []) for path in sorted(EXT.glob("multidouble/*.pyx"))}
 
@@ -96,6 +95,7 @@ def translate(modules, processes=0):
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "binding": False,  # plain built-in functions, which take far less C to compile
         },
     )
 

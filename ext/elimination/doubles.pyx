@@ -1,28 +1,43 @@
-"""Transport in doubles, for as many sets of rates as keep their promise by the estimate.
+"""V, D and the stationary state in doubles, wherever a proven bound keeps the promise.
 
 Built with lanes, it takes a set of rates in each lane and makes one attempt. Built without,
-its lanes run along the rows of the fronts, and it goes on to a better root and gauge.
+its SIMD registers run along the rows of the fronts, and it goes on to a better root and gauge.
+docs/proof-small-models.md has the proof.
 """
 
-cimport cython
 from libc.math cimport fabs, sqrt
 
-from scratch cimport empty
+from buffers cimport data
+from scratch cimport empty, zeros
 
 include "frontal.pxi"
-include "estimate.pxi"
+include "substitution.pxi"
+include "factorisation.pxi"
+include "stationary.pxi"
+include "moments.pxi"
 include "gauge.pxi"
-include "reach.pxi"
 
-cdef extern from *:
-    const double TOLERANCE "9e-13"
-    const double FEW_STATES "100"
-    const int ROUGH_STATES "12"  # up to which the rough bound on D is often enough
+cdef extern from "lanes.h" nogil:
+    T power_below "eh_power"(T x)
+    T gather "eh_gather"(const double** rows, Py_ssize_t i)
 
-cpdef enum Goal:
-    DRIFT = 0     # V and D, each against the larger of itself and its scale
-    DISCRETE = 1  # D^D in the place of D
-    RATIO = 2     # V and D, well enough to divide one by the other
+# The promise is 1e-12. The terms that a first-order bound leaves out add less than a sixteenth
+# to it, as long as the error of a solve and the length of a sum are within these limits.
+cdef double TOLERANCE = 9e-13
+cdef double MOST_SOLVE_ERROR = 2.0 ** -12
+MOST_ROUNDINGS = MOST_SOLVE_ERROR / U
+MOST_TERMS = 2 ** 26
+
+cdef double SMALLEST = 1e-290, LARGEST = 1e308  # sizes that are clear of underflow and overflow
+
+# Tuning: these choose among bounds that are all valid.
+cdef enum:
+    ROUGH_STATES = 12       # up to which the rough bound on D is usually enough, on random rates
+    PLAIN_ROUNDINGS = 1500  # of a solve, up to which the weights use 2/5 of the tolerance or less
+    BETTER_ROOT = 4         # times as probable as the present root, to be worth an elimination
+
+cdef enum:
+    MOST_LANES = 8
 
 
 cdef struct Table:  # a row for each point
@@ -40,165 +55,165 @@ cdef Table table(cnp.ndarray array, Py_ssize_t points, Py_ssize_t size) except *
 
 @cython.final
 cdef class Run:
-    """Room for the work on one irreducible graph, for one thread.
+    """The workspace for one irreducible graph in d dimensions, for one caller at a time.
 
-    `degree` is how many roundings pile up in a sum over the jumps of a state. Unless it is None,
-    `parallel(eliminate)` calls `eliminate(lo, hi)` on ranges that cover the fronts, children first.
+    `roundings` is from `count_roundings`. `team` is a Team, or None for a single thread.
     """
 
     cdef Walk walk
     cdef Steps steps, gauged
-    cdef Table rates, blurs, high, low, slack, lengths
+    cdef Shifted shifted
+    cdef Table rates, rate_errors, high, low, absolute_error, lengths
     cdef InterruptPoll poll
-    cdef Py_ssize_t root
-    cdef double degree, tau, tau_error
-    cdef Goal goal
+    cdef double tau, tau_error
+    cdef bint relative
     cdef T* rate
     cdef T* unit  # of the rates
-    cdef double* speeds
-    cdef double* spreads
-    cdef object layout, listener, parallel, room, step_room, gauge_room
+    cdef double* velocities
+    cdef double* diffusions
+    cdef list held
 
-    def __cinit__(self, Layout layout, Py_ssize_t d, double degree, listener, parallel):
+    def __cinit__(self, Layout layout, Py_ssize_t d, tuple roundings, listener, team):
         cdef Shape* shape = &layout.shape
         cdef Walk* walk = &self.walk
         cdef Py_ssize_t n = shape.fronts.n, jumps = shape.jumps
-        self.layout, self.listener, self.parallel = layout, listener, parallel
-        self.root, self.degree = shape.fronts.place[0], degree
+        self.held = [layout, listener, team]
         self.poll = poll_for(listener)
         walk.lu.shape, walk.n, walk.jumps, walk.d = shape, n, jumps, d
-        self.room = room_for(
-            1 + (2 + d) * jumps + (3 + 4 * d) * n + (1 + 2 * d) * shape.fronts.largest
-            + d * (3 + 2 * d) + shape.offset[shape.fronts.count])
-        self.unit = start_of(self.room)
+        walk.lu.team = NULL if team is None else <PyObject*> team
+        walk.roundings.solve, walk.roundings.degree = roundings
+        walk.compensated = walk.roundings.solve > PLAIN_ROUNDINGS
+        walk.sides = self.reserve(
+            1 + (2 + 2 * d) * jumps + (5 + SIDES + 5 * d) * n + 2 * d * (1 + d)
+            + factors_size(shape))
+        self.unit = walk.sides + SIDES * n
         walk.lu.rate = self.rate = self.unit + 1
         walk.flux = self.rate + jumps
-        walk.moved = walk.flux + jumps
-        walk.probability = walk.moved + d * jumps
-        walk.arrival = walk.probability + n
-        walk.wait = walk.arrival + 2 * d * n
-        walk.excess = walk.wait + n
-        walk.local = walk.excess + 2 * d * n
-        walk.value = walk.local + (1 + 2 * d) * shape.fronts.largest
+        self.shifted.y = walk.flux + jumps
+        walk.probability = self.shifted.y + d * jumps
+        walk.scratch = walk.probability + n
+        walk.wait = walk.scratch + 3 * n
+        walk.excess = walk.wait + (1 + d) * n
+        walk.arrival = walk.excess + 2 * d * n
+        walk.value = walk.arrival + 2 * d * n
         walk.error = walk.value + d * (1 + d)
-        walk.extent = walk.error + d * (1 + d)
-        walk.lu.inverse = walk.extent + d
-        walk.lu.store = walk.lu.inverse + n
-        walk.lu.update = <T**> checked(calloc(shape.fronts.count, sizeof(T*)))
+        walk.lu.inverse = walk.error + d * (1 + d)
+        self.shifted.own_errors = walk.lu.inverse + factors_size(shape)
 
-    def __dealloc__(self):
-        release(self.walk.lu.update, self.walk.lu.shape.fronts.count if self.walk.lu.update else 0)
+    cdef T* reserve(self, Py_ssize_t count) except NULL:
+        workspace = workspace_for(count)
+        self.held.append(workspace)
+        return start_of(workspace)
 
-    def eliminate(self, Py_ssize_t lo, Py_ssize_t hi):
-        cdef InterruptPoll poll = poll_for(self.listener)
-        with nogil:
-            factor(&self.walk.lu, lo, hi, &poll)
-
-    cdef int factorise(self, Py_ssize_t root) except -1 nogil:
-        self.walk.lu.root = root
-        if self.parallel is None:
-            factor(&self.walk.lu, 0, self.walk.lu.shape.fronts.count, &self.poll)
-        else:
-            with gil:
-                self.parallel(self.eliminate)
-        find_stationary(&self.walk, &self.poll)
-        # At worst, a probability feels two errors for each state. In a large model they add
-        # up only along its path to the root, and at random across the rest.
-        cdef double growth = self.walk.n
-        if W == 1 and growth > FEW_STATES:
-            growth = min(growth, tree_height(&self.walk) + sqrt(growth) / 4)
-        cdef T each = self.walk.grain - splat(U * (self.degree - 1))
-        self.walk.blur = self.walk.grain + each * splat(2 * growth) + splat(8 * U)
+    cdef int take_inputs(self, rates, rate_errors, steps, Py_ssize_t points) except -1:
+        cdef Py_ssize_t size = self.walk.d * self.walk.jumps
+        self.rates = table(rates, points, self.walk.jumps)
+        self.rate_errors = table(rate_errors, points, 1)
+        if steps is not None:
+            high, low, absolute_error, lengths = steps
+            self.high, self.low = table(high, points, size), table(low, points, size)
+            self.absolute_error = table(absolute_error, points, size)
+            self.lengths = table(lengths, points, self.walk.d)
+            if W > 1:
+                self.steps = steps_in(self.reserve(3 * size), size)
         return 0
 
     cdef void load_rates(self, const Py_ssize_t* points) noexcept nogil:
         """Scale each lane's rates by a power of two. One that is not positive spoils its lane."""
         cdef Py_ssize_t j, jumps = self.walk.jumps
-        cdef T given = splat(0), total = splat(0), smallest = splat(1)
+        cdef T total = splat(0), smallest = splat(1)
         load(&self.rates, points, self.rate, jumps)
-        if self.blurs.data:
-            load(&self.blurs, points, &given, 1)
+        self.walk.rate_error = splat(0)
+        if self.rate_errors.data:
+            load(&self.rate_errors, points, &self.walk.rate_error, 1)
         for j in range(jumps):
             total += self.rate[j]
             smallest = least(smallest, self.rate[j])
         cdef T valid = (smallest + magnitude(smallest)) / (smallest + smallest)  # 1, 0 or NaN
         self.unit[0] = power_below(total) * valid
-        total = splat(1) / self.unit[0]
+        cdef T scale = splat(1) / self.unit[0]
         for j in range(jumps):
-            self.rate[j] *= total
-        self.walk.grain = given + splat(U * self.degree)
+            self.rate[j] *= scale
 
     cdef void load_steps(self, const Py_ssize_t* points) noexcept nogil:
         cdef Py_ssize_t size = self.walk.d * self.walk.jumps
         self.steps.high = view(&self.high, points, self.steps.high, size)
         self.steps.low = view(&self.low, points, self.steps.low, size)
-        self.steps.slack = view(&self.slack, points, self.steps.slack, size)
+        self.steps.absolute_error = view(
+            &self.absolute_error, points, self.steps.absolute_error, size)
 
-    cdef Py_ssize_t likeliest(self) noexcept nogil:
-        """The position of the most probable state, unless the root is nearly as good."""
-        cdef Py_ssize_t a, best = self.walk.lu.root
-        cdef double most = 4 * lane_of(self.walk.probability[best], 0)
-        for a in range(self.walk.n):
-            if not lane_of(self.walk.probability[a], 0) <= most:  # NaN where a weight overflowed
-                best, most = a, lane_of(self.walk.probability[a], 0)
-                if most != most:
-                    break
-        return best
+    cdef int solve_from(self, Py_ssize_t root) except -1 nogil:
+        """Find the factors and the stationary state. False if a number leaves the range."""
+        self.walk.root = root
+        self.walk.lu.root = self.walk.lu.shape.fronts.place[root] if BY_STATE else root
+        factorise(&self.walk.lu, &self.poll)
+        if W == 1 and out_of_range():
+            return False
+        find_stationary(&self.walk, &self.poll)
+        return W > 1 or not out_of_range()  # lanes ask only once, at the end
+
+    cdef int start(self, const Py_ssize_t* points, double limit) except -1 nogil:
+        """`solve_from` the first state, unless the rates' errors alone would pass a limit."""
+        set_out_of_range(False)
+        self.load_rates(points)
+        if W == 1 and not lane_of(input_error(&self.walk), 0) < limit:
+            return False
+        return self.solve_from(index_of(self.walk.lu.shape, 0))
 
     cdef int improve_root(self) except -1 nogil:
-        cdef Py_ssize_t best
-        for _ in range(3):
-            best = self.likeliest()
-            if best == self.walk.lu.root:
-                break
-            self.factorise(best)
-        return 0
+        """`solve_from` the most probable state, unless the root is nearly as probable."""
+        cdef Py_ssize_t a, best = self.walk.root
+        cdef double most = BETTER_ROOT * lane_of(self.walk.probability[best], 0)
+        set_out_of_range(False)
+        for a in range(self.walk.n):
+            if lane_of(self.walk.probability[a], 0) > most:
+                best, most = a, lane_of(self.walk.probability[a], 0)
+        return best == self.walk.root or self.solve_from(best)
 
     cdef inline bint accept(self, int lane, Py_ssize_t point, Py_ssize_t d) noexcept nogil:
         """Write out one lane's results, and say whether they keep the promise."""
         cdef Py_ssize_t m, s
-        cdef double* value = <double*> self.walk.value + lane
-        cdef double* error = <double*> self.walk.error + lane
-        cdef double* length = self.lengths.data + point * self.lengths.stride
-        cdef double* speed = self.speeds + point * d
-        cdef double* spread = self.spreads + point * d * d
-        cdef double size, wrong, unit = (<double*> self.unit)[lane], half = self.tau * unit / 2
-        cdef double tolerance = TOLERANCE / 2 if self.goal == RATIO else TOLERANCE
+        cdef const double* velocity = <double*> self.walk.value + lane
+        cdef const double* diffusion = velocity + d * W
+        cdef const double* error = <double*> self.walk.error + lane
+        cdef const double* length = self.lengths.data + point * self.lengths.stride
+        cdef double size, unit = (<double*> self.unit)[lane]
+        cdef double tolerance = TOLERANCE / 2 if self.relative else TOLERANCE
+        if not (<double*> &self.walk.solve_error)[lane] <= MOST_SOLVE_ERROR:
+            return False
         for m in range(d):
-            speed[m], size = value[m * W] * unit, fabs(value[m * W])
-            if self.goal != RATIO and length[m] > 0:
-                size = max(size, value[(d + m * d + m) * W] / length[m])
-            if not (error[m * W] <= tolerance * size and fits(speed[m], size, unit)):
+            size = fabs(velocity[m * W])
+            if not self.relative and length[m] > 0:
+                size = max(size, diffusion[(m * d + m) * W] / length[m])
+            if not (error[m * W] <= tolerance * size and fits(velocity[m * W], size, unit)):
                 return False
-            for s in range(d):
-                spread[m * d + s] = value[(d + m * d + s) * W]
-                if self.goal == DISCRETE:
-                    spread[m * d + s] -= half * (value[m * W] * value[s * W])
-        for m in range(d):
+            self.velocities[point * d + m] = velocity[m * W] * unit
             for s in range(m, d):
-                size, wrong = spread[m * d + m], error[(d + m * d + s) * W]
+                size = diffusion[(m * d + m) * W]
                 if s > m:
-                    size = max(fabs(spread[m * d + s]), sqrt(size) * sqrt(spread[s * d + s]))
-                if self.goal == DISCRETE:
-                    wrong += half * (
-                        fabs(value[m * W]) * (error[s * W] + self.tau_error * fabs(value[s * W]))
-                        + error[m * W] * (fabs(value[s * W]) + error[s * W]))
-                if not (wrong <= tolerance * size and fits(spread[m * d + s] * unit, size, unit)):
+                    size = max(fabs(diffusion[(m * d + s) * W]),
+                               sqrt(size) * sqrt(diffusion[(s * d + s) * W]))
+                if not (error[(d + m * d + s) * W] <= tolerance * size
+                        and fits(diffusion[(m * d + s) * W], size, unit)):
                     return False
-        for m in range(d * d):
-            spread[m] *= unit
+                self.diffusions[(point * d + m) * d + s] = diffusion[(m * d + s) * W] * unit
+                self.diffusions[(point * d + s) * d + m] = diffusion[(m * d + s) * W] * unit
         return True
 
-    cdef int attempt(self, const T* moved, const T* slack, const Py_ssize_t* points,
+    cdef int attempt(self, const Steps* steps, const Py_ssize_t* points,
                      int lanes) except -1 nogil:
         """Try one gauge for the lanes that are set in a mask, and return those that fail."""
         cdef Py_ssize_t d = self.walk.d
         cdef int lane, rough
-        find_speeds(&self.walk, moved, slack, &self.poll)
+        find_velocity(&self.walk, steps, &self.shifted, &self.poll)
         for rough in range(self.walk.n <= ROUGH_STATES, -1, -1):
-            find_spreads(&self.walk, moved, slack, rough, &self.poll)
+            find_diffusion(&self.walk, &self.shifted, rough, &self.poll)
+            if self.tau != 0 or self.tau_error != 0:
+                to_discrete_time(&self.walk, splat(self.tau) * self.unit[0], self.tau_error)
+            if out_of_range():
+                break
             for lane in range(W):
-                # The compiler drops the loops from the first of these.
+                # With a constant d, the compiler drops the loops of `accept`.
                 if lanes >> lane & 1 and (self.accept(lane, points[lane], 1) if d == 1
                                           else self.accept(lane, points[lane], d)):
                     lanes -= 1 << lane
@@ -206,106 +221,172 @@ cdef class Run:
                 break
         return lanes
 
-    cdef int attempt_again(self, const Py_ssize_t* point) except -1 nogil:
-        """From the best root, in the tree gauge: as it is, and then with the corrector."""
+    cdef int find_tree_gauge(self) except -1 nogil:
         cdef Py_ssize_t size = self.walk.d * self.walk.jumps
         if self.gauged.high == NULL:
             with gil:
-                self.gauge_room = room_for(3 * size)
-                self.gauged = steps_in(start_of(self.gauge_room), size)
-        self.improve_root()
-        tree_gauge(&self.walk, &self.steps, &self.gauged, &self.poll)
-        shift_by_corrector(&self.walk, &self.gauged, &self.poll)
-        return (self.attempt(self.gauged.high, self.gauged.slack, point, 1)
-                and self.attempt(self.walk.moved, self.gauged.slack, point, 1))
+                self.gauged = steps_in(self.reserve(3 * size), size)
+        return tree_gauge(&self.walk, &self.steps, &self.gauged, &self.poll)
 
-    def transport(self, cnp.ndarray rates, cnp.ndarray blurs, steps, Goal goal, double tau,
-                  double tau_error, cnp.ndarray speeds, cnp.ndarray spreads, cnp.ndarray todo):
-        """Fill in the rows `todo` (all if None) of `speeds` and `spreads`; return those that fail.
+    cdef int attempt_again(self, const Py_ssize_t* point) except -1 nogil:
+        """From the best root, in the tree gauge: with the corrector, and then without."""
+        if not self.improve_root():
+            return 1
+        find_fluxes(&self.walk)
+        self.find_tree_gauge()
+        if out_of_range():
+            return 1
+        find_correctors(&self.walk, &self.gauged, &self.poll)
+        if not self.attempt(&self.gauged, point, 1):
+            return 0
+        set_out_of_range(False)
+        find_correctors(&self.walk, NULL, &self.poll)
+        return self.attempt(&self.gauged, point, 1)
 
-        `blurs` bounds the relative error of each point's rates, or is None. `steps` is a
-        steps.Steps. Every input has a row for each point, or one for all.
+    cdef int solve_lanes(self, const Py_ssize_t* points, int lanes) except -1 nogil:
+        """Fill in the results of the lanes that are set in a mask, and return those that fail."""
+        if not self.start(points, TOLERANCE):
+            return lanes
+        find_fluxes(&self.walk)
+        find_correctors(&self.walk, &self.steps, &self.poll)
+        lanes = self.attempt(&self.steps, points, lanes)
+        return self.attempt_again(points) if W == 1 and lanes else lanes
+
+    cdef inline void write_stiffness(self, const Py_ssize_t* points, double* out) noexcept nogil:
+        """The longest wait times the sum of all the rates, which is scaled to less than 2."""
+        cdef Py_ssize_t a
+        cdef T lowest = splat(0)
+        for a in range(self.walk.n):
+            lowest = least(lowest, -self.walk.wait[a])
+        for a in range(W):
+            out[points[a]] = -2 * lane_of(lowest, a)
+
+    def transport(self, cnp.ndarray rates, cnp.ndarray rate_errors, steps, bint relative,
+                  double tau, double tau_error, cnp.ndarray velocities, cnp.ndarray diffusions,
+                  cnp.ndarray stiffness, cnp.ndarray todo):
+        """Fill in the rows `todo` (all if None) of the results, and return those that fail.
+
+        The arguments are those of Kernels.transport, with its Inputs and Goal taken apart.
+        Every input has a row for each point, or one for all.
         """
-        cdef Py_ssize_t d = self.walk.d, size = d * self.walk.jumps
-        cdef Py_ssize_t total = cnp.PyArray_SIZE(speeds) // d
-        cdef Py_ssize_t count = total if todo is None else len(todo), i, start, failures = 0
+        cdef Py_ssize_t d = self.walk.d, total = cnp.PyArray_SIZE(velocities) // d
+        cdef Py_ssize_t count = total if todo is None else len(todo), i, first, failures = 0
         cdef int64_t* chosen = NULL if todo is None else int64s(todo, count)
-        cdef Py_ssize_t[8] points
+        cdef double* stiffnesses = NULL if stiffness is None else reals(stiffness, total)
+        cdef Py_ssize_t[MOST_LANES] points
         cdef int lane, lanes
-        self.rates, self.blurs = table(rates, total, self.walk.jumps), table(blurs, total, 1)
-        high, low, slack, lengths = steps
-        self.high, self.low = table(high, total, size), table(low, total, size)
-        self.slack, self.lengths = table(slack, total, size), table(lengths, total, d)
-        self.speeds, self.spreads = reals(speeds, total * d), reals(spreads, total * d * d)
-        self.goal, self.tau, self.tau_error = goal, tau, tau_error + 4 * U
-        if W > 1:
-            self.step_room = room_for(3 * size)
-            self.steps = steps_in(start_of(self.step_room), size)
-        cdef bint varying = self.high.stride or self.low.stride or self.slack.stride
+        self.take_inputs(rates, rate_errors, steps, total)
+        self.velocities = reals(velocities, total * d)
+        self.diffusions = reals(diffusions, total * d * d)
+        self.relative, self.tau, self.tau_error = relative, tau, tau_error
+        cdef bint varying = self.high.stride or self.low.stride or self.absolute_error.stride
         result = empty(count, cnp.NPY_INT64)
         cdef int64_t* failed = int64s(result, count)
-        with nogil:
-            for i in range((count + W - 1) // W):
-                start = i * W
-                for lane in range(W):
-                    points[lane] = min(start + lane, count - 1)
-                    points[lane] = chosen[points[lane]] if chosen else points[lane]
-                self.load_rates(points)
-                if varying or not i:
-                    self.load_steps(points)
-                self.factorise(self.root)
-                shift_by_corrector(&self.walk, &self.steps, &self.poll)
-                lanes = (1 << min(<Py_ssize_t> W, count - start)) - 1
-                lanes = self.attempt(self.walk.moved, self.steps.slack, points, lanes)
-                if W == 1 and lanes:
-                    lanes = self.attempt_again(points)
-                for lane in range(W):
-                    if lanes >> lane & 1:
-                        failed[failures] = points[lane]
-                        failures += 1
+        cdef Environment caller = enter_kernel()
+        try:
+            with nogil:
+                for i in range((count + W - 1) // W):
+                    first = i * W
+                    for lane in range(W):
+                        points[lane] = min(first + lane, count - 1)
+                        points[lane] = chosen[points[lane]] if chosen else points[lane]
+                    if varying or not i:
+                        self.load_steps(points)
+                    lanes = self.solve_lanes(points, (1 << min(<Py_ssize_t> W, count - first)) - 1)
+                    if stiffnesses:
+                        self.write_stiffness(points, stiffnesses)
+                    for lane in range(W if lanes else 0):
+                        if lanes >> lane & 1:
+                            failed[failures] = points[lane]
+                            failures += 1
+        finally:
+            leave_environment(caller)
         return result[:failures]
 
-    def probabilities(self, cnp.ndarray rates, cnp.ndarray blurs):
+    cdef inline bint has_probabilities(self) noexcept nogil:
+        return (lane_of(self.walk.probability_error, 0) < TOLERANCE
+                and lane_of(self.walk.probability[self.walk.root], 0) > 0)  # not NaN
+
+    def probabilities(self, cnp.ndarray rates, cnp.ndarray rate_errors):
         """The probability of each state for one set of rates, or None if that fails."""
-        cdef Py_ssize_t[8] points = [0, 0, 0, 0, 0, 0, 0, 0]
+        cdef Py_ssize_t[MOST_LANES] points = [0, 0, 0, 0, 0, 0, 0, 0]
+        cdef bint found
+        self.take_inputs(rates, rate_errors, None, 1)
+        cdef Environment caller = enter_kernel()
+        try:
+            with nogil:
+                found = self.start(points, TOLERANCE) and (
+                    self.has_probabilities() or self.improve_root() and self.has_probabilities())
+                found = found and not out_of_range()
+        finally:
+            leave_environment(caller)
+        return self.by_state(self.walk.probability) if found else None
+
+    def bounds(self, cnp.ndarray rates, cnp.ndarray rate_errors, steps, bint tree, bint corrector,
+               bint rough):
+        """One attempt at one point, however it turns out, so that its bounds can be checked.
+
+        Return p, the bound on its relative error, V followed by the rows of D, and the bounds
+        on their errors, of which those below the diagonal are not set. None if out of range.
+        """
+        cdef Py_ssize_t[MOST_LANES] points = [0, 0, 0, 0, 0, 0, 0, 0]
+        cdef Py_ssize_t i, size = self.walk.d * (1 + self.walk.d)
+        cdef const Steps* used = &self.gauged if tree else &self.steps
+        self.take_inputs(rates, rate_errors, steps, 1)
+        clear(self.walk.error, size)
+        cdef Environment caller = enter_kernel()
+        try:
+            self.load_steps(points)
+            if not self.start(points, MOST_SOLVE_ERROR):
+                return None
+            find_fluxes(&self.walk)
+            if tree:
+                self.find_tree_gauge()
+            find_correctors(&self.walk, used if corrector else NULL, &self.poll)
+            find_velocity(&self.walk, used, &self.shifted, &self.poll)
+            find_diffusion(&self.walk, &self.shifted, rough, &self.poll)
+            if out_of_range():
+                return None
+        finally:
+            leave_environment(caller)
+        return (
+            self.by_state(self.walk.probability), lane_of(self.walk.probability_error, 0),
+            [lane_of(self.walk.value[i] * self.unit[0], 0) for i in range(size)],
+            [lane_of(self.walk.error[i] * self.unit[0], 0) for i in range(size)])
+
+    cdef cnp.ndarray by_state(self, const T* vector):
+        """The first lane of a vector."""
         cdef Py_ssize_t a
-        self.rates, self.blurs = table(rates, 1, self.walk.jumps), table(blurs, 1, 1)
         result = empty(self.walk.n, cnp.NPY_FLOAT64)
         cdef double* out = reals(result, 0)
-        with nogil:
-            self.load_rates(points)
-            self.factorise(self.root)
-            if not lane_of(self.walk.probability[self.root], 0) > 1e-20:
-                self.improve_root()
-            shift_by_corrector(&self.walk, &self.steps, &self.poll)  # for the wait: d is 0
         for a in range(self.walk.n):
-            out[a] = lane_of(self.walk.probability[self.walk.lu.shape.fronts.place[a]], 0)
-            if not out[a] > 1e-282 * lane_of(self.walk.longest_wait, 0):  # clear of underflow
-                return None
-        return result if lane_of(self.walk.blur, 0) < TOLERANCE else None
+            out[a] = lane_of(vector[index_of(self.walk.lu.shape, a)], 0)
+        return result
 
 
 cdef inline bint fits(double value, double size, double unit) noexcept nogil:
-    """Whether a result is well within the range of doubles, or exactly zero."""
-    return fabs(value) < 1e308 and (size == 0 or size * unit > 1e-300)
+    """Whether a result is exactly zero or well within range, in both units of time."""
+    if size == 0:
+        return value * unit == 0
+    return SMALLEST < size < LARGEST and SMALLEST < size * unit and fabs(value * unit) < LARGEST
 
 
-cdef cnp.ndarray room_for(Py_ssize_t count):
+cdef cnp.ndarray workspace_for(Py_ssize_t count):
     return empty(count * W + 8, cnp.NPY_FLOAT64)
 
 
-cdef inline T* start_of(cnp.ndarray room):
-    return aligned(cnp.PyArray_DATA(room))
+cdef inline T* start_of(cnp.ndarray workspace):
+    return aligned(cnp.PyArray_DATA(workspace))
 
 
-cdef inline Steps steps_in(T* room, Py_ssize_t size) noexcept nogil:
-    return Steps(room, room + size, room + 2 * size)
+cdef inline Steps steps_in(T* workspace, Py_ssize_t size) noexcept nogil:
+    return Steps(workspace, workspace + size, workspace + 2 * size)
 
 
 cdef inline void load(const Table* rows, const Py_ssize_t* points, T* out,
                       Py_ssize_t size) noexcept nogil:
     """Put each point's row in a lane."""
-    cdef const double* row[8]
+    cdef const double* row[MOST_LANES]
     cdef Py_ssize_t i
     for i in range(W):
         row[i] = rows.data + points[i] * rows.stride
@@ -313,12 +394,12 @@ cdef inline void load(const Table* rows, const Py_ssize_t* points, T* out,
         out[i] = gather(row, i)
 
 
-cdef inline T* view(const Table* rows, const Py_ssize_t* points, T* room,
+cdef inline T* view(const Table* rows, const Py_ssize_t* points, T* workspace,
                     Py_ssize_t size) noexcept nogil:
     """`load`, without a copy if there is only one lane."""
     if rows.data == NULL:
         return NULL
     if W == 1:
         return <T*> (rows.data + points[0] * rows.stride)
-    load(rows, points, room, size)
-    return room
+    load(rows, points, workspace, size)
+    return workspace

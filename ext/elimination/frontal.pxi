@@ -1,116 +1,67 @@
-# Multifrontal elimination without subtraction (Grassmann, Taksar and Heyman), on lanes.h.
+# Multifrontal elimination without subtraction.
 #
-# The matrix A is -Q with the root's row and column replaced by those of the identity.
-# Rates into the root go to an extra column of each front, the leak, so one plan serves
-# any root. A pivot is the sum of the rest of its row with the leak; diagonal entries are
-# never read. This gives A = (P - L)(I - U), with P the pivots, L rates and U probabilities.
-# Vectors are indexed by position in the plan.
+# The matrix A is -Q with the rows and columns of the roots replaced by those of the identity.
+# Rates into a root go to an extra column of each front, the leak, so one plan serves any roots.
+# A pivot is the sum of the rest of its row with the leak, and diagonal entries are never read
+# (Grassmann, Taksar and Heyman, Operations Research 33, 1985). This gives A = (P - L)(I - U),
+# with P the pivots, L rates and U probabilities.
+#
+# Each front is a dense matrix. It gathers its own jumps and the update matrices of its children,
+# eliminates its pivots, and leaves an update matrix on its border for its parent (Duff and Reid,
+# ACM TOMS 9, 1983).
 
-cimport numpy as cnp
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memset
+include "layout.pxi"
 
-from buffers cimport int32s, int64s, reals
-from fronts_view cimport Fronts, border_of, pivots_of, position_of, view_plan
-from interrupts cimport InterruptPoll, add_work, poll_for
-
-import numpy as np
-
-cnp.import_array()
-
-cdef extern from "lanes.h" nogil:
-    ctypedef double T "eh_t"  # Cython emits + - * / as they stand, and C does them by lane
-    ctypedef struct Modulus "eh_modulus":
-        pass
+cdef extern from "dense.h" nogil:
     enum:
-        W "EH_WIDTH"
-        RUN "EH_RUN"
         BASE "EH_BASE"
-    T splat "eh_splat"(double x)
-    T fused "eh_fma"(T a, T b, T c)
-    T reduced "eh_reduce"(T x, const Modulus* modulus)
-    T inverted "eh_invert"(T x, const Modulus* modulus)
-    void settle "eh_settle"(T* x, Py_ssize_t n, const Modulus* modulus)
-    void axpy "eh_axpy"(T* y, T a, const T* x, Py_ssize_t n)
-    T inner "eh_dot"(T total, const T* a, const T* b, Py_ssize_t n, const Modulus* modulus)
+    void scatter_add "eh_scatter_add"(
+        T* y, const int32_t* slot, Py_ssize_t shift, const T* x, Py_ssize_t n)
+    void add_rows "eh_add_rows"(
+        T* y, Py_ssize_t n, const T* a, Py_ssize_t a_step, const T* x, Py_ssize_t x_row,
+        Py_ssize_t count, const Modulus* modulus)
     T normalise "eh_normalise"(T* row, Py_ssize_t n, const Modulus* modulus)
-    void gemm "eh_gemm"(T* c, const T* a, const T* b, Py_ssize_t stride,
-                        Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, const Modulus* modulus)
+    void gemm "eh_gemm"(
+        T* c, Py_ssize_t c_row, const T* a, Py_ssize_t a_row, Py_ssize_t a_column, const T* b,
+        Py_ssize_t b_row, Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, const Modulus* modulus)
 
-WIDTH = W
-
-
-cdef struct Shape:
-    Fronts fronts
-    Py_ssize_t jumps
-    int32_t* tail     # the position of each jump's source
-    int32_t* tip      # and of its target
-    int32_t* child    # a front's last child, or -1
-    int32_t* sibling  # the child before this one, or -1
-    int64_t* offset   # where a front's factors start
+# Tuning: timed on tori of 300 x 300 and 32 x 32 x 32, on two cores with AVX-512.
+cdef enum:
+    ROW_STEP = 48              # a block of rows is a multiple of this, and so of a tile's sides
+    MOST_ROWS = 288            # in a block
+    WORTH_SHARING = 8_000_000  # multiply-adds that repay the start of a thread
+    ASSEMBLY_COST = 30         # multiply-adds that take as long as the assembly of an entry
+    PIVOT_COST = 200           # and as a pivot's overhead
+    JUMPS_AHEAD = 24           # how early a rate is fetched from memory
 
 
 cdef struct Factors:
     const Shape* shape
     const Modulus* modulus
-    const T* rate     # by jump, or NULL if all lanes have those in `shared`
+    const T* rate           # by jump, or NULL if all lanes have those in `shared`
     const double* shared
-    Py_ssize_t root   # its position
-    const uint8_t* is_root  # by position, where there may be several roots; else NULL
-    T* inverse        # by position: 1/pivot
-    T* store          # for each pivot in turn, its row of U and then its column of L
-    T** update        # by front: its room until its parent is started, or NULL; a root keeps it
+    Py_ssize_t root         # its position, if there is only one
+    const uint8_t* is_root  # by position, if there may be several; else NULL
+    T* inverse              # by position: 1/pivot. The panels of the fronts follow it.
+    PyObject* team          # borrowed: a Team (see _backends/doubles/team.py), or NULL
 
 
-cdef class Layout:
-    """A plan as the kernels read it. Immutable, so threads may share it."""
-
-    cdef Shape shape
-    cdef object owned
-
-    def __init__(self, plan, cnp.ndarray source, cnp.ndarray target):
-        cdef Shape* shape = &self.shape
-        view_plan(&shape.fronts, plan)
-        cdef Py_ssize_t f, k, count = shape.fronts.count
-        tail, tip = plan.place.take(source), plan.place.take(target)
-        family, offset = np.full(2 * count, -1, np.int32), np.zeros(count + 1, np.int64)
-        self.owned = plan, tail, tip, family, offset
-        shape.jumps = len(source)
-        shape.tail, shape.tip = int32s(tail, shape.jumps), int32s(tip, shape.jumps)
-        shape.child, shape.offset = int32s(family, 0), int64s(offset, 0)
-        shape.sibling = shape.child + count
-        for f in range(count):
-            k = pivots_of(&shape.fronts, f)
-            shape.offset[f + 1] = shape.offset[f] + k * (k - 1 + 2 * border_of(&shape.fronts, f))
-            if shape.fronts.parent[f] >= 0:
-                shape.sibling[f] = shape.child[shape.fronts.parent[f]]
-                shape.child[shape.fronts.parent[f]] = f
+cdef struct Front:  # with k pivots and a border of b
+    const Factors* lu
+    Py_ssize_t f, k, b
+    Py_ssize_t width  # k + b + 1, with the leak last
+    T* panel          # k x width: the pivots' rows, with L before the diagonal and U after it
+    T* columns        # k x b: the border's part of each column of L
+    T* update         # b x (b + 1), during the elimination only, like the next two
+    const Stack* stack
+    PyObject* team
 
 
-cdef inline void* checked(void* memory) except NULL nogil:
-    if memory == NULL:
-        with gil:
-            raise MemoryError()
-    return memory
-
-
-cdef inline T* aligned(void* memory) noexcept nogil:
-    """The next cache line. Allocate 64 bytes more for it."""
-    return <T*> ((<size_t> memory + 63) & ~(<size_t> 63))
-
-
-cdef inline void clear(T* x, Py_ssize_t n) noexcept nogil:
-    memset(x, 0, n * sizeof(T))
-
-
-cdef void release(T** blocks, Py_ssize_t count) noexcept nogil:
-    """Free a table of blocks, and what an interrupted run left in it."""
-    cdef Py_ssize_t f
-    if blocks != NULL:
-        for f in range(count):
-            free(blocks[f])
-        free(blocks)
+cdef inline Front front_of(const Factors* lu, Py_ssize_t f) noexcept nogil:
+    cdef const Fronts* fronts = &lu.shape.fronts
+    cdef Py_ssize_t k = pivots_of(fronts, f), b = border_of(fronts, f)
+    cdef T* panel = lu.inverse + fronts.n + lu.shape.offset[f]
+    return Front(lu, f, k, b, k + b + 1, panel, panel + k * (k + b + 1), NULL, NULL, NULL)
 
 
 cdef inline T rate_of(const Factors* lu, Py_ssize_t jump) noexcept nogil:
@@ -121,209 +72,261 @@ cdef inline bint is_root(const Factors* lu, Py_ssize_t position) noexcept nogil:
     return lu.is_root[position] if lu.is_root else position == lu.root
 
 
-cdef void assemble(Factors* lu, Py_ssize_t f, T* front, Py_ssize_t k, Py_ssize_t m) noexcept nogil:
-    cdef const Shape* shape = lu.shape
-    cdef const Fronts* fronts = &shape.fronts
-    cdef Py_ssize_t e, i, j, b, own, c = shape.child[f], width = m + 1
-    cdef const int32_t* slot
-    cdef T* row
-    cdef T* given
-    clear(front, m * width)
-    for e in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
-        front[fronts.row[e] * width + fronts.col[e]] += rate_of(lu, fronts.jump[e])
-    for i in range(m):
-        if is_root(lu, position_of(fronts, f, i)):
-            absorb(front, m, i, i < k)
-    while c >= 0:
-        own, b = pivots_of(fronts, c), border_of(fronts, c)
-        slot = fronts.slot + fronts.border_ptr[c]
-        given = aligned(lu.update[c]) + own * (own + b + 2)
-        for i in range(b):
-            row = front + slot[i] * width
-            for j in range(b):
-                row[slot[j]] += given[j]
-            row[m] += given[b]
-            given += own + b + 1
-        free(lu.update[c])
-        lu.update[c] = NULL
-        c = shape.sibling[c]
+# A step of the elimination acts on the rows top..bottom of a front, with the pivots lo..hi.
+ctypedef int (*RowStep)(const Front* front, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t lo,
+                        Py_ssize_t hi, InterruptPoll* poll) except -1 nogil
 
 
-cdef void absorb(T* front, Py_ssize_t m, Py_ssize_t root, bint pivot) noexcept nogil:
-    """Empty the root's row, and move its column to the leak."""
-    cdef Py_ssize_t i
-    for i in range(m):
-        front[i * (m + 1) + m] += front[i * (m + 1) + root]
-        front[i * (m + 1) + root] = front[root * (m + 1) + i] = splat(0)
-    front[root * (m + 1) + m] = splat(pivot)
+@cython.final
+cdef class RowTask(Task):
+    cdef RowStep step
+    cdef const Front* front
+    cdef Py_ssize_t lo, hi
+
+    cdef int run(self, Py_ssize_t top, Py_ssize_t bottom, PyObject* team,
+                 InterruptPoll* poll) except -1 nogil:
+        return self.step(self.front, top, bottom, self.lo, self.hi, poll)
 
 
-cdef inline void apply_rows(T* front, Py_ssize_t width, Py_ssize_t i, Py_ssize_t lo,
-                            Py_ssize_t hi, Py_ssize_t end, const Modulus* modulus) noexcept nogil:
-    """Take the few pivots lo..hi out of row i, in the columns before `end`."""
-    cdef T* row = front + i * width
-    cdef Py_ssize_t p
-    for p in range(lo, hi):
-        row[p] = reduced(row[p], modulus)
-        axpy(row + p + 1, row[p], front + p * width + p + 1, end - p - 1)
+cdef int share_rows(RowStep step, const Front* front, Py_ssize_t top, Py_ssize_t bottom,
+                    Py_ssize_t size, Py_ssize_t lo, Py_ssize_t hi,
+                    InterruptPoll* poll) except -1 with gil:
+    cdef RowTask task = RowTask()
+    task.step, task.front, task.lo, task.hi = step, front, lo, hi
+    blocks = [(start, min(start + size, bottom)) for start in range(top, bottom, size)]
+    return task.share((<object> front.team).each, (blocks,), poll)
 
 
-cdef int multiply(T* front, Py_ssize_t width, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t left,
-                  Py_ssize_t right, Py_ssize_t lo, Py_ssize_t hi, const Modulus* modulus,
-                  InterruptPoll* poll) except -1 nogil:
-    """front[top:bottom, left:right] += front[top:bottom, lo:hi] @ front[lo:hi, left:right]"""
-    cdef Py_ssize_t rows
+cdef inline int in_blocks(RowStep step, const Front* front, Py_ssize_t top, Py_ssize_t bottom,
+                          Py_ssize_t lo, Py_ssize_t hi, InterruptPoll* poll) except -1 nogil:
+    """Take a step for a block of rows at a time. No entry depends on where the blocks end."""
+    cdef Py_ssize_t size = MOST_ROWS, rows = bottom - top
+    if front.team and rows > ROW_STEP and (
+            <double> rows * (front.width - lo) * (hi - lo + ASSEMBLY_COST) > WORTH_SHARING):
+        size = min(size, ROW_STEP * (1 + rows // (8 * ROW_STEP)))
+        return share_rows(step, front, top, bottom, size, lo, hi, poll)
     while top < bottom:
-        rows = min(bottom - top, 192)
-        gemm(front + top * width + left, front + top * width + lo, front + lo * width + left,
-             width, rows, right - left, hi - lo, modulus)
-        add_work(poll, <double> rows * (right - left) * (hi - lo))
-        top += rows
+        step(front, top, min(top + size, bottom), lo, hi, poll)
+        top += size
+    return 0
+
+
+cdef inline void add_jumps(const Front* front, Py_ssize_t top, Py_ssize_t bottom) noexcept nogil:
+    cdef const Factors* lu = front.lu
+    cdef const Fronts* fronts = &lu.shape.fronts
+    cdef Py_ssize_t e, i, j, f = front.f, k = front.k, b = front.b
+    cdef T* entry
+    for e in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
+        if BY_STATE and e + JUMPS_AHEAD < fronts.jump_ptr[fronts.count]:
+            fetch((<const double*> lu.rate if lu.rate else lu.shared) + fronts.jump[e + JUMPS_AHEAD])
+        i, j = fronts.row[e], fronts.col[e]
+        if not top <= i < bottom or is_root(lu, position_of(fronts, f, i)):
+            continue
+        if is_root(lu, position_of(fronts, f, j)):
+            j = k + b
+        if i < k:
+            entry = front.panel + i * front.width + j
+        elif j < k:
+            entry = front.columns + j * b + i - k
+        else:
+            entry = front.update + (i - k) * (b + 1) + j - k
+        entry[0] += rate_of(lu, fronts.jump[e])
+
+
+cdef inline void add_child(const Front* front, Py_ssize_t child, Py_ssize_t top,
+                           Py_ssize_t bottom) noexcept nogil:
+    cdef const Fronts* fronts = &front.lu.shape.fronts
+    cdef const int32_t* slot = fronts.slot + fronts.border_ptr[child]
+    cdef const T* update = <T*> block_of(front.stack, child)
+    cdef Py_ssize_t i, j, size = border_of(fronts, child), k = front.k, b = front.b
+    cdef Py_ssize_t pivots = 0  # the child's border states that are pivots here, which come first
+    cdef const T* given
+    cdef T* row
+    for i in range(size):
+        pivots += slot[i] < k
+        if slot[i] < top:
+            continue
+        if slot[i] >= bottom:
+            break
+        given = update + i * (size + 1)
+        if slot[i] < k:
+            row = front.panel + slot[i] * front.width
+            scatter_add(row, slot, 0, given, size)
+            row[k + b] += given[size]
+        else:
+            for j in range(pivots):
+                front.columns[slot[j] * b + slot[i] - k] += given[j]
+            row = front.update + (slot[i] - k) * (b + 1)
+            scatter_add(row, slot + pivots, k, given + pivots, size - pivots)
+            row[b] += given[size]
+
+
+cdef int assemble(const Front* front, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t lo,
+                  Py_ssize_t hi, InterruptPoll* poll) except -1 nogil:
+    """Set some rows to the sum of the front's jumps and its children's updates."""
+    cdef const Shape* shape = front.lu.shape
+    cdef Py_ssize_t p, k = front.k, b = front.b, child = shape.child[front.f]
+    cdef Py_ssize_t first = max(top - k, 0), rows = bottom - k - first  # in the border
+    if top < k:
+        clear(front.panel + top * front.width, (min(bottom, k) - top) * front.width)
+    if rows > 0:
+        clear(front.update + first * (b + 1), rows * (b + 1))
+        if rows == b:
+            clear(front.columns, k * b)
+        else:
+            for p in range(k):
+                clear(front.columns + p * b + first, rows)
+    for p in range(top, min(bottom, k)):
+        if is_root(front.lu, shape.fronts.first[front.f] + p):
+            front.panel[p * front.width + k + b] = splat(1)
+    add_jumps(front, top, bottom)
+    while child >= 0:
+        add_child(front, child, top, bottom)
+        child = shape.sibling[child]
+    return add_work(poll, (bottom - top) * front.width)
+
+
+cdef inline int multiply(T* c, Py_ssize_t c_row, const T* a, Py_ssize_t a_row, Py_ssize_t a_column,
+                         const T* b, Py_ssize_t b_row, Py_ssize_t m, Py_ssize_t n, Py_ssize_t k,
+                         const Modulus* modulus, InterruptPoll* poll) except -1 nogil:
+    """C (m x n) += A (m x k) B (k x n), with the strides of eh_gemm."""
+    cdef Py_ssize_t run
+    while k:
+        run = k if k <= RUN else min(<Py_ssize_t> RUN, k // 2)
+        gemm(c, c_row, a, a_row, a_column, b, b_row, m, n, run, modulus)
+        add_work(poll, <double> m * n * run)
+        a, b, k = a + run * a_column, b + run * b_row, k - run
     return 0
 
 
 cdef inline Py_ssize_t halfway(Py_ssize_t lo, Py_ssize_t hi) noexcept nogil:
+    """A multiple of BASE past `lo`."""
     return lo + (hi - lo + BASE) // (2 * BASE) * BASE
 
 
-cdef int forward(T* front, Py_ssize_t width, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t lo,
-                 Py_ssize_t hi, const Modulus* modulus, InterruptPoll* poll) except -1 nogil:
-    """Turn front[top:bottom, lo:hi] into entries of L, given the finished rows lo..hi."""
-    cdef Py_ssize_t i, p, q, mid = halfway(lo, hi)
-    cdef T* row
+cdef inline void finish_row_of_l(T* row, const T* upper, Py_ssize_t width, Py_ssize_t count,
+                                 const Modulus* modulus) noexcept nogil:
+    """Turn a few entries of a row into entries of L, given their triangle of U."""
+    cdef Py_ssize_t p, q
     cdef T total
-    if hi - lo > BASE:
-        forward(front, width, top, bottom, lo, mid, modulus, poll)
-        multiply(front, width, top, bottom, mid, hi, lo, mid, modulus, poll)
-        return forward(front, width, top, bottom, mid, hi, modulus, poll)
-    for i in range(top, bottom):
-        row = front + i * width
-        for p in range(lo, hi):
-            total = row[p]
-            for q in range(lo, p):
-                total = fused(row[q], front[q * width + p], total)
-            row[p] = reduced(total, modulus)
-    return 0
+    for p in range(count):
+        total = row[p]
+        for q in range(p):
+            total = fused(row[q], upper[q * width + p], total)
+        row[p] = reduced(total, modulus)
 
 
-cdef int factor_rows(T* front, Py_ssize_t width, Py_ssize_t lo, Py_ssize_t hi, T* inverse,
-                     const Modulus* modulus, InterruptPoll* poll) except -1 nogil:
-    """Finish the pivot rows lo..hi, from which all earlier pivots have been taken out."""
-    cdef Py_ssize_t i, mid = halfway(lo, hi)
+cdef int finish_panel_l(const Front* front, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t lo,
+                        Py_ssize_t hi, InterruptPoll* poll) except -1 nogil:
+    """Turn panel[top:bottom, lo:hi] into entries of L. BASE divides hi - lo."""
+    cdef Py_ssize_t i, width = front.width, mid = halfway(lo, hi)
+    cdef T* rows = front.panel + top * width
+    cdef const T* upper = front.panel + lo * width
+    if hi - lo == BASE:
+        for i in range(bottom - top):
+            finish_row_of_l(rows + i * width + lo, upper + lo, width, BASE, front.lu.modulus)
+        return 0
+    finish_panel_l(front, top, bottom, lo, mid, poll)
+    multiply(rows + mid, width, rows + lo, width, 1, upper + mid, width,
+             bottom - top, hi - mid, mid - lo, front.lu.modulus, poll)
+    return finish_panel_l(front, top, bottom, mid, hi, poll)
+
+
+cdef int update_panel(const Front* front, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t lo,
+                      Py_ssize_t hi, InterruptPoll* poll) except -1 nogil:
+    """Eliminate the finished pivots lo..hi from later rows of the panel."""
+    cdef Py_ssize_t width = front.width
+    cdef T* rows = front.panel + top * width
+    finish_panel_l(front, top, bottom, lo, hi, poll)
+    return multiply(rows + hi, width, rows + lo, width, 1, front.panel + lo * width + hi, width,
+                    bottom - top, width - hi, hi - lo, front.lu.modulus, poll)
+
+
+cdef int factor_panel(const Front* front, Py_ssize_t lo, Py_ssize_t hi,
+                      InterruptPoll* poll) except -1 nogil:
+    """Finish the rows lo..hi of the panel, from which all earlier pivots have been eliminated."""
+    cdef Py_ssize_t i, width = front.width, mid = halfway(lo, hi)
+    cdef const Modulus* modulus = front.lu.modulus
+    cdef T* inverse = front.lu.inverse + front.lu.shape.fronts.first[front.f]
+    cdef const T* upper = front.panel + lo * width
+    cdef T* row
     if hi - lo > BASE:
-        factor_rows(front, width, lo, mid, inverse, modulus, poll)
-        forward(front, width, mid, hi, lo, mid, modulus, poll)
-        multiply(front, width, mid, hi, mid, width, lo, mid, modulus, poll)
-        return factor_rows(front, width, mid, hi, inverse, modulus, poll)
+        factor_panel(front, lo, mid, poll)
+        in_blocks(update_panel, front, mid, hi, lo, mid, poll)
+        return factor_panel(front, mid, hi, poll)
     for i in range(lo, hi):
-        apply_rows(front, width, i, lo, i, width, modulus)
-        inverse[i] = normalise(front + i * width + i + 1, width - i - 1, modulus)
-    return add_work(poll, 200 * (hi - lo))
+        row = front.panel + i * width
+        finish_row_of_l(row + lo, upper + lo, width, i - lo, modulus)
+        add_rows(row + i + 1, width - i - 1, row + lo, 1, upper + i + 1, width, i - lo, modulus)
+        inverse[i] = normalise(row + i + 1, width - i - 1, modulus)
+    return add_work(poll, PIVOT_COST * (hi - lo))
 
 
-cdef void keep_factors(T* store, const T* front, Py_ssize_t k, Py_ssize_t m) noexcept nogil:
-    cdef Py_ssize_t i, p, later
-    for p in range(k):
-        later = m - p - 1
-        front += 1
-        for i in range(later):
-            store[i] = front[i]
-            store[later + i] = front[(i + 1) * (m + 1) - 1]
-        store += 2 * later
-        front += m + 1
+cdef int finish_columns(const Front* front, T* columns, Py_ssize_t rows, Py_ssize_t lo,
+                        Py_ssize_t hi, InterruptPoll* poll) except -1 nogil:
+    """Turn the columns lo..hi into entries of L, in some rows of the border."""
+    cdef Py_ssize_t p, b = front.b, width = front.width, mid = halfway(lo, hi)
+    cdef const T* upper = front.panel + lo * width
+    if hi - lo <= BASE:
+        for p in range(lo, hi):
+            add_rows(columns + p * b, rows, upper + p, width, columns + lo * b, b, p - lo,
+                     front.lu.modulus)
+        return 0
+    finish_columns(front, columns, rows, lo, mid, poll)
+    multiply(columns + mid * b, b, upper + mid, 1, width, columns + lo * b, b,
+             hi - mid, rows, mid - lo, front.lu.modulus, poll)
+    return finish_columns(front, columns, rows, mid, hi, poll)
 
 
-cdef int factor(Factors* lu, Py_ssize_t lo, Py_ssize_t hi, InterruptPoll* poll) except -1 nogil:
-    """Eliminate the fronts lo..hi, whose children are done.
+cdef int update_border(const Front* front, Py_ssize_t top, Py_ssize_t bottom, Py_ssize_t lo,
+                       Py_ssize_t hi, InterruptPoll* poll) except -1 nogil:
+    """Eliminate all the pivots from some rows of the border."""
+    cdef Py_ssize_t k = front.k, b = front.b
+    cdef T* columns = front.columns + top - k
+    finish_columns(front, columns, bottom - top, 0, k, poll)
+    return multiply(front.update + (top - k) * (b + 1), b + 1, columns, 1, b, front.panel + k,
+                    front.width, bottom - top, b + 1, k, front.lu.modulus, poll)
 
-    Threads may run disjoint subtrees at once. A zero pivot leaves a zero inverse modulo a
-    prime, and an infinite one in doubles.
-    """
-    cdef const Fronts* fronts = &lu.shape.fronts
-    cdef Py_ssize_t f, k, m
-    cdef T* front
-    for f in range(lo, hi):
-        k = pivots_of(fronts, f)
-        m = k + border_of(fronts, f)
-        if lu.update[f] == NULL:
-            lu.update[f] = <T*> checked(malloc(m * (m + 1) * sizeof(T) + 64))
-        front = aligned(lu.update[f])
-        assemble(lu, f, front, k, m)
-        factor_rows(front, m + 1, 0, k, lu.inverse + fronts.first[f], lu.modulus, poll)
-        forward(front, m + 1, k, m, 0, k, lu.modulus, poll)
-        multiply(front, m + 1, k, m, k, m + 1, 0, k, lu.modulus, poll)
-        keep_factors(lu.store + lu.shape.offset[f], front, k, m)
+
+cdef int eliminate(const Factors* lu, Py_ssize_t lo, Py_ssize_t hi, void** handed, PyObject* team,
+                   InterruptPoll* poll) except -1 nogil:
+    """Eliminate the fronts lo..hi, whose children are either done or among them."""
+    cdef Py_ssize_t f
+    cdef Front front
+    cdef Stack stack
+    open_stack(&stack, lu.shape.updates, sizeof(T), handed)
+    try:
+        for f in range(lo, hi):
+            open_block(&stack, lu.shape, f, hi, True)
+            front = front_of(lu, f)
+            front.update, front.stack, front.team = <T*> block_of(&stack, f), &stack, team
+            in_blocks(assemble, &front, 0, front.k + front.b, 0, 0, poll)
+            close_children(&stack, lu.shape, f)
+            factor_panel(&front, 0, front.k, poll)
+            in_blocks(update_border, &front, front.k, front.k + front.b, 0, front.k, poll)
+    finally:
+        free(stack.memory)
     return 0
 
 
-cdef inline void load_front(const Fronts* fronts, Py_ssize_t f, const T* vectors, Py_ssize_t count,
-                            T* local) noexcept nogil:
-    """Copy each vector's entries in the front to a row of `local`."""
-    cdef Py_ssize_t v, i, k = pivots_of(fronts, f), b = border_of(fronts, f)
-    cdef const int32_t* border = fronts.border + fronts.border_ptr[f]
-    for v in range(count):
-        for i in range(k):
-            local[v * (k + b) + i] = vectors[v * fronts.n + fronts.first[f] + i]
-        for i in range(b):
-            local[v * (k + b) + k + i] = vectors[v * fronts.n + border[i]]
+@cython.final
+cdef class EliminationTask(Task):
+    cdef const Factors* lu
+    cdef BlockTable handed
+
+    cdef int run(self, Py_ssize_t lo, Py_ssize_t hi, PyObject* team,
+                 InterruptPoll* poll) except -1 nogil:
+        return eliminate(self.lu, lo, hi, self.handed.blocks, team, poll)
 
 
-cdef int solve(const Factors* lu, T* vectors, Py_ssize_t count, bint transposed, T* local,
-               InterruptPoll* poll) except -1 nogil:
-    """Overwrite `count` vectors with the solutions. `local` has room for as many largest fronts."""
-    cdef const Fronts* fronts = &lu.shape.fronts
-    cdef const Modulus* modulus = lu.modulus
-    cdef Py_ssize_t f, v, i, p, k, m, at, later, n = fronts.n
-    cdef const int32_t* border
-    cdef const T* line = lu.store
-    cdef T* here
-    cdef T x
-    for f in range(fronts.count):
-        k, border = pivots_of(fronts, f), fronts.border + fronts.border_ptr[f]
-        m = k + border_of(fronts, f)
-        load_front(fronts, f, vectors, count, local)
-        for p in range(k):
-            at, later = fronts.first[f] + p, m - p - 1
-            for v in range(count):
-                here = local + v * m + p
-                x = reduced(here[0], modulus)
-                if not transposed:
-                    x = reduced(x * lu.inverse[at], modulus)
-                vectors[v * n + at] = x
-                axpy(here + 1, x, line if transposed else line + later, later)
-                if p % RUN == RUN - 1:
-                    settle(here + 1, later, modulus)
-            line += 2 * later
-        for v in range(count):
-            for i in range(k, m):
-                vectors[v * n + border[i - k]] = reduced(local[v * m + i], modulus)
-        add_work(poll, count * k * m)
-    for f in range(fronts.count - 1, -1, -1):
-        k = pivots_of(fronts, f)
-        m = k + border_of(fronts, f)
-        load_front(fronts, f, vectors, count, local)
-        for p in range(k - 1, -1, -1):
-            at, later = fronts.first[f] + p, m - p - 1
-            line -= 2 * later
-            for v in range(count):
-                here = local + v * m + p
-                x = inner(here[0], line + later if transposed else line, here + 1, later, modulus)
-                if transposed:
-                    x = reduced(x * lu.inverse[at], modulus)
-                vectors[v * n + at] = here[0] = x
-        add_work(poll, count * k * m)
-    return 0
+cdef int share_elimination(const Factors* lu, InterruptPoll* poll) except -1 with gil:
+    cdef EliminationTask task = EliminationTask()
+    task.lu, task.handed = lu, BlockTable(lu.shape.fronts.count)
+    return task.share((<object> lu.team).eliminate, (), poll)
 
 
-cdef int stationary_weights(const Factors* lu, T* weights, T* local, InterruptPoll* poll) except -1 nogil:
-    """The left null vector of Q, with 1 at the root."""
-    cdef const Shape* shape = lu.shape
-    cdef Py_ssize_t j
-    clear(weights, shape.fronts.n)
-    for j in range(shape.jumps):
-        if is_root(lu, shape.tail[j]):
-            weights[shape.tip[j]] += rate_of(lu, j)
-    for j in range(shape.fronts.n):
-        if is_root(lu, j):
-            weights[j] = splat(1)
-    return solve(lu, weights, 1, True, local, poll)
+cdef inline int factorise(const Factors* lu, InterruptPoll* poll) except -1 nogil:
+    """A zero pivot leaves a zero inverse modulo a prime, and an infinite one in doubles."""
+    if lu.team:
+        return share_elimination(lu, poll)
+    return eliminate(lu, 0, lu.shape.fronts.count, NULL, NULL, poll)

@@ -1,9 +1,9 @@
 # The tree gauge: shift the states so that the spanning tree of greatest flux has no steps.
 # Quick rattling then has no displacement left to cancel. For one lane.
 #
-# Boruvka's algorithm finds the tree. Each state has a leader in its component, and a height
-# above that leader along each axis. Any heights give a valid gauge, so only the shifted steps
-# need their rounding accounted for.
+# Boruvka's algorithm (1926) finds the tree. Each state has a leader in its component, and a
+# height above that leader along each axis. Any heights give a valid gauge, so only the shifted
+# steps need their rounding accounted for.
 
 cdef struct Forest:
     Py_ssize_t d
@@ -81,7 +81,8 @@ cdef inline void offer(const Walk* walk, int32_t* best, Py_ssize_t j) noexcept n
         best[0] = j
 
 
-cdef int tree_gauge(const Walk* walk, const Steps* steps, Steps* out, InterruptPoll* poll) except -1 nogil:
+cdef int tree_gauge(const Walk* walk, const Steps* steps, Steps* out,
+                    InterruptPoll* poll) except -1 nogil:
     cdef Py_ssize_t a, j, m, at, n = walk.n
     cdef Forest forest
     cdef Pair step
@@ -95,10 +96,11 @@ cdef int tree_gauge(const Walk* walk, const Steps* steps, Steps* out, InterruptP
     while join_components(walk, &forest, steps):
         add_work(poll, 20 * walk.jumps)
     for m in range(walk.d):
+        add_work(poll, 30 * walk.jumps)
         for j in range(walk.jumps):
             at = m * walk.jumps + j
-            lost = steps.slack[at] if steps.slack else splat(0)
+            lost = steps.absolute_error[at] if steps.absolute_error else splat(0)
             step = shifted_step(walk, &forest, steps, j, m, &lost)
             out.high[at], out.low[at] = step.high, step.low
-            out.slack[at] = lost + splat(U) * magnitude(step.low)
+            out.absolute_error[at] = lost
     return 0

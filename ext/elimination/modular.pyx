@@ -5,9 +5,14 @@ g * WIDTH onwards. A length of 1 is a scalar. Every array that goes in or out is
 """
 
 include "frontal.pxi"
+include "substitution.pxi"
 
 cdef extern from "lanes.h" nogil:
     void set_modulus "eh_set_modulus"(Modulus* modulus, const double* primes)
+    T inverted "eh_invert"(T x, const Modulus* modulus)
+    T inner "eh_dot"(T total, const T* a, const T* b, Py_ssize_t n, const Modulus* modulus)
+    void axpy "eh_axpy"(T* y, T a, const T* x, Py_ssize_t n)
+    void reduce_all "eh_settle"(T* x, Py_ssize_t n, const Modulus* modulus)
 
 
 cdef class Moduli:
@@ -47,8 +52,8 @@ cdef class Moduli:
         cdef T total
         for i in range(n if start else 0):
             longest = max(longest, start[i + 1] - start[i])
-        room = np.empty((longest, W))
-        cdef T* power = <T*> reals(room, 0)
+        powers = np.empty((longest, W))
+        cdef T* power = <T*> reals(powers, 0)
         with nogil:
             for g in range(self.blocks):
                 power[0] = splat(1)
@@ -97,14 +102,12 @@ cdef class Moduli:
 
 
 def room_for(Layout layout, Py_ssize_t blocks):
-    """The doubles of room that an Elimination needs."""
-    cdef Fronts* fronts = &layout.shape.fronts
-    cdef Py_ssize_t each = layout.shape.offset[fronts.count] + fronts.n
-    return 8 + W * (blocks * each + fronts.largest)
+    """The doubles of workspace that an Elimination needs."""
+    return 8 + W * blocks * factors_size(&layout.shape)
 
 
 cdef class Elimination:
-    """The factors for each block of primes, kept in `room`, which later ones may reuse.
+    """The factors for each block of primes, kept in a `workspace` that later ones may reuse.
 
     Rates and other weights of the jumps are residues or, in an array of one dimension,
     integers that all primes share. At no state may the sizes of those add up to 2^28.
@@ -115,47 +118,39 @@ cdef class Elimination:
     cdef object owned, listener
     cdef InterruptPoll poll
     cdef Factors first
-    cdef T* local
     cdef Py_ssize_t n, jumps
     cdef readonly object weights
 
     def __init__(self, Layout layout, Moduli moduli, cnp.ndarray rates, cnp.ndarray roots,
-                 cnp.ndarray room, listener):
+                 cnp.ndarray workspace, listener):
         cdef Fronts* fronts = &layout.shape.fronts
         cdef Py_ssize_t g
         cdef Factors lu
         self.layout, self.moduli, self.listener = layout, moduli, listener
         mask = np.zeros(fronts.n, np.uint8)
         mask[layout.owned[0].place[roots]] = 1
-        self.owned = rates, room, mask
+        self.owned = rates, workspace, mask
         self.n, self.jumps = fronts.n, layout.shape.jumps
         self.poll = poll_for(listener)
-        self.local = aligned(reals(room, room_for(layout, moduli.blocks)))
         self.first.shape, self.first.modulus = &layout.shape, moduli.moduli
         self.first.shared = reals(rates, self.jumps)
         self.first.rate = NULL if rates.ndim == 1 else moduli.view(rates, self.jumps)
         self.first.is_root = <uint8_t*> cnp.PyArray_DATA(mask)
-        self.first.inverse = self.local + fronts.largest
-        self.first.store = self.first.inverse + moduli.blocks * self.n
-        self.first.update = <T**> checked(calloc(fronts.count, sizeof(T*)))
+        self.first.inverse = aligned(reals(workspace, room_for(layout, moduli.blocks)))
         self.weights = moduli.zeros(self.n)
         cdef T* weights = moduli.view(self.weights, self.n)
         with nogil:
             for g in range(moduli.blocks):
                 lu = self.block(g)
-                factor(&lu, 0, fronts.count, &self.poll)
-                stationary_weights(&lu, weights + g * self.n, self.local, &self.poll)
-
-    def __dealloc__(self):
-        release(self.first.update, self.first.shape.fronts.count if self.first.update else 0)
+                factorise(&lu, &self.poll)
+                stationary_weights(&lu, weights + g * self.n, &self.poll)
 
     cdef Factors block(self, Py_ssize_t g) noexcept nogil:
         cdef Factors lu = self.first
         lu.modulus += g
         if lu.rate:
             lu.rate += g * self.jumps
-        lu.inverse += g * self.n
-        lu.store += g * lu.shape.offset[lu.shape.fronts.count]
+        lu.inverse += g * factors_size(lu.shape)
         return lu
 
     def apply_moment(self, cnp.ndarray weights, cnp.ndarray vector, bint backwards):
@@ -181,15 +176,13 @@ cdef class Elimination:
                     if v:
                         term = term * v[g * n + there[j]]
                     x[g * n + here[j]] += reduced(term, modulus + g) if own else term
-                settle(x + g * n, n, modulus + g)
+                reduce_all(x + g * n, n, modulus + g)
         return result
 
     def solve(self, list vectors, bint transposed):
         cdef Py_ssize_t g, v, a, count = len(vectors)
         result = np.concatenate(vectors, axis=1)
         cdef T* x = self.moduli.view(result, count * self.n)
-        room = np.empty(count * self.first.shape.fronts.largest * W + 8)
-        cdef T* local = aligned(reals(room, 0))
         cdef Factors lu
         with nogil:
             for g in range(self.moduli.blocks):
@@ -198,7 +191,7 @@ cdef class Elimination:
                     for a in range(self.n):
                         if is_root(&lu, a):
                             x[v * self.n + a] = splat(0)
-                solve(&lu, x + g * count * self.n, count, transposed, local, &self.poll)
+                    solve_sides(&lu, <Sides*> (x + v * self.n), transposed, &self.poll)
         return [result[:, v * self.n:(v + 1) * self.n].copy() for v in range(count)]
 
     def determinant(self):
@@ -206,10 +199,11 @@ cdef class Elimination:
         result = self.moduli.zeros(1)
         cdef T* x = self.moduli.view(result, 1)
         cdef Py_ssize_t a, g
+        cdef Factors lu
         for g in range(self.moduli.blocks):
-            x[g] = splat(1)
-            for a in range(g * self.n, (g + 1) * self.n):
-                x[g] = reduced(x[g] * self.first.inverse[a], self.first.modulus + g)
+            lu, x[g] = self.block(g), splat(1)
+            for a in range(self.n):
+                x[g] = reduced(x[g] * lu.inverse[a], lu.modulus)
         return self.moduli.invert(result)
 
     def selected_inverse(self):
@@ -217,37 +211,53 @@ cdef class Elimination:
         diagonals, backs = self.moduli.zeros(self.n), self.moduli.zeros(self.jumps)
         cdef T* diagonal = self.moduli.view(diagonals, self.n)
         cdef T* back = self.moduli.view(backs, self.jumps)
+        cdef BlockTable table = BlockTable(self.first.shape.fronts.count)
         cdef Py_ssize_t g
         cdef Factors lu
         with nogil:
             for g in range(self.moduli.blocks):
                 lu = self.block(g)
-                selected_inverse(&lu, diagonal + g * self.n, back + g * self.jumps, &self.poll)
+                selected_inverse(&lu, <T**> table.blocks, diagonal + g * self.n,
+                                 back + g * self.jumps, &self.poll)
         return diagonals, backs
 
 
-cdef int selected_inverse(Factors* lu, T* diagonal, T* back, InterruptPoll* poll) except -1 nogil:
-    """Takahashi's recurrence, from the last front down. lu.update holds each front's block
-    of G until its children have taken theirs."""
+cdef int stationary_weights(const Factors* lu, T* weights, InterruptPoll* poll) except -1 nogil:
+    """Turn zeros into the left null vector of Q, with 1 at each root."""
+    cdef const Shape* shape = lu.shape
+    cdef Py_ssize_t j
+    for j in range(shape.jumps):
+        if is_root(lu, shape.tail[j]):
+            weights[shape.tip[j]] += rate_of(lu, j)
+    for j in range(shape.fronts.n):
+        if is_root(lu, j):
+            weights[j] = splat(1)
+    return solve_sides(lu, <Sides*> weights, True, poll)
+
+
+cdef int selected_inverse(const Factors* lu, T** blocks, T* diagonal, T* back,
+                          InterruptPoll* poll) except -1 nogil:
+    """The recurrence of Takahashi, Fagan and Chen (1973), from the last front down; see Erisman
+    and Tinney, Comm. ACM 18 (1975). `blocks` holds each front's block of G until its children
+    have taken theirs."""
     cdef const Shape* shape = lu.shape
     cdef const Fronts* fronts = &shape.fronts
     cdef Py_ssize_t f, i, j, k, m, wide, parent
     cdef const int32_t* slot
     cdef T* block
     for f in range(fronts.count - 1, -1, -1):
-        k, parent, slot = pivots_of(fronts, f), fronts.parent[f], fronts.slot + fronts.border_ptr[f]
+        k, parent = pivots_of(fronts, f), fronts.parent[f]
+        slot = fronts.slot + fronts.border_ptr[f]
         m = k + border_of(fronts, f)
-        free(lu.update[f])
-        lu.update[f] = NULL
-        block = lu.update[f] = <T*> checked(calloc(m * m, sizeof(T)))
+        block = blocks[f] = <T*> checked(calloc(m * (m + 1), sizeof(T)))
         if parent >= 0:
             wide = pivots_of(fronts, parent) + border_of(fronts, parent)
             for i in range(k, m):
                 for j in range(k, m):
-                    block[i * m + j] = lu.update[parent][slot[i - k] * wide + slot[j - k]]
+                    block[i * m + j] = blocks[parent][slot[i - k] * wide + slot[j - k]]
             if shape.sibling[f] < 0:
-                free(lu.update[parent])
-                lu.update[parent] = NULL
+                free(blocks[parent])
+                blocks[parent] = NULL
         invert_front(lu, f, block, k, m, poll)
         for i in range(k):
             diagonal[fronts.first[f] + i] = block[i * (m + 1)]
@@ -255,7 +265,7 @@ cdef int selected_inverse(Factors* lu, T* diagonal, T* back, InterruptPoll* poll
             back[fronts.jump[i]] = block[fronts.col[i] * m + fronts.row[i]]
         if shape.child[f] < 0:
             free(block)
-            lu.update[f] = NULL
+            blocks[f] = NULL
     for i in range(fronts.n):
         if is_root(lu, i):
             diagonal[i] = splat(0)
@@ -267,20 +277,26 @@ cdef int selected_inverse(Factors* lu, T* diagonal, T* back, InterruptPoll* poll
 
 cdef int invert_front(const Factors* lu, Py_ssize_t f, T* block, Py_ssize_t k, Py_ssize_t m,
                       InterruptPoll* poll) except -1 nogil:
-    cdef const T* upper = lu.store + lu.shape.offset[f + 1]
+    """Fill in the pivots' rows and columns of an m x m block, after which is a spare row."""
+    cdef Front front = front_of(lu, f)
+    cdef const T* upper
+    cdef T* lower = block + m * m
     cdef Py_ssize_t i, p, later
     cdef T* row
     cdef T inverse, total
     for p in range(k - 1, -1, -1):
         later, row = m - p - 1, block + p * m + p + 1
         inverse = lu.inverse[lu.shape.fronts.first[f] + p]
-        upper -= 2 * later
+        upper = front.panel + p * front.width + p + 1
+        for i in range(p + 1, m):
+            lower[i - p - 1] = (
+                front.panel[i * front.width + p] if i < k else front.columns[p * front.b + i - k])
         for i in range(later):
             axpy(row, upper[i], row + (i + 1) * m, later)
             if i % RUN == RUN - 1 or i == later - 1:
-                settle(row, later, lu.modulus)
+                reduce_all(row, later, lu.modulus)
         for i in range(later + 1):
-            total = inner(splat(i == 0), row + i * m, upper + later, later, lu.modulus)
+            total = inner(splat(i == 0), row + i * m, lower, later, lu.modulus)
             row[i * m - 1] = reduced(total * inverse, lu.modulus)
         add_work(poll, 2 * later * later)
     return 0

@@ -3,6 +3,12 @@
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 
+from floatenv cimport Environment, enter_python, leave_environment
+
+
+cdef enum:
+    POLL_INTERVAL = 30_000_000  # units of work
+
 
 cdef struct InterruptPoll:
     double work         # since the last check_interrupts, in units of about a nanosecond or less
@@ -15,15 +21,19 @@ cdef inline InterruptPoll poll_for(object listener) noexcept:
 
 cdef inline int check_interrupts(InterruptPoll* poll) except -1 with gil:
     cdef double work = poll.work
+    cdef Environment kernel = enter_python()
     poll.work = 0
-    PyErr_CheckSignals()
-    if <object> poll.listener is not None:
-        (<object> poll.listener)(work)
+    try:
+        PyErr_CheckSignals()
+        if <object> poll.listener is not None:
+            (<object> poll.listener)(work)
+    finally:
+        leave_environment(kernel)
     return 0
 
 
 cdef inline int add_work(InterruptPoll* poll, double work) except -1 nogil:
     poll.work += work
-    if poll.work > 3e7:
+    if poll.work > <double> POLL_INTERVAL:
         check_interrupts(poll)
     return 0

@@ -1,4 +1,4 @@
-/* The element type of the compiled eliminations, and its dense primitives.
+/* The element type of the compiled eliminations, and its arithmetic.
 
    eh_t is a double or, with EH_LANES, one double for each SIMD lane. The lanes are
    independent: parameter points or, with EH_MODULAR, primes. The instruction set is
@@ -46,13 +46,15 @@
 /* A vector may alias its elements. may_alias would have every store reload all pointers. */
 typedef double eh_v __attribute__((vector_size(8 * EH_VECTOR), aligned(8)));
 #define EH_INLINE static inline __attribute__((always_inline))
-#define EH_UNROLL _Pragma("GCC unroll 4")
+#define EH_UNROLL _Pragma("GCC unroll 8")
 #define eh_prefetch(p) __builtin_prefetch(p, 1)
+#define eh_fetch(p) __builtin_prefetch(p) /* for reading only */
 #else
 typedef double eh_v;
 #define EH_INLINE static inline
 #define EH_UNROLL
 #define eh_prefetch(p)
+#define eh_fetch(p)
 #endif
 
 #ifdef EH_LANES
@@ -117,6 +119,7 @@ EH_INLINE double eh_lane(eh_t x, int lane) { (void)lane; return x; }
 EH_INLINE double eh_lane(eh_t x, int lane) { return x[lane]; }
 #endif
 
+/* A dense product sums EH_RUN terms at a time, and a recursion ends at EH_BASE pivots. */
 #ifdef EH_MODULAR
 
 #define EH_RUN 64
@@ -157,7 +160,7 @@ static inline eh_t eh_invert(eh_t x, const eh_modulus *modulus) {
 
 #else
 
-#define EH_RUN 128
+#define EH_RUN (EH_VECTOR == 8 && EH_WIDTH == 1 ? 192 : 128)
 #define EH_BASE 8
 
 typedef struct { char unused; } eh_modulus;
@@ -183,8 +186,7 @@ EH_INLINE void eh_axpy(eh_t *y, eh_t a, const eh_t *x, ptrdiff_t n) {
     for (; i < n; i++) y[i] = eh_fma(a, x[i], y[i]);
 }
 
-/* The reduced sum of `total` and each a[i] b[i]. A short sum takes b[0] last, because in a
-   back substitution that is the one just found. */
+/* The reduced sum of `total` and each a[i] b[i]. */
 EH_INLINE eh_t eh_dot(eh_t total, const eh_t *a, const eh_t *b, ptrdiff_t n, const eh_modulus *modulus) {
     ptrdiff_t i = 0;
     while (i + (EH_PACK > 4 ? 2 * EH_PACK : 8) <= n) {
@@ -199,97 +201,8 @@ EH_INLINE eh_t eh_dot(eh_t total, const eh_t *a, const eh_t *b, ptrdiff_t n, con
         for (int j = 1; j < EH_PACK; j++) parts[0] += parts[j];
         total = eh_reduce(total + parts[0], modulus);
     }
-    while (n-- > i) total = eh_fma(a[n], b[n], total);
+    for (; i < n; i++) total = eh_fma(a[i], b[i], total);
     return eh_reduce(total, modulus);
-}
-
-/* Divide a row by its sum, and return the reciprocal of that sum. */
-EH_INLINE eh_t eh_normalise(eh_t *row, ptrdiff_t n, const eh_modulus *modulus) {
-    eh_t part[4] = {eh_splat(0), eh_splat(0), eh_splat(0), eh_splat(0)}, inverse;
-    ptrdiff_t i = 0;
-    eh_settle(row, n, modulus);
-    for (; i + 4 <= n; i += 4)
-        for (int j = 0; j < 4; j++) part[j] += row[i + j];
-    for (; i < n; i++) part[0] += row[i];
-    inverse = eh_invert(eh_reduce((part[0] + part[1]) + (part[2] + part[3]), modulus), modulus);
-    for (i = 0; i < n; i++) row[i] = eh_reduce(row[i] * inverse, modulus);
-    return inverse;
-}
-
-/* A tile of C += A B held in registers: up to 4 rows by 3 vectors, of which the first
-   `columns` elements are wanted. B is packed, 3 vectors to a row. */
-EH_INLINE void eh_tile(const int rows, const int vectors, ptrdiff_t columns, eh_t *c,
-                       const eh_t *a, const eh_v *b, ptrdiff_t stride, ptrdiff_t k,
-                       const eh_modulus *modulus) {
-    eh_v sum[4][3];
-    EH_UNROLL for (int i = 0; i < rows; i++) {
-        eh_prefetch(c + i * stride);
-        eh_prefetch(c + i * stride + columns - 1);
-        EH_UNROLL for (int j = 0; j < vectors; j++) sum[i][j] = eh_v_splat(0);
-    }
-    for (ptrdiff_t p = 0; p < k; p++) {
-        EH_UNROLL for (int i = 0; i < rows; i++) {
-            eh_v factor = eh_spread(a[i * stride + p]);
-            EH_UNROLL for (int j = 0; j < vectors; j++)
-                sum[i][j] = eh_v_fma(factor, b[3 * p + j], sum[i][j]);
-        }
-    }
-    EH_UNROLL for (int i = 0; i < rows; i++) {
-        EH_UNROLL for (int j = 0; j < vectors; j++) {
-            eh_t *out = c + i * stride + j * EH_PACK;
-            if (EH_PACK == 1 || (j + 1) * EH_PACK <= columns) {
-                eh_at(out) = eh_v_reduce(eh_at(out) + sum[i][j], modulus);
-            } else {
-                eh_t parts[EH_PACK];
-                eh_at(parts) = sum[i][j];
-                for (int e = 0; e < EH_PACK - 1; e++)
-                    if (j * EH_PACK + e < columns) out[e] += parts[e];
-            }
-        }
-    }
-    (void)modulus;
-}
-
-EH_INLINE void eh_strip(const int vectors, ptrdiff_t m, ptrdiff_t columns, eh_t *c, const eh_t *a,
-                        const eh_t *b, ptrdiff_t stride, ptrdiff_t k, const eh_modulus *modulus) {
-    eh_v packed[3 * EH_RUN];
-    ptrdiff_t i = 0;
-    for (ptrdiff_t p = 0; p < k; p++) {
-        if (EH_PACK == 1 || columns == vectors * EH_PACK) {
-            EH_UNROLL for (int j = 0; j < vectors; j++)
-                packed[3 * p + j] = eh_at(b + p * stride + j * EH_PACK);
-        } else {
-            eh_t *line = (eh_t *)(packed + 3 * p);
-            EH_UNROLL for (int e = 0; e < vectors * EH_PACK; e++)
-                line[e] = e < columns ? b[p * stride + e] : eh_splat(0);
-        }
-    }
-#define EH_TILE(rows) \
-    eh_tile(rows, vectors, columns, c + i * stride, a + i * stride, packed, stride, k, modulus)
-    for (; i + 4 <= m; i += 4) EH_TILE(4);
-    if (m - i == 3) EH_TILE(3);
-    if (m - i == 2) EH_TILE(2);
-    if (m - i == 1) EH_TILE(1);
-#undef EH_TILE
-}
-
-/* C (m x n) += A (m x k) B (k x n), reduced. The three share one row stride. Blocks of
-   A stay in the second-level cache, and strips of B in the first. */
-static void eh_gemm(eh_t *c, const eh_t *a, const eh_t *b, ptrdiff_t stride, ptrdiff_t m,
-                    ptrdiff_t n, ptrdiff_t k, const eh_modulus *modulus) {
-    const ptrdiff_t block = 24576 / (EH_RUN * EH_WIDTH);
-    for (ptrdiff_t p = 0; p < k; p += EH_RUN)
-        for (ptrdiff_t i = 0; i < m; i += block)
-            for (ptrdiff_t j = 0; j < n; j += 3 * EH_PACK) {
-                ptrdiff_t columns = eh_min(3 * EH_PACK, n - j);
-#define EH_STRIP(vectors) \
-    eh_strip(vectors, eh_min(block, m - i), columns, c + i * stride + j, a + i * stride + p, \
-             b + p * stride + j, stride, eh_min(EH_RUN, k - p), modulus)
-                if (columns > 2 * EH_PACK) EH_STRIP(3);
-                else if (columns > EH_PACK) EH_STRIP(2);
-                else EH_STRIP(1);
-#undef EH_STRIP
-            }
 }
 
 #endif

@@ -2,51 +2,50 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._input.columns import Doubles
 from ..._network.network import Graph
 from ..._plan.plan import analyse
-from ..._plan.subtrees import subtrees
 from ..._support.runtime import Job, check_limits
 from ..simd import kernel
+from .team import team_for
+
+if TYPE_CHECKING:
+    from ..._ext.doubles import Factorisation
 
 
 class DoubleFactors:
     """The factors of A, which is -Q without the rows and columns of the `roots`.
 
     `rates` has a non-negative double for each jump. If some state cannot reach a root, or a
-    number leaves the range of doubles, solutions hold infinities or NaN; nothing is raised.
+    number overflows, solutions hold infinities or NaN; nothing is raised. A number that
+    underflows may become zero.
+
+    >>> ring = np.arange(3, dtype=np.int32)
+    >>> factors = DoubleFactors(Graph(3, ring, np.roll(ring, -1)), np.full(3, 2.0), ring[:1], Job())
+    >>> factors.solve(np.ones((1, 3))).tolist()  # the mean times to reach state 0
+    [[0.0, 1.0, 0.5]]
     """
 
     def __init__(self, graph: Graph, rates: Doubles, roots: NDArray[np.integer], job: Job) -> None:
-        plan = self._plan = graph.derived(analyse)
-        memory = 8 * (2 * plan.entries + 3 * plan.largest**2)
-        check_limits("the elimination in doubles", "use a smaller cell", memory=memory)
-        self._roots = plan.place[roots]
-        mask = np.zeros(plan.n, np.uint8)
-        mask[self._roots] = 1
-        module = kernel("factors")
+        plan, module = graph.derived(analyse), kernel("doubles")
         layout = module.Layout(plan, graph.source, graph.target)
-        rates = np.ascontiguousarray(rates, np.float64)
-        self._factors = module.Factorisation(layout, rates, mask, job.advance)
+        check_limits("the elimination in doubles", "use a smaller cell", memory=layout.peak_bytes)
+        mask = np.zeros(plan.n, np.uint8)
+        mask[plan.place[roots]] = 1
         job.expect(plan.work)
-        threads = job.threads(2e-11 * plan.work + 2e-9 * plan.entries + 2e-8 * plan.n)
-        if threads == 1:
-            self._factors.eliminate(0, len(plan.parent))
-            return
-        branches, waves = subtrees(plan, threads)
-        for ranges in (branches, *waves):
-            job.map(lambda fronts: self._factors.eliminate(*fronts), ranges, threads)
+        self._factors: Factorisation = module.Factorisation(
+            layout, np.ascontiguousarray(rates, np.float64), mask, job.advance, team_for(plan, job)
+        )
 
     def solve(self, vectors: Doubles, transposed: bool = False) -> Doubles:
         """For each row b, by state, the x with A x = b, or x A = b if `transposed`.
 
-        The entries of b at the roots are ignored, and those of x are zero.
+        The entries of b at the roots are ignored, and those of x are zero. Up to four rows
+        cost about as much as one.
         """
-        x = np.asarray(vectors, np.float64).take(self._plan.order, axis=1)
-        x[:, self._roots] = 0
-        self._factors.solve(x, transposed)
-        x[:, self._roots] = 0
-        return x.take(self._plan.place, axis=1)
+        return self._factors.solve(np.ascontiguousarray(vectors, np.float64), transposed)

@@ -1,11 +1,10 @@
-"""Running the compiled kernels in doubles, on one irreducible graph."""
+"""Running the compiled kernel for V, D and the stationary state, on one irreducible graph."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,104 +14,138 @@ from ..._input.enclose import nearest_double
 from ..._input.expression import Number
 from ..._network.network import Graph
 from ..._plan.plan import analyse
-from ..._plan.subtrees import subtrees
 from ..._support.runtime import Job, check_limits
 from ..simd import kernel
 from .steps import Steps
+from .team import Team, elimination_nanoseconds, team_for
 
 if TYPE_CHECKING:
-    from ..._ext.doubles import Run
+    from ..._ext.doubles import Layout, Run
 
 Points = NDArray[np.int64]
 
-_WIDEST = 48  # for lanes: a wider front fills the SIMD registers by itself
-_MOST_FOR_LANES = 1000  # states: lanes assume the worst growth of errors
-_MOST_ROUNDINGS = 8000  # that would use up the whole tolerance
+# Tuning: timed on batches of rings, tori and complete graphs, with AVX-512.
+_WIDEST_FOR_LANES = 48  # states in a front; a wider one fills the SIMD registers by itself
+_MOST_FOR_LANES = 1000  # states; the factors of more, in every lane, overflow the cache
+_FEW_STATES = 100  # below which a point is too quick for threads or a progress report
+_JUMP_NANOSECONDS = 15.0
 
 
 class Goal(NamedTuple):
-    """What the kernel is asked for. The kinds are those in doubles.pyx."""
+    """What the kernel is asked for.
 
-    kind: int
+    Attributes:
+        relative: whether V must be accurate relative to itself, and V and D well enough for
+            their ratio. Otherwise each is judged against the larger of itself and its scale.
+        tau: a time step, to get the discrete-time D^D in the place of D.
+        tau_error: a bound on its relative error.
+    """
+
+    relative: bool
     tau: float = 0.0
-    tau_error: float = 0.0  # relative
+    tau_error: float = 0.0
 
 
-DRIFT, RATIO = Goal(0), Goal(2)
+TRANSPORT, RATIO = Goal(False), Goal(True)
+DRIFT = TRANSPORT
 
 
 def discrete_goal(tau: Number) -> Goal:
     value, error = nearest_double(tau)
-    return Goal(1, value, error / value if 1e-300 < value < 1e300 else math.nan)
+    return Goal(False, value, error / value if 1e-300 < value < 1e300 else math.nan)
 
 
 class Inputs(NamedTuple):
-    """A row of rates for each point, a bound on their relative error, and the steps."""
+    """A row of rates for each point, a bound on each row's relative error, and the steps."""
 
     rates: Doubles
-    blurs: Doubles | None
+    rate_errors: Doubles | None
     steps: Steps
+
+    @property
+    def blurs(self) -> Doubles | None:
+        return self.rate_errors
 
 
 class Kernels:
-    """Threads may share it."""
+    """The compiled kernels for one graph. Several threads may call them at once.
+
+    Every result comes with a proof that it keeps the promise of `precision="double"`. A point
+    without one is reported as failed, and the caller turns to more precision.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        ends = graph.source, graph.target
-        degree = int(max(np.bincount(end, minlength=1).max() for end in ends))
-        self._degree = 3 + min(degree, 2 + degree / 2)
-        self.usable = self._degree < _MOST_ROUNDINGS and degree > 0
-        self._layouts: dict[str, tuple[Any, Any]] = {}
+        self._layouts: dict[str, tuple[type[Run], Layout]] = {}
+
+    @cached_property
+    def usable(self) -> bool:
+        """Whether the graph is within the limits of the proof. Ask before anything else."""
+        graph, module = self._graph, kernel("doubles")
+        jumps = len(graph.source)
+        if not jumps or jumps + 2 * graph.n > module.MOST_TERMS:
+            return False
+        return bool(self._roundings[0] < module.MOST_ROUNDINGS)
 
     @cached_property
     def nanoseconds(self) -> float:
         """About the time for one point, without lanes."""
         plan = self._graph.derived(analyse)
-        return 0.1 * plan.work + 10 * plan.entries + 100 * plan.n + 15 * len(self._graph.source)
+        return elimination_nanoseconds(plan) + _JUMP_NANOSECONDS * len(self._graph.source)
 
-    def _start(self, name: str, d: int, job: Job, threads: int = 1) -> Run:
-        """Room to run the kernel "doubles" or "batched"."""
+    @cached_property
+    def _roundings(self) -> tuple[float, float]:
+        counts: tuple[float, float] = kernel("doubles").count_roundings(self._layout("doubles")[1])
+        return counts
+
+    def _layout(self, name: str) -> tuple[type[Run], Layout]:
         if name not in self._layouts:
             graph, module = self._graph, kernel(name)
-            plan = graph.derived(analyse)
-            numbers = 2 * plan.entries + 3 * plan.largest**2 + (2 + 4 * d) * len(graph.source)
-            memory = 8 * module.WIDTH * numbers
-            check_limits("the elimination in doubles", "use a smaller cell", memory=memory)
-            self._layouts[name] = module.Run, module.Layout(plan, graph.source, graph.target)
-        make, layout = self._layouts[name]
-        parallel = self._parallel(job, threads) if threads > 1 else None
-        run: Run = make(layout, d, self._degree, job.advance, parallel)
-        return run
+            layout = module.Layout(graph.derived(analyse), graph.source, graph.target)
+            self._layouts[name] = module.Run, layout
+        return self._layouts[name]
 
-    def _parallel(self, job: Job, threads: int) -> Callable[[Callable[[int, int], None]], None]:
-        branches, waves = subtrees(self._graph.derived(analyse), threads)
-
-        def parallel(eliminate: Callable[[int, int], None]) -> None:
-            for ranges in (branches, *waves):
-                job.map(lambda fronts: eliminate(*fronts), ranges, threads)
-
-        return parallel
+    def start(self, name: str, d: int, job: Job, team: Team | None = None) -> Run:
+        """A workspace for the kernel "doubles", or for "batched", which has lanes."""
+        make, layout = self._layout(name)
+        memory = layout.peak_bytes + 8 * (2 + 4 * d) * (len(self._graph.source) + self._graph.n)
+        check_limits("the elimination in doubles", "use a smaller cell", memory=memory)
+        return make(layout, d, self._roundings, job.advance, team)
 
     def _start_scalar(self, d: int, points: int, job: Job) -> Run:
-        """Room for some points, one after another, each on as many threads as gain."""
-        if self._graph.n < 100:
-            return self._start("doubles", d, job)
+        """A workspace for some points, one after another, each on as many threads as gain."""
+        if self._graph.n < _FEW_STATES:
+            return self.start("doubles", d, job)
         plan, jumps = self._graph.derived(analyse), len(self._graph.source)
-        job.expect(points * (plan.work + (4 + 6 * d) * (plan.entries + 5 * jumps)))
-        return self._start("doubles", d, job, job.threads(self.nanoseconds * 2e-10))
+        job.expect(points * (plan.work + 12 * plan.entries + (10 + 30 * d) * jumps))
+        return self.start("doubles", d, job, team_for(plan, job))
 
     def transport(
-        self, inputs: Inputs, goal: Goal, speeds: Doubles, spreads: Doubles, lanes: bool, job: Job
+        self,
+        inputs: Inputs,
+        goal: Goal,
+        velocities: Doubles,
+        diffusions: Doubles,
+        lanes: bool,
+        job: Job,
+        stiffness: Doubles | None = None,
     ) -> Points:
-        """Fill in a row of `speeds` and `spreads` for each point; return those that fail."""
-        (points, d), graph, left = speeds.shape, self._graph, None
-        if lanes and graph.n < _MOST_FOR_LANES and graph.derived(analyse).largest <= _WIDEST:
-            left = self._start("batched", d, job).transport(*inputs, *goal, speeds, spreads, None)
+        """Fill in a row of V and of D for each point, and return the points that fail.
+
+        `stiffness` gets the longest mean time to reach the root times the quickest total rate
+        of a state, or up to 2n times that, for each point that does not fail.
+        """
+        (points, d), graph, left = velocities.shape, self._graph, None
+        arguments = *inputs, *goal, velocities, diffusions, stiffness
+        narrow = graph.n < _MOST_FOR_LANES and graph.derived(analyse).largest <= _WIDEST_FOR_LANES
+        if lanes and narrow:
+            left = self.start("batched", d, job).transport(*arguments, None)
             if not len(left):
                 return left
-        return self._start_scalar(d, points, job).transport(*inputs, *goal, speeds, spreads, left)
+        return self._start_scalar(d, points, job).transport(*arguments, left)
 
-    def probabilities(self, rates: Doubles, blurs: Doubles | None, job: Job) -> Doubles | None:
+    def probabilities(
+        self, rates: Doubles, rate_errors: Doubles | None, job: Job
+    ) -> Doubles | None:
         """The stationary state for one point, unless that fails."""
-        return self._start_scalar(0, 1, job).probabilities(rates, blurs)
+        return self._start_scalar(0, 1, job).probabilities(rates, rate_errors)

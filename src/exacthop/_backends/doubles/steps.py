@@ -14,18 +14,24 @@ from ..._input.expression import Number
 from ..._network.network import Network
 from ..._support.precision import working
 
-_Parts = tuple[Doubles, Doubles, Doubles]  # high, low, slack
+_Parts = tuple[Doubles, Doubles, Doubles]  # high, low, absolute_error
 
 
 class Steps(NamedTuple):
-    """Each true step is within `slack` of `high + low`; None stands for zeros. The shape is
-    (d, jumps), and that of `lengths`, the longest along each axis, is (d,). For many points
-    there may be one more axis in front."""
+    """Each true step is within `absolute_error` of `high + low`; None stands for zeros.
+
+    These have the shape (d, jumps). `lengths`, of shape (d,), is at least the longest step along
+    each axis. For many points there may be one more axis in front.
+    """
 
     high: Doubles
     low: Doubles | None
-    slack: Doubles | None
+    absolute_error: Doubles | None
     lengths: Doubles
+
+    @property
+    def slack(self) -> Doubles | None:
+        return self.absolute_error
 
 
 def to_steps(network: Network) -> Steps:
@@ -41,9 +47,13 @@ def to_steps(network: Network) -> Steps:
     return with_lengths(*map(np.array, zip(*parts)))
 
 
-def with_lengths(high: Doubles, low: Doubles | None, slack: Doubles | None) -> Steps:
-    low, slack = (x if x is not None and x.any() else None for x in (low, slack))
-    return Steps(high, low, slack, np.abs(high).max(axis=-1, initial=0))
+def with_lengths(high: Doubles, low: Doubles | None, absolute_error: Doubles | None) -> Steps:
+    low, absolute_error = (x if x is not None and x.any() else None for x in (low, absolute_error))
+    sizes = np.abs(high)
+    for part in (low, absolute_error):
+        if part is not None:
+            sizes = sizes + np.abs(part)
+    return Steps(high, low, absolute_error, sizes.max(axis=-1, initial=0))
 
 
 def split(column: Column) -> _Parts:
@@ -52,8 +62,8 @@ def split(column: Column) -> _Parts:
         if errors is None:
             return doubles, np.zeros_like(doubles), np.zeros_like(doubles)
         column = objects(to_numbers(column))
-    high, low, slack = np.array(map_distinct(_split_number, column.tolist())).reshape(-1, 3).T
-    return high, low, slack
+    high, low, absolute_error = np.array(map_distinct(_split_number, column.tolist())).reshape(-1, 3).T
+    return high, low, absolute_error
 
 
 def _split_number(number: Number) -> tuple[float, float, float]:
@@ -63,35 +73,38 @@ def _split_number(number: Number) -> tuple[float, float, float]:
         if not abs(high) < 1e300:
             return math.nan, 0.0, 0.0
         low = float(ball - high)
-        rest: arb = abs(ball - high - low) + abs(low) * 2.0**-53
+        rest: arb = abs(ball - high - low)
         return high, low, 0.0 if rest == 0 else max(float(rest.upper()) * 1.001, 5e-324)
 
 
 def _combine(steps: list[_Parts], weights: _Parts) -> _Parts:
     """The sum of each step times its weight."""
-    high, low, slack = np.zeros((3, len(steps[0][0])))
-    for (step, step_low, step_slack), weight, weight_low, weight_slack in zip(steps, *weights):
-        if not (weight or weight_slack):
+    high, low, error = np.zeros((3, len(steps[0][0])))
+    for (step, step_low, step_error), weight, weight_low, weight_error in zip(steps, *weights):
+        if not (weight or weight_error):
             continue
         product = step * weight
         (a, a_low), (b, b_low) = _halves(step), _halves(weight)
-        lost = ((a * b - product) + a * b_low + a_low * b) + a_low * b_low  # Dekker
+        lost = ((a * b - product) + a * b_low + a_low * b) + a_low * b_low  # Dekker's product
         high, carry = _exact_sum(high, product)
         terms = [low, carry, lost, step * weight_low, step_low * (weight + weight_low)]
         low = np.sum(terms, axis=0)
-        slack += np.sum(np.abs(terms), axis=0) * 2.0**-50
-        slack += (abs(step) + step_slack) * weight_slack + step_slack * abs(weight)
-        slack[(abs(product) < 1e-270) & ((step != 0) | (step_slack != 0))] += 1e-300  # underflow
-    return *_exact_sum(high, low), slack
+        error += np.sum(np.abs(terms), axis=0) * 2.0**-50
+        error += (abs(step) + abs(step_low) + step_error) * weight_error
+        error += step_error * (abs(weight) + abs(weight_low))
+        error[(abs(product) < 1e-270) & ((step != 0) | (step_error != 0))] += 1e-300  # underflow
+    return *_exact_sum(high, low), error
 
 
 def _halves(x: Doubles) -> tuple[Doubles, Doubles]:
-    spread = x * (2.0**27 + 1)
-    high = spread - (spread - x)
+    """Veltkamp's split into two parts of 26 bits, whose products are exact."""
+    wide = x * (2.0**27 + 1)
+    high = wide - (wide - x)
     return high, x - high
 
 
 def _exact_sum(a: Doubles, b: Doubles) -> tuple[Doubles, Doubles]:
+    """Knuth's TwoSum: the rounded sum, and what the rounding lost."""
     total = a + b
     part = total - a
     return total, (a - (total - part)) + (b - part)

@@ -1,0 +1,71 @@
+"""Sharing an elimination in doubles, and its solves, among threads."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from ..._plan.plan import Plan
+from ..._plan.subtrees import Range, subtrees
+from ..._support.runtime import Job
+
+# Tuning: timed on tori from 100 x 100 to 32 x 32 x 32, on two cores with AVX-512.
+_MULTIPLY_ADD_NANOSECONDS = 0.07
+_ENTRY_NANOSECONDS = 10.0  # to assemble an entry of L and of U, and to solve with them
+_STATE_NANOSECONDS = 100.0
+_THREAD_SHARE = 0.2  # of the time, counted when choosing threads: each phase starts them anew
+_HEAVY_FRONT = 2e8  # pivots * size^2, from which a front keeps all the threads busy by itself
+_ENTRIES_FOR_THREADS = 5e5  # in L, from which a solve repays threads
+
+
+class Task(Protocol):
+    """A compiled kernel's work on a range. Given a team, it shares that work out itself."""
+
+    def __call__(self, span: Range, team: Team | None = None, /) -> None: ...
+
+
+def elimination_nanoseconds(plan: Plan) -> float:
+    """About the time of one elimination and a few solves, on one thread and without lanes."""
+    dense = _MULTIPLY_ADD_NANOSECONDS * plan.work
+    return dense + _ENTRY_NANOSECONDS * plan.entries + _STATE_NANOSECONDS * plan.n
+
+
+def team_for(plan: Plan, job: Job) -> Team | None:
+    """None if one thread is best."""
+    threads = job.threads(_THREAD_SHARE * elimination_nanoseconds(plan) * 1e-9)
+    return Team(plan, job, threads) if threads > 1 else None
+
+
+class Team:
+    """The threads of a job, as the kernels call on them. No result depends on their number."""
+
+    def __init__(self, plan: Plan, job: Job, threads: int) -> None:
+        self._plan, self._job, self._threads = plan, job, threads
+        branches, waves = subtrees(plan, threads)
+        self._stages = [branches, *waves]
+
+    def each(self, task: Task, spans: Sequence[Range]) -> None:
+        """Run the task on ranges that do not depend on one another."""
+        self._job.map(task, spans, self._threads)
+
+    def eliminate(self, task: Task) -> None:
+        """Run the task on all the fronts, children first. Heavy ones get the whole team."""
+        for spans in self._stages:
+            alone = [span for span in spans if len(spans) == 1 or self._is_heavy(span)]
+            self.each(task, [span for span in spans if span not in alone])
+            for span in alone:
+                task(span, self)
+
+    def sweep(self, task: Task, forward: bool) -> None:
+        """Run the task on all the fronts: children first if `forward`, else parents first."""
+        if self._plan.entries < _ENTRIES_FOR_THREADS:
+            task((0, len(self._plan.parent)))
+            return
+        for spans in self._stages if forward else reversed(self._stages):
+            self.each(task, spans)
+
+    def _is_heavy(self, span: Range) -> bool:
+        (lo, hi), plan = span, self._plan
+        pivots = int(plan.first[hi] - plan.first[lo])
+        size = pivots + int(plan.border_ptr[hi] - plan.border_ptr[lo])
+        return hi == lo + 1 and pivots * size**2 > _HEAVY_FRONT
