@@ -30,7 +30,6 @@ INSTRUCTION_SETS = {
     "avx2": ["-mavx2", "-mfma"],
     "avx512": ["-mavx2", "-mfma", "-mavx512f", "-mavx512dq", "-mavx512vl"],
 }
-NOT_BUILT = {"modular_avx512"}  # the exact backend takes its primes four at a time
 LANE_KERNELS = {
     "modular": ("modular.pyx", ["EH_LANES", "EH_MODULAR"]),
     "doubles": ("doubles.pyx", []),
@@ -78,8 +77,8 @@ def extensions():
     for name, (source, macros) in LANE_KERNELS.items():
         yield extension(name, instance(name, source), macros)
         for suffix, flags in INSTRUCTION_SETS.items() if X86 else ():
-            if (variant := f"{name}_{suffix}") not in NOT_BUILT:
-                yield extension(variant, instance(variant, source), macros, flags)
+            variant = f"{name}_{suffix}"
+            yield extension(variant, instance(variant, source), macros, flags)
 
 
 def translate(modules, processes=0):

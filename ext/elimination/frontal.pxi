@@ -115,10 +115,11 @@ cdef inline void add_jumps(const Front* front, Py_ssize_t top, Py_ssize_t bottom
     cdef const Factors* lu = front.lu
     cdef const Fronts* fronts = &lu.shape.fronts
     cdef Py_ssize_t e, i, j, f = front.f, k = front.k, b = front.b
+    cdef const double* rates = <const double*> lu.rate if lu.rate else lu.shared
     cdef T* entry
     for e in range(fronts.jump_ptr[f], fronts.jump_ptr[f + 1]):
         if BY_STATE and e + JUMPS_AHEAD < fronts.jump_ptr[fronts.count]:
-            fetch((<const double*> lu.rate if lu.rate else lu.shared) + fronts.jump[e + JUMPS_AHEAD])
+            fetch(rates + fronts.jump[e + JUMPS_AHEAD])
         i, j = fronts.row[e], fronts.col[e]
         if not top <= i < bottom or is_root(lu, position_of(fronts, f, i)):
             continue

@@ -10,18 +10,13 @@ from libc.stdint cimport int32_t, int64_t
 from buffers cimport int32s, int64s
 from interrupts cimport InterruptPoll, add_work, poll_for
 from scratch cimport empty, filled32, filled64, reserve
+from search cimport EDGE_COST, UNREACHED, Lists, breadth_first
 
 cnp.import_array()
 
 
-cdef struct Lists:
-    int64_t* ptr
-    int32_t* items
-
-
-cdef int list_both_ends(
-    int32_t n, int64_t jumps, const int32_t* source, const int32_t* target, Lists out, InterruptPoll* poll
-) except -1 nogil:
+cdef int list_both_ends(int32_t n, int64_t jumps, const int32_t* source, const int32_t* target,
+                        Lists out, InterruptPoll* poll) except -1 nogil:
     """Counting sort. `out.ptr` has n + 2 zeros; repeated neighbours are kept."""
     cdef int64_t j
     cdef int32_t a, b
@@ -34,7 +29,7 @@ cdef int list_both_ends(
             out.ptr[a + 2] += 1
             out.ptr[b + 2] += 1
         if j & 1023 == 0:
-            add_work(poll, 1e4)
+            add_work(poll, 1024 * EDGE_COST)
     for a in range(n):
         out.ptr[a + 2] += out.ptr[a + 1]
     for j in range(jumps):
@@ -45,34 +40,31 @@ cdef int list_both_ends(
             out.ptr[a + 1] += 1
             out.ptr[b + 1] += 1
         if j & 1023 == 0:
-            add_work(poll, 2e4)
+            add_work(poll, 1024 * EDGE_COST)
     return 0
 
 
-cdef int renumber(
-    int32_t n, Lists old, Lists new, int32_t* state, int32_t* vertex, int32_t* listed, InterruptPoll* poll
-) except -1 nogil:
-    """`state` is the queue of the search, and `vertex` its inverse, -1 until reached."""
-    cdef int32_t v, u, reached = 0, seed = 0
+cdef int renumber(int32_t n, Lists old, Lists new, int32_t* state, int32_t* vertex,
+                  int32_t* listed, InterruptPoll* poll) except -1 nogil:
+    """List the states breadth first in `state`, and rewrite the lists without repeats.
+
+    `vertex` starts as UNREACHED, and ends as the inverse of `state`. `listed` starts as -1.
+    """
+    cdef int32_t v, u, reached = 0
     cdef int64_t j, size = 0
+    for v in range(n):
+        if vertex[v] == UNREACHED:
+            reached += breadth_first(old, v, vertex, state + reached, NULL, poll)
+    for v in range(n):
+        vertex[state[v]] = v
     new.ptr[0] = 0
     for v in range(n):
-        if v == reached:
-            while vertex[seed] >= 0:
-                seed += 1
-            state[v], vertex[seed] = seed, v
-            reached += 1
         for j in range(old.ptr[state[v]], old.ptr[state[v] + 1]):
-            u = vertex[old.items[j]]
-            if u < 0:
-                u = vertex[old.items[j]] = reached
-                state[u] = old.items[j]
-                reached += 1
-            new.items[size] = u
+            u = new.items[size] = vertex[old.items[j]]
             size += listed[u] != v
             listed[u] = v
         new.ptr[v + 1] = size
-        add_work(poll, 50 * (1 + size - new.ptr[v]))
+        add_work(poll, EDGE_COST * (1 + size - new.ptr[v]))
     return 0
 
 
@@ -92,7 +84,7 @@ def adjacency(int32_t n, cnp.ndarray source not None, cnp.ndarray target):
     new.ptr = int64s(ptr, 0)
     new.items = int32s(neighbours, 0)
     cdef int32_t* states = int32s(state, 0)
-    cdef int32_t* vertex = filled32(held, n, -1)
+    cdef int32_t* vertex = filled32(held, n, UNREACHED)
     cdef int32_t* listed = filled32(held, n, -1)
     with nogil:
         list_both_ends(n, jumps, sources, targets, old, &poll)

@@ -1,9 +1,12 @@
 """Walks over the directed graph of the jumps. No recursion; linear time."""
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from buffers cimport int32s
+from interrupts cimport InterruptPoll, poll_for
+from scratch cimport empty, filled32, filled64, reserve
+from search cimport UNREACHED, Lists, breadth_first
 
 import numpy as np
 
@@ -11,41 +14,49 @@ cnp.import_array()
 
 
 cdef class Adjacency:
-    """The jumps that leave each state, as linked lists."""
+    """The targets of the jumps out of each state, in the order of the jumps."""
 
-    cdef object storage
-    cdef int32_t* head
-    cdef int32_t* following
-    cdef int32_t* source
-    cdef int32_t* target
+    cdef list held
+    cdef Lists targets
+    cdef int32_t* jump  # for each of targets.items
 
     def __cinit__(self, int32_t n, cnp.ndarray source, cnp.ndarray target):
         cdef Py_ssize_t a, j, jumps = source.shape[0]
-        self.source, self.target = int32s(source, jumps), int32s(target, jumps)
-        self.storage = np.empty(n + jumps, np.int32)
-        self.head = int32s(self.storage, 0)
-        self.following = self.head + n
-        for a in range(n):
-            self.head[a] = -1
-        for j in range(jumps - 1, -1, -1):
-            self.following[j] = self.head[self.source[j]]
-            self.head[self.source[j]] = j
+        cdef const int32_t* tail = int32s(source, jumps)
+        cdef const int32_t* tip = int32s(target, jumps)
+        self.held = []
+        cdef int64_t* ptr = filled64(self.held, n + 2, 0)
+        self.jump = <int32_t*> reserve(self.held, 2 * jumps, sizeof(int32_t))
+        self.targets = Lists(ptr, self.jump + jumps)
+        with nogil:  # a counting sort
+            for j in range(jumps):
+                ptr[tail[j] + 2] += 1
+            for a in range(n):
+                ptr[a + 2] += ptr[a + 1]
+            for j in range(jumps):
+                a = tail[j] + 1
+                self.jump[ptr[a]], self.targets.items[ptr[a]] = j, tip[j]
+                ptr[a] += 1
 
 
 def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
     """(count, label): label[a] numbers the closed class of state a, or is -1 if a is transient.
 
-    Tarjan's strong components. Classes are numbered in the order of their first states.
+    The strong components are found as in Tarjan, SIAM J. Comput. 1 (1972). Classes are numbered
+    in the order of their first states.
     """
     cdef Adjacency out = Adjacency(n, source, target)
-    result, scratch = np.empty(n, np.int32), np.zeros(4 * <Py_ssize_t> n, np.int32)
+    result, scratch = np.empty(n, np.int32), np.zeros(5 * <Py_ssize_t> n, np.int32)
     cdef int32_t* label = int32s(result, n)
     cdef int32_t* visit = int32s(scratch, 0)  # 0 unseen, -1 finished, else the time of arrival
     cdef int32_t* low = visit + n
     cdef int32_t* path = low + n
     cdef int32_t* waiting = path + n
-    cdef int32_t start, a, b, j, depth, held = 0, clock = 0, components = 0, count = 0
-    cdef Py_ssize_t jumps = source.shape[0]
+    cdef int32_t* done = waiting + n  # how many of a state's jumps have been followed
+    cdef int32_t start, a, b, depth, held = 0, time = 0, components = 0, count = 0
+    cdef const int64_t* ptr = out.targets.ptr
+    cdef const int32_t* targets = out.targets.items
+    cdef int64_t j
     with nogil:
         for start in range(n):
             if visit[start]:
@@ -54,19 +65,19 @@ def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
             while depth:
                 a = path[depth - 1]
                 if not visit[a]:
-                    clock += 1
-                    visit[a] = low[a] = clock
+                    time += 1
+                    visit[a] = low[a] = time
                     waiting[held] = a
                     held += 1
-                j = out.head[a]
-                while j >= 0 and visit[out.target[j]]:
-                    b = out.target[j]
+                j = ptr[a] + done[a]
+                while j < ptr[a + 1] and visit[targets[j]]:
+                    b = targets[j]
                     if visit[b] > 0:
                         low[a] = min(low[a], low[b])
-                    j = out.following[j]
-                out.head[a] = j  # the jump that we descend by is looked at again on return
-                if j >= 0:
-                    path[depth] = out.target[j]
+                    j += 1
+                done[a] = j - ptr[a]  # the jump that we descend by is looked at again on return
+                if j < ptr[a + 1]:
+                    path[depth] = targets[j]
                     depth += 1
                     continue
                 depth -= 1
@@ -79,9 +90,10 @@ def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
                     components += 1
         for a in range(components):
             low[a] = -2  # from here on: -2 closed, -1 open, else the number of the class
-        for j in range(jumps):
-            if label[out.source[j]] != label[out.target[j]]:
-                low[label[out.source[j]]] = -1
+        for a in range(n if components > 1 else 0):
+            for j in range(ptr[a], ptr[a + 1]):
+                if label[a] != label[targets[j]]:
+                    low[label[a]] = -1
         for a in range(n):
             if low[label[a]] == -2:
                 low[label[a]] = count
@@ -91,27 +103,21 @@ def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
 
 
 def search_tree(int32_t n, cnp.ndarray source, cnp.ndarray target, int32_t root):
-    """The jumps of a breadth-first tree, in order."""
+    """The jumps of a breadth-first tree from the root, in the order that they are taken."""
     cdef Adjacency out = Adjacency(n, source, target)
-    result, scratch = np.empty(n, np.int32), np.zeros(n, np.int32)
-    cdef int32_t* arrival = int32s(result, n)
-    cdef int32_t* seen = int32s(scratch, n)
-    cdef int32_t a = root, j, found = 0, done = 0
-    seen[root] = 1
+    cdef list held = []
+    cdef InterruptPoll poll = poll_for(None)
+    cdef int32_t* level = filled32(held, n, UNREACHED)
+    cdef int32_t* queue = <int32_t*> reserve(held, n, sizeof(int32_t))
+    cdef int64_t* arrival = <int64_t*> reserve(held, n, sizeof(int64_t))
+    cdef int32_t i, count
     with nogil:
-        while True:
-            j = out.head[a]
-            while j >= 0:
-                if not seen[out.target[j]]:
-                    seen[out.target[j]] = 1
-                    arrival[found] = j
-                    found += 1
-                j = out.following[j]
-            if done == found:
-                break
-            a = out.target[arrival[done]]
-            done += 1
-    return result[:found]
+        count = breadth_first(out.targets, root, level, queue, arrival, &poll)
+    result = empty(count - 1, cnp.NPY_INT32)
+    cdef int32_t* tree = int32s(result, 0)
+    for i in range(1, count):
+        tree[i - 1] = out.jump[arrival[i]]
+    return result
 
 
 def ring_positions(int32_t n, cnp.ndarray source, cnp.ndarray target):

@@ -2,6 +2,8 @@
 
 A child's border lies within its parent's front, so a merged front keeps the parent's
 border. Children come before parents throughout, so every pass is a plain loop.
+
+These are the relaxed supernodes of Ashcraft and Grimes, ACM TOMS 15 (1989).
 """
 
 cimport numpy as cnp
@@ -12,6 +14,12 @@ from frontcost cimport front_work
 from scratch cimport empty, filled32
 
 cnp.import_array()
+
+
+# Tuning: in multiply-adds, from the times of exact and double eliminations on tori.
+cdef enum:
+    FACTOR_COST = 20   # of an entry of the factors, with the solves
+    ASSEMBLY_COST = 2  # of an entry of an update matrix
 
 
 cdef struct Tree:
@@ -25,7 +33,7 @@ cdef int32_t merge_children(Tree tree, double overhead, int32_t* host) noexcept 
     """Set host[f] to the surviving front that takes in f, and count the survivors.
 
     A merge saves a front's overhead and the assembly of its border, and may add about
-    as much work as that. With the solves, an entry of the factors costs 20 multiply-adds.
+    as much work as that.
     """
     cdef int32_t f, up, survivors = tree.fronts
     cdef double k, b, added
@@ -35,8 +43,8 @@ cdef int32_t merge_children(Tree tree, double overhead, int32_t* host) noexcept 
         if up >= 0:
             k, b = tree.pivots[f], tree.border[f]
             added = front_work(k, tree.pivots[up] + tree.border[up]) - front_work(k, b)
-            added += 20 * k * (tree.pivots[up] + tree.border[up] - b)
-            if added <= overhead + 2 * b * b:
+            added += FACTOR_COST * k * (tree.pivots[up] + tree.border[up] - b)
+            if added <= overhead + ASSEMBLY_COST * b * b:
                 tree.pivots[up] += tree.pivots[f]
                 host[f] = up
                 survivors -= 1
@@ -46,27 +54,27 @@ cdef int32_t merge_children(Tree tree, double overhead, int32_t* host) noexcept 
 
 
 cdef void postorder(
-    Tree tree, const int32_t* host, Tree out, int32_t* rank, int32_t* room
+    Tree tree, const int32_t* host, Tree out, int32_t* rank, int32_t* span
 ) noexcept nogil:
     """Copy the survivors to `out`, front f at rank[f].
 
-    room[f] starts at zero. It is first the number of f's descendants, and then the
+    span[f] starts at zero. It is first the number of f's descendants, and then the
     end of the ranks that are left for them.
     """
     cdef int32_t f, up, roots = out.fronts
     cdef int32_t* end
     for f in range(tree.fronts):
         if host[f] == f and tree.parent[f] >= 0:
-            room[host[tree.parent[f]]] += room[f] + 1
+            span[host[tree.parent[f]]] += span[f] + 1
     for f in range(tree.fronts - 1, -1, -1):
         if host[f] != f:
             rank[f] = rank[host[f]]
             continue
         up = tree.parent[f]
-        end = &roots if up < 0 else &room[host[up]]
+        end = &roots if up < 0 else &span[host[up]]
         rank[f] = end[0] - 1
-        end[0] -= room[f] + 1
-        room[f] = rank[f]
+        end[0] -= span[f] + 1
+        span[f] = rank[f]
         out.parent[rank[f]] = -1 if up < 0 else rank[up]
         out.pivots[rank[f]] = tree.pivots[f]
         out.border[rank[f]] = tree.border[f]
@@ -91,7 +99,7 @@ def amalgamate(
     tree.pivots = filled32(held, tree.fronts, 0)
     cdef int32_t* host = filled32(held, tree.fronts, 0)
     cdef int32_t* rank = filled32(held, tree.fronts, 0)
-    cdef int32_t* room = filled32(held, tree.fronts, 0)
+    cdef int32_t* span = filled32(held, tree.fronts, 0)
     with nogil:
         for v in range(n):
             tree.pivots[front_of[v]] += 1
@@ -107,7 +115,7 @@ def amalgamate(
     out.border = int32s(border_array, 0)
     out.pivots = filled32(held, out.fronts, 0)
     with nogil:
-        postorder(tree, host, out, rank, room)
+        postorder(tree, host, out, rank, span)
         first[0] = 0
         for f in range(out.fronts):
             first[f + 1] = first[f] + out.pivots[f]

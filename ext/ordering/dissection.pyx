@@ -5,6 +5,9 @@ every subgraph. One survey of breadth-first searches therefore serves a domain a
 its parts, and choosing a cut takes only a histogram of each distance. On a lattice the
 level sets are the diagonal planes, which have the fewest vertices for their area.
 
+Nested dissection is due to George, SIAM J. Numer. Anal. 10 (1973), and its separators from
+level sets to George and Liu, SIAM J. Numer. Anal. 15 (1978).
+
 Invariant: a domain is a range of `sequence`, its vertices have the start of that range
 as their `stage`, and its neighbours outside it come later, in separators.
 """
@@ -18,13 +21,21 @@ from libc.string cimport memcpy
 from buffers cimport int32s, int64s
 from interrupts cimport InterruptPoll, add_work, poll_for
 from scratch cimport empty, filled32, reserve, zeros
+from search cimport UNREACHED, Lists, breadth_first
 
 cnp.import_array()
 
 
 cdef enum:
     NONE = -1
+
+# Tuning: chosen by the work of the plans, and the time to find them, on tori, tubes and ladders.
+cdef enum:
     LANDMARKS = 8
+    THIN_LANDMARKS = 4  # for a domain whose levels have fewer than THIN vertices on average
+    THIN = 8
+    BALANCE = 10        # each side of a cut has at least 1/BALANCE of the domain
+    VERTEX_COST = 100   # of one division, in the units of add_work
 
 cdef enum Side:
     NEAR
@@ -35,7 +46,7 @@ cdef enum Side:
 cdef struct Domain:
     int32_t start
     int32_t stop
-    bint surveyed  # as part of a larger domain
+    int32_t landmarks  # whose distances are known, perhaps from a survey of a larger domain
 
 
 cdef struct Cut:
@@ -54,13 +65,12 @@ cdef class Dissection:
     cdef list held
     cdef InterruptPoll poll
     cdef int32_t n, leaf, max_width
-    cdef int64_t* ptr
-    cdef int32_t* neighbours
+    cdef Lists graph
     cdef int32_t* sequence
     cdef int32_t* stage
     cdef int32_t* distance   # LANDMARKS for each vertex
     cdef int32_t* histogram  # LANDMARKS for each level; zero between uses
-    cdef int32_t* level      # in the latest search; NONE where one may still enter
+    cdef int32_t* level      # in the latest search; UNREACHED where one may still enter
     cdef int32_t* nearest    # the distance to the nearest landmark so far
     cdef int32_t* queue
     cdef int32_t* spare
@@ -72,8 +82,8 @@ cdef class Dissection:
         self.held = []
         self.poll = poll_for(None)
         self.n, self.leaf, self.max_width = n, leaf, width
-        self.ptr = int64s(ptr, n + 1)
-        self.neighbours = int32s(neighbours, self.ptr[n])
+        self.graph.ptr = int64s(ptr, n + 1)
+        self.graph.items = int32s(neighbours, self.graph.ptr[n])
         self.sequence = int32s(sequence, n)
         self.stage = int32s(stage, n)
         self.distance = <int32_t*> reserve(self.held, n, LANDMARKS * sizeof(int32_t))
@@ -95,46 +105,27 @@ cdef class Dissection:
         for i in range(start, stop):
             self.stage[self.sequence[i]] = start
 
-    cdef void add_domain(self, int32_t start, int32_t stop, bint surveyed) noexcept nogil:
+    cdef void add_domain(self, int32_t start, int32_t stop, int32_t landmarks) noexcept nogil:
         self.label(start, stop)
         if stop - start > self.leaf:
-            self.pending[self.waiting] = Domain(start, stop, surveyed)
+            self.pending[self.waiting] = Domain(start, stop, landmarks)
             self.waiting += 1
 
     cdef void open_domain(self, Domain domain) noexcept nogil:
         """Let a search enter these vertices, and no others."""
         cdef int32_t i
         for i in range(domain.start, domain.stop):
-            self.level[self.sequence[i]] = NONE
+            self.level[self.sequence[i]] = UNREACHED
 
     cdef int32_t search(self, int32_t seed, int32_t* queue) except -1 nogil:
-        """Give a level to each open vertex that the seed reaches, list them, and count them."""
-        cdef int32_t* level = self.level
-        cdef int32_t v, u, deeper, done = 0, count = 1
-        cdef int64_t j, edges = 0
-        queue[0], level[seed] = seed, 0
-        while done < count:
-            v = queue[done]
-            deeper = level[v] + 1
-            done += 1
-            for j in range(self.ptr[v], self.ptr[v + 1]):
-                u = self.neighbours[j]
-                if level[u] == NONE:
-                    level[u] = deeper
-                    queue[count] = u
-                    count += 1
-            edges += self.ptr[v + 1] - self.ptr[v]
-            if edges > 10000:
-                add_work(&self.poll, 20.0 * edges)
-                edges = 0
-        return count
+        return breadth_first(self.graph, seed, self.level, queue, NULL, &self.poll)
 
     cdef int split_components(self, Domain domain) except -1 nogil:
         """Return 0 if the domain is connected, leaving the levels of a search of it."""
         cdef int32_t i, start, size = domain.stop - domain.start, count = 0
         self.open_domain(domain)
         for i in range(domain.start, domain.stop):
-            if self.level[self.sequence[i]] == NONE:
+            if self.level[self.sequence[i]] == UNREACHED:
                 count += self.search(self.sequence[i], self.queue + count)
                 if count == size and i == domain.start:
                     return 0
@@ -142,7 +133,7 @@ cdef class Dissection:
         start = domain.start
         for i in range(domain.start + 1, domain.stop + 1):
             if i == domain.stop or self.level[self.sequence[i]] == 0:
-                self.add_domain(start, i, False)
+                self.add_domain(start, i, 0)
                 start = i
         return 1
 
@@ -160,33 +151,40 @@ cdef class Dissection:
         return remote
 
     cdef int survey(self, Domain domain) except -1 nogil:
-        """Measure the distances in a connected domain that has just been searched."""
-        cdef int32_t k, seed = self.record_levels(domain, 0)
-        for k in range(1, LANDMARKS):
+        """Measure the distances in a connected domain that has just been searched, and return
+        the number of landmarks."""
+        cdef int32_t k, size = domain.stop - domain.start, seed = self.record_levels(domain, 0)
+        cdef int32_t landmarks = THIN_LANDMARKS if self.level[seed] > size // THIN else LANDMARKS
+        for k in range(1, landmarks):
             self.open_domain(domain)
             self.search(seed, self.queue)
             seed = self.record_levels(domain, k)
-        return 0
+        return landmarks
 
     cdef inline int32_t* tally(self, int32_t level, int32_t landmark) noexcept nogil:
         return self.histogram + <int64_t> level * LANDMARKS + landmark
 
     cdef bint scan_levels(self, Domain domain, int32_t landmark, Cut* best) noexcept nogil:
-        """Try and clear one unbroken run of levels. Return whether that was the whole domain."""
+        """Try as cuts the levels of one distance that adjoin that of the domain's first vertex,
+        and clear their tallies. Return whether they held the whole domain."""
         cdef int32_t level = self.distances(self.sequence[domain.start])[landmark]
-        cdef double size = domain.stop - domain.start, near = 0, far, width, cost
+        cdef int64_t size = domain.stop - domain.start, near = 0, far, width, previous = 0
+        cdef double cost
         while level > 0 and self.tally(level - 1, landmark)[0]:
             level -= 1
         while self.tally(level, landmark)[0]:
             width = self.tally(level, landmark)[0]
             self.tally(level, landmark)[0] = 0
             far = size - near - width
-            if 10 * min(near, far) >= size:
-                cost = width / (near * far)
+            # Of two neighbouring levels that are equally wide, the one nearer the middle is better.
+            if BALANCE * min(near, far) >= size and not (
+                    width == previous and near - width >= far
+                    or width == self.tally(level + 1, landmark)[0] and far - width > near):
+                cost = <double> width / (near * far)
                 cost *= cost * cost * width
                 if cost < best.cost:
                     best[0] = Cut(landmark, level, width, cost)
-            near += width
+            near, previous = near + width, width
             level += 1
         return near == size
 
@@ -201,23 +199,26 @@ cdef class Dissection:
         cdef bint unbroken = True
         for i in range(domain.start, domain.stop):
             row = self.distances(self.sequence[i])
-            for k in range(LANDMARKS):
+            for k in range(THIN_LANDMARKS):
                 self.tally(row[k], k)[0] += 1
-        for k in range(LANDMARKS):
+            if domain.landmarks == LANDMARKS:
+                for k in range(THIN_LANDMARKS, LANDMARKS):
+                    self.tally(row[k], k)[0] += 1
+        for k in range(domain.landmarks):
             unbroken = unbroken and self.scan_levels(domain, k, &best)
         if unbroken:
             return best
         for i in range(domain.start, domain.stop):
             row = self.distances(self.sequence[i])
-            for k in range(LANDMARKS):
+            for k in range(domain.landmarks):
                 self.tally(row[k], k)[0] = 0
         return no_cut()
 
     cdef bint touches(self, int32_t v, uint8_t side) noexcept nogil:
         cdef int64_t j
         cdef int32_t u
-        for j in range(self.ptr[v], self.ptr[v + 1]):
-            u = self.neighbours[j]
+        for j in range(self.graph.ptr[v], self.graph.ptr[v + 1]):
+            u = self.graph.items[j]
             if self.stage[u] == self.stage[v] and self.side[u] == side:
                 return True
         return False
@@ -248,8 +249,8 @@ cdef class Dissection:
             separator += self.side[v] == SEPARATOR
         memcpy(self.sequence + near, self.queue, far * sizeof(int32_t))
         memcpy(self.sequence + near + far, self.spare, separator * sizeof(int32_t))
-        self.add_domain(domain.start, near, True)
-        self.add_domain(near, near + far, True)
+        self.add_domain(domain.start, near, domain.landmarks)
+        self.add_domain(near, near + far, domain.landmarks)
         self.label(near + far, domain.stop)
 
     cdef bint too_wide(self, Domain domain) noexcept nogil:
@@ -263,11 +264,12 @@ cdef class Dissection:
     cdef int divide(self, Domain domain) except -1 nogil:
         """Split a domain, or leave it whole if it has no balanced cut. Return 0 to give up.
 
-        A cut much wider than a planar one is costly enough to repay a new survey.
+        A cut much wider than sqrt(size), the width in a plane, is costly enough to repay a new
+        survey.
         """
         cdef double size = domain.stop - domain.start
-        cdef Cut rival, cut = self.best_cut(domain) if domain.surveyed else no_cut()
-        add_work(&self.poll, 100 * size)
+        cdef Cut rival, cut = self.best_cut(domain) if domain.landmarks else no_cut()
+        add_work(&self.poll, VERTEX_COST * size)
         if cut.landmark != NONE:
             self.mark_sides(domain, cut)
         if cut.width * cut.width > 2 * size:
@@ -275,7 +277,7 @@ cdef class Dissection:
                 return 1
             if self.too_wide(domain):
                 return 0
-            self.survey(domain)
+            domain.landmarks = self.survey(domain)
             rival = self.best_cut(domain)
             if rival.cost < cut.cost:
                 cut = rival
@@ -285,11 +287,12 @@ cdef class Dissection:
         return 1
 
     cdef int32_t put_hubs_last(self) noexcept nogil:
-        """Hubs would make every distance short. Return the number of other vertices."""
-        cdef double ordinary = 16 + 8.0 * self.ptr[self.n] / self.n
+        """Move the vertices of very high degree to the end, since they would make every distance
+        short. Return the number of the others."""
+        cdef double ordinary = 16 + 8.0 * self.graph.ptr[self.n] / self.n
         cdef int32_t v, others = 0, hubs = 0
         for v in range(self.n):
-            if self.ptr[v + 1] - self.ptr[v] > ordinary:
+            if self.graph.ptr[v + 1] - self.graph.ptr[v] > ordinary:
                 hubs += 1
                 self.sequence[self.n - hubs] = v
             else:

@@ -17,6 +17,10 @@ from scratch cimport empty, filled32, reserve
 cnp.import_array()
 
 
+cdef enum:
+    ENTRY_COST = 20  # of a jump or a border entry, in the units of add_work
+
+
 cdef struct Front:
     int64_t border_end  # of the entries written so far
     int64_t jump_end
@@ -32,7 +36,7 @@ cdef struct Jump:
 
 
 @cython.final
-cdef class Layout:
+cdef class Borders:
     cdef list held
     cdef InterruptPoll poll
     cdef int32_t n, count, jumps
@@ -43,7 +47,7 @@ cdef class Layout:
     cdef Front* fronts
     cdef int32_t* ending    # position p is the later end of by_end[ending[p]:ending[p + 1]]
     cdef Jump* by_end
-    cdef int64_t written    # border entries since the last poll
+    cdef int64_t written    # jumps and border entries since the last poll
     cdef int64_t* border_ptr
     cdef int32_t* border
     cdef int32_t* slot
@@ -80,7 +84,7 @@ cdef class Layout:
                 self.jump_ptr[self.owner[min(a, b)] + 1] += 1
                 self.ending[max(a, b) + 2] += 1
             if j & 1023 == 0:
-                add_work(&self.poll, 2e4)
+                add_work(&self.poll, 1024 * ENTRY_COST)
         for f in range(self.count):
             self.fronts[f].jump_end = self.jump_ptr[f]
             self.jump_ptr[f + 1] += self.jump_ptr[f]
@@ -92,7 +96,7 @@ cdef class Layout:
                 self.by_end[self.ending[max(a, b) + 1]] = Jump(j, a if a < b else ~b)
                 self.ending[max(a, b) + 1] += 1
             if j & 1023 == 0:
-                add_work(&self.poll, 2e4)
+                add_work(&self.poll, 1024 * ENTRY_COST)
         return 0
 
     cdef inline int32_t enter(self, int32_t p, Front* front) noexcept nogil:
@@ -131,7 +135,8 @@ cdef class Layout:
                 self.row[front.jump_end] = near if outward else far
                 self.col[front.jump_end] = far if outward else near
                 front.jump_end += 1
-            add_work(&self.poll, 20.0 * (self.ending[p + 1] - self.ending[p] + self.written))
+            self.written += self.ending[p + 1] - self.ending[p]
+            add_work(&self.poll, ENTRY_COST * self.written)
             self.written = 0
         return 0
 
@@ -148,7 +153,7 @@ def lay_out(
 
     `size` must hold the exact size of each border.
     """
-    cdef Layout out = Layout.__new__(Layout)
+    cdef Borders out = Borders.__new__(Borders)
     out.held = []
     out.poll = poll_for(None)
     out.n = <int32_t> cnp.PyArray_SIZE(order)

@@ -5,6 +5,9 @@ variables that are now a clique, and absorbs the elements it was in. Variables w
 the same neighbours merge, and `weight` counts the vertices that one stands for.
 Each element is a front, and the absorptions give the tree of fronts.
 
+The quotient graph and its approximate degrees follow Amestoy, Davis and Duff, SIAM J. Matrix
+Anal. Appl. 17 (1996). The score follows Rothberg and Eisenstat, the same journal, 19 (1998).
+
 Invariant: two variables are adjacent in the filled graph exactly when they list each
 other or share an element, and a variable is in an element exactly when it lists that
 element or one absorbed into it. So a variable's list never grows, and the live
@@ -28,6 +31,7 @@ cnp.import_array()
 cdef enum:
     NONE = -1
     BUCKETS = 1024  # 16 for each doubling of the score
+    ENTRY_COST = 20  # of reading an entry of a list, in the units of add_work
 
 cdef enum Kind:
     VARIABLE
@@ -82,7 +86,7 @@ cdef class Quotient:
     cdef int32_t* covered   # by pivot: absorbed only because a later element held its variables
     cdef int32_t* swept     # by pivot: took some variables of its element with it
     cdef int32_t fronts
-    cdef int64_t ordinary   # entries of a list that one elimination pays to have read
+    cdef int64_t ordinary   # a list k times this long is updated only at every kth chance
     cdef int32_t* fresh     # the variables of the newest element that are being updated
     cdef int32_t* slots     # hash table of digests, empty between steps
     cdef int32_t* flags     # zero between uses
@@ -238,8 +242,9 @@ cdef class Quotient:
     cdef int32_t choose_fresh(self, int32_t pivot) noexcept nogil:
         """Pick the variables to update, and count them.
 
-        A variable of a later stage waits for that stage, and a hub until enough
-        eliminations have paid for reading its list. The others' degrees remain upper bounds.
+        A variable of a later stage is put off until that stage. One with a very long list is
+        put off for a number of steps in proportion, or a hub would take quadratic time. The
+        degrees of the variables that are updated remain upper bounds.
         """
         cdef Node* element = &self.nodes[pivot]
         cdef Node* node
@@ -362,7 +367,7 @@ cdef class Quotient:
         self.fronts += 1
         self.work += front_work(element.weight, element.size)
         self.entries += front_entries(element.weight, element.size)
-        return add_work(&self.poll, 20 * (read + element.length + 1))
+        return add_work(&self.poll, ENTRY_COST * (read + element.length + 1))
 
     cdef int run(self, int32_t* sequence, double max_work, double max_entries) except -1 nogil:
         """Eliminate stage by stage. Return 0, with lower bounds as the cost, on passing a limit."""
@@ -387,7 +392,7 @@ cdef class Quotient:
         return 1
 
     cdef int32_t parent_of(self, int32_t pivot) noexcept nogil:
-        """Call this for later pivots first.
+        """The parent of a pivot's front. Call this for later pivots first.
 
         A front that covers an element and eliminates none of it is a sibling, not its
         parent: otherwise the leaves of a star would form one long path.

@@ -18,3 +18,10 @@ def product(
 def wide_trace(
     right: NDArray[np.float64], left: NDArray[np.float64], listener: _Listener
 ) -> list[tuple[float, float, int]]: ...
+def site_probabilities(
+    period: int,
+    slot: NDArray[np.int64],
+    high: NDArray[np.float64],
+    low: NDArray[np.float64] | None,
+    listener: _Listener,
+) -> NDArray[np.float64]: ...

@@ -19,10 +19,20 @@ Offsets = NDArray[np.int64]
 MAX_WORK = 1e14
 MAX_ENTRIES = 2e9
 
-_DENSE_STATES = 8
-_DENSE_SHARE = 0.75  # of all pairs of states
+# Tuning: chosen by the work of the plans, and the time to find them, on the graphs of
+# tests/plan/test_plan.py.
+_DENSE_STATES = 8  # up to which a graph is one front
+_DENSE_SHARE = 0.75  # of all pairs of states that are joined, from which it is one front too
 _SMALL = 2000  # states, up to which a more thorough search costs about a millisecond
-_FRONT_OVERHEAD = 150  # multiply-adds that it is worth to have one front fewer
+_LARGE = 5000  # states, from which doubles are the usual arithmetic, and multiply-adds are cheap
+# The multiply-adds that it is worth to have one front fewer: at most the first number, and at
+# most the second times the mean work of a state.
+_FRONT_OVERHEAD, _LARGE_FRONT_OVERHEAD = (150, 0.2), (800, 3.5)
+_SMALL_LEAF, _LEAF = 16, 64  # states in a domain that dissection leaves to the greedy order
+_SHALLOW = 4  # times log2(n): a depth that dissection would hardly better
+_THIN_WORK = 40  # times n: so little that a better order would not repay the search
+_LATTICE_WORK = 30  # times n^2: what dissection needs at most on a lattice of up to three axes
+_UNIFORM = 0.95  # the mean degree over the largest, from which a graph may be a lattice
 
 
 class Plan(NamedTuple):
@@ -123,18 +133,21 @@ def _best_tree(n: int, source: Indices, target: Indices) -> _Tree:
     # Trees and rings contract greedily, with next to no fill.
     sparse = search.edges <= n
     greedy = search.greedy(MAX_WORK) if sparse else None
-    if greedy and greedy.depth <= 4 * n.bit_length():
+    if greedy and greedy.depth <= _SHALLOW * n.bit_length():
         return greedy
 
-    # A uniform graph that dissects this well is a lattice, where greed takes twice the work.
     dissected = search.dissected()
-    if dissected and n > _SMALL and dissected.work <= 30 * n * n and search.is_uniform():
-        return dissected
+    if dissected and n > _SMALL and not greedy:
+        # On a lattice, the greedy order takes about twice the work.
+        lattice = dissected.work <= _LATTICE_WORK * n * n and search.is_uniform()
+        if lattice or dissected.work <= _THIN_WORK * n:
+            return dissected
 
     if not sparse:
         greedy = search.greedy(dissected.work if dissected else MAX_WORK)
     if greedy and dissected:
-        # Greed eats a ladder from its ends. That is cheap, but ball radii compound with depth.
+        # The greedy order takes a ladder rung by rung from its ends. That is little work, but
+        # the tree of fronts is then deep, and the radii of balls grow with its depth.
         shallow = greedy.depth <= 2 * dissected.depth
         return greedy if shallow and greedy.work <= dissected.work else dissected
     best = greedy or dissected
@@ -153,14 +166,14 @@ class _Search:
         self.least_cost = math.inf, math.inf  # work and entries
 
     def is_uniform(self) -> bool:
-        return 2 * self.edges >= 0.95 * self.n * int(np.diff(self.ptr).max())
+        return 2 * self.edges >= _UNIFORM * self.n * int(np.diff(self.ptr).max())
 
     def greedy(self, max_work: float) -> _Tree | None:
         sequence = np.arange(self.n, dtype=np.int32)
         return self._eliminate(sequence, np.zeros_like(sequence), max_work)
 
     def dissected(self) -> _Tree | None:
-        leaf = 16 if self.n <= _SMALL else 64
+        leaf = _SMALL_LEAF if self.n <= _SMALL else _LEAF
         max_width = int(math.sqrt(2 * MAX_ENTRIES))
         stages = dissect(self.ptr, self.neighbours, leaf, max_width)
         return self._eliminate(*stages, MAX_WORK) if stages else None
@@ -181,6 +194,7 @@ class _Search:
         self.least_cost = min(self.least_cost, (work, entries))
         if fronts is None:
             return None
-        overhead = min(0.2 * work / self.n, _FRONT_OVERHEAD)
+        most, share = _FRONT_OVERHEAD if self.n < _LARGE else _LARGE_FRONT_OVERHEAD
+        overhead = min(most, share * work / self.n)
         order, first, parent, border_size = amalgamate(self.state, *fronts, overhead)
         return _Tree(order, first, parent, border_size, *measure(first, parent, border_size))

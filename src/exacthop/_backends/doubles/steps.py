@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq
 
 from ..._input.columns import Column, Doubles, map_distinct, objects, to_doubles, to_numbers
 from ..._input.enclose import enclose_to
@@ -57,6 +57,7 @@ def with_lengths(high: Doubles, low: Doubles | None, absolute_error: Doubles | N
 
 
 def split(column: Column) -> _Parts:
+    """Each number as a pair of doubles, with a bound on what is left. NaN if it is too large."""
     if column.dtype != object:
         doubles, errors = to_doubles(column)
         if errors is None:
@@ -67,6 +68,8 @@ def split(column: Column) -> _Parts:
 
 
 def _split_number(number: Number) -> tuple[float, float, float]:
+    if isinstance(number, fmpq):
+        return _split_fraction(int(number.p), int(number.q))
     ball = enclose_to(number, 112)
     with working(256):
         high = float(ball)
@@ -75,6 +78,17 @@ def _split_number(number: Number) -> tuple[float, float, float]:
         low = float(ball - high)
         rest: arb = abs(ball - high - low)
         return high, low, 0.0 if rest == 0 else max(float(rest.upper()) * 1.001, 5e-324)
+
+
+def _split_fraction(top: int, bottom: int) -> tuple[float, float, float]:
+    if top.bit_length() - bottom.bit_length() > 995:
+        return math.nan, 0.0, 0.0
+    parts = []
+    for _ in range(2):
+        parts.append(top / bottom)
+        taken, unit = parts[-1].as_integer_ratio()
+        top, bottom = top * unit - taken * bottom, bottom * unit
+    return parts[0], parts[1], math.ulp(parts[1]) if top else 0.0
 
 
 def _combine(steps: list[_Parts], weights: _Parts) -> _Parts:

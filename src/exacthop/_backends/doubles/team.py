@@ -11,11 +11,11 @@ from ..._support.runtime import Job
 
 # Tuning: timed on tori from 100 x 100 to 32 x 32 x 32, on two cores with AVX-512.
 _MULTIPLY_ADD_NANOSECONDS = 0.07
-_ENTRY_NANOSECONDS = 10.0  # to assemble an entry of L and of U, and to solve with them
-_STATE_NANOSECONDS = 100.0
-_THREAD_SHARE = 0.2  # of the time, counted when choosing threads: each phase starts them anew
+_ENTRY_NANOSECONDS = 25.0  # to assemble an entry of L and of U, and to solve with them
+_STATE_NANOSECONDS = 250.0
+_THREAD_SHARE = 0.5  # of the time, counted when choosing threads: each phase starts them anew
 _HEAVY_FRONT = 2e8  # pivots * size^2, from which a front keeps all the threads busy by itself
-_ENTRIES_FOR_THREADS = 5e5  # in L, from which a solve repays threads
+_SOLVE_FOR_THREADS = 2.5e7  # of _sparse_nanoseconds, from which a solve repays threads
 
 
 class Task(Protocol):
@@ -26,8 +26,11 @@ class Task(Protocol):
 
 def elimination_nanoseconds(plan: Plan) -> float:
     """About the time of one elimination and a few solves, on one thread and without lanes."""
-    dense = _MULTIPLY_ADD_NANOSECONDS * plan.work
-    return dense + _ENTRY_NANOSECONDS * plan.entries + _STATE_NANOSECONDS * plan.n
+    return _MULTIPLY_ADD_NANOSECONDS * plan.work + _sparse_nanoseconds(plan)
+
+
+def _sparse_nanoseconds(plan: Plan) -> float:
+    return _ENTRY_NANOSECONDS * plan.entries + _STATE_NANOSECONDS * plan.n
 
 
 def team_for(plan: Plan, job: Job) -> Team | None:
@@ -58,7 +61,7 @@ class Team:
 
     def sweep(self, task: Task, forward: bool) -> None:
         """Run the task on all the fronts: children first if `forward`, else parents first."""
-        if self._plan.entries < _ENTRIES_FOR_THREADS:
+        if _sparse_nanoseconds(self._plan) < _SOLVE_FOR_THREADS:
             task((0, len(self._plan.parent)))
             return
         for spans in self._stages if forward else reversed(self._stages):

@@ -1,0 +1,1 @@
+from .modular import *  # noqa: F403
