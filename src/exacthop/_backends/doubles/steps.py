@@ -63,7 +63,9 @@ def split(column: Column) -> _Parts:
         if errors is None:
             return doubles, np.zeros_like(doubles), np.zeros_like(doubles)
         column = objects(to_numbers(column))
-    high, low, absolute_error = np.array(map_distinct(_split_number, column.tolist())).reshape(-1, 3).T
+    high, low, absolute_error = (
+        np.array(map_distinct(_split_number, column.tolist())).reshape(-1, 3).T
+    )
     return high, low, absolute_error
 
 
