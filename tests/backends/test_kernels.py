@@ -182,7 +182,7 @@ def test_bounds_hold_on_stiff_models(family, simd):
         for attempt in ATTEMPTS:
             shares = shares_of_bounds(kernels, rates, None, steps, truth, attempt)
             largest = np.maximum(largest, shares)
-    assert 0 < largest.min() and largest.max() <= SECOND_ORDER
+    assert largest.min() > 0 and largest.max() <= SECOND_ORDER
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 25])
@@ -196,7 +196,7 @@ def test_bounds_hold_on_random_models(n, simd):
         for attempt in ATTEMPTS:
             shares = shares_of_bounds(kernels, rates, None, steps, truth, attempt)
             largest = np.maximum(largest, shares)
-    assert 0.1 < largest[1] and largest.max() <= SECOND_ORDER
+    assert largest[1] > 0.1 and largest.max() <= SECOND_ORDER
 
 
 def swallowed(a, b, count, step):
@@ -213,7 +213,7 @@ def test_sums_that_always_round_down_come_near_the_bounds(simd):
     jumps = [*swallowed(0, 1, 100, 1.0), (1, 0, 1e6, 0.0)]
     kernels, rates, steps = unpack(jumps)
     shares = shares_of_bounds(kernels, rates, None, steps, truth_of(jumps), (False, False, False))
-    assert 0.05 < shares[0] and shares.max() <= SECOND_ORDER
+    assert shares[0] > 0.05 and shares.max() <= SECOND_ORDER
 
 
 def worst_shares(jumps, rate_error, step_error):
@@ -241,8 +241,8 @@ SMALL_MODELS = {
     "trap": [(0, 0, 1.0, 1.0), (0, 1, 1e-3, 0.0), (1, 0, 1e-1, 0.0)],
     "channels": [(0, 0, 1.0, 1.0), (1, 1, 1.0, -1.0), (0, 1, 1e-3, 0.0), (1, 0, 2e-3, 0.0)],
     "balanced": [(0, 0, 1.0, 1.0), (0, 0, 1.0, -1.0), (0, 1, 1e-9, 0.0), (1, 0, 1e-9, 0.0)],
-    "well": [(0, 1, 1e-3, 0.0), (1, 0, 1.0, 0.0), (1, 2, 1e-3, 0.0), (2, 1, 1.0, 0.0), (2, 2, 1.0, 1.0)],
-}  # fmt: skip
+    "well": [(0, 1, 1e-3, 0), (1, 0, 1, 0), (1, 2, 1e-3, 0), (2, 1, 1, 0), (2, 2, 1, 1)],
+}
 
 
 @pytest.mark.parametrize(
