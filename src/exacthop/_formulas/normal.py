@@ -15,7 +15,7 @@ from flint import fmpq, fmpz
 from .._input import expression as ex
 from .._input.enclose import known_sign
 from .._input.expression import HALF, ONE, ZERO, E, Expr, Number
-from .._input.node import is_plainly_positive, operands
+from .._input.node import is_plainly_positive, operands, subexpressions
 from . import sums
 from .factoring import WORD_BITS, coprime_base
 from .ratio import NotSmall, Ratio, common_factor, lowest_terms
@@ -28,9 +28,14 @@ from .variables import Power
 # Beyond these limits an identity may go unseen, which is an error and never a wrong answer.
 _MOST_FACTORED_DEGREE = 64
 _MOST_ANGLES = 12
+_MOST_REWRITTEN = 5  # arguments or angles, and calls within them, since each doubles the size
 _MOST_REFINED = 1000  # integers, whose pairs all take a gcd
 
 Exponents = Mapping[Number, list[tuple[fmpq, Number]]]  # each as a sum of (unit, factor)
+
+
+def _count_calls(numbers: Sequence[Number]) -> int:
+    return sum(x.op in ("abs", "min", "max", "sin", "cos") for x in subexpressions(*numbers))
 
 
 class NormalReader(Reader):
@@ -114,7 +119,7 @@ class NormalReader(Reader):
                 gap = ex.multiply([sign, ex.call("abs", ex.add([a, ex.negate(b)]))])
                 return ex.add([ex.multiply([HALF, ex.add([a, b])]), gap])
 
-            if len(arguments) <= 4:
+            if len(arguments) + _count_calls(arguments) <= _MOST_REWRITTEN:
                 return self.multiplied_out(reduce(extreme, arguments))
         elif function == "abs":
             scale, factors = self._irreducible(arguments[0])
@@ -133,7 +138,7 @@ class NormalReader(Reader):
         for unit, factor in ex.linear_terms(angle):
             count = int(abs(unit.p)) if factor != ex.PI and abs(unit.p) <= _MOST_ANGLES else 1
             angles += [ex.multiply([unit / count, factor])] * count if unit else []
-        if len(angles) > _MOST_ANGLES or len(set(map(repr, angles))) > 4:
+        if len(angles) > _MOST_ANGLES or len(set(angles)) + _count_calls([angle]) > _MOST_REWRITTEN:
             return None
         cosine, sine = sums.atom(ONE), sums.atom(ZERO)
         for part in angles:
