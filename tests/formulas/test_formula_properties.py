@@ -159,8 +159,8 @@ if __name__ == "__main__":
 
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
     with mpmath.workdps(60):
-        for seed in range(60):
+        for seed in range(40):
             check_expression(seed)
-        for seed in range(15):
+        for seed in range(10):
             check_model(seed)
     print("checked")

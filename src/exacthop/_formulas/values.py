@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
@@ -21,7 +20,7 @@ from .sizes import Polynomial, Size, multiply, pieces, power, relabel
 from .tree import Node, Tree, flatten, fold, mul
 from .variables import Power, Variables
 
-_MOST_BITS = 200_000_000
+_MOST_BITS = 200_000_000  # of the value of a polynomial
 
 
 def _check_length(bits: int) -> None:
@@ -32,7 +31,7 @@ def _check_length(bits: int) -> None:
         )
 
 
-def _at_rationals(polynomial: Polynomial, point: list[Any]) -> fmpq:
+def _at_rationals(polynomial: Polynomial, point: list[fmpq]) -> fmpq:
     degrees = polynomial.degrees()
     bits = sum(int(k) * (x.height_bits() - 1) for k, x in zip(degrees, point))
     _check_length(bits)
@@ -41,7 +40,7 @@ def _at_rationals(polynomial: Polynomial, point: list[Any]) -> fmpq:
         return fmpq(sum(piece(*whole) for piece in pieces(polynomial, 500 + bits / 4)))
     unit = reduce(fmpq.gcd, point, ONE)
     if len(polynomial) > 20_000 and unit.height_bits() < 256 and (k := _one_degree(polynomial)):
-        return _at_rationals(polynomial, [x / unit for x in point]) * unit**k  # with no gcds
+        return _at_rationals(polynomial, [x / unit for x in point]) * unit**k  # in integers
     context = fmpq_mpoly_ctx.get(polynomial.context().names())
     return sum((fmpq_mpoly(x, context)(*point) for x in pieces(polynomial, 2000 + 4 * bits)), ZERO)
 
@@ -73,10 +72,11 @@ def ball_at(tree: Tree, point: Mapping[str, fmpq]) -> arb:
     def leaf(ratio: Ratio | Power) -> arb:
         if isinstance(ratio, Power):
             return evaluate(ratio.number(), unlimited_rule, memo)
-        numbers = {index: ratio.variables.powers[index].number() for index in ratio.used}
-        balls, images = [arb(1)] * len(ratio.variables.powers), [ONE] * len(ratio.variables.powers)
+        powers = ratio.variables.powers
+        balls, images = [arb(1)] * len(powers), [ONE] * len(powers)
         rational = True  # whether every variable is a parameter
-        for index, number in numbers.items():
+        for index in ratio.used:
+            number = powers[index].number()
             balls[index] = evaluate(number, unlimited_rule, memo)
             if name := operands(number, "name"):
                 images[index] = point[name[0]]
@@ -132,8 +132,8 @@ def substitute(
         if not reader.normalises and all(images[i] == powers[i].number() for i in ratio.used):
             return ratio
         parts: list[tuple[Tree, int]]
-        if all(isinstance(image, fmpq) for image in images):
-            point: list[Any] = images
+        point = [image for image in images if isinstance(image, fmpq)]
+        if len(point) == len(images):
             parts = [(Ratio.constant(point[i]), k) for i, k in ratio.monomial.items()]
             parts += [(Ratio.constant(_at_rationals(p, point)), k) for p, k in ratio.factors]
         else:
@@ -148,7 +148,11 @@ def substitute(
 
 
 def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Ratio:
-    """The polynomial, with a ratio in place of each variable."""
+    """The polynomial in the variables `old`, with a ratio in place of each.
+
+    The result is cleared of denominators, each of which then divides it to its variable's degree.
+    Constants are put in first, since that shortens the polynomial.
+    """
     variables, context = images[0].variables, polynomial.context()
     size = Size.of(polynomial)
     degrees = size.degrees
@@ -163,7 +167,8 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
             top, bottom = (context.constant(x[i].scale.p) for x in (tops, bottoms))
             polynomial = _replace(polynomial, context.gen(i), degrees[i], top, bottom)
     live = [i for i in live if not images[i].is_constant]
-    # A plain monomial can be written in directly. The others wait as extra variables.
+    # FLINT can put in a plain monomial directly. Each other image gets an extra variable, which
+    # is then replaced on its own.
     waiting = [i for i in live if images[i].factors or images[i].scale != 1 or bottoms[i].monomial]
     if len(polynomial) > SMALL and all(_is_variable(images[i], old.powers[i]) for i in live):
         scale = math.prod((x.scale for x in below), start=ONE)
@@ -190,6 +195,7 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
 
 
 def _is_variable(ratio: Ratio, variable: Power) -> bool:
+    """Whether the ratio is just this variable."""
     written = {ratio.variables.powers[i]: k for i, k in ratio.monomial.items()}
     return ratio.scale == 1 and not ratio.factors and written == {variable: 1}
 
@@ -197,7 +203,7 @@ def _is_variable(ratio: Ratio, variable: Power) -> bool:
 def _replace(
     polynomial: Polynomial, variable: Polynomial, degree: int, top: Polynomial, bottom: Polynomial
 ) -> Polynomial:
-    """With top / bottom in place of a variable, times bottom ** degree."""
+    """With top / bottom in place of a variable, times bottom ** degree, by binary splitting."""
     if not (degree and polynomial):
         return polynomial
     half = (degree + 1) // 2

@@ -42,7 +42,7 @@ class Power(NamedTuple):
         return ex.call("exp", whole) if self.base == E else ex.power(self.base, whole)
 
     def is_root(self) -> bool:
-        """Whether a power of this variable is a number or a formula in the others."""
+        """Whether it is a q-th root whose q-th power, the base, is to be multiplied out."""
         return self.factor == ONE and self.unit.p == 1 and not is_atom(self.base)
 
     def is_parameter(self) -> bool:
@@ -139,7 +139,7 @@ class Variables:
 
     @cached_property
     def independent(self) -> bool:
-        """Whether it is a theorem that no relation holds, but those of `radicals`.
+        """Whether a theorem says that the variables obey no relation but those of `radicals`.
 
         Parameters and the exponentials of their monomials are algebraically independent over
         the reals. Roots of distinct primes obey only their defining equations (Besicovitch).

@@ -68,10 +68,10 @@ def enclose(number: Number, memo: dict[Expr, arb]) -> arb:
 
 
 def span(numbers: Iterable[Number]) -> int:
-    """How many bits below 1 the numbers' own ingredients reach, up to a cap.
+    """The largest |log2| among the numbers and their subexpressions, in bits, up to a cap.
 
-    A difference between such numbers that is not zero rarely hides much deeper than
-    this, so it says how far to look before calling something undecidable.
+    Cancellation between such numbers rarely loses many more bits than this, so it says how far
+    to raise the precision before a sign is called undecidable.
     """
     deepest = 0.0
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from flint import fmpq
+from flint import fmpq, fmpz
 
 from .._errors import LimitError
 
@@ -18,6 +18,7 @@ MOST_DEPTH = 200
 
 ZERO, ONE, HALF = fmpq(0), fmpq(1), fmpq(1, 2)
 LEAVES = ("name", "pi", "ball")
+_INTEGER_ZERO = fmpz(0)
 _NO_NAMES: frozenset[str] = frozenset()
 
 
@@ -47,7 +48,7 @@ class Expr:
                     depth = arg.depth
                 if arg.uncertain:
                     uncertain = True
-                if arg.names:
+                if arg.names and arg.names is not names:  # equal sets are shared, to save memory
                     names = names | arg.names if names else arg.names
             elif type(arg) is fmpq:  # its own hash goes through Fraction, which is slow
                 code = hash((code, arg.p, arg.q))
@@ -142,7 +143,7 @@ def is_plainly_positive(number: Number, *, signed: bool = False) -> bool:
 
 def _is_positive(number: Number, signed: bool, proven: set[Expr]) -> bool:
     if not isinstance(number, Expr):
-        return number > ZERO
+        return number.p > _INTEGER_ZERO  # several times quicker than comparing rationals
     op, args = number.op, number.args
     if op in ("exp", "cosh", "pi") or number in proven:
         return True
