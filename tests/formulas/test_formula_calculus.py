@@ -118,6 +118,7 @@ def test_a_power_of_zero():
         ("log(min(1, exp(-x))/min(1, exp(x)))", "-x"),
         (f"log({(2**89 - 1) * (2**107 - 1)}/5)", f"log({2**89 - 1}/10) + log(2*{2**107 - 1})"),
         ("log10(100*a)", "2 + ln(a)/ln(10)"),
+        ("min(1, exp(-E/T)) + abs(1 - exp(x))", "exp(-E/T) + exp(x) - 1"),
         ("min(a, b) + max(b, a)", "a + b"),
         ("sqrt((a - 5)^2)", "abs(5 - a)"),
         ("abs(a - 1)^2*abs(-2*b)", "2*b*(a - 1)^2"),
@@ -134,7 +135,12 @@ def test_identities(first, second):
 
 @pytest.mark.parametrize(
     ("first", "second"),
-    [("abs(a - 1e6)", "1e6 - a"), ("min(a, 1e9*b)", "a"), ("sqrt((a - b)^2)", "a - b")],
+    [
+        ("sqrt(-f)", "-f"),
+        ("abs(a - 1e6)", "1e6 - a"),
+        ("min(a, 1e9*b)", "a"),
+        ("sqrt((a - b)^2)", "a - b"),
+    ],
 )
 def test_formulas_that_agree_only_in_part_are_unequal(first, second):
     assert Formula(first) != Formula(second)

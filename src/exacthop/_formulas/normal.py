@@ -52,7 +52,11 @@ class NormalReader(Reader):
         self._exponents = exponents or {}
 
     def _is_positive(self, number: Number) -> bool:
-        return is_plainly_positive(number, signed=not self._positive) or known_sign(number) == 1
+        if is_plainly_positive(number, signed=not self._positive) or known_sign(number) == 1:
+            return True
+        # exp(x) - 1 has the sign of x, which settles a Metropolis rate such as min(1, exp(-x)).
+        exponent = operands(ex.add([number, ONE]), "exp") if operands(number, "add") else ()
+        return bool(exponent) and self._is_positive(exponent[0])
 
     def _magnitude(self, factor: Number) -> Number:
         """abs(factor), with no abs where it is plainly not needed."""

@@ -75,6 +75,8 @@ def is_zero(tree: Tree, positive: bool = True) -> bool:
         # probe. It is safe to carry on with it, since `subs` finds each division by zero.
         if found is None and _is_piecewise(tree):
             return False
+    elif found is None and not any(probe(tree, trial, 128).is_finite() for trial in range(12)):
+        found = _decide(tree, positive=False)  # sqrt(-f), say, is compared where it has a value
     if found is None:
         raise PrecisionError(
             "cannot decide whether two formulas are equal: no point was found where they differ, "
