@@ -1,1 +1,1 @@
-"""The checked, label-free form of a model, and its closed classes."""
+"""The checked form of a model, the ways into it, and its closed classes."""

@@ -1,4 +1,4 @@
-"""The parts of a network that matter: its live jumps, and its closed classes."""
+"""The parts of a network that matter: its jumps of positive rate, and its closed classes."""
 
 from __future__ import annotations
 
@@ -53,7 +53,10 @@ def _renumber(kept: Selection, states: Index) -> Index:
 
 
 def live_part(network: Network, positive: NDArray[np.bool_] | None) -> Part:
-    """Without the jumps of rate zero, and the undeclared states that only they mention."""
+    """The network without its jumps of rate zero; `positive` is None if there are none.
+
+    A state that only those jumps mention goes too, unless the network declares its states.
+    """
     if positive is None:
         return Part(network)
     graph = network.graph
@@ -70,6 +73,7 @@ def _members(labels: Index, count: int) -> Iterator[Selection]:
 
 
 def closed_parts(live: Part) -> list[Part]:
+    """A Part for each closed class, without the transient states."""
     graph = live.network.graph
     count, label = graph.derived(closed_classes)
     if count == 1 and label.min() == 0:
@@ -97,7 +101,7 @@ def transient_states(live: Part) -> Selection:
 
 
 def transient_note(live: Part) -> str | None:
-    """What to warn of, if there are transient states."""
+    """The text of the warning about transient states; None if there are none."""
     states = transient_states(live)
     if not len(states):
         return None

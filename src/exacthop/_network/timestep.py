@@ -28,7 +28,8 @@ def read_positive(value: Any, what: str) -> Number:
 def rounding(number: Number) -> fmpq:
     """The relative spacing of the float that this seems to come from; 0 if it seems exact.
 
-    A float has a long binary mantissa, and keeps it when multiplied by a simple fraction.
+    A rounded float has a numerator of about 24 or 53 bits over a power of two, and still looks
+    so after multiplication by a simple fraction. Numbers that people type are far shorter.
     """
     if isinstance(number, Expr) or not number:
         return ZERO
@@ -56,6 +57,7 @@ def check_time_step(network: Network, tau: Number) -> None:
     rate, graph = network.rate, network.graph
     if rate.dtype == object:
         rate = objects([ZERO if free_names(x) else x for x in rate.tolist()])
+    # Doubles clear most states. Only those near the limit are checked exactly.
     doubles, errors = to_doubles(rate)
     with np.errstate(all="ignore"):
         totals = np.bincount(graph.source, doubles if errors is None else doubles + errors, graph.n)
@@ -65,13 +67,15 @@ def check_time_step(network: Network, tau: Number) -> None:
     for state, number in zip(graph.source[jumps].tolist(), to_numbers(rate[jumps])):
         leaving.setdefault(state, []).append(number)
     worst: tuple[int, Number] | None = None
-    longest = power(tau, -ONE)
+    most = power(tau, -ONE)
     for state, rates in leaving.items():
         total = add(rates)
-        if not _exceeds(total, longest if worst is None else worst[1]):
+        if not _exceeds(total, most if worst is None else worst[1]):
             continue
-        slack = add(multiply([(rounding(x) + rounding(tau)) * (len(rates) + 1), x]) for x in rates)
-        if _exceeds(total, add([longest, slack])):
+        allowance = add(
+            multiply([(rounding(x) + rounding(tau)) * (len(rates) + 1), x]) for x in rates
+        )
+        if _exceeds(total, add([most, allowance])):
             worst = state, total
     if worst is not None:
         raise ModelError(
@@ -82,7 +86,7 @@ def check_time_step(network: Network, tau: Number) -> None:
 
 
 def _show(number: Number) -> str:
-    """Exactly if that is short, or else as a double that is not above it."""
+    """A time step as text: exact if that is short, or else a double rounded down."""
     if isinstance(number, fmpq) and not rounding(number) and number.height_bits() < 100:
         return brief(number)
     value, error = nearest_double(number)
