@@ -316,6 +316,11 @@ def test_refusals_of_other_kinds(tmp_path, monkeypatch):
         eh.hops(IRON, "Fe", 300)
     with pytest.raises(FileNotFoundError):
         eh.hops(tmp_path / "absent.cif", "Fe", 3)
+    header = "title\n1\n3 0 0\n0 3 0\n0 0 3\nLi\n"
+    for text in ("", header, header + "2000000000\nDirect\n0 0 0", "data_x\n_cell_length_a 3"):
+        (tmp_path / "cut").write_text(text)
+        with pytest.raises(eh.ModelError, match=r"cannot be read|holds no structure"):
+            eh.hops(tmp_path / "cut", "Li", 3)
     monkeypatch.setitem(sys.modules, "spglib", None)
     with pytest.raises(ImportError, match=r"exacthop\[crystal\]"):
         eh.hops(IRON, "Fe", 3)

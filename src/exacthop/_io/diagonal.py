@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -31,7 +31,7 @@ class _Sums(NamedTuple):
     """How far the rows, or else the columns, are from all adding up to `total`."""
 
     total: int
-    sums: Doubles
+    sums: NDArray[Any]
     misfits: Doubles  # beyond the rounding of the entries, as shares of each one's total
     misfit: float  # the largest
     unbalanced: bool  # whether some misfit also shows against the off-diagonal entries alone

@@ -18,6 +18,7 @@ from .._input.parser import canonical_name
 from .._io import frames, graphs, matrices
 from .._network import energies, intake
 from .._network.classes import Part, closed_parts, live_part
+from .._network.lattice import check_lattice
 from .._network.network import Graph, Network
 from .._support.storage import FORMAT, Frozen, check_format
 from .._support.text import brief, listing
@@ -51,7 +52,7 @@ class Model(Frozen):
 
     def _adopt(self, network: Network) -> None:
         if network.basis is not None:
-            intake.check_lattice(network.basis)
+            check_lattice(network.basis)
         live = live_part(network, positive_rates(network.rate, network.describe("rate")))
         self._set(_network=network, _live=live, _cache={})
 

@@ -42,7 +42,8 @@ from .._input.expression import (
 )
 from .._input.numbers import read_number
 from .._support.text import brief
-from .intake import as_values, check_jump_count, is_vector, read_lattice, split
+from .intake import as_values, check_jump_count, is_vector, split
+from .lattice import read_lattice
 from .network import Graph, Network
 from .timestep import read_positive
 
@@ -233,4 +234,5 @@ def _tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Col
     for distinct, code in zip(values, codes):
         _, first, row = np.unique(row * len(distinct) + code, True, True)
     arguments = [objects(distinct)[code[first]].tolist() for distinct, code in zip(values, codes)]
-    return compact(list(map(function, *arguments)))[row]
+    results: Column = compact(list(map(function, *arguments)))[row]
+    return results

@@ -9,20 +9,17 @@ from operator import length_hint
 from typing import Any
 
 import numpy as np
-from flint import arb_mat, fmpq, fmpq_mat
+from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError, warn
 from .._ext.lists import has_lone_state, unzip
 from .._input.carriers import check_plain
-from .._input.columns import Describe, has_floats, objects, plain_array, to_column
-from .._input.enclose import enclose, span
-from .._input.expression import Expr
-from .._input.numbers import read_number
-from .._support.precision import working
+from .._input.columns import Describe, has_floats, plain_array, to_column
 from .._support.text import brief
 from .axes import align
 from .labels import warn_of_lookalikes
+from .lattice import read_lattice
 from .network import Graph, Index, Network
 
 MOST_JUMPS = 2**31 - 2
@@ -122,39 +119,6 @@ def split(displacements: Values, describe: Describe) -> tuple[Sequence[Values], 
     if not components:
         raise ModelError(f"{describe(0)} is an empty vector")
     return components, False
-
-
-def read_lattice(lattice: Any, d: int) -> NDArray[np.object_]:
-    """The cell vectors as rows of Numbers, for displacements of dimension d."""
-    if not d:
-        raise ModelError("a lattice needs displacements, and this model has none")
-    given = getattr(lattice, "matrix", lattice)  # pymatgen's Lattice
-    rows = plain_array(given, "the lattice")
-    if rows.shape != (d, d) and not (d == rows.size == 1 and rows.ndim < 2):
-        raise ModelError(
-            f"the lattice must be {d} x {d}, with one cell vector in each row, because the "
-            f"displacements have dimension {d}; it is {brief(rows.tolist())}"
-        )
-    entries = [
-        read_number(entry, f"lattice[{place // d}][{place % d}]")
-        for place, entry in enumerate(rows.ravel())
-    ]
-    return objects(entries).reshape(d, d)
-
-
-def check_lattice(basis: NDArray[np.object_]) -> None:
-    """Refuse cell vectors that do not span the space."""
-    d, entries = len(basis), basis.ravel().tolist()
-    inexact = [entry for entry in entries if isinstance(entry, Expr)]
-    if any(entry.names for entry in inexact):
-        return
-    if inexact:
-        with working(256 + 2 * d * span(entries)):
-            flat = arb_mat(d, d, [enclose(entry, {}) for entry in entries]).det().contains(0)
-    else:
-        flat = fmpq_mat(d, d, entries).det() == 0
-    if flat:
-        raise ModelError("the cell vectors of the lattice are not linearly independent")
 
 
 def from_jumps(jumps: Any, lattice: Any) -> Network:

@@ -41,7 +41,7 @@ class Images:
                 f"a distance of {reach:g} Å spans too many cells; use a shorter cutoff, and give "
                 "lengths in Å"
             )
-        shifts = np.indices(whole(2 * extent + 1)).reshape(3, -1).T - whole(extent)
+        shifts = np.indices(whole(2 * extent + 1).tolist()).reshape(3, -1).T - whole(extent)
         inside, origin = self._wrap(points)
         copies = inside + shifts[:, None]
         shift, self._point = np.nonzero((abs(copies - 0.5) <= 0.5 + margin).all(axis=2))

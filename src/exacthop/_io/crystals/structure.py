@@ -23,6 +23,7 @@ Species = tuple[tuple[str, float], ...]  # (element, occupancy) for all that sha
 
 MOST_ATOMS = 20_000  # spglib's time is quadratic, and reaches minutes here
 MOST_CELLS = 1000  # between a position and the origin
+_MOST_BYTES = 50_000_000
 _FULL = 0.999  # an occupancy that counts as 1
 
 
@@ -165,17 +166,20 @@ def _read_file(path: str) -> Any:
     ase_io = optional("ase.io", "crystal")
     with ase_io.formats.open_with_compression(path, "rb") as file:
         try:
-            data = file.read()
-            if re.search(rb"(?im)^\s*_cell[_.]length_a", data):
-                found = ase_io.read(
-                    io.BytesIO(data.removeprefix(codecs.BOM_UTF8)), ":", "cif", parallel=False
-                )
+            data = file.read(_MOST_BYTES).removeprefix(codecs.BOM_UTF8)
+            if file.read(1):
+                raise ValueError(f"it has more than {_MOST_BYTES:,} bytes")
+            if re.search(rb"(?im)^[ \t]*_cell[_.]length_a", data):
+                found = ase_io.read(io.BytesIO(data), ":", "cif", parallel=False)
             else:
-                with ase_io.formats.open_with_compression(path, "r") as text:
-                    found = [ase_io.read(text, format="vasp", parallel=False)]
+                _check_counts(data.splitlines())
+                text = io.StringIO(data.decode(errors="replace"))
+                text.name = path  # an old POSCAR leaves its elements to the POTCAR beside it
+                found = [ase_io.read(text, format="vasp", parallel=False)]
         except Exception as error:  # the readers fail in many ways, even by assertion
+            cause = str(error)[:200] or type(error).__name__
             raise ModelError(
-                f"{brief(path)} cannot be read as a CIF or a POSCAR ({brief(error)}); for "
+                f"{brief(path)} cannot be read as a CIF or a POSCAR ({cause}); for "
                 "another format, give ase.io.read(path)"
             ) from error
     if not found:
@@ -186,3 +190,10 @@ def _read_file(path: str) -> Any:
             "one, give ase.io.read(path, index)"
         )
     return found[0]
+
+
+def _check_counts(poscar: list[bytes]) -> None:
+    """ASE sets memory aside for the atoms that the header announces, however many."""
+    counts = [float(word) for line in poscar[5:7] for word in line.split()[:100] if word.isdigit()]
+    if max(counts, default=0) > len(poscar):
+        raise ValueError("it announces more atoms than it has lines")

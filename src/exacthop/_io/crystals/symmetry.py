@@ -63,7 +63,7 @@ class Symmetry:
         found = self._dataset(basis @ crystal.cell, reduced, crystal.kinds)
         primitive = reduction(found.primitive_lattice) @ found.primitive_lattice
         self.multiple = whole(crystal.cell @ np.linalg.inv(primitive))
-        self.cell: Doubles = np.linalg.solve(self.multiple, crystal.cell)
+        self.cell: Doubles = np.linalg.solve(self.multiple, crystal.cell).astype(np.float64)
         self.atoms, first = self._fold(crystal.positions, found.mapping_to_primitive)
         change = basis @ self.multiple  # from the basis that spglib was given to the primitive one
         if len(first) < len(crystal.kinds):
