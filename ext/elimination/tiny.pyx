@@ -1,16 +1,52 @@
-"""V and D of a few states with integer rates and steps, without fractions until the end.
+"""Short cuts for short numbers: a common denominator in words, and V and D of a few states.
 
-These are the formulas of _quantities/transport.py, multiplied through by their denominators.
+V and D follow the formulas of _quantities/transport.py, multiplied through by the denominators.
 A is -Q without the root. Its adjugate comes from fraction-free elimination (Bareiss, Math. Comp.
 22, 565, 1968), in which every division is exact. No pivot is zero, since A is an M-matrix.
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
-from buffers cimport int32s
+from buffers cimport int32s, int64s
+from scratch cimport empty
 
 cnp.import_array()
+
+
+cdef enum:
+    SHORT = 31  # bits, so that a product of two fits in a word
+    SLOTS = 61  # in the cache of recent objects
+
+
+def over_common_denominator(list fractions):
+    """(int64 numerators, their denominator) for a list of fmpq, or None if a number is long."""
+    cdef Py_ssize_t i, slot, count = len(fractions)
+    cdef Py_ssize_t[SLOTS] recent  # where an object with such an address last stood
+    numerators, denominators = empty(count, cnp.NPY_INT64), empty(count, cnp.NPY_INT64)
+    cdef int64_t* top = int64s(numerators, count)
+    cdef int64_t* bottom = int64s(denominators, count)
+    cdef int64_t common = 1, a, b
+    for slot in range(SLOTS):
+        recent[slot] = 0
+    for i in range(count):
+        value = fractions[i]
+        slot = <size_t> <void*> value % SLOTS
+        if i and fractions[recent[slot]] is value:
+            top[i], bottom[i] = top[recent[slot]], bottom[recent[slot]]
+            continue
+        if value.height_bits() > SHORT:
+            return None
+        top[i], bottom[i], recent[slot] = int(value.p), int(value.q), i
+        a, b = common, bottom[i]
+        while b:
+            a, b = b, a % b
+        common *= bottom[i] // a
+        if common >> SHORT:
+            return None
+    for i in range(count):
+        top[i] *= <int32_t> common // <int32_t> bottom[i]
+    return numerators, common
 
 
 cdef object adjugate(list matrix, Py_ssize_t n):

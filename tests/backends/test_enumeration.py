@@ -3,7 +3,6 @@
 import itertools
 import random
 import signal
-import time
 import tracemalloc
 from fractions import Fraction
 
@@ -14,6 +13,7 @@ import samples
 import sympy
 
 import exacthop as eh
+from exacthop._backends import enumeration
 
 
 def entries(result):
@@ -159,23 +159,23 @@ def test_sums_stream(model):
         lambda: eh.coefficients(eh.Model(samples.torus((9, 9), np.ones)), method="enumerate"),
     ],
 )
-def test_too_many_is_refused_at_once(work):
-    start = time.process_time()
+def test_too_many_is_refused_before_any_is_visited(work, monkeypatch):
+    monkeypatch.setattr(enumeration, "enumeration", None)
     with pytest.raises(eh.LimitError, match="limit"):
         work()
-    assert time.process_time() - start < 1
 
 
-@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
 @pytest.mark.parametrize("model", [eh.chain([2] * 250, [3] * 250), eh.Model(samples.complete(10))])
-def test_ctrl_c(model):
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+def test_ctrl_c_is_heard_within_the_first_hundredth(model):
+    def interrupt(done, total):
+        if done:
+            shares.append(done / total)
+            signal.raise_signal(signal.SIGINT)
+
+    shares, previous = [], signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        start = time.process_time()
         with pytest.raises(KeyboardInterrupt):
-            signal.setitimer(signal.ITIMER_REAL, 0.1)
-            eh.coefficients(model, method="enumerate")
-        assert time.process_time() - start < 1.1
+            eh.coefficients(model, method="enumerate", progress=interrupt)
     finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-        signal.signal(signal.SIGALRM, previous)
+        signal.signal(signal.SIGINT, previous)
+    assert len(shares) == 1 and shares[0] < 0.01

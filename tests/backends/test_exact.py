@@ -1,6 +1,5 @@
 import math
 import random
-import time
 from collections import defaultdict
 from fractions import Fraction as F
 
@@ -11,16 +10,19 @@ import samples
 from flint import fmpq
 
 import exacthop as eh
-from exacthop._backends.exact.chinese_remainder import primes
+from exacthop._backends.exact import costs, driver
+from exacthop._backends.exact.chinese_remainder import primes, reconstruct
 from exacthop._backends.exact.integers import IntegerNetwork
 from exacthop._backends.exact.multimodular import ModularRun
 from exacthop._backends.objects import Field
 from exacthop._backends.routes import Route
-from exacthop._input.columns import to_rationals
+from exacthop._backends.scaling import clear_denominators
+from exacthop._input.columns import objects, to_rationals
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import TransportQuantity
+from exacthop._support import tuning
 from exacthop._support.runtime import Job
 
 PLANE = [
@@ -204,9 +206,87 @@ def test_irrational_input_is_refused():
             eh.transport(model)
 
 
-def test_a_hopeless_job_is_refused_before_it_starts():
+def test_a_hopeless_job_is_refused_before_it_is_planned(monkeypatch):
     model = eh.Model.from_arrays(*samples.torus_arrays((60, 60, 60), samples.integers(0)))
-    start = time.process_time()
+    monkeypatch.delattr(driver, "ModularRun")
     with pytest.raises(eh.LimitError, match=r"limit.*precision='double'"):
         eh.transport(model)
-    assert time.process_time() - start < 1
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 64, 65, 131, 400])
+def test_chinese_remainders(count, monkeypatch):
+    monkeypatch.setattr(tuning, "REMAINDER_BATCH", 3 * count)
+    rng, moduli = random.Random(count), primes(count)
+    half = math.prod(moduli.tolist()) // 2
+    numbers = [0, -1, half, -half, *(rng.randint(-half, half) for _ in range(7))]
+    residues = np.array([[x % p for x in numbers] for p in moduli.tolist()], np.int32)
+    assert list(reconstruct(moduli, residues, 24 * count, Job())) == numbers
+
+
+@pytest.mark.parametrize("bits", [1, 5, 15, 16, 30, 31, 32, 62, 63, 200])
+def test_clearing_denominators(bits):
+    rng = random.Random(bits)
+    for count in (0, 1, 2, 5, 300):
+        distinct = [
+            fmpq(rng.randint(-(2**bits), 2**bits), rng.choice((1, 6, rng.randint(1, 2**bits))))
+            for _ in range(count)
+        ]
+        values = distinct + rng.choices(distinct, k=2 * count)
+        integers, unit = clear_denominators(objects(values))
+        assert unit > 0
+        assert [unit * x for x in integers.tolist()] == values
+
+
+class Started(Exception):
+    pass
+
+
+@pytest.fixture
+def not_run(monkeypatch):
+    """Exact work stops as it starts, on a machine four times slower than the costs say."""
+
+    def stop(*_, **__):
+        raise Started
+
+    monkeypatch.setattr(costs, "slowness", lambda: 4)
+    monkeypatch.setattr(ModularRun, "exact", stop)
+    monkeypatch.setattr(driver, "by_fractions", stop)
+    monkeypatch.setattr(driver, "chain_trace", stop)
+
+
+def float_lattice(*shape):
+    return eh.Model.from_arrays(*samples.torus_arrays(shape, samples.decades(0, 6)))
+
+
+@pytest.mark.parametrize(
+    ("ask", "shape"),
+    [
+        (eh.stationary, (3000,)),
+        (eh.stationary, (55, 55)),
+        (eh.transport, (70, 70)),
+        (eh.coefficients, (70, 70)),
+        (eh.sensitivity, (25, 25)),
+        (eh.entropy_production, (55, 55)),
+        (lambda model, **options: eh.cumulants(model, 8, **options), (3000,)),
+        (lambda model, **options: eh.first_passage(model, [0], **options), (3000,)),
+    ],
+)
+def test_a_slow_job_is_announced_before_it_starts(ask, shape, not_run):
+    with pytest.warns(eh.SlowWarning, match="precision='double'") as seen, pytest.raises(Started):
+        ask(float_lattice(*shape), workers=1)
+    assert [x.filename for x in seen] == [__file__]
+
+
+def test_no_warning_of_a_quick_job_or_from_inside_another_backend(not_run):
+    with pytest.raises(Started):
+        eh.stationary(float_lattice(20, 20))
+    with pytest.raises(Started):
+        driver.rationals(Probabilities(3000), float_lattice(3000)._network, Job(1))
+
+
+def test_a_regular_model_needs_no_bound(not_run):
+    """A fair gambler's ruin, whose bound is thousands of digits."""
+    n = 4000
+    model = eh.Model([(a, a + step, 1) for a in range(1, n) for step in (1, -1)])
+    time = eh.first_passage(model, [0, n], workers=1).time
+    assert [time[a] for a in range(n + 1)] == [F(a * (n - a), 2) for a in range(n + 1)]

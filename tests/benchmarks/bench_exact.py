@@ -1,5 +1,7 @@
 """Exact V and D. Rates are random integers from 1 to 100, and our time includes the model."""
 
+from fractions import Fraction
+
 import numpy as np
 import reference
 import samples
@@ -18,6 +20,18 @@ def against_dense_solves(work, jumps, target):
         return left[0].solve(left[1]), right[0].solve(right[1])
 
     compare(work, lambda: eh.transport(eh.Model(jumps)), baseline, target, agree)
+
+
+def against_whole_calculation(work, jumps):
+    def ours():
+        return eh.transport(eh.Model(jumps))
+
+    compare(work, ours, lambda: reference.dense_flint(jumps), 1, same)
+
+
+def in_fractions(jumps):
+    """With each displacement a Fraction of its own, and the states at uneven places."""
+    return [(a, b, k, Fraction(x, 2) + Fraction(b % 3 - a % 3, 3)) for a, b, k, x in jumps]
 
 
 def same(found, expected):
@@ -39,15 +53,11 @@ def chain(period):
 def run():
     against_dense_solves("32 x 32 lattice", samples.torus((32, 32), samples.integers(1)), 25)
     against_dense_solves("8 x 8 x 8 lattice", samples.torus((8, 8, 8), samples.integers(1)), 10)
-    against_dense_solves("200 states, dense", samples.complete(200), 1)
-    jumps = samples.motor(samples.integers(1)(14).tolist())
-    compare(
-        "6 states, against a whole dense calculation",
-        lambda: eh.transport(eh.Model(jumps)),
-        lambda: reference.dense_flint(jumps),
-        1,
-        same,
-    )
+    dense, motor = samples.complete(200), samples.motor(samples.integers(1)(14).tolist())
+    against_dense_solves("200 states, dense", dense, 1)
+    against_dense_solves("the same, displacements in halves and thirds", in_fractions(dense), 1)
+    against_whole_calculation("6 states, against a whole dense calculation", motor)
+    against_whole_calculation("the same, displacements in halves and thirds", in_fractions(motor))
     right, left = samples.integers(1)((2, 3000)).tolist()
     compare(
         "chain of 3000, against Derrida's recurrences",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import operator
 from collections.abc import Sequence
@@ -81,7 +82,7 @@ def forest_bits(graph: Graph, choices: Sequence[int], roots: States | None = Non
     with working(128):
         field = Field(arb(0), arb(1), 200)
         system = ObjectSystem(graph, list(map(arb, choices)), [], field, Job(1), roots)
-        c1, c2 = Characteristic(0).evaluate(system)
+        c1, c2 = system.values(Characteristic(0))
         bits = [count.abs_upper().log() / math.log(2) for count in (c1, c1 + c2)]
     return [min(bound, float(x)) if x.is_finite() else bound for x in bits]
 
@@ -119,13 +120,14 @@ def winding(chain: Chain, steps: Sequence[Sequence[R | None]], zero: R) -> list[
     """`chain.winding` in the numbers of `steps`, from one jump across each bond."""
     period = chain.period
     across = {
-        (slot if slot < period else (slot - 1) % period): (jump, 1 if slot < period else -1)
+        (slot if slot < period else (slot - 1) % period): (jump, slot < period)
         for jump, slot in enumerate(chain.slot.tolist())
     }
-    return [
-        sum((step[j] * sign for j, sign in across.values() if step[j] is not None), zero)
-        for step in steps
-    ]
+    totals = [zero] * len(steps)
+    for (axis, step), (jump, goes_right) in itertools.product(enumerate(steps), across.values()):
+        if (length := step[jump]) is not None:
+            totals[axis] = totals[axis] + length if goes_right else totals[axis] - length
+    return totals
 
 
 def _on_chain(

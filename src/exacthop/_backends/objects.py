@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .._input.columns import objects
 from .._network.classes import recurrent_state
 from .._network.network import Graph
 from .._plan.plan import analyse
-from .._quantities.protocol import Axes, States
+from .._quantities.protocol import Axes, Quantity, States, System, flatten
 from .._support.reduce import balanced
 from .._support.runtime import Job
 
@@ -25,9 +25,10 @@ R = TypeVar("R", bound="Ring")
 
 
 class Ring(Protocol):
-    """A number that can be added and multiplied."""
+    """A number that can be added, subtracted and multiplied."""
 
     def __add__(self: R, other: R, /) -> R: ...
+    def __sub__(self: R, other: R, /) -> R: ...
     def __mul__(self: R, other: R, /) -> R: ...
 
 
@@ -57,10 +58,10 @@ def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Vector, Any]
 class Vector(np.ndarray[Any, np.dtype[np.object_]]):
     """An object array whose arithmetic loops in Python, since NumPy's loops ignore Ctrl-C."""
 
-    __add__ = _elementwise(operator.add)  # type: ignore[assignment]
-    __sub__ = _elementwise(operator.sub)  # type: ignore[assignment]
-    __mul__ = _elementwise(operator.mul)  # type: ignore[assignment]
-    __truediv__ = _elementwise(operator.truediv)  # type: ignore[assignment]
+    __add__ = _elementwise(operator.add)
+    __sub__ = _elementwise(operator.sub)
+    __mul__ = _elementwise(operator.mul)
+    __truediv__ = _elementwise(operator.truediv)
 
 
 class ObjectSystem(Generic[R]):
@@ -93,6 +94,10 @@ class ObjectSystem(Generic[R]):
             job.advance,
         )
         self.row_scale = self._vector([field.one] * graph.n)
+
+    def values(self, quantity: Quantity) -> list[R]:
+        """The quantity's values, listed as by `flatten`."""
+        return flatten(quantity.evaluate(cast("System[Any]", self)))
 
     @cached_property
     def weights(self) -> Vector:
@@ -165,7 +170,8 @@ class ObjectSystem(Generic[R]):
         return total
 
     def determinant(self) -> R:
-        return balanced(operator.mul, self._factors.pivots)
+        pivots: list[R] = self._factors.pivots
+        return balanced(operator.mul, pivots)
 
     def traces(self) -> tuple[R, list[R]]:
         diagonal, back = self._factors.selected_inverse()

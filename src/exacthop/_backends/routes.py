@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from .._input.columns import Column, objects
 from .._network.network import Network
 from .._plan.chain import Chain, find_chain
 from .._plan.plan import analyse
 from .._quantities.coefficients import to_transport
-from .._quantities.protocol import Quantity, T, flatten
+from .._quantities.protocol import Quantity, T
 from .._support.runtime import Job
 from .chains import chain_coefficients, chain_trace
 from .fast_kernels import fast_kernels
@@ -76,7 +76,7 @@ class Route:
 
             return self.from_coefficients(enumerated(self.network, rates, steps, field, job))
         system = ObjectSystem(self.network.graph, rates, steps, field, job, self.quantity.roots)
-        return flatten(self.quantity.evaluate(system))
+        return system.values(self.quantity)
 
     def finish(self, values: list[T], lift: Callable[[Column], list[T]]) -> list[T]:
         """The quantity's last step, on values that `evaluate` gave."""
@@ -88,6 +88,6 @@ class Route:
         winding = lift(objects(self.chain.winding))
         return self.from_coefficients(chain_coefficients(trace, winding, field.zero))
 
-    def from_coefficients(self, values: list[R]) -> list[R]:
+    def from_coefficients(self, values: list[Any]) -> list[Any]:
         """The quantity's values from those of Characteristic, where they follow from them."""
         return to_transport(self.network.dimension, values) if self._kind == "transport" else values

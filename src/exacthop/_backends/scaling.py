@@ -10,7 +10,9 @@ import numpy as np
 from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
+from .._ext import tiny
 from .._input.columns import Column, Doubles, objects, to_rationals
+from .._input.expression import ONE
 from .._network.network import Graph
 from .._quantities.protocol import Entry, Quantity
 from .._support.reduce import balanced
@@ -19,7 +21,6 @@ Integers = NDArray[Any]  # of int64 below 2^62 in size, or of objects that are i
 Logarithm = TypeVar("Logarithm", float, Doubles)
 
 C1 = Entry((), 1, 0, 0, determinants=1)  # det(A) times the sum of weights * row_scale
-_ONE = fmpq(1)
 
 
 def _packed(integers: list[fmpz]) -> Integers:
@@ -31,9 +32,11 @@ def _packed(integers: list[fmpz]) -> Integers:
 def clear_denominators(column: Column) -> tuple[Integers, fmpq]:
     """Integers, and the positive unit that they count."""
     if column.dtype == np.int64:
-        return column, _ONE
+        return column, ONE
     values = to_rationals(column)
-    unit = balanced(fmpq.gcd, [fmpq(), *values]) or _ONE
+    if short := tiny.over_common_denominator(values):
+        return short[0], fmpq(1, short[1])
+    unit = balanced(fmpq.gcd, [fmpq(), *values]) or ONE
     return _packed([(value / unit).p for value in values]), unit
 
 

@@ -14,8 +14,12 @@ MOST_STATE_DIGITS = 1e11  # states times digits of an exact answer, a lower boun
 MOST_DEGREE_WORK = 10**11  # degree times states squared, the same for a formula
 ANALYSIS_STATES = 20_000  # above this, planning an elimination is too slow to precede a refusal
 
-# The costs below are fits to timings. tests/benchmarks/bench_costs.py prints what they predict
-# beside the measured time, which is how to check them on another machine.
+# The costs below describe a fast desktop core. tests/benchmarks/bench_costs.py prints what they
+# predict beside the measured time. A shared 2.0 GHz Xeon with AVX2 took 4 to 5 times as long as
+# predicted on every job modulo primes, and on a product of PROBE_BITS. The costs of fractions and
+# of formulas are rougher, since the true lengths are not known beforehand.
+PROBE_BITS = 100_000  # the product that is timed to put a SlowWarning in this machine's terms
+QUICK_SECONDS = 0.01  # a route this quick is taken without looking for a better one
 
 # Exact arithmetic on FLINT's numbers.
 PRODUCT_NS = 60  # the Python call around a product
@@ -23,7 +27,9 @@ TOOM_NS, TOOM_EXPONENT = 0.5, 1.7  # a product of w words takes the lesser of TO
 FFT_NS = 25  # ...and FFT_NS w log2(w)
 FRACTION_NS, FRACTION_PRODUCTS = 250, 10  # a multiply-add of fractions: fixed, and in products
 GCD_PRODUCTS = 20
-BALL_NS = 300  # a multiply-add of short Arb balls
+SHORT_BITS, SHORT_NS = 1024, 700  # the trial in short fractions, and its multiply-add
+SHORT_RATIO = 5  # it is made if the other routes would take this many times as long
+BALL_NS = 10  # a multiply-add of compiled balls, in a large model
 SMALL_STATES, SMALL_JUMPS, SMALL_SOLVES = 7, 1000, 8  # fractions win without an estimate
 ADJUGATE_STATES = 14  # V and D by Bareiss's elimination beat the set-up of the modular route
 CHAIN_RUN_BITS = 1000  # transfer matrices are multiplied in sequence up to this length
@@ -48,7 +54,6 @@ REMAINDER_BATCH = 125_000  # residues that are combined between two checks for C
 INTEGER_NS, WORD_NS, KARATSUBA_EXPONENT = 60, 2, 1.6
 
 # Formulas.
-QUICK_FORMULA_SECONDS = 0.01  # a route this quick is taken without pricing the others
 COUNTED_TERMS = 20_000  # above this bound on the terms, it pays to count the forests
 POLYNOMIAL_NS = 2000  # a multiply-add of short polynomials
 MINOR_NS, MINOR_TERM_NS = 1000, 10  # a product in the expansion in minors, and each of its terms
@@ -60,5 +65,6 @@ INTERPOLATION_SECONDS, PRIME_SECONDS = 1e-3, 3e-4  # the set-up, and that for ea
 POINT_MULTIPLY_NS, POINT_STATE_NS = 0.15, 150  # elimination at one point, modulo one prime
 POINT_ENTRY_NS = 2  # for each entry of the factors, jump or term in a pass over them
 POINT_VALUE_NS, COEFFICIENT_NS = 200, 2000  # each value there, and each coefficient in the end
+MENDED_PIVOTS = 1e6  # among this many pivots, one is zero modulo about every 16th prime
 POINT_DOUBLES = 2e5  # the factors at the points that are taken together
 RATIO_SECONDS, RATIO_TERM_NS = 2e-4, 4  # an operation on ratios of polynomials, and each term

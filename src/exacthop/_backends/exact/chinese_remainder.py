@@ -39,15 +39,22 @@ def _sieve(width: int) -> Words:
         if small[divisor]:
             small[divisor * divisor :: divisor] = False
             prime[-start % divisor :: divisor] = False
-    return (start + np.flatnonzero(prime)[::-1]).astype(np.int64)
+    return np.asarray(start + np.flatnonzero(prime)[::-1], np.int64)
 
 
-def reconstruct(moduli: Words, residues: NDArray[np.int32], job: Job) -> Iterator[fmpz]:
-    """For each column of `residues`, the integer of least size that has them."""
+def reconstruct(moduli: Words, residues: NDArray[np.int32], bits: int, job: Job) -> Iterator[fmpz]:
+    """For each column of `residues`, the integer of fewer than `bits` bits that has them.
+
+    If there is none, a quantity has broken the promise of an Entry. The spare bits of the moduli
+    make that very likely to be seen.
+    """
     tree = _RemainderTree(moduli)
     batch = max(1, tuning.REMAINDER_BATCH // len(moduli))
     for start in range(0, residues.shape[1], batch):
-        yield from tree.combine(residues[:, start : start + batch], job)
+        integers = tree.combine(residues[:, start : start + batch], job)
+        if max(map(fmpz.bit_length, integers)) >= bits:
+            raise RuntimeError("a bug: a value is not an integer within the bound of its Entry")
+        yield from integers
 
 
 class _RemainderTree:
@@ -82,10 +89,7 @@ class _RemainderTree:
         words, count = residues[0::2].astype(np.int64), len(residues) // 2
         gaps = residues[1::2] - words[:count]
         words[:count] += gaps * self._inverse[:count] % self._high[:count] * self._low[:count]
-        rows = [
-            (basis * fmpz_mat(*words[part].shape, words[part].ravel().tolist())).entries()
-            for part, basis in self._groups
-        ]
+        rows = [(basis * fmpz_mat(words[part].tolist())).entries() for part, basis in self._groups]
         values = np.stack(list(map(objects, rows)))
         for low, high, inverse in self._levels:
             job.advance()

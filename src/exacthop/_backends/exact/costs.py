@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
+import time
+
+from flint import fmpz
 
 from ..._errors import LimitError, SlowWarning, warn
 from ..._input.columns import to_rationals
@@ -19,6 +23,17 @@ def product_nanoseconds(bits: float) -> float:
     words = bits / 64
     short = tuning.TOOM_NS * words**tuning.TOOM_EXPONENT
     return float(tuning.PRODUCT_NS + min(short, tuning.FFT_NS * words * math.log2(2 + words)))
+
+
+def slowness() -> float:
+    """How many times longer this machine takes than the costs say, from about 2 ms of work."""
+    a = (fmpz(1) << tuning.PROBE_BITS) // 3
+    b, times = a // 5, []
+    for _ in range(4):
+        start = time.perf_counter()
+        operator.mul(a, b)
+        times.append(time.perf_counter() - start)
+    return 1e9 * min(times) / product_nanoseconds(tuning.PROBE_BITS)
 
 
 def answer_bytes(count: float, bits: float) -> float:
@@ -53,9 +68,10 @@ def check_states(route: Route) -> None:
 def admit(route: Route, seconds: float, memory: float, warn_slow: bool) -> None:
     """Refuse a job that is out of reach, and warn of one that balls would do far sooner."""
     check_limits("the exact answer", ADVICE, seconds=seconds, memory=memory)
-    if not warn_slow or seconds <= tuning.SLOW_SECONDS:
+    balls = 1e-9 * tuning.BALL_NS * route.size()[0]
+    if not warn_slow or seconds < max(tuning.SLOW_SECONDS / 20, tuning.SLOW_RATIO * balls):
         return
-    if seconds > tuning.SLOW_RATIO * 1e-9 * tuning.BALL_NS * route.size()[0]:
+    if (seconds := seconds * slowness()) > tuning.SLOW_SECONDS:
         wait = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
         warn(
             f"the exact answer for these {route.network.graph.n:,} states may take about {wait}; "

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from flint import fmpq, fmpz
 
 from ..._ext import tiny
 from ..._input.columns import to_rationals
+from ..._input.expression import ONE, ZERO
 from ..._network.classes import recurrent_state
 from ..._network.network import Network
 from ..._plan.chain import Chain
@@ -27,8 +26,7 @@ from .costs import admit, answer_bytes, check_length, check_states
 from .costs import product_nanoseconds as product_nanoseconds
 from .integers import IntegerNetwork, scale_steps
 from .multimodular import ModularRun
-
-_ZERO, _ONE = fmpq(0), fmpq(1)
+from .short import by_short_fractions
 
 
 def rationals(
@@ -60,15 +58,20 @@ def rationals(
     scaled = IntegerNetwork.of(network, used_axes(quantity))
     run = ModularRun(Complement(network.dimension) if is_transport else quantity, scaled)
     # Fractions win when the input numbers are long: residues cost the square of the length.
-    each = tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(run.bits / 2)
     operations, held, _ = route.size()
-    seconds, modular_seconds = 1e-9 * each * operations, run.seconds(job)
+    seconds, modular_seconds = 1e-9 * fraction_cost(route, run.bits), run.seconds(job)
+    trial_seconds = 1e-9 * tuning.SHORT_NS * operations
+    worth_trying = tuning.SHORT_RATIO * max(trial_seconds, tuning.QUICK_SECONDS) < min(
+        seconds, modular_seconds
+    )
+    if worth_trying and (values := by_short_fractions(route, job)):
+        return values
     lacks_primes = run.bits > TOTAL_BITS and n <= 64
     if lacks_primes or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:
         check_length(run.bits / 4, TOTAL_BITS)
         admit(route, seconds, answer_bytes(held, run.bits / 4), warn_slow)
         job.expect(seconds * 1e9)
-        return by_fractions(route, job, each)
+        return by_fractions(route, job, 1e9 * seconds / operations)
     check_length(run.bits, TOTAL_BITS)
     admit(route, modular_seconds, run.memory, warn_slow)
     values = run.exact(job)
@@ -77,23 +80,37 @@ def rationals(
     )
 
 
+def fraction_cost(route: Route, bits: float) -> float:
+    """About the nanoseconds of `by_fractions`, if the results have this many bits."""
+    each = tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(bits / 2)
+    return each * route.size()[0]
+
+
 def by_fractions(route: Route, job: Job, cost: float = tuning.FRACTION_NS) -> list[fmpq]:
-    return route.evaluate(Field(_ZERO, _ONE, cost), to_rationals, job)
+    return route.evaluate(Field(ZERO, ONE, cost), to_rationals, job)
 
 
 def by_adjugate(network: Network) -> list[fmpq] | None:
     """V and D from the kernel for a few states. None if some number is too long for a word."""
     graph, d = network.graph, network.dimension
-    rates, speed = clear_denominators(network.rate)
-    scaled = [scale_steps(network, m) for m in range(d)]
-    if rates.dtype == object or any(steps.dtype == object for steps, _ in scaled):
-        return None
-    numbers = rates.tolist(), [steps.tolist() for steps, _ in scaled]
-    found = tiny.transport(graph.n, graph.source, graph.target, recurrent_state(graph), *numbers)
-    return [
-        math.prod([scaled[m][1] for m in axes], start=fmpq(*fraction) * speed)
-        for fraction, axes in zip(found, transport_axes(d))
-    ]
+    columns, units = [], []
+    for axis in range(d + 1):  # the rates come last
+        column, unit = scale_steps(network, axis) if axis < d else clear_denominators(network.rate)
+        if column.dtype != np.int64:
+            return None
+        columns.append(column.tolist())
+        units.append(unit)
+    root, rates = recurrent_state(graph), columns.pop()
+    values = []
+    for fraction, axes in zip(
+        tiny.transport(graph.n, graph.source, graph.target, root, rates, columns), transport_axes(d)
+    ):
+        value = fmpq(*fraction)
+        for axis in (*axes, d):
+            if units[axis] is not ONE:
+                value *= units[axis]
+        values.append(value)
+    return values
 
 
 def by_enumeration(route: Route, job: Job) -> list[fmpq]:
@@ -121,8 +138,8 @@ def by_product(route: Route, chain: Chain, job: Job, warn_slow: bool = False) ->
     rates = scale_rates(network.graph, network.rate)
     bits = float(bit_lengths(rates.rate).sum()) / 2 + chain.period
     check_length(bits * 3, tuning.MOST_CHAIN_BITS)
-    work = tuning.CHAIN_SITE_NS * chain.period
-    work += tuning.CHAIN_PRODUCTS * product_nanoseconds(bits / 2)
+    tree = tuning.CHAIN_PRODUCTS * product_nanoseconds(bits / 2)
+    work = tuning.CHAIN_SITE_NS * chain.period + tree
     admit(route, 1e-9 * work, 0, warn_slow)
     job.expect(work)
     right, left = chain.sides(rates.rate.tolist(), 0)
@@ -131,7 +148,7 @@ def by_product(route: Route, chain: Chain, job: Job, warn_slow: bool = False) ->
     field = Field(fmpz(0), fmpz(1), tuning.CHAIN_SITE_NS / 12 + product_nanoseconds(site_bits))
     run = max(1, int(tuning.CHAIN_RUN_BITS / site_bits))
     trace = chain_trace(right, left, field, job, row_scale=by_site, run=run)
-    values = route.from_trace(list(map(fmpq, trace)), Field(_ZERO, _ONE, 0), to_rationals)
+    values = route.from_trace(list(map(fmpq, trace)), Field(ZERO, ONE, 0), to_rationals)
     # The chain's winding is a true length already, so only time is scaled.
-    scaled = IntegerNetwork(network.graph, rates, (), [_ONE] * network.dimension)
+    scaled = IntegerNetwork(network.graph, rates, (), [ONE] * network.dimension)
     return scaled.true_values(route.quantity, values)

@@ -94,7 +94,7 @@ class ModularRun:
 
     def numerators(self, job: Job) -> Iterator[fmpz]:
         """c1, and then 2 * entry * c1^c1_power for each value."""
-        moduli, tables = np.zeros(0, np.int64), []
+        moduli, tables = np.zeros(0, np.int64), list[Table]()
         used, width = 0, self.network.kernel.WIDTH
         while (missing := self.bits + 1 - np.log2(moduli).sum()) > 0:
             more = primes(used + int(missing / 20) + 3 * width)[used:]  # each has over 20 bits
@@ -109,7 +109,7 @@ class ModularRun:
             good, table = self.residues(more, job)
             moduli = np.concatenate([moduli, good])
             tables.append(table)
-        return reconstruct(moduli, np.concatenate(tables), job)
+        return reconstruct(moduli, np.concatenate(tables), self.bits, job)
 
     def exact(self, job: Job) -> list[fmpq]:
         """The quantity's values for the integer network."""

@@ -101,7 +101,7 @@ def choose(quantity: Quantity, scaled: PolynomialNetwork) -> Way:
         order = len(quantity.entries())
         seconds += tuning.SERIES_SECONDS * order**2 * min(order, scaled.graph.n)
     options: list[tuple[tuple[float, float], Way]] = [((seconds, memory), first)]
-    if seconds > tuning.QUICK_FORMULA_SECONDS:
+    if seconds > tuning.QUICK_SECONDS:
         interpolation = Interpolation(quantity, scaled)
         options.append((interpolation.estimate(), interpolation))
     (seconds, memory), way = min(options, key=lambda x: (x[0][1] > memory_limit(), x[0]))
@@ -206,6 +206,9 @@ class _Interruptible:
         if not (self.value and other.value):
             return self if self.value else other
         return _Interruptible(self.value + other.value)
+
+    def __sub__(self, other: _Interruptible) -> _Interruptible:
+        return _Interruptible(self.value - other.value)
 
     def __mul__(self, other: _Interruptible) -> _Interruptible:
         return _Interruptible(multiply(self.value, other.value))

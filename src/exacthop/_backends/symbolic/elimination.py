@@ -22,7 +22,7 @@ from ..._formulas.ratio import Ratio, product, total
 from ..._formulas.sizes import Polynomial, Size, binomial, monomials
 from ..._formulas.variables import Variables
 from ..._input.expression import ONE, ZERO
-from ..._quantities.protocol import Quantity, flatten
+from ..._quantities.protocol import Quantity
 from ..._support import tuning
 from ..._support.runtime import Job
 from ..objects import Field, ObjectSystem, Vector
@@ -150,7 +150,7 @@ class Elimination:
         job.expect(cost * self._operations)
         field = Field(_Sum(Ratio(free, ZERO)), _Sum(Ratio(free, ONE)), cost)
         system = _InverseSystem(scaled.graph, rates, steps, field, job, scaled.roots)
-        return [self._with_radicals(x.ratio) for x in flatten(self.quantity.evaluate(system))]
+        return [self._with_radicals(x.ratio) for x in system.values(self.quantity)]
 
     def _with_radicals(self, ratio: Ratio) -> Ratio:
         variables = self.scaled.variables

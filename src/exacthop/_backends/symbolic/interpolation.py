@@ -95,7 +95,7 @@ class Interpolation:
         tables: dict[int, Table] = {}
         used, threads = 0, job.threads(self.estimate()[0] / 4)
         # Where few points meet a zero pivot, it is cheaper to drop their prime than to mend them.
-        mend = len(grid) * self.scaled.graph.n > 1e6
+        mend = len(grid) * self.scaled.graph.n > tuning.MENDED_PIVOTS
         while (missing := self._bits + 1 - np.log2(list(tables)).sum()) > 0:
             more = primes(used + int(missing / 20) + 2)[used:]
             moduli = more[: np.searchsorted(np.log2(more).cumsum(), missing) + 1].tolist()
@@ -125,7 +125,7 @@ class Interpolation:
         whole, size = self.scaled.zero, tuning.REMAINDER_BATCH // max(2, len(moduli)) + 1
         for start in range(0, len(live), size):
             part = slice(start, start + size)
-            coefficients = reconstruct(moduli, table[:, live[part]], job)
+            coefficients = reconstruct(moduli, table[:, live[part]], self._bits, job)
             terms = dict(zip(map(tuple, exponents[part].tolist()), coefficients))
             whole = whole + self.scaled.variables.context.from_dict(terms)
         return whole

@@ -110,11 +110,11 @@ class Minors:
 
         for jump in scaled.rows[state]:
             target, rate = int(scaled.graph.target[jump]), scaled.rates[jump]
-            axes = [m for m, step in enumerate(scaled.steps) if step[jump] is not None]
+            steps = {m: x for m, step in enumerate(scaled.steps) if (x := step[jump]) is not None}
             put(state, (), rate)
             for count in range(1 if self.marked else self.order + 1):
-                for monomial in itertools.combinations_with_replacement(axes, count):
-                    powers = (scaled.steps[m][jump] ** k for m, k in Counter(monomial).items())
+                for monomial in itertools.combinations_with_replacement(steps, count):
+                    powers = (steps[m] ** k for m, k in Counter(monomial).items())
                     put(target, monomial, -math.prod(powers, start=rate))
         return row
 

@@ -18,7 +18,7 @@ from ..._formulas.relations import is_zero
 from ..._formulas.sizes import Polynomial, Size, binomial, capped, monomials
 from ..._formulas.tree import flatten
 from ..._input.columns import Doubles, objects, to_numbers
-from ..._input.expression import ONE, ZERO, Expr, Number, linear_terms, negate
+from ..._input.expression import ONE, ZERO, Number, linear_terms
 from ..._network.classes import Part, recurrent_state, transient_states
 from ..._network.network import Graph, Network
 from ..._quantities.cycles import reached
@@ -61,12 +61,7 @@ class PolynomialNetwork:
         known: dict[Number, int] = {ONE: 0}
         rates = _split(to_numbers(network.rate), known)
         _check_degree(network.graph, rates)
-        shapes = list(known)
-        signed = {(shape, scale > 0) for scale, shape in rates}
-        bounded = (shapes[i] if positive else negate(shapes[i]) for i, positive in signed)
-        self.domain = Domain(
-            frozenset(names), frozenset(x for x in bounded if isinstance(x, Expr) and x.names)
-        )
+        self.domain = Domain.of(network)
         axes, still = used_axes(quantity), [ZERO] * len(rates)
         steps = [
             _split(network.cartesian(m) if m in axes else still, known)
@@ -227,7 +222,7 @@ def _find_roots(network: Network, live: list[int], given: States | None) -> Stat
         return np.array([recurrent_state(graph)])
     if not (reaching := reached(graph.n, graph.target, graph.source, given)).all():
         raise ModelError(
-            f"the walk cannot get from {brief(network.states[reaching.argmin()])} to "
+            f"the walk cannot get from {brief(network.states[int(reaching.argmin())])} to "
             f"{brief(network.states[given[0]])}: on every way, some rate is zero whatever the "
             "values of the parameters"
         )
