@@ -100,7 +100,7 @@ def test_cumulants_and_coefficients_of_a_lattice(levels):
 
 
 def test_the_gauge_changes_no_gradient(levels, monkeypatch):
-    """Any shift of the states must give the same answer, so try one on a model that is not stiff."""
+    """Any shift of the states must give the same answer, even in a model that is not stiff."""
     monkeypatch.setattr(ladder, "_STIFF", 0)
     rng = random.Random(0)
     jumps = [

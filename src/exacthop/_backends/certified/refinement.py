@@ -105,7 +105,7 @@ class Refinement:
                     break
         if ratio == 0:
             return np.zeros_like(z)
-        bound = ratio * z * INFLATE + UNDERFLOW
+        bound = ratio * np.abs(z) * INFLATE + UNDERFLOW
         bound[self._roots] = 0
         return bound
 
