@@ -117,6 +117,17 @@ def kinesin(expand):
     return work
 
 
+def motor(passage):
+    def work():
+        jumps = samples.motor([f"k{j}" for j in range(14)])
+        if passage:
+            result = eh.first_passage(eh.Model([*jumps, (0, "off", "e", 0)]), ["off"])
+            return repr(result.time_variance[0])
+        return repr(eh.sensitivity(eh.Model(jumps)).D[0])
+
+    return work
+
+
 def three_particles():
     def work():
         rates = [rate for _, _, rate, _ in eh.sawtooth(6).jumps]
@@ -175,6 +186,8 @@ def run():
     report("the same by enumeration", all_five, 7, "enumerate")
     report("D of kinesin's graph, 14 free rates", kinesin, False)
     report("the same, expanded and in lowest terms", kinesin, True)
+    report("first passage on that graph, with a 15th rate of detachment", motor, True)
+    report("sensitivities of V and D on that graph to all 14 rates", motor, False)
     report("V of three particles on a sawtooth of period 6", three_particles)
     for side, parameters in ((16, 1), (8, 2), (6, 3)):
         work = f"V and D of a {side} x {side} lattice with {parameters} free"

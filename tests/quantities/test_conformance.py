@@ -14,11 +14,20 @@ from functools import cache
 
 import numpy as np
 import pytest
+import samples
 from flint import arb, fmpq
-from quantity_examples import EXAMPLES, MeanTime, as_network, random_walk, stopped, with_numbers
+from quantity_examples import (
+    EXAMPLES,
+    MeanTime,
+    as_network,
+    first_axes,
+    random_walk,
+    stopped,
+    with_numbers,
+)
 from reference import Walk, has_digits, holds, to_fraction
 
-from exacthop import _quantities
+from exacthop import LimitError, _quantities
 from exacthop._backends.certified.arb_search import certified
 from exacthop._backends.certified.balls import Balls
 from exacthop._backends.certified.compiled import NetworkBalls
@@ -40,7 +49,10 @@ from exacthop._input.columns import objects, to_rationals
 from exacthop._quantities.coefficients import Complement, to_transport
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.cycles import Cycles
+from exacthop._quantities.passage import PassageMoments
 from exacthop._quantities.protocol import Quantity, flat_entries
+from exacthop._quantities.sensitivity import SensitivityQuantity
+from exacthop._quantities.stationary import Fluxes
 from exacthop._support import tuning
 from exacthop._support.precision import working
 from exacthop._support.runtime import Job
@@ -244,6 +256,29 @@ def test_a_rate_that_is_zero_in_disguise(kind):
 def disguised(walk):
     zero = "(a + 1)**2 - a**2 - 2*a - 1"
     return as_network(with_numbers(walk, lambda j, k: f"({k})*(a/2)**{j % 2}" if k else zero))
+
+
+@pytest.mark.parametrize("kind", [PassageMoments, Fluxes, SensitivityQuantity])
+@pytest.mark.parametrize("factor", ["1", "sqrt(2)", "exp(-f/4)"])
+def test_a_motor_with_a_parameter_for_every_rate(kind, factor):
+    """Interpolation would need far too many points. The factor multiplies every third rate."""
+    example = EXAMPLES[kind]
+    walk = example.prepare(first_axes(ring(4), 1))
+    point = {f"k{j}": to_fraction(rate) for j, (_, _, rate, _) in enumerate(walk.jumps)}
+    point = {x: f"({k})/{factor}" if j % 3 == 0 else k for j, (x, k) in enumerate(point.items())}
+    text = with_numbers(walk, lambda j, k: f"k{j}*{factor}" if j % 3 == 0 else f"k{j}")
+    found = symbolic.formulas(example.make(walk), as_network(text), Job())
+    for formula, value in list(zip(found, flat(example.solve(walk)), strict=True))[::3]:
+        assert formula.subs(point) == to_fraction(value)
+
+
+@pytest.mark.parametrize("kind", [PassageMoments, Fluxes, SensitivityQuantity])
+def test_a_hopeless_formula_is_refused_before_it_starts(kind):
+    jumps = [(a, b, f"k{a}_{b}", (fmpq(x),)) for a, b, _, x in samples.complete(12)]
+    walk = EXAMPLES[kind].prepare(Walk(12, 1, jumps))
+    quantity = EXAMPLES[kind].make(walk)
+    with pytest.raises(LimitError, match="fill in some parameters"):
+        symbolic.choose(quantity, PolynomialNetwork(as_network(walk), quantity))
 
 
 # Balls and doubles

@@ -105,7 +105,7 @@ def choose(quantity: Quantity, scaled: PolynomialNetwork) -> Way:
         interpolation = Interpolation(quantity, scaled)
         options.append((interpolation.estimate(), interpolation))
     (seconds, memory), way = min(options, key=lambda x: (x[0][1] > memory_limit(), x[0]))
-    scaled.size._replace(seconds=seconds).admit("the formula", ADVICE)
+    first.size._replace(seconds=seconds).admit("the formula", ADVICE)
     check_limits("the formula", ADVICE, memory=memory)
     return way
 

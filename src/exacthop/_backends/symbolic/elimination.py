@@ -117,21 +117,22 @@ class Elimination:
 
     def __init__(self, quantity: Quantity, scaled: PolynomialNetwork) -> None:
         self.quantity, self.scaled = quantity, scaled
-        n, effort = scaled.graph.n, quantity.effort()
+        n, effort, entries = scaled.graph.n, quantity.effort(), quantity.entries()
         self._operations = n**3 + n * n * effort.solves + (n + len(scaled.rates)) * effort.sweeps
+        # An entry with a positive power of time has forests with a second root, as c2 does.
+        forests = scaled.forests[any(entry.time > 0 for entry in entries)]
+        self._short = max(1.0, min(forests, scaled.size.terms))  # the terms in a divisor
+        power = max((entry.c1_power + entry.determinants for entry in entries), default=1)
+        degrees, degree = scaled.degrees([C1, *entries])
+        terms = _terms_of_power(self._short, power, sum(x > 0 for x in degrees))
+        terms = min(terms, monomials(degrees, degree))
+        self.size = Size(terms, degrees, degree, scaled.size.bits * power)  # of the longest value
 
     def estimate(self) -> tuple[float, float]:
         """About the seconds and the bytes that it takes."""
-        scaled, entries = self.scaled, self.quantity.entries()
-        power = max((entry.c1_power + entry.determinants for entry in entries), default=1)
-        degrees, total_degree = scaled.degrees([C1, *entries])
-        short = scaled.forests[any(entry.time > 0 for entry in entries)]
-        short = max(1.0, min(short, scaled.size.terms))
-        terms = _terms_of_power(short, power, sum(degree > 0 for degree in degrees))
-        terms = min(terms, monomials(degrees, total_degree))
-        longest = Size(terms, degrees, total_degree, scaled.size.bits * power)
-        each = tuning.RATIO_SECONDS + 1e-9 * tuning.RATIO_TERM_NS * terms * short**0.5
-        return self._operations * each, sum(x.size or 1 for x in entries) * longest.bytes
+        terms = 1e-9 * tuning.RATIO_TERM_NS * self.size.terms * self._short**0.5
+        count = sum(entry.size or 1 for entry in self.quantity.entries())
+        return self._operations * (tuning.RATIO_SECONDS + terms), count * self.size.bytes
 
     def ratios(self, job: Job) -> list[Ratio]:
         scaled = self.scaled

@@ -46,7 +46,7 @@ class Minors:
     """An expansion to a total `order` in x and theta. If `marked`, each state has its own x."""
 
     def __init__(self, scaled: PolynomialNetwork, order: int, marked: bool = False) -> None:
-        self.scaled, self.order, self.marked = scaled, order, marked
+        self.scaled, self.order, self.marked, self.size = scaled, order, marked, scaled.size
         graph = scaled.graph
         self._columns = [{state} for state in range(graph.n)]
         for source, target in zip(graph.source.tolist(), graph.target.tolist()):
@@ -79,7 +79,7 @@ class Minors:
 
     def estimate(self) -> tuple[float, float]:
         """About the seconds and the bytes that it takes."""
-        size, n = self.scaled.size, self.scaled.graph.n
+        size, n = self.size, self.scaled.graph.n
         growth = min(4.0, sum(degree > 0 for degree in size.degrees))
         rates = self.scaled.terms[0]
         each = size.bytes / size.terms
