@@ -9,7 +9,7 @@ _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 
 class ExactHopError(Exception):
-    """The base of every error that exacthop raises."""
+    """The base of exacthop's own errors."""
 
     __module__ = "exacthop"
 

@@ -9,6 +9,7 @@ find on their way, so ordinary models never need the gradient.
 from __future__ import annotations
 
 import math
+from collections.abc import Sized
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from .._quantities.sensitivity import InputGradients
 from .._quantities.tensors import diagonal, transport_axes
 from .._support.runtime import Job
 
+_MOST_FOR_LANES = 100  # states, below which `rounded` would use Arb, and take ten times as long
 SHARE = 1e-6  # of D
 SAFE_STIFFNESS = 1e-7  # times the input's relative spacing; a tenth of SHARE, for a margin
 NOTE = (
@@ -66,7 +68,7 @@ def rounding_note(route: Route, job: Job) -> str | None:
     if (stiffness or _stiffness(network, job)) * largest < SAFE_STIFFNESS:
         return None
     try:
-        shares = _shares(network, errors, job)
+        shares = _shares(network, errors, largest, job)
     except ExactHopError:  # the gradient is beyond the range of doubles, and D is not in doubt
         return None
     if not sum(shares) > SHARE:
@@ -85,13 +87,26 @@ def _stiffness(network: Network, job: Job) -> float:
         return float(wait * np.bincount(graph.source, rates).max())
 
 
-def _shares(network: Network, errors: list[Doubles | None], job: Job) -> tuple[float, float]:
+def _shares(
+    network: Network, errors: list[Doubles | None], largest: float, job: Job
+) -> tuple[float, float]:
     """The largest share of a diagonal entry of D that is due to the rates, and to the steps."""
+    from .._backends.certified.compiled import NetworkBalls
+    from .._backends.certified.points import solve_points
     from .._backends.certified.rounding import rounded
 
     d, count = network.dimension, len(transport_axes(network.dimension))
-    quantity = InputGradients(d, len(network.rate))
-    values = regroup(quantity, rounded(Route(quantity, network), job.inner(True)))
+    # Doubles are within 1e-13 of their scales, and all the errors together must be far below SHARE.
+    looseness = max(1, 1e13 * SHARE / (100 * largest * len(network.rate)))
+    quantity, job = InputGradients(d, len(network.rate), looseness), job.inner(True)
+    failed: Sized = [0]
+    if network.graph.n <= _MOST_FOR_LANES and not any(x.uncertain for x in network.expressions()):
+        lift = NetworkBalls(network)
+        blocks, failed = solve_points(quantity, network.graph, 1, lambda terms, _: lift(terms), job)
+    if len(failed):
+        values = regroup(quantity, rounded(Route(quantity, network), job))
+    else:
+        values = [block[0] for block in blocks]
     moves = np.zeros((d, len(network.rate)))
     for axis, (step, error) in enumerate(zip(network.steps, errors[1:])):
         if error is not None:

@@ -112,12 +112,18 @@ class SensitivityQuantity(Quantity):
         return cycles.any_flat((transport_axes(self.d) * 2)[index])
 
 
+@dataclass(frozen=True, eq=False)
 class InputGradients(SensitivityQuantity):
-    """The sensitivities, and then for each axis half the gradient of D along it in the steps."""
+    """The sensitivities, and then for each axis half the gradient of D along it in the steps.
+
+    Only their sizes are wanted, so their scales are `looseness` times the usual ones.
+    """
+
+    looseness: float = 1
 
     def entries(self) -> list[Entry]:
         in_steps = [
-            gradient_entry((m, m))._replace(axes=(m,), size=self.jumps) for m in range(self.d)
+            cumulant_entry((m, m))._replace(axes=(m,), size=self.jumps) for m in range(self.d)
         ]
         return super().entries() + in_steps
 
@@ -128,8 +134,8 @@ class InputGradients(SensitivityQuantity):
         return values + list(map(adjoint.in_steps, range(self.d)))
 
     def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        scales = super().scales(values, lengths)
-        return scales + scales[len(scales) // 2 :][: self.d]
+        loose = [Scale(x * self.looseness) for x in transport_scales(self.d, values, lengths)]
+        return TransportQuantity(self.d).scales(values, lengths) + loose + loose[: self.d]
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         return cycles.any_flat((transport_axes(self.d) * 3)[index])

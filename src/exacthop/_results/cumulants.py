@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._quantities.cumulants import CumulantsQuestion
-from .._support.storage import FORMAT
+from .._support.runtime import optional
 from .._support.text import listing
 from .base import Result
 from .convert import show
+from .frames import frame
 
 
 class Cumulants(Result[CumulantsQuestion], Sequence[Any]):
@@ -40,8 +41,12 @@ class Cumulants(Result[CumulantsQuestion], Sequence[Any]):
     def __hash__(self) -> int:
         return hash(len(self))
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return FORMAT, self._stored(), None, self._form, {}, self._symbols  # it needs no origin
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each point: the swept parameters, then a column per order."""
+        columns = {f"cumulant_{k}": np.reshape(x, -1) for k, x in enumerate(self._fields, 1)}
+        if self._origin is None:  # format 1 stored no origin, and only single points
+            return optional("pandas", "pandas").DataFrame(columns)
+        return frame(self._confirmed(), columns)
 
     def _typeset(self) -> list[tuple[str, Any]]:
         return [(rf"\kappa_{{{order}}}", x) for order, x in enumerate(self._raw, 1)]
