@@ -148,12 +148,16 @@ class Engine:
     def _compiled(self, chunk: Chunk, notes: Notes, job: Job) -> Indices:
         """Fill in what compiled code can prove, and return the other points in order."""
         rates, errors = self.points.rates(chunk.rows)
-        stiffness = np.zeros(len(rates)) if self._has_floats else None
+        stiffness = None
+        if self._has_floats and (self.points.network.floats[1] or largest_spacing(rates) > 2.0**-53):
+            stiffness = np.zeros(len(rates))  # the fused kernel's success does not vouch for these
         if self._direct:
             left = self._fused(self._direct, chunk, (rates, errors), chunk.out, stiffness, job)
         else:
             left = np.arange(len(rates))
         if len(left):
+            if self._has_floats and stiffness is None:
+                stiffness = np.zeros(len(rates))
             given = rates[left]
             valid = ((given >= 0) & (given < np.inf)).all(axis=1)
             if errors is not None:
@@ -248,8 +252,7 @@ class Engine:
         job: Job,
     ) -> None:
         """Examine the stiffest points as single models, if rounding could matter at them."""
-        stiffest = stiffness.item() if len(stiffness) == 1 else stiffness.max()
-        if stiffest * largest_spacing(rates) < SAFE_STIFFNESS:
+        if stiffness.max() * largest_spacing(rates) < SAFE_STIFFNESS:
             return
         stiffness[left] = 0
         for index in np.argsort(-stiffness)[:_MOST_SUSPECTS].tolist():

@@ -64,7 +64,7 @@ class Lanes:
             balls = np.stack(np.broadcast_arrays(*(step(rows, 2) for step in self._steps)))
             steps = with_lengths(*np.ascontiguousarray(balls.transpose(1, 3, 0, 2)))
         inputs = Inputs(*rates, steps)
-        return self.kernels.transport(inputs, self._goal, *out, in_lanes, job)
+        return self.kernels.transport(inputs, self._goal, *out, in_lanes, job, stiffness)
 
     def certified(
         self, rows: Rows, count: int, stiffness: Doubles | None, job: Job

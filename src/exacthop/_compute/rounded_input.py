@@ -3,7 +3,8 @@
 Rounding breaks detailed balance, so each quick channel drifts a little, and D gains that drift
 squared times the time to leave the channel. The gradient of D at the model as given shows this.
 A change of e in the input changes D by no more than about e times the stiffness, which backends
-find on their way, so ordinary models never need the gradient.
+find on their way, so ordinary models never need the gradient. Nor do rates at which the fused
+kernel succeeds: its bound allows for a rounding of every term, a million times too small to matter.
 """
 
 from __future__ import annotations
@@ -57,6 +58,10 @@ def rounding_note(route: Route, job: Job) -> str | None:
         (network.rate, *network.steps), network.floats + network.floats[1:] * len(network.steps)
     )
     floats = [to_doubles(column)[0] if is_float else None for column, is_float in columns]
+    if route.is_stable and floats[0] is not None and largest_spacing(floats[0]) == 2.0**-53:
+        floats[0] = None
+    if all(x is None for x in floats):
+        return None
     stiffness, given = route.stiffness, [x for x in floats if x is not None]
     if stiffness and stiffness * max(map(largest_spacing, given)) < SAFE_STIFFNESS:
         return None

@@ -58,9 +58,10 @@ def by_kernel(route: Route, job: Job) -> Sequence[float] | Doubles | None:
     if goal is None:
         return kernels.probabilities(*_rates(network.rate), job)
     inputs = Inputs(*_rates(network.rate), to_steps(network))
-    velocity, tensor = np.empty((1, d)), np.empty((1, d, d))
-    if len(kernels.transport(inputs, goal, velocity, tensor, False, job)):
+    velocity, tensor, stiffness = np.empty((1, d)), np.empty((1, d, d)), np.empty(1)
+    if len(kernels.transport(inputs, goal, velocity, tensor, False, job, stiffness)):
         return None
+    route.stiffness, route.is_stable = stiffness.item(), True
     return [value.item() for value in kernel_values(quantity, velocity, tensor)]
 
 
