@@ -30,6 +30,7 @@ class Route:
     """
 
     stiffness: float | None = None
+    is_stable = False  # whether plain doubles were shown to be enough
 
     def __init__(self, quantity: Quantity, network: Network, method: Method = "auto") -> None:
         self.quantity, self.network = quantity, network

@@ -149,7 +149,9 @@ class Engine:
         """Fill in what compiled code can prove, and return the other points in order."""
         rates, errors = self.points.rates(chunk.rows)
         stiffness = None
-        if self._has_floats and (self.points.network.floats[1] or largest_spacing(rates) > 2.0**-53):
+        if self._has_floats and (
+            self.points.network.floats[1] or largest_spacing(rates) > 2.0**-53
+        ):
             stiffness = np.zeros(len(rates))  # the fused kernel's success does not vouch for these
         if self._direct:
             left = self._fused(self._direct, chunk, (rates, errors), chunk.out, stiffness, job)
