@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from flint import arb, fmpq
 
 from .._backends.routes import Route
 from .._errors import ExactHopWarning, InputWarning, RoundingWarning, warn
@@ -55,9 +56,8 @@ def remark_on_rounding(routes: Sequence[Route], notes: Notes, job: Job) -> None:
 def remark_on_standstill(live: Part, fields: Fields, notes: Notes) -> None:
     """Warn if the walker never gets anywhere, because a cycle is broken into dead ends."""
     last = fields[-1]
-    if notes or (
-        last.size == 0 or last.item(0) != 0 if isinstance(last, np.ndarray) else last != 0
-    ):
+    first = (last.item(0) if last.size else 1) if isinstance(last, np.ndarray) else last
+    if notes or (isinstance(first, float | fmpq | arb) and first != 0):
         return
     parts = closed_parts(live)
     network = parts[0].network

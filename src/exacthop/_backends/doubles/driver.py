@@ -15,7 +15,7 @@ from ..._support.runtime import Job
 from ..certified.rounding import rounded
 from ..fast_kernels import fast_kernels
 from ..routes import Route
-from .kernels import DRIFT, RATIO, Goal, Inputs, Kernels, discrete_goal
+from .kernels import RATIO, TRANSPORT, Goal, Inputs, Kernels, discrete_goal
 from .steps import to_steps
 
 _SHORT_CHAIN = 200  # a longer one is quicker by the product of its transfer matrices
@@ -26,7 +26,7 @@ def goal_of(quantity: Quantity) -> Goal | None:
     kind = fast_kernels(quantity).doubles
     if kind == "discrete":
         return discrete_goal(add(quantity.constants * 2))
-    return {"transport": DRIFT, "relative": RATIO}.get(kind or "")
+    return {"transport": TRANSPORT, "relative": RATIO}.get(kind or "")
 
 
 def kernel_values(quantity: Quantity, velocity: Doubles, tensor: Doubles) -> list[Doubles]:
