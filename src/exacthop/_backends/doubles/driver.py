@@ -9,12 +9,15 @@ import numpy as np
 from ..._input.columns import Column, Doubles, to_doubles
 from ..._input.enclose import nearest_double
 from ..._input.expression import add
+from ..._plan.chain import find_chain
 from ..._quantities.protocol import Quantity
 from ..._quantities.tensors import pairs
+from ..._support.rounding import SMALLEST
 from ..._support.runtime import Job
 from ..certified.rounding import rounded
 from ..fast_kernels import fast_kernels
 from ..routes import Route
+from .chain import chain_probabilities
 from .kernels import RATIO, TRANSPORT, Goal, Inputs, Kernels, discrete_goal
 from .steps import to_steps
 
@@ -47,10 +50,18 @@ def _rates(column: Column) -> tuple[Doubles, Doubles | None]:
         return values[None], None if errors is None else (errors / values).max(keepdims=True)
 
 
+def _flushed(values: Doubles | None) -> Doubles | None:
+    """With 0 for the subnormal numbers that have too few digits to keep the promise."""
+    return None if values is None else np.where(values < SMALLEST, 0.0, values)
+
+
 def by_kernel(route: Route, job: Job) -> Sequence[float] | Doubles | None:
     """The finished values, if the fused kernel has them and can prove them."""
     quantity, network = route.quantity, route.network
-    if fast_kernels(quantity).doubles is None or (network.graph.n > _SHORT_CHAIN and route.chain):
+    kind, is_long = fast_kernels(quantity).doubles, network.graph.n > _SHORT_CHAIN
+    if kind == "probabilities" and is_long and (chain := find_chain(network)):
+        return _flushed(chain_probabilities(chain, network, job))
+    if kind is None or (is_long and route.chain):
         return None
     kernels, d, goal = Kernels(network.graph), network.dimension, goal_of(quantity)
     if not kernels.usable:
