@@ -10,6 +10,7 @@ from .._support.reduce import balanced
 from .._support.runtime import Job
 from .objects import Field, R
 
+SITE_OPERATIONS = 12  # the multiply-adds that take in one transfer matrix
 Matrix = list[R]  # 2 x 2 by rows, each entry as its coefficients of 1, x and x^2
 
 

@@ -77,10 +77,11 @@ def forest_bits(graph: Graph, choices: Sequence[int], roots: States | None = Non
     # and by the matrix-tree theorem the coefficients then count its forests.
     ends = np.sort(np.stack([graph.source, graph.target]).astype(np.int64), axis=0)
     bonds = len(np.unique((ends[0] * graph.n + ends[1])[ends[0] != ends[1]]))
-    if graph.n > tuning.ANALYSIS_STATES or (graph.n > 30 and bonds - graph.n > 60):
+    is_quick = graph.n <= tuning.COUNTED_STATES or bonds - graph.n <= tuning.COUNTED_CYCLES
+    if graph.n > tuning.ANALYSIS_STATES or not is_quick:
         return [bound, bound]
     with working(128):
-        field = Field(arb(0), arb(1), 200)
+        field = Field(arb(0), arb(1), tuning.FRACTION_NS)
         system = ObjectSystem(graph, list(map(arb, choices)), [], field, Job(1), roots)
         c1, c2 = system.values(Characteristic(0))
         bits = [count.abs_upper().log() / math.log(2) for count in (c1, c1 + c2)]

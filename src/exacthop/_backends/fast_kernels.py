@@ -16,7 +16,8 @@ from .._quantities.transport import DiscreteTransport, RelativeTransport, Transp
 
 
 class FastKernels(NamedTuple):
-    """
+    """The quicker ways to one quantity. None means that there is none.
+
     Attributes:
         determinant: What the values are in terms of the characteristic polynomial, for the
             transfer matrices of chains, enumeration, expansion in minors and the integer kernel.

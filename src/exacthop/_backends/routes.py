@@ -13,7 +13,7 @@ from .._plan.plan import analyse
 from .._quantities.coefficients import to_transport
 from .._quantities.protocol import Quantity, T
 from .._support.runtime import Job
-from .chains import chain_coefficients, chain_trace
+from .chains import SITE_OPERATIONS, chain_coefficients, chain_trace
 from .fast_kernels import fast_kernels
 from .objects import Field, ObjectSystem, R
 
@@ -53,15 +53,14 @@ class Route:
         return [objects(network.cartesian(m)) for m in range(network.dimension)]
 
     def size(self) -> tuple[float, float, int]:
-        """About how many multiply-adds it takes, how many numbers it holds, and how many
-        divisions follow one another."""
+        """Estimates of its multiply-adds, the numbers it holds, and its divisions in sequence."""
         graph, jumps = self.network.graph, len(self.network.rate)
         if self.chain:
-            return 12 * graph.n, jumps, 0
-        plan, cost = graph.derived(analyse), self.quantity.effort()
-        operations = plan.work * cost.factorisations + 2 * plan.entries * cost.solves
-        held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * cost.solves
-        return operations + (jumps + graph.n) * cost.sweeps, held, plan.depth
+            return SITE_OPERATIONS * graph.n, jumps, 0
+        plan, effort = graph.derived(analyse), self.quantity.effort()
+        operations = plan.work * effort.factorisations + 2 * plan.entries * effort.solves
+        held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * effort.solves
+        return operations + (jumps + graph.n) * effort.sweeps, held, plan.depth
 
     def evaluate(self, field: Field[R], lift: Lift[R], job: Job) -> list[R]:
         rates = lift(self.network.rate)

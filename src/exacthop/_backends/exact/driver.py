@@ -16,7 +16,7 @@ from ..._quantities.protocol import Quantity
 from ..._quantities.tensors import transport_axes
 from ..._support import tuning
 from ..._support.runtime import Job
-from ..chains import chain_trace
+from ..chains import SITE_OPERATIONS, chain_trace
 from ..fast_kernels import fast_kernels
 from ..objects import Field
 from ..routes import Method, Route
@@ -66,10 +66,11 @@ def rationals(
     )
     if worth_trying and (values := by_short_fractions(route, job)):
         return values
-    lacks_primes = run.bits > TOTAL_BITS and n <= 64
+    lacks_primes = run.bits > TOTAL_BITS and n <= tuning.MOST_FRACTION_STATES
     if lacks_primes or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:
-        check_length(run.bits / 4, TOTAL_BITS)
-        admit(route, seconds, answer_bytes(held, run.bits / 4), warn_slow)
+        bits = run.bits / 4  # fractions have only their true length, which may be far shorter
+        check_length(bits, TOTAL_BITS)
+        admit(route, seconds, answer_bytes(held, bits), warn_slow)
         job.expect(seconds * 1e9)
         return by_fractions(route, job, 1e9 * seconds / operations)
     check_length(run.bits, TOTAL_BITS)
@@ -120,7 +121,7 @@ def by_enumeration(route: Route, job: Job) -> list[fmpq]:
     network, characteristic = route.network, Characteristic(route.network.dimension)
     scaled = IntegerNetwork.of(network, range(network.dimension))
     rates, row_scale, _ = scaled.rates
-    words = network.graph.n * float(bit_lengths(rates).max(initial=0)) / 60
+    words = network.graph.n * float(bit_lengths(rates).max(initial=0)) / 64
     values = enumerated(
         network,
         list(map(int, rates.tolist())),
@@ -145,7 +146,9 @@ def by_product(route: Route, chain: Chain, job: Job, warn_slow: bool = False) ->
     right, left = chain.sides(rates.rate.tolist(), 0)
     by_site = None if rates.row_scale is None else rates.row_scale[np.argsort(chain.place)].tolist()
     site_bits = bits / chain.period
-    field = Field(fmpz(0), fmpz(1), tuning.CHAIN_SITE_NS / 12 + product_nanoseconds(site_bits))
+    field = Field(
+        fmpz(0), fmpz(1), tuning.CHAIN_SITE_NS / SITE_OPERATIONS + product_nanoseconds(site_bits)
+    )
     run = max(1, int(tuning.CHAIN_RUN_BITS / site_bits))
     trace = chain_trace(right, left, field, job, row_scale=by_site, run=run)
     values = route.from_trace(list(map(fmpq, trace)), Field(ZERO, ONE, 0), to_rationals)

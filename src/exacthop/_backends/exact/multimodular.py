@@ -49,6 +49,7 @@ class ModularRun:
             + len(network.rate.digits)
             + len(network.row_scale.digits)
         )
+        self._block_seconds *= tuning.WIDE_BLOCK if network.kernel.WIDTH > 4 else 1
         self._count = sum(1 if entry.size is None else entry.size for entry in entries)
         residues = self.bits / PRIME_BITS
         gcd = tuning.GCD_PRODUCTS * any(entry.c1_power for entry in entries)

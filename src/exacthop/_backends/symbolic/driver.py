@@ -28,7 +28,7 @@ from ..._quantities.tensors import pairs
 from ..._support import tuning
 from ..._support.runtime import Job, check_limits, memory_limit
 from ..._support.text import brief
-from ..chains import chain_coefficients, chain_trace
+from ..chains import SITE_OPERATIONS, chain_coefficients, chain_trace
 from ..enumeration import enumerated, winding
 from ..exact.driver import rationals
 from ..fast_kernels import fast_kernels
@@ -222,15 +222,16 @@ def _by_product(chain: Chain, scaled: PolynomialNetwork, job: Job) -> list[Polyn
     # where each term arises only once. In between, it would make the same terms over and over.
     run = period
     if used not in tuning.CHAIN_SEQUENCE_VARIABLES:
-        run = -(-period // (1 << max(1, (period // 8).bit_length())))  # runs that pair off evenly
+        runs = 1 << max(1, (period // tuning.CHAIN_RUN_SITES).bit_length())  # they pair off evenly
+        run = math.ceil(period / runs)
         seconds *= 1 if used == 2 else min(1, tuning.CHAIN_TREE_SITES / period)
     size._replace(seconds=seconds).admit("the formula", ADVICE)
     by_site = [scaled.row_scale[state] for state in np.argsort(chain.place).tolist()]
     columns = *chain.sides(scaled.rates, scaled.zero), by_site
     right, left, row_scale = (list(map(_Interruptible, column)) for column in columns)
-    cost = tuning.POLYNOMIAL_NS + (seconds * 1e9 / period / 12 if run == period else 0)
+    cost = tuning.POLYNOMIAL_NS + (seconds * 1e9 / period / SITE_OPERATIONS if run == period else 0)
     field = Field(_Interruptible(scaled.zero), _Interruptible(scaled.one), cost)
-    job.expect(12 * period * cost)
+    job.expect(SITE_OPERATIONS * period * cost)
     trace = chain_trace(right, left, field, job, row_scale=row_scale, run=run)
     turn = winding(chain, scaled.steps, scaled.zero)
     return chain_coefficients([x.value for x in trace], turn, scaled.zero)
