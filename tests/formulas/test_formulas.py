@@ -270,6 +270,8 @@ def test_subs():
     assert Formula("exp(a) - exp(b)").subs(a=1, b=1) == 0
     with pytest.raises(eh.ModelError, match="unknown parameter 'x'"):
         rate.subs(x=1)
+    with pytest.raises(eh.ModelError, match="for arrays, use at= or sweep"):
+        rate.subs(f=np.array([1.0, 2.0]))
     with pytest.raises(eh.ModelError, match="free: f"):
         rate.subs(k=1).digits()
     with pytest.raises(eh.ModelError, match="division by zero"):
