@@ -163,6 +163,27 @@ def test_a_series_that_is_cut_short_still_encloses(every_build, monkeypatch, ter
         assert max(map(float, shares)) > 0.2, name
 
 
+def test_the_plain_tail_allows_for_the_later_terms_of_its_argument(every_build, monkeypatch):
+    """With 1 + t^2 for its series, whose tail has no other error, exp gives 1 + x + x^3."""
+    rows = np.array([[2.0, 1, 0, 0], [1, 0, 0, 0], [1, 1, 0, 0]])
+    tables = series.tables(2)._replace(expm1=series.Series(rows, 1, 0.35, error=0.0, slope=1.0))
+    monkeypatch.setattr(programs, "_kernel_tables", lambda kind, terms: kind(tables))
+    x = with_tails(np.random.default_rng(9), np.linspace(-0.3, 0.3, 20), 2)
+    for ball, given in zip(compiled("exp(x)", names="x").evaluate([x], 2)[:, 0].T, x.T):
+        assert holds(ball, 1 + midpoint(given) + midpoint(given) ** 3)
+        assert ball[-1] < 1e-17
+
+
+@pytest.mark.parametrize("terms", [1, 2, 3])
+def test_an_exact_operand_of_max_may_lose_to_a_wide_one(every_build, terms):
+    wide = np.array([[0.875, 0.5], [0.25, 0.25]])
+    for text in ("max(x, y)", "-min(-y, -x)"):
+        balls = compiled(text).evaluate([np.ones(2), wide], terms)[:, 0]
+        assert holds(balls[:, 0], arb(1.125))
+        assert balls[0].tolist() == [1, 1]
+        assert balls[-1].tolist() == [pytest.approx(0.125), 0]
+
+
 @pytest.mark.parametrize("terms", [1, 2, 3])
 def test_the_plain_tail_of_a_series_is_within_its_error(terms):
     """The same Horner sum as in the kernel, against 200 terms in Arb."""

@@ -1,10 +1,8 @@
 from collections.abc import Sequence
 from typing import Literal, overload
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .._backends.certified import series
+from .._input.columns import Doubles
 from .straightline import Code
 
 class Tables:
@@ -13,20 +11,12 @@ class Tables:
 
 class Program:
     def __init__(self, code: Code) -> None: ...
-    def constants(self, leaves: NDArray[np.float64], tables: Tables) -> NDArray[np.float64]: ...
+    def constants(self, leaves: Doubles, tables: Tables) -> Doubles: ...
     @overload
     def run(
-        self,
-        values: Sequence[NDArray[np.float64]],
-        constants: NDArray[np.float64],
-        tables: Tables,
-        doubles: Literal[False],
-    ) -> NDArray[np.float64]: ...
+        self, values: Sequence[Doubles], constants: Doubles, tables: Tables, doubles: Literal[False]
+    ) -> Doubles: ...
     @overload
     def run(
-        self,
-        values: Sequence[NDArray[np.float64]],
-        constants: NDArray[np.float64],
-        tables: Tables,
-        doubles: Literal[True],
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+        self, values: Sequence[Doubles], constants: Doubles, tables: Tables, doubles: Literal[True]
+    ) -> tuple[Doubles, Doubles]: ...
