@@ -68,12 +68,11 @@ class Engine:
 
     @cached_property
     def _compiles(self) -> bool:
-        network, names = self.question.relevant(self.points.network), set(self.points.names)
-        own = any(map(free_names, self.question.numbers())) and self.question.is_transport
-        complete = names.issuperset(
-            self.points.network.parameters() if names else network.parameters()
-        )
-        return complete and not own and len(network.rate) > 0
+        """Whether the points settle every number. A swept time step goes point by point."""
+        network = self.question.relevant(self.points.network)
+        if self.question.is_transport and any(map(free_names, self.question.numbers())):
+            return False
+        return len(network.rate) > 0 and set(network.parameters()) <= set(self.points.names)
 
     @cached_property
     def _direct(self) -> Lanes | None:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._backends.certified.programs import ColumnProgram, split_numbers
 from .._input.columns import Column, Doubles, expressions, objects, to_column
-from .._input.expression import Number
+from .._input.expression import Expr, Number
 from .._input.numbers import read_number
 from .._model.model import Model
 from .._network.classes import Part
@@ -27,12 +27,12 @@ class Lifted:
     """A column as balls of the shape (terms + 1, entries, points), or 1 point if it is constant."""
 
     def __init__(self, column: Column, names: tuple[str, ...]) -> None:
-        self.varies = any(number.names for number in expressions(column))
-        self._program = ColumnProgram(column, names if self.varies else ())
+        self._varies = any(number.names for number in expressions(column))
+        self._program = ColumnProgram(column, names if self._varies else ())
         self._constant: dict[int, Doubles] = {}
 
     def __call__(self, rows: Rows, terms: int) -> Doubles:
-        if self.varies:
+        if self._varies:
             return self._program.evaluate([_value(row, terms) for row in rows], terms)
         if terms not in self._constant:
             self._constant[terms] = self._program.evaluate([], terms)
@@ -124,6 +124,9 @@ class ParameterPoints:
             return [array.reshape(1) for array in arrays]
         return [np.broadcast_to(array, shape).flat[start:stop] for array in arrays]
 
+    def _is_swept(self, number: Expr) -> bool:
+        return bool(number.names) and number.names.issubset(self.names)
+
     @cached_property
     def _rates(self) -> ColumnProgram:
         return ColumnProgram(self.network.rate, self.names)
@@ -131,14 +134,16 @@ class ParameterPoints:
     @cached_property
     def _steps(self) -> ColumnProgram | None:
         """The displacements that vary, which must exist even where a result does not need them."""
-        numbers = [x for step in self.network.steps for x in expressions(step) if x.names]
+        numbers = [x for step in self.network.steps for x in expressions(step) if self._is_swept(x)]
         return ColumnProgram(objects(numbers), self.names) if numbers else None
 
     @cached_property
     def _lattice(self) -> Lifted | None:
         basis = self.network.basis
-        lifted = None if basis is None else Lifted(basis.ravel(), self.names)
-        return lifted if lifted and lifted.varies else None
+        varying = [] if basis is None else [x for x in expressions(basis.ravel()) if x.names]
+        if basis is None or not varying or not all(map(self._is_swept, varying)):
+            return None
+        return Lifted(basis.ravel(), self.names)
 
     def rates(self, rows: Rows) -> tuple[Doubles, Doubles | None]:
         values = [_value(row, 1) for row in rows]

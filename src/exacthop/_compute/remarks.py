@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from flint import arb, fmpq
 
 from .._backends.routes import Route
-from .._errors import ExactHopWarning, InputWarning, RoundingWarning, warn
+from .._errors import ExactHopWarning, InputWarning, PrecisionError, RoundingWarning, warn
 from .._network.classes import Part, closed_parts, dead_ends
 from .._network.network import Network
 from .._quantities.cycles import Cycles
@@ -64,7 +65,10 @@ def remark_on_standstill(live: Part, fields: Fields, notes: Notes) -> None:
     if len(parts) > 1 or not len(ends := dead_ends(network)):
         return
     moves = any(any(step.tolist()) for step in network.steps)
-    if moves and all(map(Cycles(network).is_flat, range(network.dimension))):
+    is_stuck = False
+    with suppress(PrecisionError):  # a remark must not fail the call
+        is_stuck = moves and all(map(Cycles(network).is_flat, range(network.dimension)))
+    if is_stuck:
         names = listing(ends.tolist(), lambda state: brief(network.states[state]))
         notes[InputWarning] = (
             f"no cycle moves the walker, so V and D are zero. The dead ends are {names}. If they "
