@@ -184,4 +184,7 @@ def coprime_fraction(numerator: int, denominator: int) -> Fraction:
 
 
 def to_fraction(value: fmpq) -> Fraction:
-    return coprime_fraction(int(value.p), int(value.q))
+    numerator, denominator = int(value.p), int(value.q)
+    if denominator.bit_length() < 200:  # a short gcd is quicker than the way round it
+        return Fraction(numerator, denominator)
+    return coprime_fraction(numerator, denominator)
