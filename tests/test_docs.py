@@ -1,13 +1,19 @@
 """Every example in the manual and in the docstrings runs, and every link leads somewhere.
 
-A `pycon` block is a doctest, and a `python` block is run. In a `console` block, each command
-that starts with `exacthop` or `python` is run, and must print what is shown; `$ cat FILE`
-shows a file, or makes it if it does not exist. Other blocks, such as `sh`, are not run.
-The blocks of a page share a namespace and a folder.
+A `pycon` block is a doctest. A `python` block is run, and must print what the `output` block after
+it shows. In a `console` block, each command that starts with `exacthop` or `python` is run, and
+must print what is shown; `$ cat FILE` shows a file, or makes it if it does not exist. Other blocks,
+such as `sh`, are not run. The blocks of a page share a namespace and a folder.
+
+A tutorial's pictures are those that its code saves. Each is stamped with a hash of that code, so
+that a stale one is noticed. `EXACTHOP_REDRAW=1 pytest tests/test_docs.py` replaces them.
 """
 
+import contextlib
 import doctest
+import hashlib
 import importlib
+import io
 import os
 import pkgutil
 import re
@@ -18,12 +24,14 @@ import sys
 from pathlib import Path
 from urllib.parse import unquote
 
+import matplotlib.pyplot as plt
 import pytest
+from PIL import Image, PngImagePlugin
 
 import exacthop
 
 ROOT = Path(__file__).parent.parent
-PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
+PAGES = ["README.md", *sorted(x.relative_to(ROOT).as_posix() for x in ROOT.glob("docs/**/*.md"))]
 MODULES = ["exacthop", *(x.name for x in pkgutil.walk_packages(exacthop.__path__, "exacthop."))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 PROGRAMS = {"exacthop": [sys.executable, "-m", "exacthop"], "python": [sys.executable]}
@@ -75,15 +83,25 @@ def run_command(line, shown):
     return f"$ {line}\nshown:\n{shown}printed:\n{printed}\n"
 
 
+def run_python(body, namespace, name, line):
+    """What the code prints. A traceback gives the line of the page."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(compile("\n" * line + body, name, "exec"), namespace)
+    return printed.getvalue()
+
+
 def run_page(text, name):
-    faults, namespace = [], {"__name__": "__main__"}
+    faults, namespace, printed = [], {"__name__": "__main__"}, ""
     for language, line, body in blocks(text):
         if language == "pycon" or body.startswith(">>>"):
             test = doctest.DocTestParser().get_doctest(body, {}, name, name, line)
             test.globs = namespace
             faults.append(run_doctest(test))
         elif language == "python":
-            exec(compile("\n" * line + body, name, "exec"), namespace)
+            printed = run_python(body, namespace, name, line)
+        elif language == "output":
+            if not doctest.OutputChecker().check_output(body, printed, FLAGS):
+                faults.append(f"{name}, line {line}\nshown:\n{body}printed:\n{printed}\n")
         elif language == "console":
             faults += [run_command(*command) for command in COMMAND.findall(body)]
     return "".join(faults)
@@ -104,22 +122,63 @@ def broken_links(page):
             yield link
 
 
+def pictures(page):
+    links = re.findall(r"!\[[^]]*\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
+    return [page.parent / link for link in links]
+
+
+def stale_pictures(page, folder, redraw):
+    """The pictures of a page that are not from its present code, which has run in `folder`."""
+    text = page.read_text(encoding="utf-8")
+    code = "".join(body for language, _, body in blocks(text) if language == "python")
+    stamp = hashlib.sha256(code.encode()).hexdigest()
+    for picture in pictures(page):
+        with Image.open(folder / picture.name) as drawn:
+            if redraw:
+                info = PngImagePlugin.PngInfo()
+                info.add_text("Source", stamp)
+                drawn.save(picture, pnginfo=info, optimize=True)
+        with Image.open(picture) as kept:
+            if kept.info.get("Source") != stamp:
+                yield picture.name
+
+
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "docs" / "examples", tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
-    return tmp_path
+    plt.switch_backend("agg")
+    yield tmp_path
+    plt.close("all")
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_examples_of_a_page(page, folder):
     faults = run_page((ROOT / page).read_text(encoding="utf-8"), page)
     assert not faults, faults
+    if page.startswith("docs/tutorials/"):
+        stale = list(stale_pictures(ROOT / page, folder, os.environ.get("EXACTHOP_REDRAW") == "1"))
+        assert not stale, "the code has changed; run this test with EXACTHOP_REDRAW=1"
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_links_of_a_page(page):
     assert list(broken_links(ROOT / page)) == []
+
+
+@pytest.mark.parametrize(("index", "within"), [("README.md", "docs/"), ("docs/index.md", "")])
+def test_every_page_is_listed(index, within):
+    """The pages of the proof are reached from its first."""
+    text = (ROOT / index).read_text(encoding="utf-8")
+    pages = [page.removeprefix("docs/") for page in PAGES[1:]]
+    pages = [page for page in pages if not page.startswith(("index.", "proof-"))]
+    assert [page for page in pages if f"]({within}{page})" not in text] == []
+
+
+def test_every_public_name_is_in_the_reference():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. auto\w+:: exacthop\.(\w+)$", text, re.MULTILINE)
+    assert sorted(listed) == sorted(set(exacthop.__all__) - {"__version__"})
 
 
 def docstring_examples(name):
@@ -139,7 +198,7 @@ def docstring_examples(name):
 
 
 # The wide kernels repeat the others, and only some processors can import them.
-@pytest.mark.parametrize("name", [name for name in MODULES if not name.endswith("_avx2")])
+@pytest.mark.parametrize("name", [name for name in MODULES if "_avx" not in name])
 def test_the_examples_of_a_module(name, folder):
     tests, written = docstring_examples(name)
     assert sum(len(test.examples) for test in tests) >= written, "some examples were not found"
@@ -150,6 +209,16 @@ def test_the_examples_of_a_module(name, folder):
 def test_a_wrong_page_is_noticed(folder):
     assert "Expected" in run_page("```pycon\n>>> 1 + 1\n3\n```\n", "page")
     assert "printed:\n2" in run_page('```console\n$ python -c "print(2)"\n3\n```\n', "page")
+    assert "printed:\n2" in run_page("```python\nprint(2)\n```\n```output\n3\n```\n", "page")
     page = folder / "page.md"
     page.write_text("# A title\n[a](#a-title) [b](#other) ![c](absent.png) [d](docs)")
     assert list(broken_links(page)) == ["#other", "absent.png"]
+
+
+def test_a_stale_picture_is_noticed(folder):
+    page = folder / "docs" / "page.md"
+    Image.new("RGB", (1, 1)).save(folder / "dot.png")
+    page.write_text("```python\nx = 1\n```\n![a dot](dot.png)")
+    assert list(stale_pictures(page, folder, redraw=True)) == []
+    page.write_text("```python\nx = 2\n```\n![a dot](dot.png)")
+    assert list(stale_pictures(page, folder, redraw=False)) == ["dot.png"]
