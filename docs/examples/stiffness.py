@@ -90,6 +90,6 @@ if __name__ == "__main__":
     hcp(panels[1])
     for panel in panels:
         panel.axhline(1e-12, color="grey", linestyle=":", label="the promise, 1e-12")
-        panel.legend(loc="center right", frameon=False)
+        panel.legend(loc="center right", bbox_to_anchor=(1, 0.42), frameon=False)
     panels[0].set_ylabel("relative error in D (cut off at 1000)")
     figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "stiffness.png", dpi=110)
