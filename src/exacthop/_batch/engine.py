@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._compute.answer import answer
 from .._compute.remarks import UNDERFLOW, Notes, has_underflow
-from .._compute.rounded_input import SAFE_STIFFNESS, largest_spacing
+from .._compute.rounded_input import DOUBLE_SPACING, SAFE_STIFFNESS, largest_spacing
 from .._errors import ExactHopError, ModelError, RoundingWarning, TransientStatesWarning
 from .._input.columns import Doubles
 from .._input.expression import free_names
@@ -149,7 +149,7 @@ class Engine:
         rates, errors = self.points.rates(chunk.rows)
         stiffness = None
         if self._has_floats and (
-            self.points.network.floats[1] or largest_spacing(rates) > 2.0**-53
+            self.points.network.floats[1] or largest_spacing(rates) > DOUBLE_SPACING
         ):
             stiffness = np.zeros(len(rates))  # the fused kernel's success does not vouch for these
         if self._direct:

@@ -14,17 +14,19 @@ from collections.abc import Sized
 
 import numpy as np
 
+from .._backends.doubles.driver import by_kernel
 from .._backends.routes import Route
 from .._errors import ExactHopError
 from .._input.columns import Doubles, to_doubles
-from .._network.classes import recurrent_state
 from .._network.network import Network
 from .._quantities.protocol import regroup
 from .._quantities.sensitivity import InputGradients
 from .._quantities.tensors import diagonal, transport_axes
+from .._quantities.transport import TransportQuantity
 from .._support.runtime import Job
 
 _MOST_FOR_LANES = 100  # states, below which `rounded` would use Arb, and take ten times as long
+DOUBLE_SPACING = 2.0**-53
 SHARE = 1e-6  # of D
 SAFE_STIFFNESS = 1e-7  # times the input's relative spacing; a tenth of SHARE, for a margin
 NOTE = (
@@ -40,56 +42,47 @@ def spacing(values: Doubles) -> Doubles:
         mantissas = np.frexp(values)[0]
         exact = (mantissas * 2**16 % 1 == 0) | ((values % 1 == 0) & (abs(values) < 2**53))
         single = not (mantissas * 2**24 % 1).any()
-    return np.where(exact, 0, 2.0**-24 if single else 2.0**-53)
+    return np.where(exact, 0, 2.0**-24 if single else DOUBLE_SPACING)
 
 
 def largest_spacing(values: Doubles) -> float:
     """At least the largest `spacing`. It looks at one value, unless that one is short."""
     if values.size and math.frexp(values.item(0))[0] * 2**24 % 1:
-        return 2.0**-53
-    return float(spacing(values).max(initial=2.0**-53))
+        return DOUBLE_SPACING
+    return float(spacing(values).max(initial=DOUBLE_SPACING))
 
 
 def rounding_note(route: Route, job: Job) -> str | None:
+    """What to tell the user about the route's network, whose V and D have been computed."""
     network = route.network
-    if not any(network.floats):
-        return None
-    columns = zip(
-        (network.rate, *network.steps), network.floats + network.floats[1:] * len(network.steps)
-    )
+    given = network.floats + network.floats[1:] * len(network.steps)
+    columns = zip((network.rate, *network.steps), given)
     floats = [to_doubles(column)[0] if is_float else None for column, is_float in columns]
-    if route.is_stable and floats[0] is not None and largest_spacing(floats[0]) == 2.0**-53:
-        floats[0] = None
-    if all(x is None for x in floats):
-        return None
-    stiffness, given = route.stiffness, [x for x in floats if x is not None]
-    if stiffness and stiffness * max(map(largest_spacing, given)) < SAFE_STIFFNESS:
+    # On a chain, D is a ratio of sums of products of the rates, with little to cancel.
+    if _is_ruled_out(route, floats) or route.chain:
         return None
     errors = [None if x is None else spacing(x) for x in floats]
-    largest = max(x.max(initial=0) for x in errors if x is not None)
-    # On a chain, D is a ratio of sums of products of the rates, with little to cancel.
-    if not largest or route.chain:
+    if not (largest := max(x.max(initial=0) for x in errors if x is not None)):
         return None
-    if (stiffness or _stiffness(network, job)) * largest < SAFE_STIFFNESS:
-        return None
+    if not route.is_stable:
+        probe = Route(TransportQuantity(network.dimension), network)
+        if by_kernel(probe, job.inner(True)) is not None and _is_ruled_out(probe, floats):
+            return None
     try:
         shares = _shares(network, errors, largest, job)
-    except ExactHopError:  # the gradient is beyond the range of doubles, and D is not in doubt
+    except ExactHopError:  # the gradient is beyond the range of doubles
         return None
     if not sum(shares) > SHARE:
         return None
     return NOTE.format("rates" if shares[0] > shares[1] else "displacements", sum(shares))
 
 
-def _stiffness(network: Network, job: Job) -> float:
-    """The longest wait to reach a state, times the quickest total rate."""
-    from .._backends.doubles.factors import DoubleFactors
-
-    graph, rates = network.graph, to_doubles(network.rate)[0]
-    factors = DoubleFactors(graph, rates, np.array([recurrent_state(graph)]), job.inner(True))
-    with np.errstate(all="ignore"):
-        wait = factors.solve(np.ones((1, graph.n))).max()
-        return float(wait * np.bincount(graph.source, rates).max())
+def _is_ruled_out(route: Route, floats: list[Doubles | None]) -> bool:
+    """By what the backend learnt on its way. `floats` has the rates, and then the steps."""
+    spacings = [0 if x is None else largest_spacing(x) for x in floats]
+    if route.is_stable and spacings[0] <= DOUBLE_SPACING:
+        spacings[0] = 0
+    return not any(spacings) or (route.stiffness or math.inf) * max(spacings) < SAFE_STIFFNESS
 
 
 def _shares(
