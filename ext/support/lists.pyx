@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 
+from flint import fmpq
 from numpy import float64
 
 cimport numpy as cnp
@@ -88,6 +89,29 @@ def machine_column(values):
     if not floats:
         return integers
     return doubles if largest <= 1LL << 53 else None
+
+
+def rationals(values):
+    """A list of `fmpq` for a sequence of ints and Fractions; None if it holds anything else.
+
+    Equal values share one object, so that later work is done once for each.
+    """
+    cdef InterruptPoll poll = poll_for(None)
+    cdef dict known = {}
+    cdef list numbers = []
+    for value in values:
+        if type(value) is FRACTION:
+            ratio = value.as_integer_ratio()
+        elif type(value) is int:
+            ratio = value, 1
+        else:
+            return None
+        number = known.get(ratio)
+        if number is None:
+            number = known[ratio] = fmpq(*ratio)
+        numbers.append(number)
+        add_work(&poll, 100)
+    return numbers
 
 
 def has_lone_state(Py_ssize_t n, source, target):

@@ -57,6 +57,8 @@ def test_carbon_in_iron():
     assert_close(cold, 2.66045e-17 * np.eye(3), 2e-6)
     slope = K_B * math.log(hot[0, 0] / cold[0, 0]) / (1 / 300 - 1 / 900)
     assert slope == pytest.approx(0.816, rel=1e-12)
+    with pytest.raises(eh.PrecisionError, match=r'is about 0\.196, .*precision="double"'):
+        eh.transport(found.model({0: 0.816}), at={"T": 300})
     formula = eh.transport(found.model({0: "E"}, prefactor="nu"))
     expected = "2.8553e-8^2/6*nu*exp(-E*1.602176634e-19/(1.380649e-23*T))"
     assert formula.D[0, 0] == eh.Formula(expected) and not any(formula.V)

@@ -227,6 +227,10 @@ def test_plain_numbers_are_stored_as_machine_numbers():
     steps = [Fraction(2), Fraction(-(2**61)), 3]
     assert eh.Model([(0, 0, 1, step) for step in steps])._network.steps[0].dtype == np.int64
     assert eh.chain(list(np.array([0.5])), [Fraction(2)])._network.rate.dtype == np.float64
+    thirds = [Fraction(j % 3, 3) for j in range(9)] + [2**70]
+    model = eh.Model([(0, 0, 1, step) for step in thirds])
+    assert [jump[3] for jump in model.jumps] == thirds
+    assert len(set(map(id, model._network.steps[0]))) == 4
     for step in (Fraction(1, 2), Fraction(2**70), Fraction(2**53 + 1)):
         assert eh.Model([(0, 0, 1, step), (0, 0, 1, 0.5)]).jumps[0][3] == step
 

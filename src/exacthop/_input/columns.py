@@ -14,7 +14,7 @@ from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError
-from .._ext.lists import machine_column
+from .._ext.lists import machine_column, rationals
 from .._support.text import brief
 from .carriers import check_plain
 from .enclose import nearest_double, sign
@@ -58,6 +58,8 @@ def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Colum
     array = _machine_array(values)
     if array is not None:
         return array
+    if (exact := rationals(values)) is not None:
+        return compact(exact)
     parsed: dict[str, Number] = {}
     column: list[Number] = []
     try:
@@ -137,6 +139,17 @@ def factorise(column: Column) -> tuple[list[Number], NDArray[np.intp]]:
     return [numbers[index] for index in kept], merged[codes]
 
 
+def tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Column:
+    """`function` of each row. It is called once for equal rows, which share the result."""
+    values, codes = zip(*map(factorise, columns))
+    row = codes[0]
+    for distinct, code in zip(values, codes):
+        _, first, row = np.unique(row * len(distinct) + code, True, True)
+    arguments = [objects(distinct)[code[first]].tolist() for distinct, code in zip(values, codes)]
+    results: Column = compact(list(map(function, *arguments)))[row]
+    return results
+
+
 def to_rationals(column: Column) -> list[fmpq]:
     """`to_numbers`, of a column that is known to hold no expression."""
     values: list[Any] = to_numbers(column)
@@ -165,9 +178,9 @@ def map_distinct(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
 
 def expressions(column: Column) -> set[Expr]:
     """The distinct entries that are not rational."""
-    if column.dtype != object:
+    if column.dtype != object or Expr not in set(map(type, numbers := column.tolist())):
         return set()
-    return {number for number in column.tolist() if isinstance(number, Expr)}
+    return {number for number in numbers if isinstance(number, Expr)}
 
 
 def substitute_column(column: Column, values: Mapping[str, Number], describe: Describe) -> Column:

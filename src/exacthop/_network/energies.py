@@ -6,7 +6,7 @@ among the energies then only pick a slightly different landscape, and the balanc
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,9 +21,9 @@ from .._input.columns import (
     Column,
     Describe,
     compact,
-    factorise,
     objects,
     positive_rates,
+    tabulate,
     to_column,
     to_numbers,
 )
@@ -154,18 +154,18 @@ def balanced(hops: Network, landscape: Landscape, beta: Number, force: Any = Non
         # As a product of one factor for the site and one for the saddle, the balance is an
         # identity of polynomials, so the formula for V is plainly 0.
         factors = [
-            _tabulate(lambda x: _boltzmann(beta, x, floor), [landscape.energy])[graph.source],
-            _tabulate(weight, [landscape.saddle]).repeat(2),
-            *(_tabulate(partial(_boltzmann, beta, saddle=ZERO), [x]) for x in tilts),
+            tabulate(lambda x: _boltzmann(beta, x, floor), [landscape.energy])[graph.source],
+            tabulate(weight, [landscape.saddle]).repeat(2),
+            *(tabulate(partial(_boltzmann, beta, saddle=ZERO), [x]) for x in tilts),
         ]
-        rates = _tabulate(_product, [landscape.prefactor.repeat(2), *factors])
+        rates = tabulate(_product, [landscape.prefactor.repeat(2), *factors])
     else:
         energies = [landscape.energy[graph.source], landscape.saddle.repeat(2), *tilts]
-        rates = _tabulate(
+        rates = tabulate(
             lambda prefactor, *x: _product(prefactor, _boltzmann(beta, *x)),
             [landscape.prefactor.repeat(2), *energies],
         )
-    return replace(network, rate=rates, start=_tabulate(weight, [landscape.energy]))
+    return replace(network, rate=rates, start=tabulate(weight, [landscape.energy]))
 
 
 def _lowest(energies: Column) -> Number:
@@ -220,19 +220,8 @@ def _product(prefactor: Number, *factors: Number) -> Number:
 
 
 def _negated(column: Column) -> Column:
-    return _tabulate(negate, [column]) if column.dtype == object else 0 - column
+    return tabulate(negate, [column]) if column.dtype == object else 0 - column
 
 
 def _interleave(first: Column, second: Column) -> Column:
     return np.stack([first, second], axis=1).ravel()
-
-
-def _tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Column:
-    """`function` of each row. It is called once for equal rows, which share the result."""
-    values, codes = zip(*map(factorise, columns))
-    row = codes[0]
-    for distinct, code in zip(values, codes):
-        _, first, row = np.unique(row * len(distinct) + code, True, True)
-    arguments = [objects(distinct)[code[first]].tolist() for distinct, code in zip(values, codes)]
-    results: Column = compact(list(map(function, *arguments)))[row]
-    return results

@@ -16,8 +16,10 @@ from .._input.columns import (
     expressions,
     objects,
     substitute_column,
+    tabulate,
     to_numbers,
 )
+from .._input.enclose import settle
 from .._input.expression import Expr, Number, add, multiply
 from .._input.parser import name_hint
 from .._support.text import brief, listing
@@ -132,16 +134,11 @@ class Network:
         return replace(self, scalar=True, basis=objects(weights).reshape(-1, 1))
 
     def cartesian(self, axis: int) -> list[Number]:
-        """One component of steps @ basis, exactly. This is Python work for each jump."""
+        """One component of steps @ basis, exactly. It is computed once for each distinct step."""
         if self.basis is None:
             return to_numbers(self.steps[axis])
         weights = self.basis[:, axis].tolist()
-        known: dict[tuple[Any, ...], Number] = {}
-        keys = list(zip(*(step.tolist() for step in self.steps)))
-        for key, numbers in zip(keys, zip(*map(to_numbers, self.steps))):
-            if key not in known:
-                known[key] = add(map(multiply, zip(numbers, weights)))
-        return [known[key] for key in keys]
+        return to_numbers(tabulate(lambda *x: add(map(multiply, zip(x, weights))), self.steps))
 
     def require_values(self, what: str) -> None:
         """Refuse free parameters."""
@@ -164,7 +161,10 @@ class Network:
 
 
 def irrational(what: str, number: Expr) -> InexactInputError:
+    shown = repr(number)
+    if len(shown) > 40:
+        shown = brief(number) if number.names else f"about {settle(number).str(3, radius=False)}"
     return InexactInputError(
-        f"{what} is {brief(number)}, which is not rational, so there is no exact answer; "
-        "use precision=30, or any number of certified digits"
+        f"{what} is {shown}, which is not rational, so there is no exact answer; "
+        'choose precision="double", or use precision=30 for that many certified digits'
     )

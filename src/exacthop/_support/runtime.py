@@ -13,13 +13,13 @@ from typing import Any, TypeVar
 from .._errors import LimitError, ModelError
 from .memory import memory_limit as memory_limit
 from .text import brief
+from .tuning import MOST_SECONDS
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 Progress = bool | Callable[[int, int], object] | None
 
-MOST_SECONDS = 24 * 3600.0
 _ALWAYS_FITS = 1e6  # bytes; smaller jobs do not pay for asking the system
 
 # Tuning: seconds of work that pay for one more thread, some 40 times what it takes to start one.
