@@ -20,6 +20,7 @@ autodoc_default_options = {
     "inherited-members": "BaseException, Sequence, object",
 }
 
+smartquotes = False  # primes and --options stay as they are written
 html_theme = "furo"
 html_title = f"exacthop {release}"
 html_show_copyright = False
