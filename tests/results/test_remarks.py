@@ -157,3 +157,11 @@ def test_no_word_of_rounding_where_it_does_not_matter(precision):
         samples.torus((4, 4), samples.decades(0, 30)),
     ):
         assert np.max(eh.transport(eh.Model(jumps), precision=precision).to_float().D) > 0
+
+
+@pytest.mark.parametrize("rate", ["1e-400", "exp(-1000)"])
+def test_a_job_in_doubles_is_not_advised_to_use_doubles(rate, monkeypatch):
+    monkeypatch.setattr("exacthop._support.runtime.MOST_SECONDS", 0)
+    model = eh.Model([(0, 1, rate, 0), (1, 0, rate, 0), (0, 0, 1, 1), (1, 1, 1, 1)])
+    with pytest.raises(eh.LimitError, match=r"too stiff.*; use a smaller cell, or less extreme"):
+        eh.transport(model, precision="double")

@@ -165,7 +165,7 @@ class ParameterPoints:
             name: read_number(row.item(index), f"the parameter {name}")
             for name, row in zip(self.names, rows)
         }
-        return Model._from_network(self.network.substitute(values)), values
+        return self.model._from_network(self.network.substitute(values)), values
 
     def label(self, rows: Rows, index: int) -> str:
         values = [f"{name}={brief(row.item(index))}" for name, row in zip(self.names, rows)]

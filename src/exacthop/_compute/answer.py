@@ -19,7 +19,7 @@ from .._support.arrays import each
 from .._support.precision import Precision
 from .._support.runtime import Job, check_limits
 from .._support.text import listing
-from .dispatch import choose, compute, zero_of
+from .dispatch import SymbolicModel, choose, compute, zero_of
 from .remarks import Notes, remark_on_rounding, remark_on_underflow
 
 
@@ -58,11 +58,12 @@ def answer(
     networks = [question.relevant(network)]
     if tasks[0].part.network is not networks[0]:  # it may hold numbers that the model lacks
         networks.append((mixture.chances if mixture else tasks[0]).part.network)
-    arithmetic = choose(networks, precision)
+    symbolic = isinstance(model, SymbolicModel)
+    arithmetic = choose(networks, precision, symbolic)
     if numbers and any(isinstance(number, Expr) for number in numbers):
         check_values(numbers, precision)
         if precision == "exact" and arithmetic != "formula":
-            arithmetic = "formula" if any(map(free_names, numbers)) else "irrational"
+            arithmetic = "formula" if symbolic or any(map(free_names, numbers)) else "irrational"
     routes = [Route(task.quantity, task.part.network, task.method) for task in tasks]
     try:
         if mixture is None:

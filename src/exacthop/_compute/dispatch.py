@@ -9,8 +9,10 @@ from flint import arb, fmpq
 
 from .._backends.exact.driver import rationals
 from .._backends.routes import Route
+from .._errors import LimitError
 from .._input.columns import expressions
 from .._input.expression import Number
+from .._model.model import Model
 from .._network.network import Network
 from .._quantities.protocol import regroup
 from .._quantities.question import Values
@@ -27,7 +29,13 @@ Arithmetic = Precision | Literal["formula", "irrational"]
 _MOST_IRRATIONAL_RATES, _MOST_IRRATIONAL_STATES = 4, 12
 
 
-def choose(networks: Sequence[Network], precision: Precision) -> Arithmetic:
+class SymbolicModel(Model):
+    """A model whose exact answers may be Formulas in constants alone, such as exp(1)."""
+
+    __slots__ = ()
+
+
+def choose(networks: Sequence[Network], precision: Precision, symbolic: bool) -> Arithmetic:
     """The arithmetic that a precision means for these numbers, if they allow it."""
     inexact = [network for network in networks if network.expressions()]
     if not inexact:
@@ -36,7 +44,7 @@ def choose(networks: Sequence[Network], precision: Precision) -> Arithmetic:
         for network in inexact:
             network.require_values(f"precision={precision!r}")
         return precision
-    if any(network.parameters() for network in inexact):
+    if symbolic or any(network.parameters() for network in inexact):
         from .._backends.symbolic.driver import check_rates
 
         check_rates(inexact[0])
@@ -69,7 +77,16 @@ def compute(route: Route, arithmetic: Arithmetic, job: Job, known: Values | None
     if arithmetic == "double":
         from .._backends.doubles.driver import doubles
 
-        return regroup(quantity, doubles(route, job))
+        try:
+            return regroup(quantity, doubles(route, job))
+        except LimitError as error:  # perhaps from a fall-back, whose advice is for its own users
+            cause, _, advice = str(error).rpartition("; ")
+            if "precision=" in advice or "fewer" in advice:
+                raise LimitError(
+                    f"this model is too stiff for plain doubles, and {cause}; use a smaller cell, "
+                    "or less extreme rates"
+                ) from None
+            raise
     if isinstance(arithmetic, int):
         from .._backends.certified.arb_search import certified
 
