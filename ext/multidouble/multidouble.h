@@ -244,13 +244,6 @@ EH_OPERATION(eh_sum_finish, (const int K, eh_ball *out, const eh_sum *sum), (K, 
     out->radius = eh_v_fma(radius, eh_v_splat(EH_INFLATE), out->mid[0] - out->mid[0]);
 }
 
-/* Make room for another EH_LONGEST_SUM terms. */
-EH_INLINE void eh_sum_restart(const int K, eh_sum *sum) {
-    eh_ball so_far;
-    eh_sum_finish(K, &so_far, sum);
-    eh_sum_start(K, sum, &so_far);
-}
-
 /* ---- Arithmetic ---- */
 
 EH_INLINE void eh_ball_add(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
@@ -258,12 +251,6 @@ EH_INLINE void eh_ball_add(const int K, eh_ball *out, const eh_ball *a, const eh
     eh_sum_start(K, &sum, a);
     eh_sum_add(K, &sum, b);
     eh_sum_finish(K, out, &sum);
-}
-
-EH_INLINE void eh_ball_subtract(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
-    eh_ball negated;
-    eh_ball_negate(K, &negated, b);
-    eh_ball_add(K, out, a, &negated);
 }
 
 EH_INLINE void eh_ball_multiply(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
@@ -302,12 +289,6 @@ EH_OPERATION(eh_ball_reciprocal, (const int K, eh_ball *out, const eh_ball *x), 
     eh_ball_normalise(K, &remainder);
     eh_v radius = eh_ball_upper(K, &remainder) / eh_ball_lower(K, &divisor);
     out->radius = eh_v_fma(radius, eh_v_splat(EH_INFLATE), eh_v_splat(EH_UNDERFLOW));
-}
-
-EH_INLINE void eh_ball_divide(const int K, eh_ball *out, const eh_ball *a, const eh_ball *b) {
-    eh_ball inverse;
-    eh_ball_reciprocal(K, &inverse, b);
-    eh_ball_multiply(K, out, a, &inverse);
 }
 
 /* ---- Arrays ---- */

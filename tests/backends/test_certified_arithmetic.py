@@ -121,6 +121,11 @@ def test_overflow_and_a_divisor_that_may_be_zero_say_nothing(terms, simd):
         assert not ball.arbs()[0].is_finite()
 
 
+def test_an_overflow_between_finite_terms_says_nothing(simd):
+    edge = Balls(np.array([sys.float_info.max, 2.0**971, 0.0]).reshape(3, 1, 1))
+    assert not (edge + Balls.exact(np.zeros(1))).data[-1].item() < math.inf
+
+
 def test_exact_zeros_stay_exact(simd):
     x, zero = random_balls(np.random.default_rng(0), 3, 5, radius=0.1), Balls.exact(np.zeros(5))
     for ball in (x * zero, zero / x, zero + zero, zero.dot(x), x * 0):

@@ -15,7 +15,6 @@ import exacthop as eh
 from exacthop._backends.certified import arb_search, compiled, ladder, zeros
 from exacthop._backends.certified.ladder import Ladder
 from exacthop._backends.routes import Route
-from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import TransportQuantity
 from exacthop._support.runtime import Job
 
@@ -174,7 +173,7 @@ def assert_rounded(found, balls):
     assert found[expected > 6e-312] == pytest.approx(expected[expected > 6e-312], rel=1e-12, abs=0)
 
 
-def test_a_queue_whose_probabilities_span_thousands_of_decades(levels, simd):
+def test_a_queue_whose_probabilities_span_thousands_of_decades(levels):
     jumps = [x for k in range(2999) for x in ((k, k + 1, 1000, 0), (k + 1, k, k + 1, 0))]
     assert_rounded(probabilities(eh.Model(jumps)), poisson(1000, 3000))
     assert not levels
@@ -190,16 +189,20 @@ def test_two_queues_whose_probabilities_underflow(levels):
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_rings_with_parallel_and_missing_jumps(seed, simd):
-    rng = random.Random(seed)
-    rates = [[F(rng.randint(1, 99), 7) * 10 ** rng.randint(0, 9) for _ in range(60)] for _ in "rl"]
-    jumps = samples.chain_jumps(*rates)
-    jumps = jumps[:-5] + jumps[3:9]
-    rng.shuffle(jumps)
-    model, exact = eh.Model(jumps), reference.dense_stationary(jumps)
-    found = compiled.ring_doubles(Route(Probabilities(60), model._network), Job())
-    assert all(abs(F(x) / exact[a] - 1) < 4e-16 for a, x in zip(model.states, found))
+@pytest.mark.parametrize("spread", [2, 60])
+def test_a_listener_can_stop_the_work(spread):
+    class StopError(Exception):
+        pass
+
+    def listener(done, total):
+        reports.append((done, total))
+        if len(reports) == 6:
+            raise StopError
+
+    model, reports = eh.Model.from_arrays(*samples.landscape_arrays(50, spread)), []
+    with pytest.raises(StopError):
+        eh.transport(model, precision=60, progress=listener)
+    assert all(done < total for done, total in reports)
 
 
 def test_arb_takes_over_beyond_the_range_of_doubles():

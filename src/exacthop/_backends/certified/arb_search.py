@@ -20,7 +20,8 @@ from ..._quantities.protocol import flatten, regroup
 from ..._quantities.scales import Scale
 from ..._support.precision import bits_for, working
 from ..._support.runtime import Job, check_limits
-from ..exact.driver import product_nanoseconds, rationals
+from ..exact.costs import product_nanoseconds
+from ..exact.driver import rationals
 from ..objects import Field
 from ..routes import Route
 from .balls import TERM_BITS
@@ -32,6 +33,8 @@ from .zeros import vanishing
 _SPARE_BITS = 4  # so that a product or quotient of results still has all its digits
 _MOST_EXTRA_BITS = 2**19  # for irrational input, where no bound ends the search
 _LEAST_DEPTH = 1500  # bits searched for a small irrational value, if that is quick
+
+# Tuning: an estimate of where the exact answer takes as long as the test for zero.
 _SHORT_ANSWER = 20_000  # bits
 
 
@@ -152,7 +155,7 @@ class _Search:
         doubtful = not self.inexact and any(0 in values[i] for i in unsettled)
         return doubtful and self.height < _SHORT_ANSWER
 
-    def field(self) -> Field:
+    def field(self) -> Field[arb]:
         return Field(arb(0), arb(1), 100 + product_nanoseconds(self.bits), _product)
 
     def run(self) -> tuple[list[arb], list[Scale]]:

@@ -17,14 +17,13 @@ from ..._support.precision import working
 from ..._support.runtime import Job
 from ..fast_kernels import fast_kernels
 from ..routes import Route
-from . import probabilities
 from .balls import MOST_TERMS, TERM_BITS, Balls, rounds_to_nearest
 from .ladder import Ladder
+from .probabilities import tiny_probabilities
 from .system import BallSystem
 
-# Tuning: where the two cross, on random graphs and small lattices, in doubles and at 30 digits.
-_MOST_FOR_ARB = 1500  # multiply-adds, which Arb has done before compiled balls are set up
-_RING_OPERATIONS = 40  # about what Arb takes for each state of a ring
+# Tuning: where the two cross, for V and D of small square lattices at 30 digits.
+_MOST_FOR_ARB = 1000  # multiply-adds, which Arb has done before compiled balls are set up
 
 
 class NetworkBalls:
@@ -72,35 +71,18 @@ class _WithoutDeterminant(BallSystem):
         return math.prod(self.factors.pivots().arbs(), start=arb(1))
 
 
-def _is_suited(route: Route, operations: float) -> bool:
-    """Whether compiled balls apply, and are quicker than Arb."""
-    if route.method == "enumerate" or operations < _MOST_FOR_ARB or not rounds_to_nearest():
-        return False
-    return not any(number.uncertain for number in route.network.expressions())
-
-
 def start_ladder(route: Route, bits: float, job: Job) -> Ladder | None:
     """The ladder for results of so many bits, unless Arb is the better way."""
     network = route.network
-    if route.chain or bits > MOST_TERMS * TERM_BITS or not _is_suited(route, route.size()[0]):
+    if route.chain or route.method == "enumerate" or route.size()[0] < _MOST_FOR_ARB:
+        return None
+    if bits > MOST_TERMS * TERM_BITS or not rounds_to_nearest():
+        return None
+    if any(number.uncertain for number in network.expressions()):
         return None
     ladder = Ladder(route.quantity, network.graph, NetworkBalls(network), bits, job)
     route.stiffness = ladder.stiffness if ladder.stiffness < math.inf else math.inf
     return ladder
-
-
-def _is_stationary(route: Route) -> bool:
-    return fast_kernels(route.quantity).doubles == "probabilities"
-
-
-def ring_doubles(route: Route, job: Job) -> Doubles | None:
-    """The values, if they are the probabilities of a ring or a path."""
-    network, graph = route.network, route.network.graph
-    if not (_is_stationary(route) and _is_suited(route, _RING_OPERATIONS * graph.n)):
-        return None
-    if not probabilities.is_ring(graph):
-        return None
-    return probabilities.of_ring(graph, _ColumnBalls(network.rate)(2), job)
 
 
 def compiled_doubles(route: Route, ladder: Ladder) -> Doubles | None:
@@ -111,8 +93,9 @@ def compiled_doubles(route: Route, ladder: Ladder) -> Doubles | None:
     values = ladder.doubles(lambda index: route.quantity.zeros(index, cycles))
     if values is not None:
         return np.concatenate([value.ravel() for value in values])
-    if _is_stationary(route) and (system := ladder.refining_system()):
-        return probabilities.of_raised_weights(system, ladder.roots)
+    stationary = fast_kernels(route.quantity).doubles == "probabilities"
+    if stationary and (system := ladder.refining_system()):
+        return tiny_probabilities(system, ladder.roots)
     return None
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._ext.graph import closed_classes
 from ..._input.columns import Doubles
-from ..._network.network import Graph
+from ..._network.network import Graph, Index
 from ..._plan.plan import analyse
 from ..._quantities.protocol import Quantity, States
 from ..._support.runtime import Job, check_limits
@@ -26,16 +26,16 @@ S = TypeVar("S", bound=BallSystem)
 Lift = Callable[[int], tuple[Balls, list[Balls]]]  # the rates and the steps, to so many terms
 
 # Tuning: measured on lattices and ladders of 256 to 80,000 states, with rates over 2 to 40
-# decades. The stiffness is the expected number of jumps to the root, from the worst state.
+# decades, on the machine of elimination.py. They choose a level, and cannot make a result wrong.
 _MOST_TO_REFINE = 2.0**42  # stiffness; beyond it a step of refinement gains too little
 _STIFF = 2.0**32  # from here on, a better root and a gauge are worth their time
 _BETTER_ROOT = 2.0**6  # times as much flux as the present one
 _LOST_BITS = 10  # what radii lose in any case
 _LOST_PER_STIFFNESS = {True: 1.5, False: 2.0}  # bits for each of its bits, by whether refined
 _SPARE_BITS = 4  # added to a measured shortfall
-_REFINEMENT_SECONDS = 2e-4  # for each term and solve, and then for each jump and entry of L
-_REFINEMENT_JUMP_SECONDS = 2e-8
-_REFINEMENT_ENTRY_SECONDS = 3e-9
+_REFINEMENT_SECONDS = 4e-4  # for each term and solve, and then for each jump and entry of L
+_REFINEMENT_JUMP_SECONDS = 6e-8
+_REFINEMENT_ENTRY_SECONDS = 1e-8
 
 
 class Level(NamedTuple):
@@ -78,7 +78,7 @@ class Ladder:
     def _factor(self, rates: Doubles) -> Doubles | None:
         """Choose the roots and factor in doubles. For a stiff model, return the weights too."""
         graph, named = self._graph, self._quantity.roots
-        totals, recurrent = np.bincount(graph.source, rates, graph.n), recurrent_states(graph)
+        totals, recurrent = _sums(graph.source, rates, graph.n), recurrent_states(graph)
         self.roots = recurrent[:1] if named is None else named
         for moves_left in (3, 2, 1, 0):  # after an overflow, the busiest state is only a guess
             self._factors = DoubleFactors(graph, rates, self.roots, self._job)
@@ -86,8 +86,8 @@ class Ladder:
             if self.stiffness < _STIFF or len(self.roots) > 1:
                 return None
             root = self.roots[0]
-            feed = np.bincount(graph.target, rates * (graph.source == root), graph.n)
-            weights = np.nan_to_num(self._factors.solve(feed[None], True)[0])
+            feed = _sums(graph.target, rates * (graph.source == root), graph.n)
+            weights: Doubles = np.nan_to_num(self._factors.solve(feed[None], True)[0])
             weights[root] = 1
             flux = (weights * totals)[recurrent]
             if not (named is None and moves_left and flux.max() > _BETTER_ROOT * totals[root]):
@@ -164,6 +164,10 @@ class Ladder:
                 self._may_refine = False
         elif not all(np.isfinite(ball.data[0]).all() for ball in values):
             self._most_terms = 0  # an overflow
+
+
+def _sums(states: Index, values: Doubles, n: int) -> Doubles:
+    return np.bincount(states, values, n).astype(np.float64, copy=False)
 
 
 def recurrent_states(graph: Graph) -> States:

@@ -22,10 +22,12 @@ from .system import BallSystem
 Points = NDArray[np.intp]
 LiftPoints = Callable[[int, Points], tuple[Balls, list[Balls]]]
 
-# Tuning: timed on the six-state motor and on lattices of up to 60 x 60, with AVX-512.
+# Tuning: the size of a chunk was timed on four cumulants of the six-state motor, with AVX-512.
+# The limits for lanes are estimates from the costs in elimination.py and ladder.py.
 _TERMS = (2, 3, 4, 6, 8, 12)  # few levels, so that hard points still fill the lanes
 _SPARE_BITS = 4  # added to a measured shortfall
-_CHUNK_BYTES = 2**21  # of factors and vectors: more leave the cache, and fewer cost Python time
+_CHUNK_BYTES = 2**23  # of factors and vectors: more leave the cache, and fewer cost Python time
+_MOST_UNWATCHED = 100  # states, up to which a chunk is too short to need checks for Ctrl-C
 _LANES = 8
 _MOST_WORK_IN_LANES = 500  # multiply-adds for each state; beyond it, refinement is quicker
 _MOST_LANE_BYTES = 2**28
@@ -118,7 +120,10 @@ class _Batch:
         if len(points) == 1:  # alone it would count as a single model, whose sums round otherwise
             points = points.repeat(2)
         rates, steps = self.numbers(terms, points)
-        system = BallSystem(self.graph, rates, steps, self.roots, self.job.inner())
+        short = self.graph.n < _MOST_UNWATCHED
+        system = BallSystem(
+            self.graph, rates, steps, self.roots, Job(1) if short else self.job.inner()
+        )
         values = finished(self.quantity, system, terms)
         verdict = judge(self.quantity, values, longest_steps(rates, steps), self.zeros)
         valid, negative = _signs(rates)
@@ -128,7 +133,7 @@ class _Batch:
         self.keep(points[good], [value[..., good] for value in everywhere])
         more = np.where(shortfall < np.inf, (shortfall + _SPARE_BITS) / TERM_BITS, 1)
         self.wanted[points] = np.where(negative, np.inf, terms + more)
-        if self.stiffness is not None:
+        if self.stiffness is not None and terms == _TERMS[0]:
             (jumps,) = system.solve([system.apply_moment(())])
             self.stiffness[points] = jumps.data[0].max(axis=0)
         self.job.advance()
@@ -150,4 +155,4 @@ class _Batch:
 def _signs(rates: Balls) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """For each point: whether no rate can be negative, and whether one surely is."""
     middle, radius = rates.nearest()
-    return (middle >= radius).all(axis=0), (middle < -radius).any(axis=0)
+    return np.all(middle >= radius, axis=0), np.any(middle < -radius, axis=0)

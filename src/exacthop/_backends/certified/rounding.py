@@ -12,15 +12,13 @@ from ..._support.runtime import Job
 from ..routes import Route
 from .acceptance import DOUBLE_BITS
 from .arb_search import certified
-from .compiled import compiled_doubles, ring_doubles, start_ladder
+from .compiled import compiled_doubles, start_ladder
 
 DIGITS = 13
 
 
 def rounded(route: Route, job: Job) -> list[float] | Doubles:
     """The finished values as doubles. In a vector, an element that is too small for one is 0."""
-    if (doubles := ring_doubles(route, job)) is not None:
-        return doubles
     ladder = start_ladder(route, DOUBLE_BITS, job)
     if ladder and (doubles := compiled_doubles(route, ladder)) is not None:
         return doubles

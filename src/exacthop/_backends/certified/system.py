@@ -15,6 +15,18 @@ from .elimination import BallFactors
 from .jumps import sum_over_jumps
 from .refinement import Approximate, Refinement
 
+# Tuning: higher moments are cheap to redo, and a large model has many of them.
+_MOST_KEPT_BYTES = 2**22
+
+
+class _Ones(Balls):
+    """A vector of ones, by which no vector need be multiplied."""
+
+    def __rmul__(self, other: Balls) -> Balls:
+        if other.data.shape[1] == self.data.shape[1] and other.terms >= self.terms:
+            return other
+        return self * other
+
 
 class BallSystem:
     """See System. Its precision is that of `rates`, whose true values must not be negative.
@@ -34,8 +46,8 @@ class BallSystem:
     ) -> None:
         self._graph, self._steps, self._roots, self._job = graph, steps, roots, job
         self._rates, self._approximate = rates, approximate
-        self._first_moments: dict[int, Balls] = {}
-        self.row_scale = Balls.exact(np.ones(graph.n), rates.terms)
+        self._moments: dict[Axes, Balls] = {(): rates}
+        self.row_scale: Balls = _Ones(Balls.exact(np.ones(graph.n)).data, rates.terms, True)
 
     @cached_property
     def factors(self) -> BallFactors:
@@ -61,11 +73,12 @@ class BallSystem:
         return self._steps[axis]
 
     def moment(self, axes: Axes) -> Balls:
-        if len(axes) != 1:
-            return self.moment(axes[:-1]) * self._steps[axes[-1]] if axes else self._rates
-        if axes[0] not in self._first_moments:
-            self._first_moments[axes[0]] = self._rates * self._steps[axes[0]]
-        return self._first_moments[axes[0]]
+        if axes in self._moments:
+            return self._moments[axes]
+        moment = self.moment(axes[:-1]) * self._steps[axes[-1]]
+        if len(axes) == 1 or moment.data.nbytes <= _MOST_KEPT_BYTES:
+            self._moments[axes] = moment
+        return moment
 
     def at_source(self, vector: Balls) -> Balls:
         return vector.take(self._graph.source)

@@ -21,7 +21,7 @@ from ..scaling import used_axes
 _SHORT_PRIMES = 500_000  # there are more than this between 2^23 and 2^24
 _MOST_SHORT_PRIMES = 64  # beyond that, one long prime on Python numbers is about as quick
 
-# Tuning: where the two ways cross, on square lattices.
+# Tuning: an estimate of where Python numbers take as long as setting up the kernel.
 _LEAST_FOR_KERNEL = 5000  # multiply-adds
 
 
@@ -59,8 +59,7 @@ def _by_short_primes(route: Route, job: Job) -> list[bool] | None:
         return None
     count = 8 * math.ceil((needed + 1) / 8)
     good, table = run.residues(np.array([_random_prime(24) for _ in range(count)]), job)
-    zeros: list[bool] = (~table[:, 1:].any(axis=0)).tolist()
-    return zeros if len(good) >= needed else None
+    return [not any(column) for column in table[:, 1:].T.tolist()] if len(good) >= needed else None
 
 
 def _residues(route: Route, prime: int, job: Job) -> list[nmod]:
