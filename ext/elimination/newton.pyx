@@ -3,12 +3,14 @@
 The grid is a lower set: with each exponent vector, it holds all the smaller ones. On such a set,
 Newton's interpolation splits into problems in one variable. First take divided differences along
 every axis, and then change from Newton's basis to monomials along every axis.
+
+`weighted_sums` is the inner loop of Chinese remaindering, which is interpolation across primes.
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from buffers cimport int64s, reals
+from buffers cimport data, int64s, reals
 from interrupts cimport InterruptPoll, add_work, poll_for
 from scratch cimport reserve, zeros
 
@@ -94,3 +96,35 @@ def evaluate(cnp.ndarray starts, cnp.ndarray which, cnp.ndarray coefficients,
                         out[lane] = reduced(out[lane] + coefficient[t] * x[lane], prime, inverse)
                 out += lanes
     return result.reshape(blocks, count, lanes)
+
+
+def weighted_sums(cnp.ndarray weights, cnp.ndarray digits):
+    """For each row of `weights`, the sum of its products with some long integers, as an int.
+
+    There are at most 128 integers. Each is a row of `digits`, to the base 2^32 with the lowest
+    first, and ends in a zero for the carries. Weights are below 2^24.
+    """
+    cdef Py_ssize_t row, i, k, count = digits.shape[0], length = digits.shape[1]
+    cdef uint32_t* weight = <uint32_t*> data(weights, cnp.NPY_UINT32, len(weights) * count)
+    cdef uint32_t* digit = <uint32_t*> data(digits, cnp.NPY_UINT32, count * length)
+    cdef list held = [], results = []
+    cdef uint64_t* sums = <uint64_t*> reserve(held, length, sizeof(uint64_t))
+    cdef uint8_t* packed = <uint8_t*> reserve(held, length, 4)
+    cdef uint64_t carry
+    cdef uint32_t factor
+    from_bytes = int.from_bytes
+    for row in range(len(weights)):
+        for k in range(length):
+            sums[k] = 0
+        for i in range(count):
+            factor = weight[row * count + i]
+            for k in range(length):
+                sums[k] += <uint64_t> factor * digit[i * length + k]
+        carry = 0
+        for k in range(length):
+            carry += sums[k]
+            for i in range(4):
+                packed[4 * k + i] = <uint8_t> carry
+                carry >>= 8
+        results.append(from_bytes((<char*> packed)[:4 * length], "little"))
+    return results

@@ -16,7 +16,7 @@ cnp.import_array()
 
 cdef enum:
     SHORT = 31  # bits, so that a product of two fits in a word
-    SLOTS = 61  # in the cache of recent objects
+    SLOTS = 509  # in the cache of recent objects
 
 
 def over_common_denominator(list fractions):

@@ -99,6 +99,16 @@ def test_large_fronts_and_threads(jumps, simd):
     assert values(jumps, workers=1) == values(jumps, workers=3) == reference.dense_transport(jumps)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_route_for_dense_models(seed, monkeypatch):
+    monkeypatch.setattr(tuning, "DENSE_WORK", 0)
+    monkeypatch.setattr(driver, "Complement", None)
+    monkeypatch.setattr(driver, "by_fractions", None)
+    rng = random.Random(seed)
+    jumps = samples.random_model(rng, 30, seed % 3, 300, None if seed % 2 else rng.random)
+    assert values(jumps) == reference.dense_transport(jumps)
+
+
 @pytest.mark.parametrize("period", [3, 8, 15, 400])
 def test_chains_against_derrida(period):
     right, left = samples.integers(period)((2, period)).tolist()
@@ -213,7 +223,7 @@ def test_a_hopeless_job_is_refused_before_it_is_planned(monkeypatch):
         eh.transport(model)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 64, 65, 131, 400])
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 128, 129, 260, 700])
 def test_chinese_remainders(count, monkeypatch):
     monkeypatch.setattr(tuning, "REMAINDER_BATCH", 3 * count)
     rng, moduli = random.Random(count), primes(count)

@@ -45,12 +45,12 @@ BLOCK_MULTIPLY_NS = 0.35
 BLOCK_PIVOT_NS = 200
 BLOCK_ENTRY_NS = 2  # for each entry of the factors in a solve, and each jump in a sweep
 BLOCK_STATE_NS = 20  # for each state in a solve
+DENSE_WORK = 700  # multiply-adds that cost as much as reconstructing one more value
 GROUP_SECONDS = 2.5e-3  # a group of blocks should outlast the Python around it...
 GROUP_DOUBLES = 1e6  # ...and its factors should stay in the cache
 
 # Chinese remaindering.
 RESIDUE_NS, REMAINDER_PRODUCTS = 100, 8  # for each residue, and the top of the tree for each value
-REMAINDER_WORDS = 32  # moduli that are combined by one matrix product
 REMAINDER_BATCH = 125_000  # residues that are combined between two checks for Ctrl-C
 
 # Enumeration: a multiply-add of Python integers of w words takes INTEGER_NS + WORD_NS w^1.6.

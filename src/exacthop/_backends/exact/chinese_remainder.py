@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from flint import fmpz, fmpz_mat
+from flint import fmpz
 from numpy.typing import NDArray
 
+from ..._ext.newton import weighted_sums
 from ..._input.columns import objects
 from ..._support import tuning
 from ..._support.runtime import Job
@@ -20,6 +20,7 @@ Words = NDArray[np.int64]
 PRIME_BITS = 24
 _TOP = 2**PRIME_BITS
 _LOWEST = 2**20  # smaller primes would meet zero pivots too often
+_GROUP = 128  # the most primes that `weighted_sums` takes
 TOTAL_BITS = 22_000_000  # a little less than the length of the product of all the primes
 
 
@@ -57,49 +58,46 @@ def reconstruct(moduli: Words, residues: NDArray[np.int32], bits: int, job: Job)
         yield from integers
 
 
-class _RemainderTree:
-    """Chinese remaindering in three stages, with what depends on the moduli worked out once.
+class _Group:
+    """A few primes, whose residues are combined by one product with Lagrange's basis."""
 
-    Pairs of primes merge in machine words, and groups of pairs by a product with Lagrange's
-    basis. The groups merge in a balanced tree. Each merger of two is a step of Garner's algorithm.
+    def __init__(self, moduli: Words) -> None:
+        self._moduli, primes = moduli, moduli.tolist()
+        self.modulus = modulus = math.prod(primes)
+        size = 4 * (modulus.bit_length() // 32 + 2)
+        basis = (rest * pow(rest % p, -1, p) for p in primes for rest in [modulus // p])
+        data = b"".join(x.to_bytes(size, "little") for x in basis)
+        self._digits = np.frombuffer(data, "<u4").astype(np.uint32).reshape(len(primes), -1)
+
+    def combine(self, residues: NDArray[np.int32]) -> NDArray[np.object_]:
+        """Integers with these residues, somewhat larger than the modulus."""
+        weights = (residues.T % self._moduli).astype(np.uint32, order="C")
+        return objects(list(map(fmpz, weighted_sums(weights, self._digits))))
+
+
+class _RemainderTree:
+    """Chinese remaindering, with all that depends only on the moduli worked out once.
+
+    Groups of primes merge in a balanced tree, each two by a step of Garner's algorithm.
     """
 
     def __init__(self, moduli: Words) -> None:
-        self._low = moduli[0::2, None]
-        self._high = np.append(moduli, 1)[1::2, None]  # an odd prime out pairs with 1
-        self._inverse = _inverses(self._low, self._high).astype(np.int64)
-        words = list(map(fmpz, (self._low * self._high).ravel().tolist()))
-        self._groups: list[tuple[slice, fmpz_mat]] = []
-        products = []
-        for start in range(0, len(words), tuning.REMAINDER_WORDS):
-            part = slice(start, start + tuning.REMAINDER_WORDS)
-            products.append(math.prod(words[part]))
-            rests = [products[-1] // word for word in words[part]]
-            basis = [rest * pow(rest, -1, word) for rest, word in zip(rests, words[part])]
-            self._groups.append((part, fmpz_mat(1, len(basis), basis)))
+        parts = [slice(i, i + _GROUP) for i in range(0, len(moduli), _GROUP)]
+        self._groups = [(part, _Group(moduli[part])) for part in parts]
         self._levels = []
-        level = objects(products)[:, None]
+        level = objects([fmpz(group.modulus) for _, group in self._groups])[:, None]
         while len(level) > 1:
             low, high = level[:-1:2], level[1::2]
-            self._levels.append((low, high, _inverses(low, high)))
+            inverse = objects([pow(a, -1, b) for a, b in zip(low[:, 0], high[:, 0])])
+            self._levels.append((low, high, inverse[:, None]))
             level = np.concatenate([low * high, level[2 * len(low) :]])
         self._modulus = level.item()
 
     def combine(self, residues: NDArray[np.int32], job: Job) -> list[fmpz]:
-        words, count = residues[0::2].astype(np.int64), len(residues) // 2
-        gaps = residues[1::2] - words[:count]
-        words[:count] += gaps * self._inverse[:count] % self._high[:count] * self._low[:count]
-        rows = [(basis * fmpz_mat(words[part].tolist())).entries() for part, basis in self._groups]
-        values = np.stack(list(map(objects, rows)))
+        values = np.stack([group.combine(residues[part]) for part, group in self._groups])
         for low, high, inverse in self._levels:
             job.advance()
             merged = values[:-1:2] + (values[1::2] - values[:-1:2]) * inverse % high * low
             values = np.concatenate([merged, values[2 * len(low) :]])
         half = self._modulus // 2
         return [(value + half) % self._modulus - half for value in values[0].tolist()]
-
-
-def _inverses(numbers: NDArray[Any], moduli: NDArray[Any]) -> NDArray[np.object_]:
-    """A column with the inverse of each number modulo its own modulus."""
-    pairs = zip(numbers.ravel().tolist(), moduli.ravel().tolist())
-    return objects([pow(number, -1, modulus) for number, modulus in pairs])[:, None]

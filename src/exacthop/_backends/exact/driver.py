@@ -24,6 +24,7 @@ from ..scaling import bit_lengths, clear_denominators, scale_rates, used_axes
 from .chinese_remainder import TOTAL_BITS
 from .costs import admit, answer_bytes, check_length, check_states
 from .costs import product_nanoseconds as product_nanoseconds
+from .dense import ComplementParts, is_dense
 from .integers import IntegerNetwork, scale_steps
 from .multimodular import ModularRun
 from .short import by_short_fractions
@@ -41,7 +42,7 @@ def rationals(
 
     Pass `warn_slow` if it is the user who asked for an exact answer, and not another backend.
     """
-    n, few_jumps = network.graph.n, len(network.rate) < tuning.SMALL_JUMPS
+    n, d, few_jumps = network.graph.n, network.dimension, len(network.rate) < tuning.SMALL_JUMPS
     is_transport = fast_kernels(quantity).determinant == "transport"
     is_tiny = is_transport and few_jumps and n <= tuning.ADJUGATE_STATES and method != "enumerate"
     if is_tiny and (values := by_adjugate(network)):
@@ -56,7 +57,8 @@ def rationals(
         return by_product(route, route.chain, job, warn_slow)
     check_states(route)
     scaled = IntegerNetwork.of(network, used_axes(quantity))
-    run = ModularRun(Complement(network.dimension) if is_transport else quantity, scaled)
+    parts = ComplementParts(d, n) if is_transport and is_dense(network, job) else None
+    run = ModularRun((parts or Complement(d)) if is_transport else quantity, scaled)
     # Fractions win when the input numbers are long: residues cost the square of the length.
     operations, held, _ = route.size()
     seconds, modular_seconds = 1e-9 * fraction_cost(route, run.bits), run.seconds(job)
@@ -75,10 +77,8 @@ def rationals(
         return by_fractions(route, job, 1e9 * seconds / operations)
     check_length(run.bits, TOTAL_BITS)
     admit(route, modular_seconds, run.memory, warn_slow)
-    values = run.exact(job)
-    return scaled.true_values(
-        quantity, to_transport(network.dimension, values) if is_transport else values
-    )
+    values = parts.multiply(run.exact(job)) if parts else run.exact(job)
+    return scaled.true_values(quantity, to_transport(d, values) if is_transport else values)
 
 
 def fraction_cost(route: Route, bits: float) -> float:
