@@ -12,6 +12,7 @@ from scratch cimport empty, zeros
 
 include "frontal.pxi"
 include "substitution.pxi"
+include "points.pxi"
 include "factorisation.pxi"
 include "stationary.pxi"
 include "moments.pxi"
@@ -19,7 +20,6 @@ include "gauge.pxi"
 
 cdef extern from "lanes.h" nogil:
     T power_below "eh_power"(T x)
-    T gather "eh_gather"(const double** rows, Py_ssize_t i)
 
 # The promise is 1e-12. The terms that a first-order bound leaves out add less than a sixteenth
 # to it, as long as the error of a solve and the length of a sum are within these limits.
@@ -35,22 +35,6 @@ cdef enum:
     ROUGH_STATES = 12       # up to which the rough bound on D is usually enough, on random rates
     PLAIN_ROUNDINGS = 1500  # of a solve, up to which the weights use 2/5 of the tolerance or less
     BETTER_ROOT = 4         # times as probable as the present root, to be worth an elimination
-
-cdef enum:
-    MOST_LANES = 8
-
-
-cdef struct Table:  # a row for each point
-    double* data
-    Py_ssize_t stride  # 0 if all points share one row
-
-
-cdef Table table(cnp.ndarray array, Py_ssize_t points, Py_ssize_t size) except *:
-    if array is None:
-        return Table(NULL, 0)
-    if cnp.PyArray_SIZE(array) == size:
-        return Table(reals(array, size), 0)
-    return Table(reals(array, points * size), size)
 
 
 @cython.final
@@ -83,10 +67,10 @@ cdef class Run:
         walk.lu.team = NULL if team is None else <PyObject*> team
         walk.roundings.solve, walk.roundings.degree = roundings
         walk.compensated = walk.roundings.solve > PLAIN_ROUNDINGS
-        walk.sides = self.reserve(
-            1 + (2 + 2 * d) * jumps + (5 + SIDES + 5 * d) * n + 2 * d * (1 + d)
-            + factors_size(shape))
-        self.unit = walk.sides + SIDES * n
+        cdef Py_ssize_t sides = groups_for(max(2, 2 * d)) * SIDES * n if BY_STATE else 0
+        walk.sides = self.reserve(sides + 1 + (2 + 2 * d) * jumps + (5 + 5 * d) * n
+                                  + 2 * d * (1 + d) + factors_size(shape))
+        self.unit = walk.sides + sides
         walk.lu.rate = self.rate = self.unit + 1
         walk.flux = self.rate + jumps
         self.shifted.y = walk.flux + jumps
@@ -371,35 +355,5 @@ cdef inline bint fits(double value, double size, double unit) noexcept nogil:
     return SMALLEST < size < LARGEST and SMALLEST < size * unit and fabs(value * unit) < LARGEST
 
 
-cdef cnp.ndarray workspace_for(Py_ssize_t count):
-    return empty(count * W + 8, cnp.NPY_FLOAT64)
-
-
-cdef inline T* start_of(cnp.ndarray workspace):
-    return aligned(cnp.PyArray_DATA(workspace))
-
-
 cdef inline Steps steps_in(T* workspace, Py_ssize_t size) noexcept nogil:
     return Steps(workspace, workspace + size, workspace + 2 * size)
-
-
-cdef inline void load(const Table* rows, const Py_ssize_t* points, T* out,
-                      Py_ssize_t size) noexcept nogil:
-    """Put each point's row in a lane."""
-    cdef const double* row[MOST_LANES]
-    cdef Py_ssize_t i
-    for i in range(W):
-        row[i] = rows.data + points[i] * rows.stride
-    for i in range(size):
-        out[i] = gather(row, i)
-
-
-cdef inline T* view(const Table* rows, const Py_ssize_t* points, T* workspace,
-                    Py_ssize_t size) noexcept nogil:
-    """`load`, without a copy if there is only one lane."""
-    if rows.data == NULL:
-        return NULL
-    if W == 1:
-        return <T*> (rows.data + points[0] * rows.stride)
-    load(rows, points, workspace, size)
-    return workspace

@@ -1,26 +1,38 @@
 # Solves in plain doubles, and factors that are kept for many of them.
 
+cdef enum:
+    MOST_GROUPS = 2  # of SIDES vectors, that one pass over the factors solves for
+
+
+cdef inline Py_ssize_t groups_for(Py_ssize_t count) noexcept nogil:
+    return min((count + SIDES - 1) // SIDES, <Py_ssize_t> MOST_GROUPS)
+
 
 cdef int solve(const Factors* lu, const T* given, T* out, Py_ssize_t count, bint transposed,
                T* sides, InterruptPoll* poll) except -1 nogil:
-    """`solve_sides` for `count` vectors, which count as zero at the roots. `out` may be `given`.
+    """`solve_sides` for `count` vectors by state, which count as zero at the roots.
 
-    `sides` is a workspace of n Sides.
+    `out` may be `given`. `sides` is a workspace of n * groups_for(count) Sides.
     """
-    cdef const Shape* shape = lu.shape
-    cdef Py_ssize_t a, v, p, taken, n = shape.fronts.n
+    cdef const int32_t* place = lu.shape.fronts.place
+    cdef Py_ssize_t a, g, v, taken, n = lu.shape.fronts.n
+    cdef T* entry
     while count > 0:
-        taken = min(count, <Py_ssize_t> SIDES)
-        for a in range(n):
-            p = shape.fronts.place[a] if BY_STATE else a
-            for v in range(SIDES):
-                sides[p * SIDES + v] = (
-                    given[v * n + a] if v < taken and not is_root(lu, p) else splat(0))
-        solve_sides(lu, <Sides*> sides, transposed, poll)
-        for a in range(n):
-            p = shape.fronts.place[a] if BY_STATE else a
-            for v in range(taken):
-                out[v * n + a] = splat(0) if is_root(lu, p) else sides[p * SIDES + v]
+        for g in range(groups_for(count)):
+            taken = count - g * SIDES
+            for a in range(n):
+                entry = sides + (g * n + place[a]) * SIDES
+                for v in range(SIDES):
+                    entry[v] = (given[(g * SIDES + v) * n + a]
+                                if v < taken and not is_root(lu, place[a]) else splat(0))
+        solve_sides(lu, <Sides*> sides, groups_for(count), transposed, poll)
+        for g in range(groups_for(count)):
+            taken = min(count - g * SIDES, <Py_ssize_t> SIDES)
+            for a in range(n):
+                entry = sides + (g * n + place[a]) * SIDES
+                for v in range(taken):
+                    out[(g * SIDES + v) * n + a] = splat(0) if is_root(lu, place[a]) else entry[v]
+        taken = min(count, <Py_ssize_t> MOST_GROUPS * SIDES)
         given, out, count = given + taken * n, out + taken * n, count - taken
     return 0
 
@@ -51,7 +63,7 @@ cdef class Factorisation:
         """The solution for each row of `vectors`. Both are by state, and count as 0 at roots."""
         cdef Py_ssize_t n = self.lu.shape.fronts.n, count = len(vectors)
         cdef const T* given = <T*> reals(vectors, count * n * W)
-        result, workspace = np.empty((count, n * W)), workspace_for(SIDES * n)
+        result, workspace = np.empty((count, n * W)), workspace_for(groups_for(count) * SIDES * n)
         cdef T* out = <T*> reals(result, 0)
         cdef T* sides = start_of(workspace)
         cdef InterruptPoll poll = poll_for(self.listener)

@@ -39,9 +39,10 @@ cdef class Moduli:
         return <T*> reals(array, self.blocks * length * W)
 
     def residues(self, cnp.ndarray digits, cnp.ndarray starts):
-        """The residues of integers, each with its signed digits to the base 2^16 from `starts`.
+        """The residues of some integers.
 
-        If `starts` is None, each digit is a whole integer, below 2^51.
+        Integer i has the signed digits digits[starts[i]:starts[i + 1]], to the base 2^16. If
+        `starts` is None, `digits` holds the integers themselves, which are below 2^51.
         """
         cdef Py_ssize_t g, i, e, longest = 1
         cdef Py_ssize_t n = len(digits) if starts is None else len(starts) - 1
@@ -110,7 +111,8 @@ cdef class Elimination:
     """The factors for each block of primes, kept in a `workspace` that later ones may reuse.
 
     Rates and other weights of the jumps are residues or, in an array of one dimension,
-    integers that all primes share. At no state may the sizes of those add up to 2^28.
+    integers that all primes share. The absolute values of such integers must add up to less
+    than 2^28 at each state, so that their sums of products with residues are exact.
     """
 
     cdef Layout layout
@@ -180,6 +182,7 @@ cdef class Elimination:
         return result
 
     def solve(self, list vectors, bint transposed):
+        """G b for each vector b, or b G if `transposed`. Entries at the roots count as zero."""
         cdef Py_ssize_t g, v, a, count = len(vectors)
         result = np.concatenate(vectors, axis=1)
         cdef T* x = self.moduli.view(result, count * self.n)
@@ -191,11 +194,11 @@ cdef class Elimination:
                     for a in range(self.n):
                         if is_root(&lu, a):
                             x[v * self.n + a] = splat(0)
-                    solve_sides(&lu, <Sides*> (x + v * self.n), transposed, &self.poll)
+                solve_sides(&lu, <Sides*> (x + g * count * self.n), count, transposed, &self.poll)
         return [result[:, v * self.n:(v + 1) * self.n].copy() for v in range(count)]
 
     def determinant(self):
-        """Zero for a prime that met a zero pivot."""
+        """The determinant of A, or zero for a prime that met a zero pivot."""
         result = self.moduli.zeros(1)
         cdef T* x = self.moduli.view(result, 1)
         cdef Py_ssize_t a, g
@@ -232,7 +235,7 @@ cdef int stationary_weights(const Factors* lu, T* weights, InterruptPoll* poll) 
     for j in range(shape.fronts.n):
         if is_root(lu, j):
             weights[j] = splat(1)
-    return solve_sides(lu, <Sides*> weights, True, poll)
+    return solve_sides(lu, <Sides*> weights, 1, True, poll)
 
 
 cdef int selected_inverse(const Factors* lu, T** blocks, T* diagonal, T* back,

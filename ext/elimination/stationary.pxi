@@ -79,7 +79,12 @@ cdef inline T weighted_sum(const T* weight, const T* x, Py_ssize_t n) noexcept n
 
 cdef inline int solve_in_place(Walk* walk, T* vectors, Py_ssize_t count, bint transposed,
                                InterruptPoll* poll) except -1 nogil:
-    return solve(&walk.lu, vectors, vectors, count, transposed, walk.sides, poll)
+    cdef Py_ssize_t v
+    if BY_STATE:
+        return solve(&walk.lu, vectors, vectors, count, transposed, walk.sides, poll)
+    for v in range(count):
+        vectors[v * walk.n + walk.root] = splat(0)
+    return solve_sides(&walk.lu, <Sides*> vectors, count, transposed, poll)
 
 
 def count_roundings(Layout layout):

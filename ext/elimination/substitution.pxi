@@ -15,7 +15,7 @@ cdef extern from "dense.h" nogil:
 
 # Tuning: timed on tori of 300 x 300 and 32 x 32 x 32.
 cdef enum:
-    ENTRIES_AHEAD = 256  # how early the factors are fetched from memory, if rows are short
+    DOUBLES_AHEAD = 256  # how early the factors are fetched from memory, if rows are short
 
 
 cdef inline void reduce_sides(Sides* x, Py_ssize_t n, const Modulus* modulus) noexcept nogil:
@@ -29,7 +29,7 @@ cdef inline void forward_front(const Front* front, const T* inverse, Sides* x, S
     """Substitute for the pivots' entries `x`, and add their terms to the border's `sums`."""
     cdef const Modulus* modulus = front.lu.modulus
     cdef Py_ssize_t p, k = front.k, b = front.b
-    cdef Py_ssize_t ahead = max(front.width, <Py_ssize_t> ENTRIES_AHEAD)
+    cdef Py_ssize_t ahead = max(front.width, <Py_ssize_t> DOUBLES_AHEAD // W)
     cdef const T* row
     cdef Sides entry
     for p in range(k):
@@ -52,7 +52,7 @@ cdef inline void backward_front(const Front* front, const T* inverse, Sides* x,
     """Finish the pivots' entries `x`, given those of the border."""
     cdef const Modulus* modulus = front.lu.modulus
     cdef Py_ssize_t p, k = front.k, b = front.b
-    cdef Py_ssize_t ahead = -max(front.width, <Py_ssize_t> ENTRIES_AHEAD)
+    cdef Py_ssize_t ahead = -max(front.width, <Py_ssize_t> DOUBLES_AHEAD // W)
     cdef const T* row
     cdef Sides entry
     for p in range(k - 1, -1, -1):
@@ -68,9 +68,9 @@ cdef inline void backward_front(const Front* front, const T* inverse, Sides* x,
             x[p] = sides_dot(entry, row + p + 1, x + p + 1, k - p - 1, ahead, modulus)
 
 
-cdef inline void gather_sums(const Front* front, const Stack* stack, Sides* x,
+cdef inline void gather_sums(const Front* front, const Stack* stack, Py_ssize_t v, Sides* x,
                              Sides* sums) noexcept nogil:
-    """Add the children's sums to the pivots' entries, and start the border's sums from them."""
+    """Add the children's sums for vector v to the pivots' entries, or to the border's sums."""
     cdef const Shape* shape = front.lu.shape
     cdef Py_ssize_t i, k = front.k, child = shape.child[front.f]
     cdef const int32_t* slot
@@ -80,38 +80,48 @@ cdef inline void gather_sums(const Front* front, const Stack* stack, Sides* x,
         memset(sums, 0, front.b * sizeof(Sides))
     while child >= 0:
         slot = shape.fronts.slot + shape.fronts.border_ptr[child]
-        given = <Sides*> block_of(stack, child)
+        given = <Sides*> block_of(stack, child) + v * border_of(&shape.fronts, child)
         for i in range(border_of(&shape.fronts, child)):
             entry = x + slot[i] if slot[i] < k else sums + (slot[i] - k)
             entry[0] += given[i]
         child = shape.sibling[child]
 
 
-cdef int sweep(const Factors* lu, Sides* x, bint transposed, bint forward, Py_ssize_t lo,
-               Py_ssize_t hi, void** handed, InterruptPoll* poll) except -1 nogil:
+cdef struct RightSides:
+    Sides* x          # `count` vectors of n Sides
+    Py_ssize_t count
+    bint transposed
+
+
+cdef int sweep(const Factors* lu, RightSides sides, bint forward, Py_ssize_t lo, Py_ssize_t hi,
+               void** handed, InterruptPoll* poll) except -1 nogil:
     """The forward or the backward substitution, over the fronts lo..hi."""
     cdef const Fronts* fronts = &lu.shape.fronts
-    cdef Py_ssize_t step, f, i, first
+    cdef Py_ssize_t step, f, i, v, first
+    cdef Sides* x
     cdef Sides* border
     cdef Front front
     cdef Stack stack
-    open_stack(&stack, lu.shape.sums, sizeof(Sides), handed)
+    open_stack(&stack, lu.shape.sums, sides.count * sizeof(Sides), handed)
     try:
         for step in range(hi - lo):
             f = lo + step if forward else hi - 1 - step
             front, first = front_of(lu, f), fronts.first[f]
             if forward:
                 open_block(&stack, lu.shape, f, hi, False)
-                border = <Sides*> block_of(&stack, f)
-                gather_sums(&front, &stack, x + first, border)
+                for v in range(sides.count):
+                    x = sides.x + v * fronts.n + first
+                    border = <Sides*> block_of(&stack, f) + v * front.b
+                    gather_sums(&front, &stack, v, x, border)
+                    forward_front(&front, lu.inverse + first, x, border, sides.transposed)
                 close_children(&stack, lu.shape, f)
-                forward_front(&front, lu.inverse + first, x + first, border, transposed)
             else:
-                border = <Sides*> aligned(stack.memory)
-                for i in range(front.b):
-                    border[i] = x[fronts.border[fronts.border_ptr[f] + i]]
-                backward_front(&front, lu.inverse + first, x + first, border, transposed)
-            add_work(poll, front.k * front.width)
+                for v in range(sides.count):
+                    x, border = sides.x + v * fronts.n, <Sides*> aligned(stack.memory)
+                    for i in range(front.b):
+                        border[i] = x[fronts.border[fronts.border_ptr[f] + i]]
+                    backward_front(&front, lu.inverse + first, x + first, border, sides.transposed)
+            add_work(poll, sides.count * front.k * front.width)
     finally:
         if stack.memory:
             free(stack.memory)
@@ -122,30 +132,28 @@ cdef int sweep(const Factors* lu, Sides* x, bint transposed, bint forward, Py_ss
 cdef class SweepTask(Task):
     cdef const Factors* lu
     cdef BlockTable handed
-    cdef Sides* x
-    cdef bint transposed, forward
+    cdef RightSides sides
+    cdef bint forward
 
     cdef int run(self, Py_ssize_t lo, Py_ssize_t hi, PyObject* team,
                  InterruptPoll* poll) except -1 nogil:
-        return sweep(self.lu, self.x, self.transposed, self.forward, lo, hi, self.handed.blocks,
-                     poll)
+        return sweep(self.lu, self.sides, self.forward, lo, hi, self.handed.blocks, poll)
 
 
-cdef int share_sweeps(const Factors* lu, Sides* x, bint transposed,
-                      InterruptPoll* poll) except -1 with gil:
+cdef int share_sweeps(const Factors* lu, RightSides sides, InterruptPoll* poll) except -1 with gil:
     cdef SweepTask task = SweepTask()
-    task.lu, task.x, task.transposed = lu, x, transposed
-    task.handed = BlockTable(lu.shape.fronts.count)
+    task.lu, task.sides, task.handed = lu, sides, BlockTable(lu.shape.fronts.count)
     for forward in (True, False):
         task.forward = forward
         task.share((<object> lu.team).sweep, (forward,), poll)
     return 0
 
 
-cdef inline int solve_sides(const Factors* lu, Sides* x, bint transposed,
+cdef inline int solve_sides(const Factors* lu, Sides* x, Py_ssize_t count, bint transposed,
                             InterruptPoll* poll) except -1 nogil:
-    """Overwrite b with G b or, if `transposed`, with b G. G is the inverse of A."""
+    """Overwrite `count` vectors b with G b or, if `transposed`, with b G. G is the inverse of A."""
+    cdef RightSides sides = RightSides(x, count, transposed)
     if lu.team:
-        return share_sweeps(lu, x, transposed, poll)
-    sweep(lu, x, transposed, True, 0, lu.shape.fronts.count, NULL, poll)
-    return sweep(lu, x, transposed, False, 0, lu.shape.fronts.count, NULL, poll)
+        return share_sweeps(lu, sides, poll)
+    sweep(lu, sides, True, 0, lu.shape.fronts.count, NULL, poll)
+    return sweep(lu, sides, False, 0, lu.shape.fronts.count, NULL, poll)

@@ -1,4 +1,5 @@
-# Arrays for a kernel. Those given as pointers live as long as the list `held`.
+# Working arrays for a kernel. One that is returned as a pointer is appended to the list `held`,
+# and lives as long as that list does.
 
 cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t

@@ -100,7 +100,7 @@ def test_solves_against_lapack(shape, simd):
     np.add.at(matrix, (graph.source, graph.target), -rates)
     np.add.at(matrix, (graph.source, graph.source), rates)
     matrix = matrix[np.ix_(kept, kept)]
-    factors, sides = DoubleFactors(graph, rates, roots, Job(1)), rng.normal(size=(6, graph.n))
+    factors, sides = DoubleFactors(graph, rates, roots, Job(1)), rng.normal(size=(11, graph.n))
     sides[:, roots] = np.nan
     for transposed in (False, True):
         found = factors.solve(sides, transposed)
@@ -197,6 +197,71 @@ def test_bounds_hold_on_random_models(n, simd):
             shares = shares_of_bounds(kernels, rates, None, steps, truth, attempt)
             largest = np.maximum(largest, shares)
     assert largest[1] > 0.1 and largest.max() <= SECOND_ORDER
+
+
+def bounds_of_the_proof(jumps, roundings, rho, epsilon, delta, rough):
+    """The bounds on V and on D, by the table in docs/proof-small-models.md, in the given gauge."""
+    source, target, k, y = map(np.array, zip(*jumps))
+    n, (solve, g) = source.max() + 1, roundings
+    matrix, green = np.zeros((n, n)), np.zeros((n, n))
+    np.add.at(matrix, (source, target), -k)
+    np.add.at(matrix, (source, source), k)
+    green[1:, 1:] = np.linalg.inv(matrix[1:, 1:])
+    p = np.array(reference.dense_stationary(jumps), float)
+    f, big_r, eta = p[source] * k, rho + epsilon + 11 * U, solve * U + 2 * n * epsilon
+    v = np.bincount(source, k * y)
+    plain = solve <= 1500
+    dv = np.bincount(source, k * ((epsilon + plain * (g + 3) * U) * abs(y) + delta))
+    dv += (not plain) * U * abs(v)
+    velocity = p @ v
+    e, a = v - velocity, np.bincount(target, f * y) - velocity * p
+    d_velocity = p @ (dv + big_r * abs(e)) + 7 * U * abs(velocity)
+    de = dv + U * abs(e)
+    da = np.bincount(target, f * ((big_r + g * U) * abs(y) + delta))
+    da += p * (d_velocity + big_r * abs(velocity)) + (U + eta) * abs(a)
+    squares = big_r * f @ y**2 + f @ (2 * abs(y) * delta + delta**2)
+    if rough:
+        rest = (abs(a) + da) @ green.sum(axis=1) * (d_velocity + (abs(e) + de).sum())
+    else:
+        total = (a @ green).sum()
+        z = a @ green - total * p
+        dz = da @ green + big_r * abs(total) * p + 4 * U * abs(z)
+        rest = abs(z) @ de + dz @ (abs(e) + de + d_velocity)
+    return [d_velocity, squares / 2 + rest]
+
+
+@pytest.mark.parametrize("n", [3, 20])
+@pytest.mark.parametrize(("epsilon", "delta", "low"), [(0, 0, 0), (1e-6, 1e-5, 0), (0, 0, 0.25)])
+def test_every_term_of_the_proof_is_in_the_bounds(n, epsilon, delta, low, simd):
+    """Roundings seldom reach their worst case, so a term that is too small could go unseen."""
+    rng = random.Random(n)
+    jumps = samples.random_model(
+        rng, n, rate=lambda: rng.uniform(1, 9), step=lambda: rng.randint(-9, 9) / 4
+    )
+    kernels, rates, steps = unpack(jumps)
+    steps = with_lengths(steps.high - low, *(np.full_like(steps.high, x) for x in (low, delta)))
+    solve, degree = roundings = kernels._roundings
+    weight_error = (solve + degree) * U if n == 3 else U
+    for rough in (False, True):
+        run = kernels.start("doubles", 1, Job(1))
+        _, rho, _, bounds = run.bounds(rates, np.full(1, epsilon, float), steps, 0, 0, rough)
+        assert rho == pytest.approx(2 * weight_error + 4 * U + 2 * n * epsilon, 1e-6, 0)
+        expected = bounds_of_the_proof(jumps, roundings, rho, epsilon, delta + 2 * U * low, rough)
+        assert bounds == pytest.approx(expected, 1e-10, 0)
+
+
+def test_the_bound_after_a_correction_grows_with_the_stiffness(simd):
+    """Two cliques with a weak link. With equal rates, the weights are nearly or wholly exact."""
+    size, found = 8, []
+    clique = [(a, b, 1.0, 0.0) for a, b in itertools.permutations(range(size), 2)]
+    cliques = clique + [(a + size, b + size, rate, step) for a, b, rate, step in clique]
+    for link in (2.0**-47, 2.0**-100):
+        kernels, rates, steps = unpack([*cliques, (0, size, link, 0.0), (size, 0, link, 0.0)])
+        found.append(kernels.start("doubles", 1, Job(1)).bounds(rates, None, steps, 0, 0, 0)[1])
+    solve, degree = kernels._roundings
+    summed = ((2 * degree + 3) * U) ** 2 * 2 * len(clique) * 2.0**47  # sigma S G
+    assert 2 * summed < found[0] < 2 * solve * U
+    assert found[1] == pytest.approx((2 * (solve + degree) + 4) * U, 1e-12, 0)
 
 
 def swallowed(a, b, count, step):

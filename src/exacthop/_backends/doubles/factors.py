@@ -46,6 +46,6 @@ class DoubleFactors:
         """For each row b, by state, the x with A x = b, or x A = b if `transposed`.
 
         The entries of b at the roots are ignored, and those of x are zero. Up to four rows
-        cost about as much as one.
+        cost about as much as one, and up to eight share a pass over the factors.
         """
         return self._factors.solve(np.ascontiguousarray(vectors, np.float64), transposed)
