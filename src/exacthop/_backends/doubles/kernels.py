@@ -26,7 +26,7 @@ Points = NDArray[np.int64]
 
 # Tuning: timed on batches of rings, tori and complete graphs, with AVX-512.
 _WIDEST_FOR_LANES = 48  # states in a front; a wider one fills the SIMD registers by itself
-_MOST_FOR_LANES = 1000  # states; the factors of more, in every lane, overflow the cache
+_MOST_FOR_LANES = 10_000  # states; with more, a chunk of a batch has too few points for the lanes
 _FEW_STATES = 100  # below which a point is too quick for threads or a progress report
 _JUMP_NANOSECONDS = 15.0
 
@@ -47,7 +47,6 @@ class Goal(NamedTuple):
 
 
 TRANSPORT, RATIO = Goal(False), Goal(True)
-DRIFT = TRANSPORT
 
 
 def discrete_goal(tau: Number) -> Goal:
@@ -62,10 +61,6 @@ class Inputs(NamedTuple):
     rate_errors: Doubles | None
     steps: Steps
 
-    @property
-    def blurs(self) -> Doubles | None:
-        return self.rate_errors
-
 
 class Kernels:
     """The compiled kernels for one graph. Several threads may call them at once.
@@ -76,7 +71,7 @@ class Kernels:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._layouts: dict[str, tuple[type[Run], Layout]] = {}
+        self._layouts: dict[str, tuple[type[Run], Layout, int]] = {}
 
     @cached_property
     def usable(self) -> bool:
@@ -98,17 +93,18 @@ class Kernels:
         counts: tuple[float, float] = kernel("doubles").count_roundings(self._layout("doubles")[1])
         return counts
 
-    def _layout(self, name: str) -> tuple[type[Run], Layout]:
+    def _layout(self, name: str) -> tuple[type[Run], Layout, int]:
         if name not in self._layouts:
             graph, module = self._graph, kernel(name)
             layout = module.Layout(graph.derived(analyse), graph.source, graph.target)
-            self._layouts[name] = module.Run, layout
+            self._layouts[name] = module.Run, layout, module.WIDTH
         return self._layouts[name]
 
     def start(self, name: str, d: int, job: Job, team: Team | None = None) -> Run:
         """A workspace for the kernel "doubles", or for "batched", which has lanes."""
-        make, layout = self._layout(name)
-        memory = layout.peak_bytes + 8 * (2 + 4 * d) * (len(self._graph.source) + self._graph.n)
+        make, layout, width = self._layout(name)
+        vectors = (2 + 4 * d) * (len(self._graph.source) + 2 * self._graph.n)
+        memory = layout.peak_bytes + 8 * width * vectors
         check_limits("the elimination in doubles", "use a smaller cell", memory=memory)
         return make(layout, d, self._roundings, job.advance, team)
 
@@ -140,7 +136,8 @@ class Kernels:
         narrow = graph.n < _MOST_FOR_LANES and graph.derived(analyse).largest <= _WIDEST_FOR_LANES
         if lanes and narrow:
             left = self.start("batched", d, job).transport(*arguments, None)
-            if not len(left):
+            # A better gauge cannot help where V itself cancels, which is why a ratio fails.
+            if not len(left) or goal.relative:
                 return left
         return self._start_scalar(d, points, job).transport(*arguments, left)
 

@@ -29,10 +29,6 @@ class Steps(NamedTuple):
     absolute_error: Doubles | None
     lengths: Doubles
 
-    @property
-    def slack(self) -> Doubles | None:
-        return self.absolute_error
-
 
 def to_steps(network: Network) -> Steps:
     """The Cartesian displacements of a network without parameters."""
