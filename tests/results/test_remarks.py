@@ -34,6 +34,10 @@ def test_a_cycle_that_is_broken_by_a_mistyped_label(precision):
     with pytest.warns(eh.InputWarning, match="no cycle moves.*'free', 'x'") as caught:
         assert eh.transport(eh.Model(jumps), precision=precision).D == 0
     assert caught[0].filename == __file__
+    with pytest.warns(eh.InputWarning, match="no cycle moves"):
+        eh.cumulants(eh.Model(jumps), 3, precision=precision)
+    with pytest.warns(eh.InputWarning, match="no cycle moves"):
+        eh.Solver(eh.Model(jumps)).sensitivity([[1, 2, 3, 4, 5, 6]], precision=precision)
     true_dead_end = eh.Model([*jumps, ("free", "cocked", 1, 1)])
     assert eh.transport(true_dead_end, precision=precision).D > 0
 

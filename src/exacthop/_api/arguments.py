@@ -51,7 +51,7 @@ def ask(
         else:
             origin = batch = at_values(question, model, {} if at is None else at, precision)
             fields, notes = batch.answer(question, job, check_executor(executor))
-    if question.is_transport:
+    if question.needs_cycle:
         remark_on_standstill(model._live, fields, notes)
     give(notes)
     return fields, origin

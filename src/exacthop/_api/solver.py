@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from .._batch.arrays import read_array
 from .._batch.batch import Batch
-from .._compute.remarks import give
+from .._compute.remarks import give, remark_on_standstill
 from .._errors import ModelError
 from .._model.model import Model, check_model
+from .._network.classes import Part
 from .._quantities.question import Fields, Question
 from .._quantities.sensitivity import SensitivityQuestion
 from .._quantities.stationary import StationaryQuestion
@@ -64,6 +65,8 @@ class Solver(Frozen):
         batch = Batch(self._model, None, [array], array.shape[:-1], check_precision(precision))
         with Job(workers, progress) as job:
             fields, tally = batch.run(question, job, executor and check_executor(executor))
+        if question.needs_cycle:
+            remark_on_standstill(Part(self._model._network), fields, tally.notes)
         if tally.notes:
             give(tally.notes)
         return fields, batch

@@ -20,6 +20,7 @@ from .._support.text import brief, listing
 
 Notes = dict[type[ExactHopWarning], str]  # the first message of each class
 
+_NUMBERS = float, fmpq, arb
 UNDERFLOW = (
     "some entries are too small for a double, and are given as 0; use precision=16 to see them"
 )
@@ -58,7 +59,7 @@ def remark_on_standstill(live: Part, fields: Fields, notes: Notes) -> None:
     """Warn if the walker never gets anywhere, because a cycle is broken into dead ends."""
     last = fields[-1]
     first = (last.item(0) if last.size else 1) if isinstance(last, np.ndarray) else last
-    if notes or (isinstance(first, float | fmpq | arb) and first != 0):
+    if notes or (isinstance(first, _NUMBERS) and first != 0):
         return
     parts = closed_parts(live)
     network = parts[0].network

@@ -68,6 +68,7 @@ class CumulantsQuantity(Quantity):
 class CumulantsQuestion(Question):
     """The fields are the cumulants 1..order of the displacement along `direction`."""
 
+    needs_cycle = True
     order: int = 0
     direction: tuple[Number, ...] | None = None
 

@@ -105,6 +105,7 @@ class DerivativeQuestion(Question):
     has the derivatives of the rates and of each Cartesian component of the displacements.
     """
 
+    needs_cycle = True
     name: str = ""
     changes: tuple[Column, ...] | None = field(default=None, compare=False)
 

@@ -84,6 +84,8 @@ class Question(ABC):
 
     # Whether the fields are V and a tensor just as the fused kernel in doubles writes them.
     is_transport: ClassVar[bool] = False
+    # Whether all the fields are zero if no cycle moves the walker.
+    needs_cycle: ClassVar[bool] = False
 
     @abstractmethod
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:

@@ -144,6 +144,8 @@ class InputGradients(SensitivityQuantity):
 class SensitivityQuestion(Question):
     """The fields are the sensitivities of V and of D, by jump."""
 
+    needs_cycle = True
+
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         part, note = only_class(live)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import ClassVar, Generic
+from typing import Generic
 
 import numpy as np
 from numpy.typing import NDArray
@@ -146,7 +146,7 @@ def _average(chances: Values, classes: list[Values]) -> Values:
 class TransportQuestion(Question):
     """The fields are V and D."""
 
-    is_transport: ClassVar[bool] = True
+    is_transport = needs_cycle = True
     start: Start = None
 
     def quantity(self, d: int) -> Quantity:

@@ -32,15 +32,15 @@ def goal_of(quantity: Quantity) -> Goal | None:
     return {"transport": TRANSPORT, "relative": RATIO}.get(kind or "")
 
 
-def kernel_values(quantity: Quantity, velocity: Doubles, tensor: Doubles) -> list[Doubles]:
-    """The quantity's finished values at each point, from the kernel's two results."""
-    d = velocity.shape[1]
-    values = [*velocity.T, *(tensor[:, m, s] for m, s in pairs(d))]
-    if fast_kernels(quantity).doubles == "discrete":  # the kernel gave D^D in the place of D
-        with np.errstate(all="ignore"):
-            undone = quantity.finish(values, [-nearest_double(quantity.constants[0])[0]])  # type: ignore[type-var]
-        return [*values[:d], *undone[len(values) :], *values[d:]]
-    return values
+def _finished(quantity: Quantity, velocity: list[float], tensor: Doubles) -> list[float]:
+    """The quantity's finished values, from the kernel's two results."""
+    triangle = [tensor.item(m, s) for m, s in pairs(len(velocity))]
+    if fast_kernels(quantity).doubles != "discrete":
+        return velocity + triangle
+    # The kernel gave D^D alone. D is listed before it, though only its scales would need that.
+    half_tau = nearest_double(quantity.constants[0])[0]
+    drifts = (velocity[m] * half_tau * velocity[s] for m, s in pairs(len(velocity)))
+    return velocity + [x + drift for x, drift in zip(triangle, drifts)] + triangle
 
 
 def _rates(column: Column) -> tuple[Doubles, Doubles | None]:
@@ -73,7 +73,7 @@ def by_kernel(route: Route, job: Job) -> Sequence[float] | Doubles | None:
     if len(kernels.transport(inputs, goal, velocity, tensor, False, job, stiffness)):
         return None
     route.stiffness, route.is_stable = stiffness.item(), True
-    return [value.item() for value in kernel_values(quantity, velocity, tensor)]
+    return _finished(quantity, velocity[0].tolist(), tensor[0])
 
 
 def doubles(route: Route, job: Job) -> Sequence[float] | Doubles:
