@@ -2,13 +2,14 @@
 
 This is a change of variables. A rate r = u*g, where the variable u is not in g, gives u = r/g,
 which is put into the formula and into the other rates. The value never changes, so the choice
-of u decides only how short the result is.
+of u decides only how short the result is. Where the rates have no such variable, a small model is
+solved again with a name for each rate (see provenance.py).
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from itertools import count
 
 from .._input import expression as ex
@@ -19,24 +20,28 @@ from .latex import Latex
 from .printing import text, written_terms
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
 from .reading import Reader
-from .relations import from_number
+from .relations import from_number, names_in
 from .tree import Tree, flatten
 from .values import compose
 from .variables import Power, Variables
 
+Named = tuple[Tree, dict[str, Expr]]  # a formula in new names, and the rate that each stands for
+Resolve = Callable[[], Named | None]
+
 _MOST_RATES = 40
 # LaTeX is given up to these sizes. From _LONG characters on, the rates are named if that cuts it
 # to _NAMED_SHARE of its length, with their definitions counted.
-_MOST_TERMS, _MOST_CHARACTERS = 300, 30_000
+_MOST_TERMS, _MOST_CHARACTERS = 400, 30_000
 _LONG, _NAMED_SHARE = 500, 0.6
 
 
-def readable_latex(tree: Tree, domain: Domain) -> str | None:
+def readable_latex(tree: Tree, domain: Domain, resolve: Resolve | None) -> str | None:
     """With the rates named on a second line if that is far shorter. None if it is too long."""
-    if written_terms(tree) > _MOST_TERMS:
-        return None
-    whole = text(tree, Latex(domain.names))
-    if len(whole) > _LONG and (found := in_rates(tree, domain)):
+    whole = text(tree, Latex(domain.names)) if written_terms(tree) <= _MOST_TERMS else None
+    if whole is not None and len(whole) <= _LONG:
+        return whole
+    found = shortest_named(tree, domain, resolve) if written_terms(tree) <= SMALL else None
+    if found is not None and written_terms(found[0]) <= _MOST_TERMS:
         short, rates = found
         latex = Latex({*domain.names, *rates})
         legend = r",\quad ".join(
@@ -44,16 +49,24 @@ def readable_latex(tree: Tree, domain: Domain) -> str | None:
             for name, rate in rates.items()
         )
         rows = rf"\displaystyle {text(short, latex)} \\[1ex] \text{{where }} {legend}"
-        if len(rows) < _NAMED_SHARE * len(whole):
+        if whole is None or len(rows) < _NAMED_SHARE * len(whole):
             whole = rf"\begin{{array}}{{l}} {rows} \end{{array}}"
-    return whole if len(whole) < _MOST_CHARACTERS else None
+    return whole if whole is not None and len(whole) < _MOST_CHARACTERS else None
 
 
-def in_rates(tree: Tree, domain: Domain) -> tuple[Ratio, dict[str, Expr]] | None:
-    """The formula in new names, and the rate that each stands for.
+def shortest_named(tree: Tree, domain: Domain, resolve: Resolve | None) -> Named | None:
+    """None if no names make the formula shorter."""
+    found = (_by_change_of_variables(tree, domain), resolve() if resolve else None)
+    if not any(found):
+        return None
+    short, rates = min(filter(None, found), key=lambda named: _length(named[0]))
+    used = names_in(short)
+    rates = {name: rate for name, rate in rates.items() if name in used}
+    return (short, rates) if rates and _length(short) < _length(tree) else None
 
-    None if the formula is large, or gets no shorter.
-    """
+
+def _by_change_of_variables(tree: Tree, domain: Domain) -> Named | None:
+    """None if the formula is large."""
     rates = [rate for rate in domain.ordered_rates() if rate.op != "name"]
     if not (isinstance(tree, Ratio) and 0 < len(rates) <= _MOST_RATES):
         return None
@@ -61,18 +74,19 @@ def in_rates(tree: Tree, domain: Domain) -> tuple[Ratio, dict[str, Expr]] | None
         flat = flatten([tree, *map(Reader().read, rates)], small=True)
     except NotSmall:
         return None
-    names = _fresh_names(len(rates), domain.names)
+    names = fresh_names(len(rates), domain.names)
     old = flat[0].variables.powers
     variables = Variables((*(Power(ex.name(name), ONE, ONE) for name in names), *old))
     lifted = [lowest_terms(ratio).lift(variables) for ratio in flat]
     # A step that lengthens the formula may pay off later, or may not, so both ways are tried.
     formula = min((_rename(*lifted, only_shorter=x) for x in (False, True)), key=_length)
-    used = {names[i]: rates[i] for i in formula.used if i < len(names)}
-    return (formula, used) if used and _length(formula) < _length(tree) else None
+    return formula, dict(zip(names, rates))
 
 
-def _length(ratio: Ratio) -> int:
-    return len(text(ratio, PLAIN))
+def _length(tree: Tree) -> int:
+    """In characters. It is estimated for a formula that is far too long to read."""
+    terms = written_terms(tree)
+    return len(text(tree, PLAIN)) if terms <= 10 * SMALL else 100 * terms
 
 
 def _rename(formula: Ratio, *rates: Ratio, only_shorter: bool) -> Ratio:
@@ -92,7 +106,7 @@ def _rename(formula: Ratio, *rates: Ratio, only_shorter: bool) -> Ratio:
     return formula
 
 
-def _fresh_names(length: int, taken: Collection[str]) -> list[str]:
+def fresh_names(length: int, taken: Collection[str]) -> list[str]:
     """k1, k2, ..., or the like with another letter where a parameter is named like those."""
     stems = (stem + "_" * repeats for repeats in count() for stem in ("k", "r", "w", "q"))
     stem = next(x for x in stems if not any(name.rstrip("0123456789") == x for name in taken))

@@ -11,20 +11,21 @@ from typing import Any
 
 from flint import arb, fmpq, fmpz, fmpz_mpoly
 
-from .._errors import ExactHopError, ModelError, PrecisionError, warn
+from .._errors import ExactHopError, ModelError, warn
 from .._input.expression import ONE, Expr, Number, free_names
 from .._input.names import name_hint
 from .._input.notation import PLAIN
 from .._input.numbers import about, read_number, to_fraction
 from .._model.builders import read_count
 from .._model.model import by_name, read_values
-from .._support.precision import bits_for, check_precision, working
+from .._support.precision import check_precision, working
 from .._support.rounding import to_double
 from .._support.storage import FORMAT, Frozen, check_format
 from .._support.text import brief, listing
 from . import export, printing
-from .abbreviation import in_rates, readable_latex
+from .abbreviation import Resolve, readable_latex, shortest_named
 from .calculus import derivative, kinks_in, log_sum
+from .digits import certified_ball, value_hash
 from .domain import Domain
 from .latex import Latex
 from .ratio import Ratio
@@ -35,14 +36,10 @@ from .relations import (
     from_number,
     is_zero,
     names_in,
-    probe,
     rational_value,
     same,
 )
 from .tree import Node, Tree, add, negated
-from .values import ball_at
-
-_SHOWN_TERMS, _SHOWN_LENGTH = 40, 500  # in a repr
 
 Real = int | float | Fraction | Decimal | fmpz | fmpq | arb
 
@@ -64,21 +61,22 @@ class Formula(Frozen):
     True
     """
 
-    __slots__ = ("_domain", "_flat", "_tree")
+    __slots__ = ("_domain", "_flat", "_resolve", "_tree")
 
     _tree: Tree
     _domain: Domain
     _flat: Ratio | None
+    _resolve: Resolve | None  # solves its model with the rates named; not kept in a pickle
 
     def __init__(self, value: Any) -> None:
         """A formula from text, a SymPy expression or a number, read as a rate would be."""
         other = value if isinstance(value, Formula) else self._of(read_number(value, "the formula"))
-        self._set(_tree=other._tree, _domain=other._domain, _flat=None)
+        self._set(_tree=other._tree, _domain=other._domain, _flat=None, _resolve=other._resolve)
 
     @classmethod
-    def _make(cls, tree: Tree, domain: Domain) -> Formula:
+    def _make(cls, tree: Tree, domain: Domain, resolve: Resolve | None = None) -> Formula:
         formula = cls.__new__(cls)
-        formula._set(_tree=tree, _domain=domain, _flat=None)
+        formula._set(_tree=tree, _domain=domain, _flat=None, _resolve=resolve)
         return formula
 
     @classmethod
@@ -155,7 +153,7 @@ class Formula(Frozen):
         >>> Formula("(a + b)**2/(a + 1)**3").expand()
         (a**2 + 2*a*b + b**2)/(a + 1)**3
         """
-        formula = self._make(self._expanded(), self._domain)
+        formula = self._make(self._expanded(), self._domain, self._resolve)
         formula._set(_flat=self._flat)
         return formula
 
@@ -222,7 +220,7 @@ class Formula(Frozen):
         >>> short.parameters
         ('a', 'b', 'k1', 'k2')
         """
-        if (found := in_rates(self._tree, self._domain)) is None:
+        if (found := shortest_named(self._tree, self._domain, self._resolve)) is None:
             return self, {}
         short, rates = found
         definitions = {name: self._of(rate) for name, rate in rates.items()}
@@ -241,20 +239,7 @@ class Formula(Frozen):
                 f"{listing(sorted(free), str, 30)}. Fill them in with subs(...)"
                 + ("." + hint if (hint := name_hint(free)) else "")
             )
-        wanted, extra = bits_for(count) + 4, 64
-        while extra < 1 << 20:
-            with working(wanted + extra):
-                ball = ball_at(self._tree, {})
-            if ball.is_finite() and ball.rel_accuracy_bits() >= wanted:
-                return ball
-            if extra == 256 and is_zero(self._tree):
-                return arb(0)
-            extra *= 4
-        reached = max(0, ball.rel_accuracy_bits() * 3 // 10) if ball.is_finite() else 0
-        raise PrecisionError(
-            f"only {reached} of the {count} digits could be certified; if the formula holds "
-            "balls, give narrower ones"
-        )
+        return certified_ball(self._tree, count)
 
     def __float__(self) -> float:
         ball = self.digits(20)
@@ -345,22 +330,13 @@ class Formula(Frozen):
         return same(a, b) or is_zero(add(a, negated(b)))
 
     def __hash__(self) -> int:
-        """From the value at a fixed point, so equal formulas agree however they are written."""
-        first, second = (_sharp_probe(self._tree, trial) for trial in (0, 1))
-        if first.overlaps(second) and (value := rational_value(self._tree)) is not None:
-            return hash(to_fraction(value))
-        return hash(first.str(12, radius=False)) if first.rel_accuracy_bits() > 100 else 0
+        return value_hash(self._tree)
 
     def __str__(self) -> str:
         return printing.text(self._tree, PLAIN)
 
     def __repr__(self) -> str:
-        count = printing.written_terms(self._tree)
-        if count <= _SHOWN_TERMS and len(text := str(self)) <= _SHOWN_LENGTH:
-            return text
-        names = listing(self.parameters, lambda name: name[:20], 4) or "no parameter"
-        shown = f"{count:,}" if count < 10**12 else brief(count)
-        return f"<Formula: {shown} term{'s' * (count > 1)} in {names}>"
+        return printing.summary(self._tree, self.parameters)
 
     def _whole_latex(self) -> str:
         """LaTeX without dollar signs, however long."""
@@ -371,7 +347,7 @@ class Formula(Frozen):
 
         None if the formula is too long to read.
         """
-        return readable_latex(self._tree, self._domain)
+        return readable_latex(self._tree, self._domain, self._resolve)
 
     def _repr_latex_(self) -> str | None:
         """None makes a notebook fall back on the repr."""
@@ -386,7 +362,8 @@ class Formula(Frozen):
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         domain, rows = check_format(state, "Formula")
-        self._set(_tree=export.restore(rows), _domain=Domain.restored(domain), _flat=None)
+        tree = export.restore(rows)
+        self._set(_tree=tree, _domain=Domain.restored(domain), _flat=None, _resolve=None)
 
 
 def _point(values: Mapping[str, Number]) -> str:
@@ -407,8 +384,3 @@ def _operand(value: object) -> Formula | None:
     if isinstance(value, bool):
         value = int(value)
     return Formula._of(read_number(value, "the operand")) if _is_real(value) else None
-
-
-def _sharp_probe(tree: Tree, trial: int) -> arb:
-    ball = probe(tree, trial, 256)
-    return ball if ball.rel_accuracy_bits() > 100 else probe(tree, trial, 8192)

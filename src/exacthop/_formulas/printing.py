@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache, reduce
 
 from flint import fmpq
@@ -13,18 +13,30 @@ from .._input.expression import ONE, E, Number
 from .._input.node import operands
 from .._input.notation import PLAIN, SUM, Notation, Term, Text, lone
 from .._support.runtime import check_limits
+from .._support.text import brief, listing
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial
 from .tree import Node, Tree, fold
 from .variables import terms_of
 
 _BYTES_A_TERM = 400.0
+_SHOWN_TERMS, _SHOWN_LENGTH = 40, 500  # in a repr
 _MOST_DISTRIBUTED = 8  # a higher power of a product is written round the whole of it
 
 
 def written_terms(tree: Tree) -> int:
     """How many terms there are in the tree written out, where shared parts repeat."""
     return fold([tree], lambda ratio: int(ratio.terms), lambda _, parts: sum(parts))[0]
+
+
+def summary(tree: Tree, parameters: Sequence[str]) -> str:
+    """The text if it is short, and otherwise its size."""
+    count = written_terms(tree)
+    if count <= _SHOWN_TERMS and len(whole := text(tree, PLAIN)) <= _SHOWN_LENGTH:
+        return whole
+    names = listing(parameters, lambda name: name[:20], 4) or "no parameter"
+    shown = f"{count:,}" if count < 10**12 else brief(count)
+    return f"<Formula: {shown} term{'s' * (count > 1)} in {names}>"
 
 
 def text(tree: Tree, notation: Notation) -> str:

@@ -1,0 +1,79 @@
+"""Formulas tied to the whole model that they came from, of which a backend may see only a part."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from itertools import count
+from typing import Any
+
+from .._errors import ExactHopError
+from .._input import expression as ex
+from .._input.columns import objects, to_numbers
+from .._input.expression import Expr
+from .._network.network import Network
+from .._support.arrays import each
+from .abbreviation import Named, fresh_names
+from .domain import Domain
+from .formula import Formula
+
+Fields = tuple[Any, ...]  # each is a Formula, or an array of them
+
+# With a name for each rate, a larger model is slow to solve and its formulas are too long to read.
+_MOST_JUMPS, _MOST_NAMES = 24, 16
+
+
+def of_model(
+    fields: Fields,
+    network: Network,
+    *,
+    long_run: bool,
+    solve: Callable[[Network], Fields] | None,
+) -> Fields:
+    """The same formulas, whose `subs` takes all the parameters of the network.
+
+    Those of the `long_run` depend on which classes are closed, so `subs` watches every jump, also
+    those of transient states. `solve` gives these fields for other rates, and `name_rates` may
+    call it later.
+    """
+    whole = Domain.of(network) if long_run else Domain(frozenset(network.parameters()))
+    domains: dict[int, Domain] = {}
+    solved = cache(partial(_solve_in_names, network, solve))
+
+    def named(field: int, index: int) -> Named | None:
+        if (found := solved()) is None:
+            return None
+        value, rates = found[0][field], found[1]
+        return (value if isinstance(value, Formula) else value.item(index))._tree, rates
+
+    def tie(field: int, indices: count[int], formula: Formula) -> Formula:
+        if (key := id(formula._domain)) not in domains:
+            domains[key] = whole.joined(formula._domain)
+        return Formula._make(formula._tree, domains[key], partial(named, field, next(indices)))
+
+    return tuple(each(partial(tie, place, count()), field) for place, field in enumerate(fields))
+
+
+def _solve_in_names(
+    network: Network, solve: Callable[[Network], Fields] | None
+) -> tuple[Fields, dict[str, Expr]] | None:
+    """The fields with a new parameter for each rate that is more than a multiple of one name."""
+    if solve is None or len(network.rate) > _MOST_JUMPS:
+        return None
+    numbers = to_numbers(network.rate)
+    rates = [x for x in dict.fromkeys(numbers) if isinstance(x, Expr) and _is_compound(x)]
+    if not 0 < len(rates) <= _MOST_NAMES:
+        return None
+    names = fresh_names(len(rates), network.parameters())
+    new: dict[ex.Number, ex.Number] = dict(zip(rates, map(ex.name, names)))
+    try:
+        fields = solve(replace(network, rate=objects([new.get(x, x) for x in numbers])))
+    except ExactHopError:  # such as closed classes whose V agree only at the true rates
+        return None
+    return fields, dict(zip(names, rates))
+
+
+def _is_compound(rate: Expr) -> bool:
+    (_, shape), *others = ex.linear_terms(rate)
+    return bool(rate.names and (others or not (isinstance(shape, Expr) and shape.op == "name")))
