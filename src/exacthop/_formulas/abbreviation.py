@@ -29,8 +29,8 @@ Named = tuple[Tree, dict[str, Expr]]  # a formula in new names, and the rate tha
 Resolve = Callable[[], Named | None]
 
 _MOST_RATES = 40
-# LaTeX is given up to these sizes. From _LONG characters on, the rates are named if that cuts it
-# to _NAMED_SHARE of its length, with their definitions counted.
+# LaTeX is given up to these sizes. From _LONG characters on, the rates are named if that cuts the
+# plain text to _NAMED_SHARE of its length, with their definitions counted.
 _MOST_TERMS, _MOST_CHARACTERS = 400, 30_000
 _LONG, _NAMED_SHARE = 500, 0.6
 
@@ -49,7 +49,8 @@ def readable_latex(tree: Tree, domain: Domain, resolve: Resolve | None) -> str |
             for name, rate in rates.items()
         )
         rows = rf"\displaystyle {text(short, latex)} \\[1ex] \text{{where }} {legend}"
-        if whole is None or len(rows) < _NAMED_SHARE * len(whole):
+        length = _length(short) + sum(len(repr(rate)) for rate in rates.values())
+        if whole is None or length < _NAMED_SHARE * _length(tree):
             whole = rf"\begin{{array}}{{l}} {rows} \end{{array}}"
     return whole if whole is not None and len(whole) < _MOST_CHARACTERS else None
 
