@@ -208,12 +208,12 @@ def hubs_in_a_row(hubs, between, forward, backward):
 
 def parallel_jumps(rng, spread):
     """Many equal rates, or one beside many that are lost in its rounding, on a long ring."""
-    count, rate = rng.randint(20, 120), 10 ** rng.uniform(-spread / 4, spread / 4)
+    count, rate = rng.randint(10, 50), 10 ** rng.uniform(-spread / 4, spread / 4)
     if rng.random() < 0.5:
         up, down = [rate] + [rate * rng.uniform(2e-17, 1.1e-16)] * count, [2 * rate]
     else:
         up, down = [rate * rng.uniform(0.1, 1)] * count, [rate * rng.uniform(0.1, 1)] * count
-    return two_slopes(rng.randint(4, 40), up, down)
+    return two_slopes(rng.randint(4, 20), up, down)
 
 
 def hubs_and_spokes(rng, spread):

@@ -106,7 +106,8 @@ def test_an_axis_without_transport_is_exactly_zero(precision):
 @pytest.mark.parametrize("precision", [20, "double"])
 def test_equal_lengths_written_in_two_ways(precision):
     model = eh.Model([(0, 1, 1, "1/sqrt(2)"), (1, 0, 2, "-sqrt(8)/4")])
-    assert eh.transport(model, precision=precision).D == 0
+    with pytest.warns(eh.InputWarning, match="no cycle moves"):
+        assert eh.transport(model, precision=precision).D == 0
 
 
 def test_a_drift_hidden_in_tanh():

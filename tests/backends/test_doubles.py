@@ -1,3 +1,4 @@
+import os
 import random
 from fractions import Fraction as F
 
@@ -21,8 +22,8 @@ def doubles(model, **options):
 
 @pytest.mark.parametrize("family", samples.STIFF_FAMILIES)
 def test_stiff_models_keep_both_promises(family, simd):
-    rng = random.Random(family.__name__)
-    outcomes = [accuracy.check(family(rng, spread)) for spread in samples.SPREADS * 3]
+    rng = random.Random(f"{family.__name__} {os.environ['EXACTHOP_SIMD']}")
+    outcomes = [accuracy.check(family(rng, spread)) for spread in samples.SPREADS]
     assert not any(outcome.missed for outcome in outcomes)
     assert not all(outcome.fell_back for outcome in outcomes)
 

@@ -32,6 +32,7 @@ _STIFF = 2.0**32  # from here on, a better root and a gauge are worth their time
 _BETTER_ROOT = 2.0**6  # times as much flux as the present one
 _LOST_BITS = 10  # what radii lose in any case
 _LOST_PER_STIFFNESS = {True: 1.5, False: 2.0}  # bits for each of its bits, by whether refined
+_MARGIN = 1.07  # the more terms there are, the less one more costs beside a second attempt
 _SPARE_BITS = 4  # added to a measured shortfall
 _REFINEMENT_SECONDS = 4e-4  # for each term and solve, and then for each jump and entry of L
 _REFINEMENT_JUMP_SECONDS = 6e-8
@@ -73,7 +74,7 @@ class Ladder:
                 power = refined  # an elimination loses next to nothing, and refinement one power
             elif self._gauge:  # the gradient at a quick jump cancels even so
                 power = refined or any(entry.size for entry in quantity.entries())
-            self._reach(bits + _LOST_BITS + power * math.log2(1 + self.stiffness))
+            self._reach(bits * _MARGIN + _LOST_BITS + power * math.log2(1 + self.stiffness))
 
     def _factor(self, rates: Doubles) -> Doubles | None:
         """Choose the roots and factor in doubles. For a stiff model, return the weights too."""
@@ -92,7 +93,7 @@ class Ladder:
             flux = (weights * totals)[recurrent]
             if not (named is None and moves_left and flux.max() > _BETTER_ROOT * totals[root]):
                 break
-            self.roots = recurrent[flux.argmax(keepdims=True)]
+            self.roots = recurrent[[flux.argmax()]]
         return weights
 
     def _reach(self, bits: float) -> None:
