@@ -85,9 +85,16 @@ def answer(
         values = [each(lambda x: _rational(x, networks, numbers), value) for value in values]
         arithmetic = "exact"
     fields = problem.layout(values, zero_of(arithmetic))
-    if arithmetic == "formula":  # a formula from a part of the model takes all its parameters
-        names = model.parameters
-        fields = tuple(each(lambda x: x._with_parameters(names), field) for field in fields)
+    if arithmetic == "formula":
+        from .._formulas.provenance import of_model
+
+        def solve(renamed: Network) -> Fields:
+            return answer(question, Model._from_network(renamed), "exact", Job()).fields
+
+        long_run = tasks[0].quantity.roots is None
+        fields = of_model(
+            fields, network, long_run=long_run, solve=solve if question.is_transport else None
+        )
     return Answer(fields, notes)
 
 
