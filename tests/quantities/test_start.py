@@ -111,3 +111,21 @@ def test_principal_values_of_many_points_and_of_formulas():
     assert eh.transport(eh.chain([3], [1])).principal()[0].tolist() == [2]
     with pytest.raises(eh.ModelError, match="formula"):
         eh.transport(model).principal()
+
+
+def rare_end(chance, rate, other):
+    """From "s" the walk seldom ends in "a". The classes have the diffusivities rate and other."""
+    hops = [(a, a, k, dx) for a, k in (("a", rate), ("b", other)) for dx in (1, -1)]
+    return eh.Model([("s", "a", chance, 0), ("s", "b", 1, 0), *hops])
+
+
+@pytest.mark.parametrize("at", [None, {}])
+def test_an_average_at_the_edge_of_the_range_of_doubles(at):
+    options = {"start": "s", "precision": "double", "at": at}
+    with pytest.raises(eh.PrecisionError, match="e-400"):
+        eh.transport(rare_end("1e-200", "1e-200", 0), **options)
+    assert eh.transport(rare_end("1e-400", 1, 3), **options).D == 3
+    found = eh.transport(rare_end("1e-200", "1e-100", 0), **options).D
+    assert found == pytest.approx(1e-300, rel=1e-12, abs=0)
+    with pytest.warns(eh.RoundingWarning):
+        assert eh.stationary(rare_end("1e-320", 1, 1), **options).probability["a"] == 0

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._backends.certified.balls import rounds_to_nearest
 from .._compute.answer import answer
 from .._compute.remarks import UNDERFLOW, Notes, has_underflow
 from .._compute.rounded_input import DOUBLE_SPACING, SAFE_STIFFNESS, largest_spacing
@@ -122,7 +123,7 @@ class Engine:
         """Fill in the chunk's rows of the result."""
         notes: Notes = {}
         left: Sequence[int] = range(len(chunk.out[0]))
-        if precision == "double" and self._compiles:
+        if precision == "double" and self._compiles and rounds_to_nearest():
             left = self._compiled(chunk, notes, job).tolist()
         for index in left:
             try:
@@ -232,9 +233,9 @@ class Engine:
                 stiffness[group] = np.fmax(stiffness[group], found)
         with np.errstate(all="ignore"):
             if problem.mixture:
-                from .._compute.mixtures import agree
+                from .._compute.mixtures import can_merge
 
-                good &= agree(problem.mixture, results[1:])
+                good &= can_merge(problem.mixture, results[0], results[1:])
                 values = problem.mixture.merge(results[0], results[1:])
         values = values if good.all() else [value[..., good] for value in values]
         if has_underflow(lanes.task.quantity, lanes.task.part.network, values):

@@ -3,42 +3,58 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from flint import arb
 
-from .._backends.certified.rounding import rounded
+from .._backends.certified.rounding import DIGITS, rounded
 from .._backends.routes import Route
-from .._errors import ModelError
+from .._errors import ModelError, PrecisionError
 from .._quantities.protocol import flatten, regroup
 from .._quantities.question import Mixture, Values
+from .._support.arrays import each
 from .._support.precision import bits_for, working
+from .._support.rounding import to_double
 from .._support.runtime import Job
 from .._support.text import brief, listing
 from .dispatch import Arithmetic, compute
 
 _SPARE_DIGITS = 3
+_SAME = 3e-13  # more than two doubles from `rounded` can differ by, if they stand for one value
+_LEAST_PRODUCT = 1e-290
 
 
 def average(routes: Sequence[Route], mixture: Mixture, arithmetic: Arithmetic, job: Job) -> Values:
     every = [Route(mixture.chances.quantity, mixture.chances.part.network), *routes]
     if arithmetic == "double":
-        # The fused kernel would leave none of the tolerance for the sum.
-        chances, *classes = (regroup(x.quantity, rounded(x, job)) for x in every)
-        if not agree(mixture, classes):  # though perhaps only far below the scale of V
-            _in_balls(every, mixture, 13, job)
-        with np.errstate(under="ignore"):
-            return mixture.merge(chances, classes)
+        with suppress(PrecisionError), np.errstate(all="ignore"):
+            # The fused kernel would leave none of the tolerance for the sum.
+            chances, *classes = (regroup(x.quantity, rounded(x, job)) for x in every)
+            if can_merge(mixture, chances, classes):
+                return mixture.merge(chances, classes)
+        balls = _in_balls(every, mixture, DIGITS, job)
+        with working(64):
+            return [each(partial(to_double, flush=np.ndim(x) > 0), x, float) for x in balls]
     if isinstance(arithmetic, int):
         return _in_balls(every, mixture, arithmetic, job)
     return _merged(every, mixture, arithmetic, job)
 
 
-def agree(mixture: Mixture, classes: Sequence[Values]) -> Any:
-    """Whether doubles show the shared values equal, for one point or for each of many."""
+def can_merge(mixture: Mixture, chances: Values, classes: Sequence[Values]) -> Any:
+    """Whether doubles show the shared values equal, and no product of the average underflows.
+
+    The answer is for one point, or for each of many.
+    """
     shared = np.array([values[: mixture.shared] for values in classes])
-    return (abs(shared - shared[0]) <= 3e-13 * abs(shared[0])).all(axis=(0, 1))
+    good = (abs(shared - shared[0]) <= _SAME * abs(shared[0])).all(axis=(0, 1))
+    for chance, values in zip(chances, classes):
+        for value in values:
+            is_safe = (value == 0) | (np.abs(value * chance) > _LEAST_PRODUCT)
+            good = good & np.all(is_safe, tuple(range(np.ndim(value) - np.ndim(chance))))
+    return good
 
 
 def _merged(routes: Sequence[Route], mixture: Mixture, arithmetic: Arithmetic, job: Job) -> Values:

@@ -52,12 +52,19 @@ def largest_spacing(values: Doubles) -> float:
     return float(spacing(values).max(initial=DOUBLE_SPACING))
 
 
+def has_one_length(steps: Doubles) -> bool:
+    """Whether all steps that are not zero are equally long, so that rounding only scales them."""
+    lengths = np.abs(steps)
+    return bool(((lengths == lengths.max(initial=0)) | (lengths == 0)).all())
+
+
 def rounding_note(route: Route, job: Job) -> str | None:
     """What to tell the user about the route's network, whose V and D have been computed."""
     network = route.network
     given = network.floats + network.floats[1:] * len(network.steps)
     columns = zip((network.rate, *network.steps), given)
     floats = [to_doubles(column)[0] if is_float else None for column, is_float in columns]
+    floats[1:] = [None if x is None or has_one_length(x) else x for x in floats[1:]]
     # On a chain, D is a ratio of sums of products of the rates, with little to cancel.
     if _is_ruled_out(route, floats) or route.chain:
         return None
