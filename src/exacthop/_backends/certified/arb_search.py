@@ -24,7 +24,7 @@ from ..exact.costs import product_nanoseconds
 from ..exact.driver import rationals
 from ..objects import Field
 from ..routes import Route
-from .balls import TERM_BITS
+from .balls import TERM_BITS, rounds_to_nearest
 from .compiled import compiled_arbs, start_ladder
 from .ladder import Ladder
 from .scales import ball_scales
@@ -117,6 +117,8 @@ class _Search:
             yield known
         chain, rate = self.route.chain, self.network.rate
         if not chain or rate.dtype == object or self.need + chain.period.bit_length() > 96:
+            return
+        if not rounds_to_nearest():
             return
         doubles, errors = to_doubles(rate)
         sides = np.zeros(2 * chain.period)

@@ -2,8 +2,8 @@
 
 A has no positive entry off its diagonal. So any z >= 0 with A z > 0 shows that its inverse exists
 and is non-negative, and then |x - y| <= z max(|b - A y| / A z) for the solution x and any y.
-docs/proof.md has the proof. Only
-b - A y and A z enter, and both are found in balls, so the approximate solver need not be trusted.
+Only b - A y and A z enter, and both are found in balls, so the approximate solver need not be
+trusted. docs/proof.md has the proof.
 """
 
 from __future__ import annotations
