@@ -25,7 +25,7 @@ cdef extern from "dense.h" nogil:
         T* c, Py_ssize_t c_row, const T* a, Py_ssize_t a_row, Py_ssize_t a_column, const T* b,
         Py_ssize_t b_row, Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, const Modulus* modulus)
 
-# Tuning: timed on tori of 300 x 300 and 32 x 32 x 32, on two cores with AVX-512.
+# Tuning: rough figures, from profiles of tori of 300 x 300 and 32 x 32 x 32 with AVX-512.
 cdef enum:
     ROW_STEP = 48              # a block of rows is a multiple of this, and so of a tile's sides
     MOST_ROWS = 288            # in a block

@@ -16,7 +16,7 @@ from scratch cimport empty, filled32
 cnp.import_array()
 
 
-# Tuning: in multiply-adds, from the times of exact and double eliminations on tori.
+# Tuning: rough figures in multiply-adds, checked by the work of the plans in tests/plan.
 cdef enum:
     FACTOR_COST = 20   # of an entry of the factors, with the solves
     ASSEMBLY_COST = 2  # of an entry of an update matrix

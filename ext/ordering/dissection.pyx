@@ -29,7 +29,7 @@ cnp.import_array()
 cdef enum:
     NONE = -1
 
-# Tuning: chosen by the work of the plans, and the time to find them, on tori, tubes and ladders.
+# Tuning: checked by the work of the plans for the tori, tubes and ladders in tests/plan.
 cdef enum:
     LANDMARKS = 8
     THIN_LANDMARKS = 4  # for a domain whose levels have fewer than THIN vertices on average

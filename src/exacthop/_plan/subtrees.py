@@ -10,7 +10,7 @@ from .plan import Plan
 
 Range = tuple[int, int]
 
-# Tuning: from the balance of the threads on tori and stars.
+# Tuning: estimates, which affect only the balance among the threads.
 _ASSEMBLY_COST, _FRONT_COST = 20, 500  # in multiply-adds: of an entry of a front, and of a front
 _RANGES_EACH = 4  # for a thread, so that uneven ranges still even out
 _MOST_RANGES_EACH = 64

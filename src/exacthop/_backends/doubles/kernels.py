@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 Points = NDArray[np.int64]
 
-# Tuning: timed on batches of rings, tori and complete graphs, with AVX-512.
+# Tuning: estimates, which affect only the speed.
 _WIDEST_FOR_LANES = 48  # states in a front; a wider one fills the SIMD registers by itself
 _MOST_FOR_LANES = 10_000  # states; with more, a chunk of a batch has too few points for the lanes
 _FEW_STATES = 100  # below which a point is too quick for threads or a progress report

@@ -9,7 +9,8 @@ from ..._plan.plan import Plan
 from ..._plan.subtrees import Range, subtrees
 from ..._support.runtime import Job
 
-# Tuning: timed on tori from 100 x 100 to 32 x 32 x 32, on two cores with AVX-512.
+# Tuning: the times are rounded from tori of 100 x 100 to 32 x 32 x 32, on one core with AVX-512.
+# The thresholds are estimates, from the cost of starting a thread.
 _MULTIPLY_ADD_NANOSECONDS = 0.07
 _ENTRY_NANOSECONDS = 25.0  # to assemble an entry of L and of U, and to solve with them
 _STATE_NANOSECONDS = 250.0
