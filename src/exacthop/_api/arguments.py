@@ -12,7 +12,6 @@ from .._input.enclose import sign
 from .._input.expression import ONE, free_names
 from .._input.numbers import read_number
 from .._input.parser import name_hint
-from .._model.builders import read_count
 from .._model.model import Model, by_name
 from .._network.intake import is_vector
 from .._quantities.cumulants import CumulantsQuestion
@@ -153,6 +152,8 @@ def read_until(model: Model, until: Any) -> tuple[int, ...]:
 
 
 def read_cumulants(model: Model, order: int, direction: Any) -> CumulantsQuestion:
+    from .._model.builders import read_count
+
     d, order = model.dimension, read_count(order, "the order", 1)
     if not d:
         check_displacements(model._network)

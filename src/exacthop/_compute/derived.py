@@ -9,7 +9,6 @@ import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from .._backends.certified.arb_search import correct_digits, too_wide
 from .._errors import ModelError, RoundingWarning
 from .._input.columns import expressions, map_distinct, objects, to_doubles, to_numbers
 from .._input.enclose import enclose_to, nearest_double
@@ -98,6 +97,8 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
         if isinstance(velocity, fmpq) and isinstance(step, fmpq):
             return diffusion * 2 / (step * velocity)
         return as_formula(diffusion) * 2 / (as_formula(step) * velocity)
+    from .._backends.certified.arb_search import correct_digits, too_wide
+
     digits = _DOUBLE_DIGITS if precision == "double" else precision
     length = enclose_to(step, bits_for(digits) + 8)
     with working(bits_for(digits) + 64):

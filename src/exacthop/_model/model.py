@@ -15,8 +15,7 @@ from .._input.enclose import enclose_to
 from .._input.expression import Expr, Number
 from .._input.numbers import read_number, to_fraction
 from .._input.parser import canonical_name
-from .._io import frames, graphs, matrices
-from .._network import energies, intake
+from .._network import intake
 from .._network.classes import Part, closed_parts, live_part
 from .._network.lattice import check_lattice
 from .._network.network import Graph, Network
@@ -103,6 +102,8 @@ class Model(Frozen):
         >>> Model.from_matrix([[-2, 2], [3, -3]], [[0, 1], [1, 0]], source="row").states
         (0, 1)
         """
+        from .._io import matrices
+
         return cls._from_network(matrices.from_matrix(rates, displacements, source, lattice))
 
     @classmethod
@@ -118,6 +119,8 @@ class Model(Frozen):
         >>> Model.from_pandas(frame, columns={"rate": "k"})
         <Model: 2 states, 2 jumps, dimension 1>
         """
+        from .._io import frames
+
         return cls._from_network(frames.from_frame(frame, columns, lattice))
 
     @classmethod
@@ -138,6 +141,8 @@ class Model(Frozen):
         >>> Model.from_networkx(nx.DiGraph([("a", "b", {"k": 2}), ("b", "a", {"k": 3})]), rate="k")
         <Model: 2 states, 2 jumps, no displacements>
         """
+        from .._io import graphs
+
         return cls._from_network(graphs.from_networkx(graph, rate, displacement, lattice))
 
     @classmethod
@@ -167,6 +172,8 @@ class Model(Frozen):
         >>> model
         <Model: 2 states, 4 jumps, dimension 1, parameters E, kT>
         """
+        from .._network import energies
+
         return cls._from_network(energies.from_energies(sites, hops, kT, prefactor, force, lattice))
 
     @property

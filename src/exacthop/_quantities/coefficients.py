@@ -36,7 +36,7 @@ def to_transport(d: int, values: Sequence[T]) -> list[T]:
     return velocity + diffusion
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Characteristic(Quantity):
     """c1, c2, dc0 for each axis, dc1 for each axis, and the upper triangle of d2c0.
 
@@ -47,6 +47,10 @@ class Characteristic(Quantity):
 
     d: int
     transient: bool = False
+
+    @property
+    def gauge_axes(self) -> int:
+        return self.d
 
     def entries(self) -> list[Entry]:
         first = [((m,), power) for power in (0, 1) for m in range(self.d)]
@@ -120,7 +124,7 @@ def _complement(system: System[T], d: int) -> list[T]:
     ]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CoefficientsQuestion(Question):
     """The fields are c1, c2, dc0, dc1 and d2c0, of the whole matrix with its transient states."""
 

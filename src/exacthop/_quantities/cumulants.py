@@ -23,7 +23,7 @@ from .scales import OWN, Magnitude, Scale, or_else
 from .transport import TransportQuantity, cumulant_entry
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class CumulantsQuantity(Quantity):
     """The cumulants 1..order along axis 0. Their scales need an order of 2 or more.
 
@@ -32,6 +32,10 @@ class CumulantsQuantity(Quantity):
     """
 
     order: int
+
+    @property
+    def gauge_axes(self) -> int:
+        return 1
 
     def entries(self) -> list[Entry]:
         return [cumulant_entry((0,) * k) for k in range(1, self.order + 1)]
@@ -64,7 +68,7 @@ class CumulantsQuantity(Quantity):
         return cycles.is_flat(0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class CumulantsQuestion(Question):
     """The fields are the cumulants 1..order of the displacement along `direction`."""
 

@@ -36,7 +36,7 @@ from .tensors import pairs, transport_axes
 from .transport import TransportQuantity, TransportQuestion, cumulant_entry, transport_scales
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class DerivativeQuantity(Quantity):
     """V and the upper triangle of D, and then their derivatives.
 
@@ -52,6 +52,10 @@ class DerivativeQuantity(Quantity):
     @property
     def roots(self) -> States:
         return np.array([self.root])
+
+    @property
+    def gauge_axes(self) -> int:
+        return 2 * self.d  # the later axes are not displacements
 
     def entries(self) -> list[Entry]:
         d, sum_bits = self.d, math.log2(1 + self.jumps)
@@ -97,7 +101,7 @@ class DerivativeQuantity(Quantity):
         return len(flat) == 2 or any(cycles.is_flat(self.d + m) for m in flat)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DerivativeQuestion(Question):
     """The fields are the derivatives of V and D in the parameter `name`.
 

@@ -25,7 +25,7 @@ from .stationary import Fluxes
 from .transport import cumulant_entry
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class EntropyQuantity(Quantity):
     """V along axis 0, where each jump has the displacement ln(rate / reverse rate).
 
@@ -35,6 +35,10 @@ class EntropyQuantity(Quantity):
     """
 
     reverse: NDArray[np.intp] | None = None
+
+    @property
+    def gauge_axes(self) -> int:
+        return 1
 
     def entries(self) -> list[Entry]:
         return [cumulant_entry((0,))]

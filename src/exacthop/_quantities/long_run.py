@@ -15,7 +15,6 @@ from .._network.classes import Part, closed_parts, transient_note
 from .._network.network import Graph, Network
 from .._support.text import brief
 from .cycles import reached
-from .passage import EndingChances
 from .protocol import States
 from .question import Task
 
@@ -73,6 +72,8 @@ def _live_states(network: Network, live: Part, start: tuple[tuple[int, Number], 
 def _ending(
     network: Network, index: States, transient: NDArray[np.bool_], states: States, weights: Column
 ) -> Task:
+    from .passage import EndingChances
+
     graph, count = network.graph, int(transient.sum())
     n = int(index[transient].max() if count else index[states].max()) + 2
     jumps = np.flatnonzero(transient[graph.source])

@@ -21,7 +21,7 @@ from .scales import OWN, Magnitude, Scale, or_else, tensor_scales
 from .tensors import check_dimension, diagonal, pairs, transport_axes
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class _Stopped(Quantity):
     """A quantity of a walk on n states that stops at the states `until`, which no jump leaves."""
 
@@ -33,7 +33,7 @@ class _Stopped(Quantity):
         return self.until
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class PassageMoments(_Stopped):
     """By start state: the mean and variance of the time, the mean displacement along each axis,
     and the upper triangle of its covariance. Each moment solves a backward equation."""
@@ -124,7 +124,7 @@ class EndingChances(_Stopped):
         return False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class PassageQuestion(Question):
     """The fields, by start state, are the time's mean and variance, and then those of the
     displacement if the model has any. `until` has the indices of states, ascending."""

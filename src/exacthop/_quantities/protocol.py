@@ -163,6 +163,14 @@ class Quantity(Protocol):
         return None
 
     @property
+    def gauge_axes(self) -> int:
+        """Along how many of the first axes the states may be moved without changing a value.
+
+        That adds h[target] - h[source] to each displacement, which spares stiff models digits.
+        """
+        return 0
+
+    @property
     def constants(self) -> tuple[Number, ...]:
         """Numbers that `finish` needs, and the model does not hold."""
         return ()

@@ -78,7 +78,7 @@ def rates_only(network: Network) -> Network:
     return replace(network, steps=(), scalar=True, basis=None)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Question(ABC):
     """The arguments of a public function, checked. They are hashable, and results pickle them."""
 

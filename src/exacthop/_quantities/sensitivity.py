@@ -85,12 +85,16 @@ def gradient_entry(axes: tuple[int, ...]) -> Entry:
     return entry._replace(c1_power=entry.c1_power + 1, term_bits=entry.term_bits + more)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class SensitivityQuantity(Quantity):
     """V and the upper triangle of D, and then their derivatives in each rate's logarithm."""
 
     d: int
     jumps: int
+
+    @property
+    def gauge_axes(self) -> int:
+        return self.d
 
     def entries(self) -> list[Entry]:
         gradients = [gradient_entry(x)._replace(size=self.jumps) for x in transport_axes(self.d)]
@@ -112,7 +116,7 @@ class SensitivityQuantity(Quantity):
         return cycles.any_flat((transport_axes(self.d) * 2)[index])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class InputGradients(SensitivityQuantity):
     """The sensitivities, and then for each axis half the gradient of D along it in the steps.
 

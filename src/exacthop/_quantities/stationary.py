@@ -18,7 +18,7 @@ from .question import Mixture, Problem, Question, Shape, Task, Values, rates_onl
 from .scales import OWN, Magnitude, Scale
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Probabilities(Quantity):
     """The stationary probability of each of n states, all of them recurrent."""
 
@@ -55,7 +55,7 @@ def _join(chances: Values, classes: list[Values]) -> Values:
     return [np.concatenate([values[0] * chance for chance, values in zip(chances, classes)])]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class StationaryQuestion(Question):
     """The one field has the probability of each state."""
 

@@ -72,11 +72,15 @@ def transport_scales(
     return [x / or_else(length, 1) for x, length in zip(sizes, lengths)] + [x.size for x in tensor]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class TransportQuantity(Quantity):
     """V, and then the upper triangle of D."""
 
     d: int
+
+    @property
+    def gauge_axes(self) -> int:
+        return self.d
 
     def entries(self) -> list[Entry]:
         return list(map(cumulant_entry, transport_axes(self.d)))
@@ -103,7 +107,7 @@ class RelativeTransport(TransportQuantity):
         return [Scale(scale.size, True) for scale in super().scales(values, lengths)]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class DiscreteTransport(TransportQuantity):
     """V, the upper triangle of D, and that of D^D = D - tau V V / 2."""
 
@@ -142,7 +146,7 @@ def _average(chances: Values, classes: list[Values]) -> Values:
     return [sum(column[1:], column[0]) for column in zip(*terms)]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class TransportQuestion(Question):
     """The fields are V and D."""
 
@@ -174,7 +178,7 @@ class RelativeQuestion(TransportQuestion):
         return RelativeTransport(d)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DiscreteQuestion(TransportQuestion):
     """The fields are V and D^D."""
 

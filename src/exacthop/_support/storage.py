@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pkgutil
 import sys
 from typing import Any, NoReturn, SupportsIndex, TypeVar
 
@@ -21,6 +20,8 @@ class _PublicClass:
         self.name = name
 
     def __reduce__(self) -> tuple[Any, ...]:
+        import pkgutil
+
         return pkgutil.resolve_name, (f"exacthop:{self.name}",)
 
 
