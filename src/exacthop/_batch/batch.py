@@ -16,6 +16,7 @@ from .._errors import ExactHopError
 from .._input.expression import Number
 from .._model.model import Model
 from .._quantities.question import Fields, Question, Shape
+from .._support import tuning
 from .._support.precision import Precision
 from .._support.runtime import Job
 from .._support.storage import FORMAT, check_format
@@ -30,11 +31,7 @@ Names = tuple[str, ...] | None  # the parameter of each input array, or None for
 Arrays = list[NDArray[Any]]
 
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
-_MOST_ENGINES = 32  # that a model keeps
-_CHUNK_NUMBERS = 2**18
-_CHUNK_NANOSECONDS = 2e7
 _LANES = 8  # the most that any processor has
-_TASKS, _TASKS_IN_FLIGHT = 64, 128  # for an executor
 
 
 class Batch:
@@ -77,7 +74,13 @@ class Batch:
     def _run_on(self, executor: Executor, engine: Engine, out: Arrays, job: Job) -> Iterator[Tally]:
         count = len(out[0])
         job.expect(count)
-        size = max(1, min(-(-count // _TASKS), 16 * _CHUNK_NUMBERS // _numbers_per_point(engine)))
+        size = max(
+            1,
+            min(
+                -(-count // tuning.BATCH_TASKS),
+                16 * tuning.BATCH_CHUNK_NUMBERS // _numbers_per_point(engine),
+            ),
+        )
         waiting: deque[tuple[int, Future[tuple[list[Any], Tally]]]] = deque()
 
         def collect() -> Tally:
@@ -97,7 +100,7 @@ class Batch:
                     _run_elsewhere, *task, self._rows(start, stop), start, stop
                 )
                 waiting.append((start, future))
-                if len(waiting) >= _TASKS_IN_FLIGHT:
+                if len(waiting) >= tuning.BATCH_TASKS_IN_FLIGHT:
                     yield collect()
             while waiting:
                 yield collect()
@@ -138,7 +141,7 @@ def _engine(model: Model, names: Names, question: Question) -> Engine:
     """The model keeps its latest engines, so that a loop of calls prepares only once."""
     engines: dict[tuple[Names, Question], Engine] = model._cached(Engine, dict)
     if (engine := engines.get((names, question))) is None:
-        if len(engines) >= _MOST_ENGINES:
+        if len(engines) >= tuning.BATCH_MOST_ENGINES:
             engines.clear()
         engine = engines[names, question] = Engine(points_of(model, names), question)
     return engine
@@ -172,7 +175,13 @@ def _run_here(
     if precision == "double":
         each = engine.nanoseconds()
         size = int(
-            max(1, min(_CHUNK_NUMBERS / _numbers_per_point(engine), _CHUNK_NANOSECONDS / each))
+            max(
+                1,
+                min(
+                    tuning.BATCH_CHUNK_NUMBERS / _numbers_per_point(engine),
+                    tuning.BATCH_CHUNK_NS / each,
+                ),
+            )
         )
         size, threads = size + -size % _LANES, job.threads(count * each * 1e-9)
 

@@ -20,14 +20,11 @@ from .._input.expression import free_names
 from .._input.numbers import about
 from .._network.classes import Part, live_part
 from .._quantities.question import Problem, Question, Shape
+from .._support import tuning
 from .._support.precision import Precision
 from .._support.runtime import Job
 from .inputs import Points, RatePoints, Rows
 from .lanes import Indices, Lanes
-
-_MOST_PATTERNS = 64  # of zero rates, that are remembered
-_MOST_SUSPECTS = 2  # of the stiffest points in a chunk, that are examined for rounded input
-_NO_POINTS = np.empty(0, np.int64)
 
 
 class Chunk(NamedTuple):
@@ -93,11 +90,11 @@ class Engine:
     def nanoseconds(self) -> float:
         """About the time for one point in doubles."""
         if not (self._compiles and self._usual):
-            return 100.0 * (1 + len(self.points.network.rate))
+            return tuning.BATCH_JUMP_NS * (1 + len(self.points.network.rate))
         each = sum(
             x.kernels.nanoseconds * x.task.quantity.effort().solves for x in self._usual.lanes
         )
-        return each / 12 if self._direct else each
+        return each / tuning.BATCH_FUSED_SPEED_UP if self._direct else each
 
     def _stage(self, live: Part) -> _Stage | None:
         try:
@@ -114,7 +111,7 @@ class Engine:
             return self._usual
         key, known = positive.tobytes(), self._stages
         if key not in known:
-            if len(known) >= _MOST_PATTERNS:
+            if len(known) >= tuning.BATCH_MOST_PATTERNS:
                 known = self._stages = {}
             known[key] = self._stage(live_part(self.points.network, positive))
         return known[key]
@@ -257,7 +254,7 @@ class Engine:
         if stiffness.max() * largest_spacing(rates) < SAFE_STIFFNESS:
             return
         stiffness[left] = 0
-        for index in np.argsort(-stiffness)[:_MOST_SUSPECTS].tolist():
+        for index in np.argsort(-stiffness)[: tuning.BATCH_MOST_SUSPECTS].tolist():
             if stiffness[index] and RoundingWarning not in notes:
                 model, values = self.points.point(chunk.rows, index)
                 question = self.question.at(self.points.network, values)

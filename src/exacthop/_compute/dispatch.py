@@ -16,6 +16,7 @@ from .._model.model import Model
 from .._network.network import Network
 from .._quantities.protocol import regroup
 from .._quantities.question import Values
+from .._support import tuning
 from .._support.precision import Precision
 from .._support.runtime import Job
 
@@ -24,9 +25,6 @@ if TYPE_CHECKING:
 
 # "irrational" is an exact request without parameters whose input is not all rational.
 Arithmetic = Precision | Literal["formula", "irrational"]
-
-# Irrational rates seldom give a rational answer, so it is sought only where that is quick.
-_MOST_IRRATIONAL_RATES, _MOST_IRRATIONAL_STATES = 4, 12
 
 
 class SymbolicModel(Model):
@@ -51,7 +49,7 @@ def choose(networks: Sequence[Network], precision: Precision, symbolic: bool) ->
         return "formula"
     for network in inexact:
         count = len(expressions(network.rate))
-        if count > (_MOST_IRRATIONAL_RATES if network.graph.n <= _MOST_IRRATIONAL_STATES else 0):
+        if count > (tuning.IRRATIONAL_RATES if network.graph.n <= tuning.IRRATIONAL_STATES else 0):
             network.require_rational()
     return "irrational"
 

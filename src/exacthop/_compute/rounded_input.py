@@ -23,9 +23,9 @@ from .._quantities.protocol import regroup
 from .._quantities.sensitivity import InputGradients
 from .._quantities.tensors import diagonal, transport_axes
 from .._quantities.transport import TransportQuantity
+from .._support import tuning
 from .._support.runtime import Job
 
-_MOST_FOR_LANES = 100  # states, below which `rounded` would use Arb, and take ten times as long
 DOUBLE_SPACING = 2.0**-53
 SHARE = 1e-6  # of D
 SAFE_STIFFNESS = 1e-7  # times the input's relative spacing; a tenth of SHARE, for a margin
@@ -105,7 +105,9 @@ def _shares(
     looseness = max(1, 1e13 * SHARE / (100 * largest * len(network.rate)))
     quantity, job = InputGradients(d, len(network.rate), looseness), job.inner(True)
     failed: Sized = [0]
-    if network.graph.n <= _MOST_FOR_LANES and not any(x.uncertain for x in network.expressions()):
+    if network.graph.n <= tuning.GRADIENT_LANE_STATES and not any(
+        x.uncertain for x in network.expressions()
+    ):
         lift = NetworkBalls(network)
         blocks, failed = solve_points(quantity, network.graph, 1, lambda terms, _: lift(terms), job)
     if len(failed):

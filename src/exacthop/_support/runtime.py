@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 from .._errors import LimitError, ModelError
+from . import tuning
 from .memory import memory_limit as memory_limit
 from .text import brief
 from .tuning import MOST_SECONDS
@@ -21,9 +22,6 @@ R = TypeVar("R")
 Progress = bool | Callable[[int, int], object] | None
 
 _ALWAYS_FITS = 1e6  # bytes; smaller jobs do not pay for asking the system
-
-# Tuning: seconds of work that pay for one more thread, some 40 times what it takes to start one.
-_WORTH_THREADS = 0.004
 
 
 class _Cancelled(Exception):
@@ -98,10 +96,10 @@ class Job:
 
     def threads(self, seconds: float) -> int:
         """How many threads to use on work that would take one thread `seconds`."""
-        if seconds < _WORTH_THREADS:
+        if seconds < tuning.WORTH_THREADS:
             return 1
         wanted = usable_cores() if self._workers is None else int(self._workers)
-        return min(wanted, 256, 1 + int(seconds / _WORTH_THREADS))
+        return min(wanted, 256, 1 + int(seconds / tuning.WORTH_THREADS))
 
     def map(self, task: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
         """`task` of each item, in order. The first failure stops all and is raised."""

@@ -73,3 +73,114 @@ POINT_VALUE_NS, COEFFICIENT_NS = 200, 2000  # each value there, and each coeffic
 MENDED_PIVOTS = 1e6  # among this many pivots, one is zero modulo about every 16th prime
 POINT_DOUBLES = 2e5  # the factors at the points that are taken together
 RATIO_SECONDS, RATIO_TERM_NS = 2e-4, 4  # an operation on ratios of polynomials, and each term
+
+# Threads.
+# Seconds of work that pay for one more thread, some 40 times what it takes to start one.
+WORTH_THREADS = 0.004
+
+# Chains in doubles.
+# An estimate.
+SHORT_CHAIN = 200  # states; a longer chain is quicker by the kernels for chains
+
+# Arb against compiled balls.
+# Where the two cross, for V and D of small square lattices at 30 digits.
+MOST_FOR_ARB = 1000  # multiply-adds, which Arb has done before compiled balls are set up
+
+# Sums over jumps in compiled balls.
+# Timed on square lattices with AVX-512, at two to five terms.
+BALL_JUMP_SECONDS = 1.5e-9  # for each jump and squared number of terms
+BALL_PIECE_SECONDS = 0.02  # the most work between two checks for Ctrl-C
+
+# Elimination in compiled balls.
+# Nanoseconds, to be multiplied by terms^2 + BALL_OVERHEAD. Fitted to one thread of a 2 GHz Xeon
+# with AVX-512, on square lattices of 16 to 100 a side and a long ladder, at two to four terms.
+BALL_OVERHEAD = 8
+BALL_PER_MULTIPLY_ADD = 0.5
+BALL_PER_ENTRY = 20.0
+BALL_PER_PIVOT = 150.0
+BALL_PER_SOLVED_ENTRY = 3.0
+BALL_PER_SOLVED_PIVOT = 60.0
+
+# The certified System.
+# Higher moments are cheap to redo, and a large model has many of them.
+BALL_MOST_KEPT_BYTES = 2**22
+
+# The choice of a level of precision.
+# Measured on lattices and ladders of 256 to 80,000 states, with rates over 2 to 40
+# decades, on the machine of elimination.py. They choose a level, and cannot make a result wrong.
+LEVEL_MOST_TO_REFINE = 2.0**42  # stiffness; beyond it a step of refinement gains too little
+LEVEL_STIFF = 2.0**32  # from here on, a better root and a gauge are worth their time
+LEVEL_BETTER_ROOT = 2.0**6  # times as much flux as the present one
+LEVEL_LOST_BITS = 10  # what radii lose in any case
+LEVEL_LOST_PER_STIFFNESS = {True: 1.5, False: 2.0}  # bits for each of its bits, by whether refined
+LEVEL_MARGIN = 1.07  # the more terms there are, the less one more costs beside a second attempt
+LEVEL_SPARE_BITS = 4  # added to a measured shortfall
+LEVEL_REFINEMENT_SECONDS = 4e-4  # for each term and solve, and then for each jump and entry of L
+LEVEL_REFINEMENT_JUMP_SECONDS = 6e-8
+LEVEL_REFINEMENT_ENTRY_SECONDS = 1e-8
+
+# Many points in compiled balls.
+# The size of a chunk was timed on four cumulants of the six-state motor, with AVX-512.
+# The limits for lanes are estimates from the costs in elimination.py and ladder.py.
+POINTS_TERMS = (2, 3, 4, 6, 8, 12)  # few levels, so that hard points still fill the lanes
+POINTS_SPARE_BITS = 4  # added to a measured shortfall
+POINTS_CHUNK_BYTES = (
+    2**23
+)  # of factors and vectors: more leave the cache, and fewer cost Python time
+POINTS_MOST_UNWATCHED = 100  # states, up to which a chunk is too short to need checks for Ctrl-C
+POINTS_LANES = 8
+POINTS_MOST_WORK_IN_LANES = 500  # multiply-adds for each state; beyond it, refinement is quicker
+POINTS_MOST_LANE_BYTES = 2**28
+POINTS_LANE_SECONDS = 1e-9  # for each operation and squared number of terms, at one point
+
+# The search for digits.
+# An estimate of where the exact answer takes as long as the test for zero.
+SHORT_ANSWER = 20_000  # bits
+
+# The test for zero.
+# An estimate of where Python numbers take as long as setting up the kernel.
+ZEROS_LEAST_FOR_KERNEL = 5000  # multiply-adds
+
+# Rearranging rates.
+# A unit of work is about one product of two monomials, and takes one or two microseconds. A sum
+# of three Fermi functions needs about 200. Beyond the budgets, sums stay as they were written.
+REARRANGE_WORK_PER_SUM = 1_500
+REARRANGE_WORK_PER_COLUMN = 3_000_000
+
+# The exponential.
+# From three terms on, halving the argument of exp this many times saves more steps of the series
+# than the squarings cost. Timed on the kinesin motor.
+EXP_HALVINGS = 6
+
+# Constants in compiled rates.
+# Arb takes about as long for one constant that has cancelled as the kernel does, with three more
+# terms, for this many nodes. Timed on 1 - 1/(1 + exp(rational)).
+NODES_PER_ARB_CONSTANT = 30
+
+# Chunks of a batch.
+# Choices that bound the memory and keep threads evenly busy; they were not timed apart.
+BATCH_MOST_ENGINES = 32  # that a model keeps
+BATCH_CHUNK_NUMBERS = 2**18  # of input and output
+BATCH_CHUNK_NS = 2e7
+BATCH_TASKS, BATCH_TASKS_IN_FLIGHT = 64, 128  # for an executor
+
+# The points of a chunk.
+# Choices, not measurements.
+BATCH_MOST_PATTERNS = 64  # of zero rates, that are remembered
+BATCH_MOST_SUSPECTS = 2  # of the stiffest points in a chunk, that are examined for rounded input
+BATCH_JUMP_NS = 100.0  # for a point that is answered as a single model
+BATCH_FUSED_SPEED_UP = 12  # of the fused kernel in lanes, over the certified System
+
+# Exact answers for irrational input.
+# Irrational rates seldom give a rational answer, so it is sought only where that is quick.
+IRRATIONAL_RATES, IRRATIONAL_STATES = 4, 12
+
+# The check on rounded input.
+# An estimate.
+GRADIENT_LANE_STATES = 100  # up to which the gradient is quicker in lanes than as a single model
+
+# Iterative refinement.
+# These trade the width of a ball against further solves, and cannot make it wrong.
+REFINE_SETTLED = 2.0**10  # a residual this far above its own rounding is not corrected again
+REFINE_LOOSE = 2.0**6  # a bound this much wider than its residual calls for a better z
+REFINE_MARGINS = (0.0, 2.0**-48, 2.0**-40)  # of a row's terms: enough to outweigh the errors of z

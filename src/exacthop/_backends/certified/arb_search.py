@@ -18,6 +18,7 @@ from ..._input.expression import Expr
 from ..._quantities.cycles import Cycles
 from ..._quantities.protocol import flatten, regroup
 from ..._quantities.scales import Scale
+from ..._support import tuning
 from ..._support.precision import bits_for, working
 from ..._support.runtime import Job, check_limits
 from ..exact.costs import product_nanoseconds
@@ -33,9 +34,6 @@ from .zeros import vanishing
 _SPARE_BITS = 4  # so that a product or quotient of results still has all its digits
 _MOST_EXTRA_BITS = 2**19  # for irrational input, where no bound ends the search
 _LEAST_DEPTH = 1500  # bits searched for a small irrational value, if that is quick
-
-# Tuning: an estimate of where the exact answer takes as long as the test for zero.
-_SHORT_ANSWER = 20_000  # bits
 
 
 def certified(
@@ -155,7 +153,7 @@ class _Search:
     def is_exact_quicker(self, values: Sequence[arb], unsettled: Sequence[int]) -> bool:
         """Whether the exact answer is the quickest way to tell if some values are zero."""
         doubtful = not self.inexact and any(0 in values[i] for i in unsettled)
-        return doubtful and self.height < _SHORT_ANSWER
+        return doubtful and self.height < tuning.SHORT_ANSWER
 
     def field(self) -> Field[arb]:
         return Field(arb(0), arb(1), 100 + product_nanoseconds(self.bits), _product)

@@ -13,6 +13,7 @@ from flint import arb
 from ..._input.columns import Column, Doubles
 from ..._network.network import Network
 from ..._quantities.cycles import Cycles
+from ..._support import tuning
 from ..._support.precision import working
 from ..._support.runtime import Job
 from ..fast_kernels import fast_kernels
@@ -21,9 +22,6 @@ from .balls import MOST_TERMS, TERM_BITS, Balls, rounds_to_nearest
 from .ladder import Ladder
 from .probabilities import tiny_probabilities
 from .system import BallSystem
-
-# Tuning: where the two cross, for V and D of small square lattices at 30 digits.
-_MOST_FOR_ARB = 1000  # multiply-adds, which Arb has done before compiled balls are set up
 
 
 class NetworkBalls:
@@ -74,7 +72,7 @@ class _WithoutDeterminant(BallSystem):
 def start_ladder(route: Route, bits: float, job: Job) -> Ladder | None:
     """The ladder for results of so many bits, unless Arb is the better way."""
     network = route.network
-    if route.chain or route.method == "enumerate" or route.size()[0] < _MOST_FOR_ARB:
+    if route.chain or route.method == "enumerate" or route.size()[0] < tuning.MOST_FOR_ARB:
         return None
     if bits > MOST_TERMS * TERM_BITS or not rounds_to_nearest():
         return None

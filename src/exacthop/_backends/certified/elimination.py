@@ -10,29 +10,25 @@ from ..._network.network import Graph
 from ..._plan.plan import Plan, analyse
 from ..._plan.subtrees import subtrees
 from ..._quantities.protocol import States
+from ..._support import tuning
 from ..._support.runtime import Job, check_limits
 from ..simd import kernel
 from .balls import Balls
 
-# Tuning: nanoseconds, to be multiplied by terms^2 + _OVERHEAD. Fitted to one thread of a 2 GHz Xeon
-# with AVX-512, on square lattices of 16 to 100 a side and a long ladder, at two to four terms.
-_OVERHEAD = 8
-_PER_MULTIPLY_ADD = 0.5
-_PER_ENTRY = 20.0
-_PER_PIVOT = 150.0
-_PER_SOLVED_ENTRY = 3.0
-_PER_SOLVED_PIVOT = 60.0
-
 
 def factor_seconds(plan: Plan, terms: int) -> float:
     """About the time of one thread for one model."""
-    work = _PER_MULTIPLY_ADD * plan.work + _PER_ENTRY * plan.entries + _PER_PIVOT * plan.n
-    return 1e-9 * (terms * terms + _OVERHEAD) * work
+    work = (
+        tuning.BALL_PER_MULTIPLY_ADD * plan.work
+        + tuning.BALL_PER_ENTRY * plan.entries
+        + tuning.BALL_PER_PIVOT * plan.n
+    )
+    return 1e-9 * (terms * terms + tuning.BALL_OVERHEAD) * work
 
 
 def solve_seconds(plan: Plan, terms: int) -> float:
-    work = _PER_SOLVED_ENTRY * plan.entries + _PER_SOLVED_PIVOT * plan.n
-    return 1e-9 * (terms * terms + _OVERHEAD) * work
+    work = tuning.BALL_PER_SOLVED_ENTRY * plan.entries + tuning.BALL_PER_SOLVED_PIVOT * plan.n
+    return 1e-9 * (terms * terms + tuning.BALL_OVERHEAD) * work
 
 
 def factor_bytes(plan: Plan, terms: int) -> int:

@@ -13,23 +13,7 @@ from ..._ext.graph import search_tree
 from ..._ext.spanning import spanning_forest
 from ..._input.columns import Doubles
 from ..._network.network import Graph
-from ..._quantities.derivative import DerivativeQuantity
-from ..._quantities.entropy import EntropyQuantity
-from ..._quantities.protocol import Quantity
-from ..._quantities.sensitivity import InputGradients, SensitivityQuantity
-from ..fast_kernels import fast_kernels
-from ..scaling import used_axes
 from .balls import Balls
-
-
-def gauge_axes(quantity: Quantity) -> int:
-    """How many of the first axes may be shifted. A quantity that is not known here has none."""
-    if type(quantity) is DerivativeQuantity:
-        return 2 * quantity.d  # the later axes are not displacements
-    long_run = type(quantity) in (SensitivityQuantity, InputGradients, EntropyQuantity)
-    if long_run or fast_kernels(quantity).determinant is not None:
-        return max(used_axes(quantity), default=-1) + 1
-    return 0
 
 
 class TreeGauge:

@@ -5,15 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..._network.network import Graph, Index
+from ..._support import tuning
 from ..._support.runtime import Job
 from ..simd import kernel
 from .balls import Balls
 
 Rows = tuple[object, ...]  # what the kernel's group_jumps returns
-
-# Tuning: timed on square lattices with AVX-512, at two to five terms.
-_JUMP_SECONDS = 1.5e-9  # for each jump and squared number of terms
-_PIECE_SECONDS = 0.02  # the most work between two checks for Ctrl-C
 
 
 def _leaving(n: int, source: Index, target: Index) -> Rows:
@@ -40,9 +37,9 @@ def sum_over_jumps(
         factor = vector.data
     operands = values.data, values.is_exact, factor, vector is None or vector.is_exact
     result = np.empty((terms + 1, graph.n, points))
-    seconds = _JUMP_SECONDS * len(graph.source) * terms * terms * points
+    seconds = tuning.BALL_JUMP_SECONDS * len(graph.source) * terms * terms * points
     threads = job.threads(seconds)
-    pieces = max(threads, int(seconds / _PIECE_SECONDS))
+    pieces = max(threads, int(seconds / tuning.BALL_PIECE_SECONDS))
 
     def fill(piece: int) -> None:
         kernel("ballarrays").sum_rows(rows, result, *operands, piece, pieces)

@@ -14,29 +14,17 @@ from ..._input.columns import Doubles
 from ..._network.network import Graph, Index
 from ..._plan.plan import analyse
 from ..._quantities.protocol import Quantity, States
+from ..._support import tuning
 from ..._support.runtime import Job, check_limits
 from ..doubles.factors import DoubleFactors
 from .acceptance import FindZeros, finished, judge, longest_steps
 from .balls import MOST_TERMS, TERM_BITS, Balls
 from .elimination import factor_seconds, solve_seconds
-from .gauge import TreeGauge, gauge_axes
+from .gauge import TreeGauge
 from .system import BallSystem
 
 S = TypeVar("S", bound=BallSystem)
 Lift = Callable[[int], tuple[Balls, list[Balls]]]  # the rates and the steps, to so many terms
-
-# Tuning: measured on lattices and ladders of 256 to 80,000 states, with rates over 2 to 40
-# decades, on the machine of elimination.py. They choose a level, and cannot make a result wrong.
-_MOST_TO_REFINE = 2.0**42  # stiffness; beyond it a step of refinement gains too little
-_STIFF = 2.0**32  # from here on, a better root and a gauge are worth their time
-_BETTER_ROOT = 2.0**6  # times as much flux as the present one
-_LOST_BITS = 10  # what radii lose in any case
-_LOST_PER_STIFFNESS = {True: 1.5, False: 2.0}  # bits for each of its bits, by whether refined
-_MARGIN = 1.07  # the more terms there are, the less one more costs beside a second attempt
-_SPARE_BITS = 4  # added to a measured shortfall
-_REFINEMENT_SECONDS = 4e-4  # for each term and solve, and then for each jump and entry of L
-_REFINEMENT_JUMP_SECONDS = 6e-8
-_REFINEMENT_ENTRY_SECONDS = 1e-8
 
 
 class Level(NamedTuple):
@@ -63,18 +51,22 @@ class Ladder:
         with np.errstate(all="ignore"):
             weights = self._factor(rates)
             self._gauge = None
-            if weights is not None and gauge_axes(quantity):
+            if weights is not None and quantity.gauge_axes:
                 self._gauge = TreeGauge(graph, weights[graph.source] * rates)
-        self._may_refine = refined = self.stiffness < _MOST_TO_REFINE
+        self._may_refine = refined = self.stiffness < tuning.LEVEL_MOST_TO_REFINE
         self._most_terms = MOST_TERMS
         self.level: Level | None = None
         if self.stiffness < math.inf:
-            power = _LOST_PER_STIFFNESS[refined]
+            power = tuning.LEVEL_LOST_PER_STIFFNESS[refined]
             if quantity.effort().solves == 1:
                 power = refined  # an elimination loses next to nothing, and refinement one power
             elif self._gauge:  # the gradient at a quick jump cancels even so
                 power = refined or any(entry.size for entry in quantity.entries())
-            self._reach(bits * _MARGIN + _LOST_BITS + power * math.log2(1 + self.stiffness))
+            self._reach(
+                bits * tuning.LEVEL_MARGIN
+                + tuning.LEVEL_LOST_BITS
+                + power * math.log2(1 + self.stiffness)
+            )
 
     def _factor(self, rates: Doubles) -> Doubles | None:
         """Choose the roots and factor in doubles. For a stiff model, return the weights too."""
@@ -84,14 +76,18 @@ class Ladder:
         for moves_left in (3, 2, 1, 0):  # after an overflow, the busiest state is only a guess
             self._factors = DoubleFactors(graph, rates, self.roots, self._job)
             self.stiffness = float(self._factors.solve(totals[None]).max())
-            if self.stiffness < _STIFF or len(self.roots) > 1:
+            if self.stiffness < tuning.LEVEL_STIFF or len(self.roots) > 1:
                 return None
             root = self.roots[0]
             feed = _sums(graph.target, rates * (graph.source == root), graph.n)
             weights: Doubles = np.nan_to_num(self._factors.solve(feed[None], True)[0])
             weights[root] = 1
             flux = (weights * totals)[recurrent]
-            if not (named is None and moves_left and flux.max() > _BETTER_ROOT * totals[root]):
+            if not (
+                named is None
+                and moves_left
+                and flux.max() > tuning.LEVEL_BETTER_ROOT * totals[root]
+            ):
                 break
             self.roots = recurrent[[flux.argmax()]]
         return weights
@@ -101,8 +97,10 @@ class Ladder:
         terms = max(2, math.ceil(bits / TERM_BITS))
         plan, effort = self._graph.derived(analyse), self._quantity.effort()
         eliminating = factor_seconds(plan, terms) + effort.solves * solve_seconds(plan, terms)
-        each = _REFINEMENT_SECONDS + _REFINEMENT_ENTRY_SECONDS * plan.entries
-        each += _REFINEMENT_JUMP_SECONDS * len(self._graph.source)
+        each = (
+            tuning.LEVEL_REFINEMENT_SECONDS + tuning.LEVEL_REFINEMENT_ENTRY_SECONDS * plan.entries
+        )
+        each += tuning.LEVEL_REFINEMENT_JUMP_SECONDS * len(self._graph.source)
         refined = self._may_refine and effort.factorisations == 1
         refined = refined and terms * effort.solves * each < eliminating
         self.level = Level(terms, refined) if terms <= self._most_terms else None
@@ -112,7 +110,7 @@ class Ladder:
         assert self.level
         terms = self.level.terms
         if missing < math.inf:
-            self._reach(TERM_BITS * terms + missing + _SPARE_BITS)
+            self._reach(TERM_BITS * terms + missing + tuning.LEVEL_SPARE_BITS)
         elif terms < MOST_TERMS:
             self._reach(TERM_BITS * min(terms + (terms + 1) // 2, MOST_TERMS))
         else:
@@ -128,7 +126,7 @@ class Ladder:
         vectors += (jumps + 6 * graph.n) * (3 + len(steps)) + graph.n * effort.solves
         check_limits("working in balls", "use a smaller cell", memory=8 * (terms + 1) * vectors)
         if self._gauge:
-            count = gauge_axes(self._quantity)
+            count = self._quantity.gauge_axes
             steps = [*map(self._gauge, steps[:count]), *steps[count:]]
         approximate = self._factors.solve if refined else None
         return kind(graph, rates, steps, self.roots, self._job, approximate)

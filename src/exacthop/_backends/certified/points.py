@@ -12,6 +12,7 @@ from ..._input.columns import Doubles
 from ..._network.network import Graph
 from ..._plan.plan import analyse
 from ..._quantities.protocol import Quantity
+from ..._support import tuning
 from ..._support.runtime import Job
 from .acceptance import DOUBLE_BITS, FindZeros, finished, judge, longest_steps
 from .balls import TERM_BITS, Balls, rounds_to_nearest
@@ -21,17 +22,6 @@ from .system import BallSystem
 
 Points = NDArray[np.intp]
 LiftPoints = Callable[[int, Points], tuple[Balls, list[Balls]]]
-
-# Tuning: the size of a chunk was timed on four cumulants of the six-state motor, with AVX-512.
-# The limits for lanes are estimates from the costs in elimination.py and ladder.py.
-_TERMS = (2, 3, 4, 6, 8, 12)  # few levels, so that hard points still fill the lanes
-_SPARE_BITS = 4  # added to a measured shortfall
-_CHUNK_BYTES = 2**23  # of factors and vectors: more leave the cache, and fewer cost Python time
-_MOST_UNWATCHED = 100  # states, up to which a chunk is too short to need checks for Ctrl-C
-_LANES = 8
-_MOST_WORK_IN_LANES = 500  # multiply-adds for each state; beyond it, refinement is quicker
-_MOST_LANE_BYTES = 2**28
-_LANE_SECONDS = 1e-9  # for each operation and squared number of terms, at one point
 
 
 def solve_points(
@@ -61,8 +51,8 @@ def solve_points(
     batch = _Batch(quantity, graph, count, lift, job, zeros, stiffness)
     if rounds_to_nearest():
         plan = graph.derived(analyse)
-        narrow = plan.work <= _MOST_WORK_IN_LANES * graph.n + 1e6
-        if narrow and _LANES * factor_bytes(plan, 2) <= _MOST_LANE_BYTES:
+        narrow = plan.work <= tuning.POINTS_MOST_WORK_IN_LANES * graph.n + 1e6
+        if narrow and tuning.POINTS_LANES * factor_bytes(plan, 2) <= tuning.POINTS_MOST_LANE_BYTES:
             batch.in_lanes()
         else:
             batch.one_by_one()
@@ -106,21 +96,25 @@ class _Batch:
         plan, effort, jumps = self.graph.derived(analyse), self.quantity.effort(), self.graph.source
         operations = plan.work * effort.factorisations + 2 * plan.entries * effort.solves
         operations += (len(jumps) + plan.n) * effort.sweeps + 20 * plan.n
-        for terms in _TERMS:
+        for terms in tuning.POINTS_TERMS:
             points = np.flatnonzero(~self.done & (self.wanted <= terms))
             each = factor_bytes(plan, terms) + 8 * (terms + 1) * (4 * len(jumps) + 8 * plan.n)
-            if not len(points) or _LANES * each > 4 * _MOST_LANE_BYTES:
+            if not len(points) or tuning.POINTS_LANES * each > 4 * tuning.POINTS_MOST_LANE_BYTES:
                 continue
-            size = _LANES * max(1, _CHUNK_BYTES // (_LANES * each))
+            size = tuning.POINTS_LANES * max(
+                1, tuning.POINTS_CHUNK_BYTES // (tuning.POINTS_LANES * each)
+            )
             chunks = [(terms, points[i : i + size]) for i in range(0, len(points), size)]
-            threads = self.job.threads(_LANE_SECONDS * operations * terms**2 * len(points))
+            threads = self.job.threads(
+                tuning.POINTS_LANE_SECONDS * operations * terms**2 * len(points)
+            )
             self.job.map(lambda chunk: self.solve_chunk(*chunk), chunks, threads)
 
     def solve_chunk(self, terms: int, points: Points) -> None:
         if len(points) == 1:  # alone it would count as a single model, whose sums round otherwise
             points = points.repeat(2)
         rates, steps = self.numbers(terms, points)
-        short = self.graph.n < _MOST_UNWATCHED
+        short = self.graph.n < tuning.POINTS_MOST_UNWATCHED
         system = BallSystem(
             self.graph, rates, steps, self.roots, Job(1) if short else self.job.inner()
         )
@@ -131,9 +125,9 @@ class _Batch:
         good = shortfall == 0
         everywhere = [np.broadcast_to(x, (*x.shape[:-1], len(points))) for x in verdict.values]
         self.keep(points[good], [value[..., good] for value in everywhere])
-        more = np.where(shortfall < np.inf, (shortfall + _SPARE_BITS) / TERM_BITS, 1)
+        more = np.where(shortfall < np.inf, (shortfall + tuning.POINTS_SPARE_BITS) / TERM_BITS, 1)
         self.wanted[points] = np.where(negative, np.inf, terms + more)
-        if self.stiffness is not None and terms == _TERMS[0]:
+        if self.stiffness is not None and terms == tuning.POINTS_TERMS[0]:
             (jumps,) = system.solve([system.apply_moment(())])
             self.stiffness[points] = jumps.data[0].max(axis=0)
         self.job.advance()

@@ -21,6 +21,7 @@ from ..._ext.straightline import compile_column, copy_leaves, split_rationals
 from ..._input.columns import Column, Doubles, objects
 from ..._input.enclose import enclose_to
 from ..._input.expression import Expr
+from ..._support import tuning
 from ..simd import kernel
 from .rearrange import Rearranger
 from .series import split_ball, tables
@@ -30,10 +31,6 @@ if TYPE_CHECKING:
 
 MOST_TERMS = 12
 
-# Tuning
-# Arb takes about as long for one constant that has cancelled as the kernel does, with three more
-# terms, for this many nodes. Timed on 1 - 1/(1 + exp(rational)).
-NODES_PER_ARB_CONSTANT = 30
 
 _ROUND_UP = 1 + 2.0**-40
 _UNDERFLOW = 2.0**-940  # a radius this small may be the kernel's allowance for underflow alone
@@ -102,7 +99,7 @@ class ColumnProgram:
             balls = _shorten(self._constants_in(min(terms + extra, MOST_TERMS)), terms)
             allowed = np.abs(balls[needed, 0]) * tolerance + _UNDERFLOW
             poor = needed[~((balls[needed, terms] <= allowed) & np.isfinite(allowed))]
-            if len(poor) * NODES_PER_ARB_CONSTANT <= len(balls):
+            if len(poor) * tuning.NODES_PER_ARB_CONSTANT <= len(balls):
                 break
         for node in poor.tolist():
             source = sources[node]

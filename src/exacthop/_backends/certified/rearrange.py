@@ -22,12 +22,7 @@ from flint import fmpq
 
 from ..._errors import LimitError
 from ..._input.expression import HALF, ONE, Expr, Number, add, linear_terms, multiply, negate, power
-
-# Tuning
-# A unit of work is about one product of two monomials, and takes one or two microseconds. A sum
-# of three Fermi functions needs about 200. Beyond the budgets, sums stay as they were written.
-WORK_PER_SUM = 1_500
-WORK_PER_COLUMN = 3_000_000
+from ..._support import tuning
 
 _WORK_TO_START = 60
 _HIGHEST_POWER = 8
@@ -47,7 +42,7 @@ class Rearranger:
     """Answers the compiler's requests for one column, within a budget of work."""
 
     def __init__(self) -> None:
-        self._work_left = WORK_PER_COLUMN
+        self._work_left = tuning.REARRANGE_WORK_PER_COLUMN
 
     def minus_one(self, number: Expr) -> Number | None:
         """number - 1 with like terms collected, for a logarithm near 1. None if out of reach."""
@@ -200,7 +195,7 @@ class _Expansion:
 
     def _add_work(self, work: int) -> None:
         self.work += work
-        if self.work > WORK_PER_SUM:
+        if self.work > tuning.REARRANGE_WORK_PER_SUM:
             raise LimitError("the sum is too large to rearrange")
 
     def _atom(self, number: Expr) -> int:
@@ -271,7 +266,7 @@ class _Expansion:
         for monomial, coefficient in terms:
             self._add_work(1 + len(monomial) // 4)
             if coefficient.height_bits() > _MOST_COEFFICIENT_BITS:
-                self._add_work(WORK_PER_SUM)
+                self._add_work(tuning.REARRANGE_WORK_PER_SUM)
             before = total.get(monomial)
             if before is None:
                 total[monomial] = coefficient

@@ -15,6 +15,7 @@ import numpy as np
 from ..._input.columns import Doubles
 from ..._network.network import Graph
 from ..._quantities.protocol import States
+from ..._support import tuning
 from ..._support.runtime import Job
 from .balls import INFLATE, TERM_BITS, UNDERFLOW, Balls
 from .jumps import sum_over_jumps
@@ -22,10 +23,6 @@ from .jumps import sum_over_jumps
 # Takes right sides as rows, and whether to transpose.
 Approximate = Callable[[Doubles, bool], Doubles]
 
-# Tuning: these trade the width of a ball against further solves, and cannot make it wrong.
-_SETTLED = 2.0**10  # a residual this far above its own rounding is not corrected again
-_LOOSE = 2.0**6  # a bound this much wider than its residual calls for a better z
-_MARGINS = (0.0, 2.0**-48, 2.0**-40)  # of a row's terms: enough to outweigh the errors of z
 _LEAST_SLACK = 2.0**60 * UNDERFLOW
 
 
@@ -75,7 +72,7 @@ class Refinement:
                 # Rounding the residual to one double widened it, but is no limit to its size.
                 slacks[i] = np.maximum(radius - size * 2.0**-52, 0) + floors[i]
                 excess[i] = (size / slacks[i]).max()
-            pending = [i for i in pending if _SETTLED < excess[i] < before[i] / 4]
+            pending = [i for i in pending if tuning.REFINE_SETTLED < excess[i] < before[i] / 4]
             sides = residuals[pending]
             if comparisons is None:  # one pass through the factors serves both
                 solved = self._approximate(np.concatenate([sides, slacks]), transposed)
@@ -97,11 +94,11 @@ class Refinement:
     ) -> Doubles:
         """At least G times `residual`. `z` is tried first, and then the solution for `slack`."""
         ratio = self._ratio(residual, z, transposed)
-        if not ratio <= _LOOSE * np.clip(excess, 1, _SETTLED):
-            for margin in _MARGINS:
+        if not ratio <= tuning.REFINE_LOOSE * np.clip(excess, 1, tuning.REFINE_SETTLED):
+            for margin in tuning.REFINE_MARGINS:
                 z = self._approximate((slack + margin * self._totals * z)[None], transposed)[0]
                 ratio = self._ratio(residual, z, transposed)
-                if ratio <= _LOOSE:
+                if ratio <= tuning.REFINE_LOOSE:
                     break
         if ratio == 0:
             return np.zeros_like(z)

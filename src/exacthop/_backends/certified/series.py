@@ -16,12 +16,8 @@ from flint import arb, fmpq
 
 from ..._ext.straightline import split_rationals
 from ..._input.columns import Doubles
+from ..._support import tuning
 from ..._support.precision import working
-
-# Tuning
-# From three terms on, halving the argument of exp this many times saves more steps of the series
-# than the squarings cost. Timed on the kinesin motor.
-HALVINGS = 6
 
 _UNIT = fmpq(1, 2**53)
 
@@ -54,7 +50,7 @@ class Tables(NamedTuple):
 def tables(terms: int, bits: int | None = None) -> Tables:
     """The tables for balls of `terms` doubles, with series that end below 2^-bits."""
     bits = bits or 53 * terms + 3
-    halvings = HALVINGS if terms > 2 else 0
+    halvings = tuning.EXP_HALVINGS if terms > 2 else 0
 
     def series(denominator: Callable[[int], int], reach: float) -> Series:
         return _series(lambda i: fmpq(1, denominator(i)), reach, terms, bits)

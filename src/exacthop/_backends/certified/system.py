@@ -9,14 +9,12 @@ import numpy as np
 
 from ..._network.network import Graph
 from ..._quantities.protocol import Axes, States
+from ..._support import tuning
 from ..._support.runtime import Job
 from .balls import Balls
 from .elimination import BallFactors
 from .jumps import sum_over_jumps
 from .refinement import Approximate, Refinement
-
-# Tuning: higher moments are cheap to redo, and a large model has many of them.
-_MOST_KEPT_BYTES = 2**22
 
 
 class _Ones(Balls):
@@ -76,7 +74,7 @@ class BallSystem:
         if axes in self._moments:
             return self._moments[axes]
         moment = self.moment(axes[:-1]) * self._steps[axes[-1]]
-        if len(axes) == 1 or moment.data.nbytes <= _MOST_KEPT_BYTES:
+        if len(axes) == 1 or moment.data.nbytes <= tuning.BALL_MOST_KEPT_BYTES:
             self._moments[axes] = moment
         return moment
 

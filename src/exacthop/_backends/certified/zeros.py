@@ -11,6 +11,7 @@ from flint import fmpq, fmpz, nmod, nmod_mat
 
 from ..._input.columns import Column, to_rationals
 from ..._quantities.protocol import Quantity
+from ..._support import tuning
 from ..._support.runtime import Job
 from ..exact.integers import IntegerNetwork
 from ..exact.multimodular import ModularRun
@@ -21,9 +22,6 @@ from ..scaling import used_axes
 _SHORT_PRIMES = 500_000  # there are more than this between 2^23 and 2^24
 _MOST_SHORT_PRIMES = 64  # beyond that, one long prime on Python numbers is about as quick
 
-# Tuning: an estimate of where Python numbers take as long as setting up the kernel.
-_LEAST_FOR_KERNEL = 5000  # multiply-adds
-
 
 def vanishing(route: Route, job: Job) -> list[bool]:
     """Which entries, for rational input, are zero modulo random primes.
@@ -32,7 +30,7 @@ def vanishing(route: Route, job: Job) -> list[bool]:
     then its ball is right, and only short of digits.
     """
     plain = type(route.quantity).finish is Quantity.finish
-    if plain and not route.chain and route.size()[0] > _LEAST_FOR_KERNEL:
+    if plain and not route.chain and route.size()[0] > tuning.ZEROS_LEAST_FOR_KERNEL:
         zeros = _by_short_primes(route, job)
         if zeros is not None:
             return zeros

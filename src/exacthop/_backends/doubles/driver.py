@@ -12,6 +12,7 @@ from ..._input.expression import add
 from ..._plan.chain import find_chain
 from ..._quantities.protocol import Quantity
 from ..._quantities.tensors import pairs
+from ..._support import tuning
 from ..._support.rounding import SMALLEST
 from ..._support.runtime import Job
 from ..certified.rounding import rounded
@@ -20,8 +21,6 @@ from ..routes import Route
 from .chain import chain_probabilities
 from .kernels import RATIO, TRANSPORT, Goal, Inputs, Kernels, discrete_goal
 from .steps import to_steps
-
-_SHORT_CHAIN = 200  # a longer one is quicker by the product of its transfer matrices
 
 
 def goal_of(quantity: Quantity) -> Goal | None:
@@ -58,7 +57,7 @@ def _flushed(values: Doubles | None) -> Doubles | None:
 def by_kernel(route: Route, job: Job) -> Sequence[float] | Doubles | None:
     """The finished values, if the fused kernel has them and can prove them."""
     quantity, network = route.quantity, route.network
-    kind, is_long = fast_kernels(quantity).doubles, network.graph.n > _SHORT_CHAIN
+    kind, is_long = fast_kernels(quantity).doubles, network.graph.n > tuning.SHORT_CHAIN
     if kind == "probabilities" and is_long and (chain := find_chain(network)):
         return _flushed(chain_probabilities(chain, network, job))
     if kind is None or (is_long and route.chain):
