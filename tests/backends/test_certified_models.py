@@ -12,10 +12,11 @@ import samples
 from flint import arb, ctx
 
 import exacthop as eh
-from exacthop._backends.certified import arb_search, compiled, ladder, zeros
+from exacthop._backends.certified import arb_search, zeros
 from exacthop._backends.certified.ladder import Ladder
 from exacthop._backends.routes import Route
 from exacthop._quantities.transport import TransportQuantity
+from exacthop._support import tuning
 from exacthop._support.runtime import Job
 
 
@@ -100,7 +101,7 @@ def test_cumulants_and_coefficients_of_a_lattice(levels):
 
 def test_the_gauge_changes_no_gradient(levels, monkeypatch):
     """Any shift of the states must give the same answer, even in a model that is not stiff."""
-    monkeypatch.setattr(ladder, "_STIFF", 0)
+    monkeypatch.setattr(tuning, "LEVEL_STIFF", 0)
     rng = random.Random(0)
     jumps = [
         (a, b, f"{rng.randint(1, 9)} + p", (f"{x} + {rng.randint(0, 3)}*p", y))
@@ -150,7 +151,7 @@ def test_expressions_a_lattice_and_a_flat_axis(levels, monkeypatch):
     balls, doubles = (eh.transport(model, precision=p) for p in (40, "double"))
     assert levels and balls.D[2, 2] == balls.V[2] == doubles.D[2, 2] == doubles.D[0, 2] == 0
     monkeypatch.undo()
-    monkeypatch.setattr(compiled, "_MOST_FOR_ARB", math.inf)
+    monkeypatch.setattr(tuning, "MOST_FOR_ARB", math.inf)
     expected = eh.transport(model, precision=60).D
     assert all(a.overlaps(b) for a, b in zip(balls.D.ravel(), expected.ravel()))
     assert pytest.approx(expected.astype(float), rel=1e-14) == doubles.D

@@ -13,6 +13,7 @@ from exacthop._backends.certified.balls import Balls
 from exacthop._quantities.cycles import Cycles
 from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import RelativeTransport, TransportQuantity
+from exacthop._support import tuning
 from exacthop._support.runtime import Job
 
 MOTOR = samples.motor([1] * 14)
@@ -92,7 +93,7 @@ def test_a_flat_axis_needs_the_zeros_of_the_graph():
 def test_large_fronts_and_the_stiffness(in_lanes, monkeypatch):
     """On a complete graph of n states with equal rates, a root is n - 1 jumps away."""
     if not in_lanes:
-        monkeypatch.setattr(points, "_MOST_LANE_BYTES", 0)
+        monkeypatch.setattr(tuning, "POINTS_MOST_LANE_BYTES", 0)
     jumps, rng = samples.complete(24), random.Random(0)
     rates = np.array([[1.0] * 552, [rng.uniform(1, 9) for _ in jumps], [-1.0] * 552])
     stiffness = np.zeros(3)

@@ -24,6 +24,7 @@ from exacthop._input.columns import objects
 from exacthop._network.network import Graph
 from exacthop._plan.chain import find_chain
 from exacthop._plan.plan import analyse
+from exacthop._support import tuning
 from exacthop._support.runtime import Job
 
 U = 2.0**-53
@@ -118,8 +119,12 @@ def eager_threads(monkeypatch):
         shared.extend([type(task).__name__] * (len(spans) > 1))
         each(self, task, spans)
 
-    for name, value in (("_THREAD_SHARE", 1e6), ("_HEAVY_FRONT", 1e6), ("_SOLVE_FOR_THREADS", 0)):
-        monkeypatch.setattr(team, name, value)
+    for name, value in (
+        ("TEAM_THREAD_SHARE", 1e6),
+        ("TEAM_HEAVY_FRONT", 1e6),
+        ("TEAM_SOLVE_FOR_THREADS", 0),
+    ):
+        monkeypatch.setattr(tuning, name, value)
     monkeypatch.setattr(team.Team, "each", counted)
     return shared
 

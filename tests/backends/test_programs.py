@@ -15,6 +15,7 @@ from exacthop._backends.simd import supported_levels
 from exacthop._input import expression as ex
 from exacthop._input.columns import objects, to_column
 from exacthop._input.numbers import to_number
+from exacthop._support import tuning
 
 TERMS = [1, 2, 3, 5, 12]
 
@@ -367,7 +368,7 @@ def test_rearranging_is_bounded(monkeypatch):
         attempts.append(self)
 
     monkeypatch.setattr(rearrange._Expansion, "__init__", recording)
-    monkeypatch.setattr(rearrange, "WORK_PER_COLUMN", 20_000)
+    monkeypatch.setattr(tuning, "REARRANGE_WORK_PER_COLUMN", 20_000)
     vast = "*".join(f"(1 - exp({n}*x) + y/(1 + {n}*y))^8" for n in range(1, 30))
     program = compiled(f"1 - {vast}", *(f"1 - 1/(1 + exp(x + {n}))" for n in range(1000)))
     assert 20 < len(attempts) < 400

@@ -12,27 +12,13 @@ from .._ext.amalgamation import amalgamate
 from .._ext.dissection import dissect
 from .._ext.fronts import lay_out, measure
 from .._ext.ordering import minimum_fill
+from .._support import tuning
 
 Indices = NDArray[np.int32]
 Offsets = NDArray[np.int64]
 
 MAX_WORK = 1e14
 MAX_ENTRIES = 2e9
-
-# Tuning: chosen by the work of the plans, and the time to find them, on the graphs of
-# tests/plan/test_plan.py.
-_DENSE_STATES = 8  # up to which a graph is one front
-_DENSE_SHARE = 0.75  # of all pairs of states that are joined, from which it is one front too
-_SMALL = 2000  # states, up to which a more thorough search costs about a millisecond
-_LARGE = 5000  # states, from which doubles are the usual arithmetic, and multiply-adds are cheap
-# The multiply-adds that it is worth to have one front fewer: at most the first number, and at
-# most the second times the mean work of a state.
-_FRONT_OVERHEAD, _LARGE_FRONT_OVERHEAD = (150, 0.2), (800, 3.5)
-_SMALL_LEAF, _LEAF = 16, 64  # states in a domain that dissection leaves to the greedy order
-_SHALLOW = 4  # times log2(n): a depth that dissection would hardly better
-_THIN_WORK = 40  # times n: so little that a better order would not repay the search
-_LATTICE_WORK = 30  # times n^2: what dissection needs at most on a lattice of up to three axes
-_UNIFORM = 0.95  # the mean degree over the largest, from which a graph may be a lattice
 
 
 class Plan(NamedTuple):
@@ -105,7 +91,7 @@ def analyse(n: int, source: Indices, target: Indices) -> Plan:
     >>> plan.work < 5000, plan.depth < 20
     (True, True)
     """
-    tree = _one_front(n) if n <= _DENSE_STATES else _best_tree(n, source, target)
+    tree = _one_front(n) if n <= tuning.PLAN_DENSE_STATES else _best_tree(n, source, target)
     order, first, parent, border_size, work, entries, largest, depth = tree
     place, border_ptr, border, slot, jump_ptr, jump, row, col = lay_out(
         source, target, order, first, parent, border_size
@@ -127,20 +113,20 @@ def _one_front(n: int) -> _Tree:
 def _best_tree(n: int, source: Indices, target: Indices) -> _Tree:
     """Choose between nested dissection and a greedy order, trying both only if in doubt."""
     search = _Search(n, source, target)
-    if search.edges >= _DENSE_SHARE * n * (n - 1) / 2:
+    if search.edges >= tuning.PLAN_DENSE_SHARE * n * (n - 1) / 2:
         return _one_front(n)
 
     # Trees and rings contract greedily, with next to no fill.
     sparse = search.edges <= n
     greedy = search.greedy(MAX_WORK) if sparse else None
-    if greedy and greedy.depth <= _SHALLOW * n.bit_length():
+    if greedy and greedy.depth <= tuning.PLAN_SHALLOW * n.bit_length():
         return greedy
 
     dissected = search.dissected()
-    if dissected and n > _SMALL and not greedy:
+    if dissected and n > tuning.PLAN_SMALL and not greedy:
         # On a lattice, the greedy order takes about twice the work.
-        lattice = dissected.work <= _LATTICE_WORK * n * n and search.is_uniform()
-        if lattice or dissected.work <= _THIN_WORK * n:
+        lattice = dissected.work <= tuning.PLAN_LATTICE_WORK * n * n and search.is_uniform()
+        if lattice or dissected.work <= tuning.PLAN_THIN_WORK * n:
             return dissected
 
     if not sparse:
@@ -166,14 +152,14 @@ class _Search:
         self.least_cost = math.inf, math.inf  # work and entries
 
     def is_uniform(self) -> bool:
-        return 2 * self.edges >= _UNIFORM * self.n * int(np.diff(self.ptr).max())
+        return 2 * self.edges >= tuning.PLAN_UNIFORM * self.n * int(np.diff(self.ptr).max())
 
     def greedy(self, max_work: float) -> _Tree | None:
         sequence = np.arange(self.n, dtype=np.int32)
         return self._eliminate(sequence, np.zeros_like(sequence), max_work)
 
     def dissected(self) -> _Tree | None:
-        leaf = _SMALL_LEAF if self.n <= _SMALL else _LEAF
+        leaf = tuning.PLAN_SMALL_LEAF if self.n <= tuning.PLAN_SMALL else tuning.PLAN_LEAF
         max_width = int(math.sqrt(2 * MAX_ENTRIES))
         stages = dissect(self.ptr, self.neighbours, leaf, max_width)
         return self._eliminate(*stages, MAX_WORK) if stages else None
@@ -194,7 +180,11 @@ class _Search:
         self.least_cost = min(self.least_cost, (work, entries))
         if fronts is None:
             return None
-        most, share = _FRONT_OVERHEAD if self.n < _LARGE else _LARGE_FRONT_OVERHEAD
+        most, share = (
+            tuning.PLAN_FRONT_OVERHEAD
+            if self.n < tuning.PLAN_LARGE
+            else tuning.PLAN_LARGE_FRONT_OVERHEAD
+        )
         overhead = min(most, share * work / self.n)
         order, first, parent, border_size = amalgamate(self.state, *fronts, overhead)
         return _Tree(order, first, parent, border_size, *measure(first, parent, border_size))

@@ -6,16 +6,10 @@ import heapq
 
 import numpy as np
 
+from .._support import tuning
 from .plan import Plan
 
 Range = tuple[int, int]
-
-# Tuning: estimates, which affect only the balance among the threads.
-_ASSEMBLY_COST, _FRONT_COST = 20, 500  # in multiply-adds: of an entry of a front, and of a front
-_RANGES_EACH = 4  # for a thread, so that uneven ranges still even out
-_MOST_RANGES_EACH = 64
-_MOST_WAVES = 64
-_MOST_PARTS = 16  # that the children of one front are split into
 
 
 def subtrees(plan: Plan, threads: int) -> tuple[list[Range], list[list[Range]]]:
@@ -26,23 +20,35 @@ def subtrees(plan: Plan, threads: int) -> tuple[list[Range], list[list[Range]]]:
     pivots = np.diff(plan.first).astype(float)
     size = pivots + np.diff(plan.border_ptr)
     # A subtree is a range of fronts, so its work is a difference of running totals.
-    before = np.concatenate([[0], np.cumsum(size * size * (pivots + _ASSEMBLY_COST) + _FRONT_COST)])
+    before = np.concatenate(
+        [
+            [0],
+            np.cumsum(
+                size * size * (pivots + tuning.SUBTREE_ASSEMBLY_COST) + tuning.SUBTREE_FRONT_COST
+            ),
+        ]
+    )
     last = len(plan.parent)
     heap = [(-before[last], 0, last, 0)]
     waves: dict[int, list[Range]] = {}
-    light = before[last] / (_RANGES_EACH * threads)
-    while -heap[0][0] > light and len(heap) < _MOST_RANGES_EACH * threads:
+    light = before[last] / (tuning.SUBTREE_RANGES_EACH * threads)
+    while -heap[0][0] > light and len(heap) < tuning.SUBTREE_MOST_RANGES_EACH * threads:
         _, lo, hi, depth = heap[0]
         children = lo + np.flatnonzero(plan.parent[lo:hi] == hi - 1)
-        if not len(children) or depth > _MOST_WAVES:
+        if not len(children) or depth > tuning.SUBTREE_MOST_WAVES:
             break
         heapq.heappop(heap)
         waves.setdefault(depth, []).append((hi - 1, hi))
         # A hub has many children. They are taken in runs, which are not split again.
-        ends = children[np.unique(np.linspace(0, len(children) - 1, _MOST_PARTS).astype(int))] + 1
+        ends = (
+            children[
+                np.unique(np.linspace(0, len(children) - 1, tuning.SUBTREE_MOST_PARTS).astype(int))
+            ]
+            + 1
+        )
         for start, end in zip([lo, *ends.tolist()], ends.tolist()):
             whole = np.count_nonzero((children >= start) & (children < end)) == 1
-            below = depth + 1 if whole else _MOST_WAVES + 1
+            below = depth + 1 if whole else tuning.SUBTREE_MOST_WAVES + 1
             heapq.heappush(heap, (before[start] - before[end], start, end, below))
     ranges = [(lo, hi) for _, lo, hi, _ in sorted(heap)]
     return ranges, [waves[depth] for depth in sorted(waves, reverse=True)]

@@ -96,10 +96,10 @@ class Job:
 
     def threads(self, seconds: float) -> int:
         """How many threads to use on work that would take one thread `seconds`."""
-        if seconds < tuning.WORTH_THREADS:
+        if seconds < tuning.WORTH_THREADS_SECONDS:
             return 1
         wanted = usable_cores() if self._workers is None else int(self._workers)
-        return min(wanted, 256, 1 + int(seconds / tuning.WORTH_THREADS))
+        return min(wanted, 256, 1 + int(seconds / tuning.WORTH_THREADS_SECONDS))
 
     def map(self, task: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
         """`task` of each item, in order. The first failure stops all and is raised."""

@@ -76,11 +76,11 @@ RATIO_SECONDS, RATIO_TERM_NS = 2e-4, 4  # an operation on ratios of polynomials,
 
 # Threads.
 # Seconds of work that pay for one more thread, some 40 times what it takes to start one.
-WORTH_THREADS = 0.004
+WORTH_THREADS_SECONDS = 0.004
 
-# Chains in doubles.
-# An estimate.
+# Chains in doubles: an estimate.
 SHORT_CHAIN = 200  # states; a longer chain is quicker by the kernels for chains
+
 
 # Arb against compiled balls.
 # Where the two cross, for V and D of small square lattices at 30 digits.
@@ -107,7 +107,7 @@ BALL_MOST_KEPT_BYTES = 2**22
 
 # The choice of a level of precision.
 # Measured on lattices and ladders of 256 to 80,000 states, with rates over 2 to 40
-# decades, on the machine of elimination.py. They choose a level, and cannot make a result wrong.
+# decades, on the same machine. They choose a level, and cannot make a result wrong.
 LEVEL_MOST_TO_REFINE = 2.0**42  # stiffness; beyond it a step of refinement gains too little
 LEVEL_STIFF = 2.0**32  # from here on, a better root and a gauge are worth their time
 LEVEL_BETTER_ROOT = 2.0**6  # times as much flux as the present one
@@ -121,12 +121,10 @@ LEVEL_REFINEMENT_ENTRY_SECONDS = 1e-8
 
 # Many points in compiled balls.
 # The size of a chunk was timed on four cumulants of the six-state motor, with AVX-512.
-# The limits for lanes are estimates from the costs in elimination.py and ladder.py.
+# The limits for lanes are estimates from the costs above.
 POINTS_TERMS = (2, 3, 4, 6, 8, 12)  # few levels, so that hard points still fill the lanes
 POINTS_SPARE_BITS = 4  # added to a measured shortfall
-POINTS_CHUNK_BYTES = (
-    2**23
-)  # of factors and vectors: more leave the cache, and fewer cost Python time
+POINTS_CHUNK_BYTES = 2**23  # more would leave the cache, and fewer would cost Python time
 POINTS_MOST_UNWATCHED = 100  # states, up to which a chunk is too short to need checks for Ctrl-C
 POINTS_LANES = 8
 POINTS_MOST_WORK_IN_LANES = 500  # multiply-adds for each state; beyond it, refinement is quicker
@@ -184,3 +182,44 @@ GRADIENT_LANE_STATES = 100  # up to which the gradient is quicker in lanes than 
 REFINE_SETTLED = 2.0**10  # a residual this far above its own rounding is not corrected again
 REFINE_LOOSE = 2.0**6  # a bound this much wider than its residual calls for a better z
 REFINE_MARGINS = (0.0, 2.0**-48, 2.0**-40)  # of a row's terms: enough to outweigh the errors of z
+
+# The order of elimination.
+# Chosen by the work of the plans, and the time to find them, on the graphs of
+# tests/plan/test_plan.py.
+PLAN_DENSE_STATES = 8  # up to which a graph is one front
+PLAN_DENSE_SHARE = 0.75  # of all pairs of states that are joined, from which it is one front too
+PLAN_SMALL = 2000  # states, up to which a more thorough search costs about a millisecond
+PLAN_LARGE = 5000  # states, from which doubles are usual, and multiply-adds are cheap
+# The multiply-adds that it is worth to have one front fewer: at most the first number, and at
+# most the second times the mean work of a state.
+PLAN_FRONT_OVERHEAD, PLAN_LARGE_FRONT_OVERHEAD = (150, 0.2), (800, 3.5)
+PLAN_SMALL_LEAF, PLAN_LEAF = 16, 64  # states in a domain that dissection leaves to the greedy order
+PLAN_SHALLOW = 4  # times log2(n): a depth that dissection would hardly better
+PLAN_THIN_WORK = 40  # times n: so little that a better order would not repay the search
+PLAN_LATTICE_WORK = 30  # times n^2: what dissection needs at most on a lattice of up to three axes
+PLAN_UNIFORM = 0.95  # the mean degree over the largest, from which a graph may be a lattice
+
+# Sharing fronts among threads.
+# Estimates, which affect only the balance among the threads.
+SUBTREE_ASSEMBLY_COST, SUBTREE_FRONT_COST = 20, 500  # in multiply-adds: of an entry, and a front
+SUBTREE_RANGES_EACH = 4  # for a thread, so that uneven ranges still even out
+SUBTREE_MOST_RANGES_EACH = 64
+SUBTREE_MOST_WAVES = 64
+SUBTREE_MOST_PARTS = 16  # that the children of one front are split into
+
+# The fused kernel in doubles.
+# Estimates, which affect only the speed.
+FUSED_WIDEST_FOR_LANES = 48  # states in a front; a wider one fills the SIMD registers by itself
+FUSED_MOST_FOR_LANES = 10_000  # states; with more, a chunk has too few points for the lanes
+FUSED_FEW_STATES = 100  # below which a point is too quick for threads or a progress report
+FUSED_JUMP_NS = 15.0
+
+# Elimination in doubles.
+# The times are rounded from tori of 100 x 100 to 32 x 32 x 32, on one core with AVX-512.
+# The thresholds are estimates, from the cost of starting a thread.
+TEAM_MULTIPLY_ADD_NS = 0.07
+TEAM_ENTRY_NS = 25.0  # to assemble an entry of L and of U, and to solve with them
+TEAM_STATE_NS = 250.0
+TEAM_THREAD_SHARE = 0.5  # of the time, counted when choosing threads: each phase starts them anew
+TEAM_HEAVY_FRONT = 2e8  # pivots * size^2, from which a front keeps all the threads busy by itself
+TEAM_SOLVE_FOR_THREADS = 2.5e7  # nanoseconds, from which a solve repays threads

@@ -125,8 +125,10 @@ class _Search:
             self.job.expect(100 * chain.period)
             parts = wide_trace(sides[: chain.period], sides[chain.period :], self.job.advance)
             with working(self.bits):
-                blur = 1 + arb(0, (chain.period + 1) * 2.0**-99)
-                trace = [(arb(high) + low) * arb(2) ** power * blur for high, low, power in parts]
+                rounding = 1 + arb(0, (chain.period + 1) * 2.0**-99)
+                trace = [
+                    (arb(high) + low) * arb(2) ** power * rounding for high, low, power in parts
+                ]
                 values = self.route.from_trace(trace, self.field(), _lift)
             yield values
 

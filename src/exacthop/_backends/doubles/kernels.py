@@ -14,6 +14,7 @@ from ..._input.enclose import nearest_double
 from ..._input.expression import Number
 from ..._network.network import Graph
 from ..._plan.plan import analyse
+from ..._support import tuning
 from ..._support.runtime import Job, check_limits
 from ..simd import kernel
 from .steps import Steps
@@ -23,12 +24,6 @@ if TYPE_CHECKING:
     from ..._ext.doubles import Layout, Run
 
 Points = NDArray[np.int64]
-
-# Tuning: estimates, which affect only the speed.
-_WIDEST_FOR_LANES = 48  # states in a front; a wider one fills the SIMD registers by itself
-_MOST_FOR_LANES = 10_000  # states; with more, a chunk of a batch has too few points for the lanes
-_FEW_STATES = 100  # below which a point is too quick for threads or a progress report
-_JUMP_NANOSECONDS = 15.0
 
 
 class Goal(NamedTuple):
@@ -86,7 +81,7 @@ class Kernels:
     def nanoseconds(self) -> float:
         """About the time for one point, without lanes."""
         plan = self._graph.derived(analyse)
-        return elimination_nanoseconds(plan) + _JUMP_NANOSECONDS * len(self._graph.source)
+        return elimination_nanoseconds(plan) + tuning.FUSED_JUMP_NS * len(self._graph.source)
 
     @cached_property
     def _roundings(self) -> tuple[float, float]:
@@ -110,7 +105,7 @@ class Kernels:
 
     def _start_scalar(self, d: int, points: int, job: Job) -> Run:
         """A workspace for some points, one after another, each on as many threads as gain."""
-        if self._graph.n < _FEW_STATES:
+        if self._graph.n < tuning.FUSED_FEW_STATES:
             return self.start("doubles", d, job)
         plan, jumps = self._graph.derived(analyse), len(self._graph.source)
         job.expect(points * (plan.work + 12 * plan.entries + (10 + 30 * d) * jumps))
@@ -133,7 +128,10 @@ class Kernels:
         """
         (points, d), graph, left = velocities.shape, self._graph, None
         arguments = *inputs, *goal, velocities, diffusions, stiffness
-        narrow = graph.n < _MOST_FOR_LANES and graph.derived(analyse).largest <= _WIDEST_FOR_LANES
+        narrow = (
+            graph.n < tuning.FUSED_MOST_FOR_LANES
+            and graph.derived(analyse).largest <= tuning.FUSED_WIDEST_FOR_LANES
+        )
         if lanes and narrow:
             left = self.start("batched", d, job).transport(*arguments, None)
             # A better gauge cannot help where V itself cancels, which is why a ratio fails.

@@ -7,16 +7,8 @@ from typing import Protocol
 
 from ..._plan.plan import Plan
 from ..._plan.subtrees import Range, subtrees
+from ..._support import tuning
 from ..._support.runtime import Job
-
-# Tuning: the times are rounded from tori of 100 x 100 to 32 x 32 x 32, on one core with AVX-512.
-# The thresholds are estimates, from the cost of starting a thread.
-_MULTIPLY_ADD_NANOSECONDS = 0.07
-_ENTRY_NANOSECONDS = 25.0  # to assemble an entry of L and of U, and to solve with them
-_STATE_NANOSECONDS = 250.0
-_THREAD_SHARE = 0.5  # of the time, counted when choosing threads: each phase starts them anew
-_HEAVY_FRONT = 2e8  # pivots * size^2, from which a front keeps all the threads busy by itself
-_SOLVE_FOR_THREADS = 2.5e7  # of _sparse_nanoseconds, from which a solve repays threads
 
 
 class Task(Protocol):
@@ -27,16 +19,16 @@ class Task(Protocol):
 
 def elimination_nanoseconds(plan: Plan) -> float:
     """About the time of one elimination and a few solves, on one thread and without lanes."""
-    return _MULTIPLY_ADD_NANOSECONDS * plan.work + _sparse_nanoseconds(plan)
+    return tuning.TEAM_MULTIPLY_ADD_NS * plan.work + _sparse_nanoseconds(plan)
 
 
 def _sparse_nanoseconds(plan: Plan) -> float:
-    return _ENTRY_NANOSECONDS * plan.entries + _STATE_NANOSECONDS * plan.n
+    return tuning.TEAM_ENTRY_NS * plan.entries + tuning.TEAM_STATE_NS * plan.n
 
 
 def team_for(plan: Plan, job: Job) -> Team | None:
     """None if one thread is best."""
-    threads = job.threads(_THREAD_SHARE * elimination_nanoseconds(plan) * 1e-9)
+    threads = job.threads(tuning.TEAM_THREAD_SHARE * elimination_nanoseconds(plan) * 1e-9)
     return Team(plan, job, threads) if threads > 1 else None
 
 
@@ -62,7 +54,7 @@ class Team:
 
     def sweep(self, task: Task, forward: bool) -> None:
         """Run the task on all the fronts: children first if `forward`, else parents first."""
-        if _sparse_nanoseconds(self._plan) < _SOLVE_FOR_THREADS:
+        if _sparse_nanoseconds(self._plan) < tuning.TEAM_SOLVE_FOR_THREADS:
             task((0, len(self._plan.parent)))
             return
         for spans in self._stages if forward else reversed(self._stages):
@@ -72,4 +64,4 @@ class Team:
         (lo, hi), plan = span, self._plan
         pivots = int(plan.first[hi] - plan.first[lo])
         size = pivots + int(plan.border_ptr[hi] - plan.border_ptr[lo])
-        return hi == lo + 1 and pivots * size**2 > _HEAVY_FRONT
+        return hi == lo + 1 and pivots * size**2 > tuning.TEAM_HEAVY_FRONT
