@@ -47,7 +47,8 @@ def test_frames_are_aligned_by_label(seed, labels):
 
 def test_axes_without_labels_follow_those_with():
     order = [2, 0, 1]
-    assert speed(frame(RATES).iloc[:, order], STEPS[:, order]) == F(28, 17)
+    with pytest.warns(eh.InputWarning, match="another order than its rows, and displacements"):
+        assert speed(frame(RATES).iloc[:, order], STEPS[:, order]) == F(28, 17)
     assert by_row(RATES, frame(STEPS)) == by_row(frame(RATES), frame(STEPS))
     assert by_row(pd.DataFrame(RATES, columns=NAMES), pd.DataFrame(STEPS)).states == tuple(NAMES)
     as_read = pd.DataFrame(RATES[:, order], [1, 2, 3], ["3", "1", "2"])

@@ -197,7 +197,7 @@ def test_formulas_give_their_stored_values():
     [
         (datetime.datetime(2024, 1, 2), "date"),
         (datetime.time(1, 2), "unexpected"),
-        (True, "missing"),
+        (True, "truth value"),
         ("#DIV/0!", "missing"),
         (None, "no rate"),
     ],
@@ -341,3 +341,44 @@ def test_one_model_gives_one_answer_through_every_door(pd, seed):
     for door, model in models.items():
         found = eh.transport(model)
         assert expected == (found.V, found.D), door
+
+
+def merging(*ranges):
+    return lambda book: [book.active.merge_cells(cells) for cells in ranges]
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows():
+    rows = [
+        ["Motor"],
+        HEADINGS,
+        ["A", "B", 1, 2, 0],
+        [None, "C", 3, None, 1],
+        ["B", "A", 5, None, 1],
+    ]
+    model = read(workbook(rows, edit=merging("A1:E1", "A3:A4", "D3:D4")))
+    assert model == read(",".join(HEADINGS) + "\nA,B,1,2,0\nA,C,3,2,1\nB,A,5,,1")
+    with pytest.raises(eh.ModelError, match="C5:D5 are merged across columns"):
+        read(workbook(rows, edit=merging("A3:A4", "C5:D5")))
+
+
+def test_a_tall_row_of_merged_cells_is_one_jump():
+    rows = [[*HEADINGS, "note"], [None, None, "1/s", "1/s", "nm"], ["A", "A", 3, 1, 1, "one"]]
+    rows.append([*[None] * 5, "two"])
+    edit = merging("A1:A2", "B1:B2", *(f"{x}3:{x}4" for x in "ABCDE"))
+    assert read(workbook(rows, edit=edit)).jumps == (("A", "A", 3, 1), ("A", "A", 1, -1))
+
+
+def test_a_superscript_in_a_workbook_is_a_power():
+    """Spreadsheet programs keep rich text in a table of shared strings."""
+    data = workbook([HEADINGS, ["A", "A", 777, None, 1]])
+    data = patched(data, rb't="n"><v>777', b't="s"><v>0')
+    kind = b"application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    part = b'<Override PartName="/xl/rich.xml" ContentType="%s"/>' % kind
+    file = io.BytesIO(patched(data, rb"(<Types [^>]*>)", rb"\1" + part))
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr(
+            "xl/rich.xml",
+            '<sst xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><si><r><t>'
+            '1.5×10</t></r><r><rPr><vertAlign val="superscript"/></rPr><t>-3</t></r></si></sst>',
+        )
+    assert read(file.getvalue()).jumps == (("A", "A", F(3, 2000), 1),)

@@ -130,6 +130,8 @@ def test_an_ignored_column_of_numbers_is_named(heading, cell):
         "from,to,rate,dx,other / A,A,3,1,2*force",
         "from,to,rate,dx,w21 / A,A,3,1,q",
         "from,to,rate,step / A,A,3,1",
+        "from,to,rate,distance / A,A,3,1",
+        "from,to,rate,dx,multiplicity / A,A,3,1,6",
         "k_off,from,to,rate,dx / 1,A,A,3,1 / 2,A,A,3,1",
     ],
     ids=lambda text: text[:50],
@@ -150,6 +152,8 @@ def test_other_columns_that_could_hold_quantities(text):
         ("measured", "2020-01-02", "2021-03-04"),
         ("barrier (eV)", "0.3", "0.5"),
         ("jump_id", "17", "4"),
+        *((x, "0.3", "12") for x in ("Ref.", "energy", "E_a", "ΔG", "reverse barrier", "distance")),
+        *((x, "0.3", "0.02") for x in ("error", "rate_err", "sd(rate)", "± rate", "k std (1/s)")),
         ("empty", "", "NA"),
     ],
 )
@@ -269,6 +273,7 @@ def test_equal_units(forward, backward):
         (" (10^3/s)", " (1/s)"),
         (" (1/(µM s))", " (1/s)"),
         (" (1/frame)", " (frame)"),
+        (" (1/ms)", " (1/Ms)"),
     ],
 )
 def test_different_units(forward, backward):
@@ -278,6 +283,8 @@ def test_different_units(forward, backward):
 
 def test_units_of_length_and_of_time():
     assert read("from,to,rate,dx (µm),dy [micron],dz_um / A,A,1,1,2,3").dimension == 3
+    assert read("from,to,rate,dx (a),dy (a),dz (c) / A,A,1,1,2,3").dimension == 3
+    assert read("from,to,rate,dx (A),dy (Å) / A,A,1,1,2").dimension == 2
     with pytest.raises(eh.ModelError, match="not converted"):
         read("from,to,rate,dx (nm),dy (1/nm) / A,A,1,1,2")
     with pytest.warns(eh.InputWarning, match="which is a time"):

@@ -20,6 +20,7 @@ from .carriers import check_plain
 from .enclose import nearest_double, sign
 from .expression import Expr, Number, free_names, substitute
 from .numbers import about, check_real, to_number
+from .pasted import warn_of_strings
 
 Column = NDArray[Any]
 Doubles = NDArray[np.float64]
@@ -60,13 +61,13 @@ def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Colum
         return array
     if (exact := rationals(values)) is not None:
         return compact(exact)
-    parsed: dict[str, Number] = {}
+    parsed: dict[str | Expr, Number] = {}
     column: list[Number] = []
     try:
         for value in values:
             if type(value) is fmpq:
                 column.append(value)
-            elif type(value) is not str:
+            elif not isinstance(value, str | Expr):
                 column.append(to_number(value))
             elif (number := parsed.get(value)) is not None:
                 column.append(number)
@@ -74,7 +75,13 @@ def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Colum
                 column.append(parsed.setdefault(value, to_number(value)))
     except ExactHopError as error:
         raise about(describe(len(column)), error) from None
+    if texts := [key for key in parsed if isinstance(key, str)]:
+        warn_of_strings(texts, lambda text: describe(_place_of(text, values)))
     return compact(column)
+
+
+def _place_of(text: str, values: Sequence[Any] | NDArray[Any]) -> int:
+    return next(place for place, x in enumerate(values) if isinstance(x, str) and x == text)
 
 
 def _machine_array(values: Sequence[Any] | NDArray[Any]) -> Column | None:

@@ -21,6 +21,7 @@ from .enclose import check_real as check_real
 from .names import SymbolName, canonical_name
 from .node import Expr, Number, too_deep
 from .parser import parse
+from .pasted import warn_of_strings
 
 _SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}
 
@@ -37,11 +38,14 @@ def to_number(value: Any) -> Number:
 
 
 def read_number(value: Any, what: str) -> Number:
-    """`to_number`, with `what` in front of any complaint."""
+    """`to_number`, with `what` in front of any error or warning."""
     try:
-        return to_number(value)
+        number = to_number(value)
     except ExactHopError as error:
         raise about(what, error) from None
+    if isinstance(value, str):
+        warn_of_strings([value], lambda _: what)
+    return number
 
 
 def about(what: str, error: ExactHopError) -> ExactHopError:

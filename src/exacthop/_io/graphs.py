@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .._network.intake import declare, from_jumps
 from .._network.network import Network
 from .._support.text import brief
+from .tables.headings import nearly_names
 
 
 def from_networkx(graph: Any, rate: Hashable, displacement: Hashable, lattice: Any) -> Network:
@@ -30,5 +31,12 @@ def from_networkx(graph: Any, rate: Hashable, displacement: Hashable, lattice: A
         for key in keys:
             if key not in data:
                 raise ModelError(f"the edge {brief(a)} -> {brief(b)} has no attribute {brief(key)}")
+    for key in dict.fromkeys(key for *_, data in edges for key in data):
+        if isinstance(key, str) and key not in keys and nearly_names(key, "reverse_rate"):
+            warn(
+                f"the edge attribute {brief(key)} was ignored, since each edge is one jump. Give "
+                "each reverse jump an edge of its own and remove the attribute, or use "
+                "Model.from_pandas(networkx.to_pandas_edgelist(graph))"
+            )
     jumps = [(a, b, *(data[key] for key in keys)) for a, b, data in edges]
     return declare(from_jumps(jumps, lattice), tuple(graph.nodes))

@@ -96,6 +96,13 @@ class _Layout:
                     self.states = tuple(labelled[0].tolist())
                 self.rows, self.columns = (self._states_of(x, what, self.rows) for x in axes)
                 self._names = [axis.name for axis in axes]
+                bare = [name for name, other in matrices.items() if not labelled_axes(other)]
+                if bare and not np.array_equal(self.rows, self.columns):
+                    warn(
+                        f"the columns of {what} are in another order than its rows, and {bare[0]}, "
+                        "which has no labels, was taken to be laid out in the same way. Give it "
+                        "labels too, or put the columns in the order of the rows"
+                    )
                 break
 
     def _states_of(self, axis: Any, what: str, unlabelled: Positions) -> Positions:

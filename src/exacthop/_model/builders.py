@@ -17,7 +17,7 @@ from .._input.columns import Column, has_floats, objects, positive_rates, to_col
 from .._input.expression import multiply, negate, power
 from .._input.numbers import read_number
 from .._network.axes import align
-from .._network.intake import as_values, check_jump_count
+from .._network.intake import Values, as_values, check_jump_count
 from .._network.network import Graph, Network
 from .._support.runtime import check_limits
 from .._support.text import brief
@@ -51,7 +51,11 @@ def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
         ends = f"{site} -> {(site + 1 - 2 * side) % period}"
         return f"the rate {('right', 'left')[side]}[{site}] of the jump {ends}"
 
-    columns = [to_column(sides[0], describe), to_column(sides[1], lambda j: describe(period + j))]
+    if all(map(_has_text, sides)):  # as one column, where k-1 can be seen beside k1
+        columns = np.split(to_column([*sides[0], *sides[1]], describe), 2)
+    else:
+        columns = [to_column(sides[0], describe)]
+        columns.append(to_column(sides[1], lambda jump: describe(period + jump)))
     floats = any(map(has_floats, sides, columns))
     if columns[0].dtype != columns[1].dtype:
         if all(x.dtype != object and (x.dtype == float or x.max() < 2**53) for x in columns):
@@ -61,6 +65,10 @@ def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
     rates = np.concatenate(columns)
     positive_rates(rates, describe)
     return rates, floats
+
+
+def _has_text(values: Values) -> bool:
+    return isinstance(values, list) and str in map(type, values)
 
 
 def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:

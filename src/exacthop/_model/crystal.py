@@ -13,7 +13,7 @@ from flint import fmpq
 from .._errors import ModelError, warn
 from .._input.columns import Column, Doubles, compact, objects
 from .._input.enclose import known_sign
-from .._input.expression import ONE, ZERO, Number, add, multiply, name, negate, power
+from .._input.expression import ZERO, Number, add, multiply, name, negate
 from .._input.numbers import read_number
 from .._io.crystals.orbits import Orbits, find_orbits
 from .._io.crystals.periodic import whole
@@ -125,8 +125,8 @@ class Hops(Frozen, Sequence[HopClass]):
             _spread(saddles, orbits.hop_class[kept]),
             _spread(self._prefactors(prefactor, saddles), orbits.hop_class[kept]),
         )
-        beta = multiply([1 / BOLTZMANN, power(name("T"), -ONE)])
-        return Model._from_network(balanced(_geometry(orbits, orbits.hops[kept]), landscape, beta))
+        kT = multiply([BOLTZMANN, name("T")])
+        return Model._from_network(balanced(_geometry(orbits, orbits.hops[kept]), landscape, kT))
 
     def _prefactors(self, given: Any, saddles: Mapping[int, Number]) -> dict[int, Number]:
         if not (hasattr(given, "items") or is_vector(given)):

@@ -271,7 +271,7 @@ class Model(Frozen):
     def __getstate__(self) -> tuple[Any, ...]:
         x = self._network
         ends = x.graph.source, x.graph.target
-        rest = x.scalar, x.basis, x.declared, x.lines, x.start, x.floats
+        rest = x.scalar, x.basis, x.declared, x.lines, x.start, x.floats, x.temperature
         return FORMAT, ends, x.states, x.rate, x.steps, *rest
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:

@@ -36,6 +36,7 @@ from .._input.expression import (
     add,
     call,
     free_names,
+    linear_terms,
     multiply,
     negate,
     power,
@@ -44,7 +45,7 @@ from .._input.numbers import read_number
 from .._support.text import brief
 from .intake import as_values, check_jump_count, is_vector, split
 from .lattice import read_lattice
-from .network import Graph, Network
+from .network import Graph, Network, check_temperature
 from .timestep import read_positive
 
 
@@ -78,8 +79,7 @@ def from_energies(
     steps = tuple(to_column(component, moved) for component in components)
     basis = None if lattice is None else read_lattice(lattice, len(steps))
     geometry = Network(graph, states, saddle[:0], steps, scalar, basis, declared=True)
-    beta = power(read_positive(kT, "kT"), -ONE)
-    return balanced(geometry, Landscape(energy, saddle, factors), beta, force)
+    return balanced(geometry, Landscape(energy, saddle, factors), read_positive(kT, "kT"), force)
 
 
 def read_prefactor(value: Any, what: str) -> Number:
@@ -131,15 +131,16 @@ def _read_ends(hops: Sequence[Any] | NDArray[Any], states: Sequence[Hashable]) -
     return Graph(len(states), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))
 
 
-def balanced(hops: Network, landscape: Landscape, beta: Number, force: Any = None) -> Network:
-    """Each hop as a jump followed by its reverse, with Arrhenius rates at 1/kT = `beta`.
+def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None) -> Network:
+    """Each hop as a jump followed by its reverse, with Arrhenius rates.
 
     `hops` has one jump for each hop, and its rates are not used.
     """
     a, b = hops.graph.source, hops.graph.target
     graph = Graph(hops.graph.n, _interleave(a, b), _interleave(b, a))
     steps = tuple(_interleave(step, _negated(step)) for step in hops.steps)
-    network = replace(hops, graph=graph, steps=steps)
+    network = replace(hops, graph=graph, steps=steps, temperature=check_temperature(kT))
+    beta = _inverse(kT)
 
     # Energies count from the deepest site, so that weights stay in range whatever their zero.
     floor = _lowest(landscape.energy)
@@ -166,6 +167,12 @@ def balanced(hops: Network, landscape: Landscape, beta: Number, force: Any = Non
             [landscape.prefactor.repeat(2), *energies],
         )
     return replace(network, rate=rates, start=tabulate(weight, [landscape.energy]))
+
+
+def _inverse(kT: Number) -> Number:
+    """With its constant in front, as in 11604/T, where it joins that of each energy."""
+    (scale, rest), *others = linear_terms(kT)
+    return power(kT, -ONE) if others else multiply([1 / scale, power(rest, -ONE)])
 
 
 def _lowest(energies: Column) -> Number:

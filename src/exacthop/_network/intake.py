@@ -16,7 +16,7 @@ from .._errors import LimitError, ModelError, warn
 from .._ext.lists import has_lone_state, unzip
 from .._input.carriers import check_plain
 from .._input.columns import Describe, has_floats, plain_array, to_column
-from .._support.text import brief
+from .._support.text import brief, listing
 from .axes import align
 from .labels import warn_of_lookalikes
 from .lattice import read_lattice
@@ -29,6 +29,8 @@ Values = Sequence[Any] | NDArray[Any]
 _NO_NUMBERS = np.empty(0, dtype=np.int64)
 _SCALARS = frozenset({int, float, str, fmpq, Fraction})
 _LABELS = frozenset({int, str, tuple})
+_PLACES = {"source": 0, "target": 1, "rate": 2, "displacement": 3, "dx": 3, "reverse_rate": -1}
+_PLACES |= {"from": 0, "src": 0, "to": 1, "dst": 1}
 _REALS = (int, float, np.integer, np.floating)
 
 
@@ -128,6 +130,8 @@ def from_jumps(jumps: Any, lattice: Any) -> Network:
     check_jump_count(len(jumps))
     if not jumps:
         raise ModelError("the model is empty: it has no jumps")
+    if type(jumps[0]) is not tuple:
+        _check_field_names(jumps[0])
     index: dict[Hashable, int] = {}
     displaced = length_hint(jumps[0]) != 3
     source, target, rates, displacements = unzip(jumps, index, displaced)
@@ -171,6 +175,19 @@ def _check_iterable(jumps: Any) -> None:
         f"jumps must yield (source, target, rate, displacement), and {brief(jumps)} does not; "
         + advice
     )
+
+
+def _check_field_names(jump: Any) -> None:
+    """Named tuples and NumPy's records are read by position, whatever their fields are called."""
+    names = getattr(jump, "_fields", None) or getattr(getattr(jump, "dtype", None), "names", None)
+    for place, name in enumerate(names or ()):
+        if name == "Index" or _PLACES.get(str(name).lower(), place) != place:
+            warn(
+                f"the fields of each jump are {listing(names)}, but were read by position, as "
+                "source, target, rate and displacement. Put them in that order, or use "
+                "Model.from_pandas"
+            )
+            return
 
 
 def _is_missing(label: Hashable) -> bool:

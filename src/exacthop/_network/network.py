@@ -19,8 +19,8 @@ from .._input.columns import (
     tabulate,
     to_numbers,
 )
-from .._input.enclose import settle
-from .._input.expression import Expr, Number, add, multiply
+from .._input.enclose import settle, sign
+from .._input.expression import Expr, Number, add, multiply, substitute
 from .._input.parser import name_hint
 from .._support.text import brief, listing
 
@@ -65,6 +65,7 @@ class Network:
             the `columns`.
         floats: whether some rate, and some displacement, was given as a float, and so may have
             been rounded. Both are False where the reverse jumps were made exactly.
+        temperature: None, or an expression with parameters that must stay positive, such as kT.
     """
 
     graph: Graph
@@ -77,6 +78,7 @@ class Network:
     lines: NDArray[np.int64] | None = None
     start: Column | None = None
     floats: tuple[bool, bool] = (False, False)
+    temperature: Expr | None = None
 
     @property
     def dimension(self) -> int:
@@ -108,6 +110,9 @@ class Network:
         return replace(self, rate=self.rate[:0])
 
     def substitute(self, values: Mapping[str, Number]) -> Network:
+        temperature = self.temperature and check_temperature(
+            substitute(self.temperature, values, {})
+        )
         basis = self.basis
         if basis is not None:
             filled = substitute_column(basis.ravel(), values, lambda _: "the lattice")
@@ -124,6 +129,7 @@ class Network:
             steps=tuple(substitute_column(step, values, describe) for step in self.steps),
             basis=basis,
             start=start,
+            temperature=temperature,
         )
 
     def along(self, direction: Sequence[Number]) -> Network:
@@ -158,6 +164,15 @@ class Network:
                     part = "displacement" if place else "rate"
                     what = "the lattice" if place > len(self.steps) else self.describe(part)(jump)
                     raise irrational(what, number)
+
+
+def check_temperature(number: Number) -> Expr | None:
+    """The temperature while it has parameters, and None once it is known to be positive."""
+    if isinstance(number, Expr) and number.names:
+        return number
+    if sign(number) <= 0:
+        raise ModelError(f"the temperature must be positive, and kT is {brief(number)}")
+    return None
 
 
 def irrational(what: str, number: Expr) -> InexactInputError:

@@ -10,13 +10,12 @@ from functools import cached_property
 from ..._errors import ExactHopError, ModelError
 from ..._input.expression import free_names
 from ..._input.parser import parse
+from ..._input.pasted import from_typeset
 from ..._support.text import brief
 
 # What R, pandas, databases and authors write in a cell that has no value.
 ABSENT = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "None", "NULL", "null", *"-–—"])
 
-_SIGNS = str.maketrans("−–—‐‑‒﹣⁄∕÷", "-------///")
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
 _VULGAR = re.compile("([+-]?)([0-9]*) ?([¼-¾⅐-⅞])")
 _WIDE = re.compile("[！-～]")
 
@@ -25,7 +24,7 @@ _PLAIN = re.compile(
     r"[+-]?(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]+(?:/[0-9]+|(?:[.,][0-9]+)?(?:[eEdD][+-]?[0-9]+)?)"
 )
 _FORTRAN = re.compile(r"(?<![\w.])([0-9]+(?:\.[0-9]*)?|\.[0-9]+)[dDqQ](?=[+-]?[0-9])")
-_TIMES_TEN = re.compile(r"(?<=[0-9]) ?x ?(?=10\^)")
+_TIMES = re.compile(r"(?<=[0-9]) ?x ?(?=10\^)|[×·⋅]")
 _NUMERAL = re.compile(r"[+-]?[0-9.,]+(?:[eEdDqQ][+-]?[0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234: thousands or decimals
 _GROUPED = re.compile(
@@ -49,8 +48,9 @@ _SUSPECT = {
         r"\([0-9.,]+\)"
     ),
     "marks a missing value; write a number, or 0 for none": (
-        r"n/a|(?-i:NA)|null|none|missing|true|false|-+|\?+|#.*"
+        r"n/a|(?-i:NA)|null|none|missing|-+|\?+|#.*"
     ),
+    "is a truth value; write a number": "true|false",
     "is a spreadsheet formula; save its value, or write the expression without the '='": "=.*",
 }
 _SUSPECTS = [(re.compile(pattern, re.IGNORECASE), why) for why, pattern in _SUSPECT.items()]
@@ -65,14 +65,10 @@ def unwrap(cell: str) -> str:
 
 def to_ascii(cell: str) -> str:
     """A cell with its typeset signs, powers and fractions spelled as on a keyboard."""
-    cell = unwrap(cell).removeprefix("'")
-    if cell.isascii():
-        return cell
-    cell = _SUPERSCRIPT.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), cell)
-    cell = re.sub(r"\s", " ", cell).translate(_SIGNS)
+    cell = from_typeset(unwrap(cell).removeprefix("'"))
     if vulgar := _VULGAR.fullmatch(cell):
         sign, whole, part = vulgar.groups()
-        return f"{sign}({whole or 0}+{unicodedata.normalize('NFKC', part).translate(_SIGNS)})"
+        return f"{sign}({whole or 0}+{from_typeset(unicodedata.normalize('NFKC', part))})"
     return cell
 
 
@@ -123,7 +119,7 @@ class Notation:
                 meaning = self._meaning(",", cell)
                 text = _INNER_EITHER.sub(lambda number: number[0].replace(",", meaning), text)
             text = _INNER_COMMA.sub(r"\1.", text)
-        return _TIMES_TEN.sub("*", _FORTRAN.sub(r"\1e", text))
+        return _TIMES.sub("*", _FORTRAN.sub(r"\1e", text))
 
     @property
     def decimal_marks(self) -> str:

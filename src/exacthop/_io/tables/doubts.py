@@ -1,89 +1,37 @@
-"""Warnings for what reads without error, but was probably meant in another way."""
+"""Ignored columns that may have been meant to be read."""
 
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import islice
 
 from ..._errors import warn
-from ..._input.names import QUOTED
+from ..._input.pasted import warn_of_cells as warn_of_cells
 from ..._network.network import Network
 from ..._support.text import brief, listing
-from .cells import ABSENT, parameters_in, to_ascii
+from .cells import ABSENT, parameters_in
 from .headings import name_and_unit
 from .units import AXES
-
-_LONGEST_TYPED = 1000  # characters; a longer cell was written by a program
-_NUMERAL = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TIMES = rf"(?:(?<![\w.^]){_NUMERAL}\s*\*|[×·⋅])\s*"
-# Copying from a paper flattens superscripts and spells out ±. What is left is valid arithmetic.
-_PASTED = {
-    "may be a power of ten that lost its superscript; write it as in 1.5e-3 or 3*10^5, or if it "
-    "is arithmetic, write its value": re.compile(
-        rf"^10-[0-9]{{1,2}}$|{_TIMES}10(?:\s?[+-]\s?[0-9]{{1,2}}|[1-9]|1[0-9]|2[0-3])"
-        r"(?![0-9.,eE^]|\*\*)"
-    ),
-    "may be a value with its uncertainty; leave that out, or if it is a difference, write just "
-    "the minus sign": re.compile(
-        rf"[0-9.)]\s*(?:\+-|-\+|\+ - )\s*{_NUMERAL}(?![\w.]|\s*[*/^](?!\s*10\^))"
-    ),
-}
-_RANGE = re.compile(rf"{_NUMERAL}[–—]{_NUMERAL}")
-_INDEXED = re.compile(r"(?<![\w.])([^\W\d_]+)_?(?:([+-]?)([0-9]+)(?![0-9.]))?")
 
 _SAMPLE = 30  # cells of an ignored column that are looked at
 # These lists only quieten or sharpen the test of the cells, so they need not be complete.
 _REMARKS = re.compile(
     r"(?:^| )(?:notes?|comments?|remarks?|description|labels?|names?|type|kind|class"
-    r"|ref|references?|citation|doi|source|method|year|date"
-    r"|id|idx|index|no\.?|nr\.?|number|row|line|key|#|unnamed: 0)$"
+    r"|refs?|references?|citation|doi|source|method|year|date|page|table"
+    r"|id|idx|index|no|nr|number|row|line|key|#|unnamed: 0)\.?$"
 )
+_OTHER_QUANTITY = re.compile(
+    r"±|\+/?-|^[dδ∆]?[eg]$|\b(?:err(?:ors?)?|std(?:err|dev)?|sd|se|sem|sigma|σ|unc(?:ertainty)?|ci"
+    r"|deviation|variance|energy|energies|barriers?|saddle|e ?(?:a|act|m)|temp(?:erature)?)\b"
+)
+_LENGTHS = ("distance", "dist", "length", "hop distance", "jump length")
 _RATE_OR_LENGTH = re.compile(r"rate|disp|\b(?:rev(?:erse)?|back|k|k?o(?:n|ff)|k.|[dδ∆].?[xyz])\b")
 _OTHER_UNIT = re.compile(r"\W*(?:m?eV|k?(?:J|cal) ?/ ?mol|k_?B? ?T|K|°C|pN|[mμun]M|%)\W*")
 _SYMBOL = re.compile(
     r"(?:\w\w?|k\w{,3}|alpha|beta|gamma|delta|kappa|lambda|omega|tau)(?:_\w*|\d+)?"
 )
-
-
-def warn_of_cells(cells: Collection[str], where: Callable[[str], str]) -> None:
-    """Warn of the first cell that is valid arithmetic, but was probably not meant as such.
-
-    `cells` are all those that are not plain numerals, and `where` names the place of one.
-    """
-    cells = [cell for cell in cells if len(cell) < _LONGEST_TYPED]
-    texts = {x: unicodedata.normalize("NFKC", to_ascii(re.sub(QUOTED, "_", x))) for x in cells}
-    for why, pattern in _PASTED.items():
-        if cell := next((cell for cell, text in texts.items() if pattern.search(text)), None):
-            warn(f"{where(cell)} is {brief(cell)}, which was read as arithmetic but {why}")
-    if cell := next(filter(_RANGE.fullmatch, cells), None):
-        warn(
-            f"{where(cell)} is {brief(cell)}, which was read as a difference but may be a range; "
-            "write one value"
-        )
-    _warn_of_signed_indices(texts, where)
-
-
-def _warn_of_signed_indices(texts: Mapping[str, str], where: Callable[[str], str]) -> None:
-    """Chemists write k-1 for the reverse of k1 or of k+1, and that reads as k minus 1."""
-    forms: dict[str, dict[tuple[str, str], str]] = {}  # stem: (sign, index): a cell that has it
-    for cell, text in texts.items():
-        for stem, sign, index in _INDEXED.findall(text):
-            forms.setdefault(stem, {}).setdefault((sign, index), cell)
-    for stem, uses in forms.items():
-        numbered = ("", "") not in uses and len(uses) > 1
-        numbered &= stem in "kK" or any(not sign for sign, _ in uses)
-        for (sign, index), cell in uses.items():
-            if sign and (numbered or ("", index) in uses):
-                word = "minus" if sign == "-" else "plus"
-                warn(
-                    f"{where(cell)} has {stem}{sign}{index}, which was read as {stem} {word} "
-                    f"{index} but may be one name; write {stem}_{word[0]}{index} for a name, or "
-                    f"'{stem} {sign} {index}' with spaces for the arithmetic"
-                )
-                return
 
 
 def warn_of_ignored(
@@ -103,7 +51,8 @@ def warn_of_ignored(
     doubtful = [
         headings[place].strip()
         for place, cells in ignored.items()
-        if _holds_quantities(headings[place], place == 0, cells, parameters)
+        if not _is_another_quantity(headings[place], "dx" in roles)
+        and _holds_quantities(headings[place], place == 0, cells, parameters)
     ]
     if doubtful:
         first = doubtful[0]
@@ -117,17 +66,25 @@ def warn_of_ignored(
         )
 
 
+def _is_another_quantity(heading: str, has_displacements: bool) -> bool:
+    """Such as an error bar, an energy, or the length of a displacement that has been read."""
+    name, unit = name_and_unit(heading)
+    words = name.casefold().replace("_", " ")
+    named = _OTHER_QUANTITY.search(words) or _OTHER_QUANTITY.match(unit.casefold().lstrip("([ "))
+    return bool(named or _OTHER_UNIT.fullmatch(unit) or (has_displacements and words in _LENGTHS))
+
+
 def _holds_quantities(
     heading: str, is_first: bool, cells: Iterable[str], parameters: Callable[[], Collection[str]]
 ) -> bool:
     """Whether half the cells are numbers or formulas; or any is, under a suggestive heading."""
-    name, unit = name_and_unit(heading)
+    name = name_and_unit(heading)[0]
     words = name.casefold().replace("_", " ")
     suggestive = _RATE_OR_LENGTH.search(words) is not None
     of_remarks = _REMARKS.search(words) is not None
     sample = list(islice((cell[:200] for cell in cells if cell not in ABSENT), _SAMPLE))
     numbers_rows = is_first and (not name or _counts_rows(sample))
-    if _OTHER_UNIT.fullmatch(unit) or (not suggestive and (of_remarks or numbers_rows)):
+    if not suggestive and (of_remarks or numbers_rows):
         return False
     if suggestive and not of_remarks:
         return any(re.match("[0-9]", cell) or parameters_in(cell) is not None for cell in sample)

@@ -60,6 +60,11 @@ def role_of(cell: str) -> str:
     return "reverse_rate" if name.startswith("reverse") else name
 
 
+def nearly_names(cell: str, role: str) -> bool:
+    """Whether a heading can hardly mean anything but this optional role."""
+    return _NEAR[role].fullmatch(plain(cell[:_LONGEST_HEADING])) is not None
+
+
 def name_and_unit(cell: str) -> tuple[str, str]:
     """A heading in two parts. A unit that was a suffix keeps its underscore.
 
@@ -142,8 +147,8 @@ class Headings:
                     f"{brief(cells[others[0]])}; rename or remove one"
                 )
         for cell in () if self.explicit else cells:
-            for role, pattern in _NEAR.items():
-                if role not in places and pattern.fullmatch(plain(cell[:_LONGEST_HEADING])):
+            for role in _NEAR:
+                if role not in places and nearly_names(cell, role):
                     raise ModelError(
                         f"{where} has the column {brief(cell.strip())}: name it {role} to have it "
                         f"read, or give columns={{'{role}': None}} to have it ignored"

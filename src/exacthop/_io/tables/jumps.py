@@ -11,15 +11,16 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from ..._errors import ModelError
+from ..._errors import ExactHopError
 from ..._ext.tabular import read_numerals, representatives
 from ..._input.columns import Column, map_distinct, objects, to_column, to_numbers
-from ..._input.expression import negate
+from ..._input.expression import Number, negate
+from ..._input.numbers import about, to_number
+from ..._input.pasted import warn_of_cells
 from ..._network.intake import Values, assemble, check_jump_count
 from ..._network.labels import warn_of_lookalikes
 from ..._network.network import Graph, Network
 from .cells import Notation
-from .doubts import warn_of_cells
 from .units import AXES
 
 Where = Callable[[str, int], str]  # names the cell at an index of a role's column, for a message
@@ -31,7 +32,7 @@ def read_cells(
     decimal: str | None,
     where: Where,
 ) -> dict[str, Values]:
-    """Each column of text as numbers, or as text that `parse` reads."""
+    """Each column of text as Numbers."""
     sample = chain.from_iterable(map(representatives, columns.values()))
     notation = Notation(sample, delimiter, decimal)
     unusual: dict[str, str] = {}  # the cells that are not plain numerals, with their columns
@@ -40,14 +41,14 @@ def read_cells(
         return where(unusual[cell], columns[unusual[cell]].index(cell))
 
     def read(role: str) -> Values:
-        def standard(cell: str) -> str:
+        def number(cell: str) -> Number:
             unusual.setdefault(cell, role)
             try:
-                return notation.standard(cell)
-            except ModelError as error:
-                raise ModelError(f"{place(cell)}: {error}") from None
+                return to_number(notation.standard(cell))
+            except ExactHopError as error:
+                raise about(place(cell), error) from None
 
-        return read_numerals(columns[role], notation.decimal_marks, standard)
+        return read_numerals(columns[role], notation.decimal_marks, number)
 
     numbers = {role: read(role) for role in columns}
     warn_of_cells(unusual, place)

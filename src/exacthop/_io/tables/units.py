@@ -27,6 +27,7 @@ _NAMED = {
     **dict.fromkeys(["h", "hr", "hour", "hours"], ("s", Fraction(3600))),
     **dict.fromkeys(["å", "ang", "angstrom", "angstroms", "ångström"], ("m", Fraction(1, 10**10))),
     **dict.fromkeys(["micron", "microns"], ("m", Fraction(1, 10**6))),
+    **dict.fromkeys("abc", ("cell", Fraction(1))),  # each axis in its own lattice constant
 }
 _FACTOR = re.compile(r"/|([^\W\d_]+|[0-9][0-9.]*)(?:[\s^*({]*(-?[0-9]{1,2})(?![0-9]))?")
 
@@ -38,7 +39,9 @@ class _Unit(NamedTuple):
 
 def _word(word: str) -> tuple[str, Fraction, int]:
     """The base unit that a word is a multiple of, that multiple, and its power: -1 for hertz."""
-    lower = word.casefold()
+    if word == "Ms":  # molar times seconds, in a rate of binding
+        return word, Fraction(1), 1
+    lower = "å" if word == "A" else word.casefold()
     if match := _PREFIXED.fullmatch(lower):
         power = 1 if match["s"] or match["m"] else -1
         mega = lower == "mhz" and word != "mHz"

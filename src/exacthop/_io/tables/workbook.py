@@ -9,22 +9,30 @@ from collections.abc import Collection, Iterator
 from contextlib import closing
 from datetime import date, time, timedelta
 from fractions import Fraction
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from ..._errors import ExactHopError, ModelError, warn
 from ..._support.runtime import optional
 from ..._support.text import brief, listing
 from .decoding import check_size
-from .header import search_header
+from .header import Header, search_header
 from .headings import ENDS, Headings
 from .splitting import quoted
 
 _SHOWN_DIGITS = 15  # all that a spreadsheet shows of a double
 _MOST_ROWS = 1 << 20  # of a sheet, in the format's own limits
 _THREE_DECIMALS = re.compile(r"-?[0-9]+\.[0-9]{3}")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})["']""")
+_RAISED = str.maketrans("0123456789+-−–", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁻⁻")
 
 # The text of each cell, and whether it was stored as a number.
 _Row = list[tuple[str, bool]]
+
+
+class _Sheet(NamedTuple):
+    rows: list[_Row]
+    merged: list[str]  # ranges such as D2:D3, whose value is stored in the first cell alone
 
 
 def is_zip(data: bytes) -> bool:
@@ -39,11 +47,11 @@ def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, 
         raise
     except Exception as error:  # zipfile, the XML parser and openpyxl each have their own classes
         raise ModelError(f"the file is a damaged workbook or zip archive: {error}") from None
-    headers = {title: search_header(_lines(rows), headings) for title, rows in sheets.items()}
+    headers = {title: search_header(_lines(x.rows), headings) for title, x in sheets.items()}
     found = {title: header for title, header in headers.items() if header is not None}
     if not found:  # reading the fullest sheet gives the most useful error
-        title = max(sheets, key=lambda title: len(sheets[title]))
-        return title, "\n".join(_lines(sheets[title]))
+        title = max(sheets, key=lambda title: len(sheets[title].rows))
+        return title, "\n".join(_lines(sheets[title].rows))
     surest = max(header.certainty for header in found.values())
     title, *others = (x for x, header in found.items() if header.certainty >= min(surest, 1))
     if others:
@@ -52,7 +60,30 @@ def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, 
             f"choose one, as in sheet={brief(title)}"
         )
     numeric = [place for role, place in found[title].columns.items() if role not in ENDS]
-    return title, "\n".join(_lines(sheets[title], numeric))
+    return title, "\n".join(_lines(_filled_down(sheets[title], found[title], numeric), numeric))
+
+
+def _filled_down(sheet: _Sheet, header: Header, numeric: Collection[int]) -> list[_Row]:
+    """A merged cell counts in each of its rows, except those that hold no part of a jump."""
+    rows, used = sheet.rows, header.columns.values()
+    bounds = optional("openpyxl", "xlsx").utils.range_boundaries
+    jumps = [any(text for x, (text, _) in enumerate(row) if x in used) for row in rows]
+    filled = 0
+    for name in sheet.merged:
+        left, top, right, bottom = (edge - 1 for edge in bounds(name))
+        if not (header.line <= top < len(rows) and left in used and left < len(rows[top])):
+            continue
+        if left in numeric and any(left < place <= right for place in used):
+            raise ModelError(
+                f"the cells {name} are merged across columns; unmerge them, and fill in each"
+            )
+        covered = range(top + 1, min(bottom + 1, len(rows)))
+        if (filled := filled + len(covered)) > len(rows) * len(used):
+            raise ModelError("the workbook is damaged: its merged cells overlap")
+        for row in (rows[index] for index in covered if jumps[index]):
+            row += [("", False)] * (left + 1 - len(row))
+            row[left] = rows[top][left]
+    return rows
 
 
 def _lines(rows: list[_Row], numeric: Collection[int] = ()) -> list[str]:
@@ -73,8 +104,8 @@ def _lines(rows: list[_Row], numeric: Collection[int] = ()) -> list[str]:
     return ["\t".join(cells(row)) + "\t" * (width - len(row)) if row else "" for row in rows]
 
 
-def _sheets(data: bytes, name: str | None) -> dict[str, list[_Row]]:
-    """The rows of the named sheet, or of each visible one."""
+def _sheets(data: bytes, name: str | None) -> dict[str, _Sheet]:
+    """The named sheet, or each visible one."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise ModelError(
@@ -84,10 +115,11 @@ def _sheets(data: bytes, name: str | None) -> dict[str, list[_Row]]:
         check_size(sum(member.file_size for member in archive.infolist()), len(data))
         # Programs that cannot compute formulas store nothing or 0 for them, and set this flag.
         stale = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
-    load = optional("openpyxl", "xlsx").load_workbook
+    openpyxl = optional("openpyxl", "xlsx")
+    load = partial(openpyxl.load_workbook, read_only=True, keep_links=False, rich_text=True)
     with (
-        closing(load(io.BytesIO(data), read_only=True, keep_links=False)) as book,
-        closing(load(io.BytesIO(data), read_only=True, keep_links=False, data_only=True)) as values,
+        closing(load(io.BytesIO(data))) as book,
+        closing(load(io.BytesIO(data), data_only=True)) as values,
     ):
         titles = [sheet.title for sheet in book.worksheets]
         if name is not None and name not in titles:
@@ -96,7 +128,16 @@ def _sheets(data: bytes, name: str | None) -> dict[str, list[_Row]]:
         if not titles:
             raise ModelError("the workbook has no sheet of cells")
         wanted = visible or titles if name is None else [name]
-        return {x: _rows(book[x], values[x], stale is not None, len(data)) for x in wanted}
+        return {
+            x: _Sheet(_rows(book[x], values[x], stale is not None, len(data)), _merged(book[x]))
+            for x in wanted
+        }
+
+
+def _merged(sheet: Any) -> list[str]:
+    """openpyxl lists these only in its other mode, which makes an object for each cell in them."""
+    with sheet._get_source() as xml:
+        return [name.decode() for name in _MERGED.findall(xml.read())]
 
 
 def _rows(sheet: Any, values: Any, stale: bool, packed: int) -> list[_Row]:
@@ -144,4 +185,11 @@ def _text(cell: Any) -> tuple[str, bool]:
         return text, True
     if isinstance(value, date | time | timedelta):
         return str(value).partition(".")[0].removesuffix(" 00:00:00"), False
-    return " ".join(str(value).split()), isinstance(value, int)
+    text = "".join(map(_run, value)) if isinstance(value, list) else str(value)
+    return " ".join(text.split()), isinstance(value, int)
+
+
+def _run(run: Any) -> str:
+    """A piece of rich text. Digits that are set as a superscript stay one, or 10⁵ would be 105."""
+    is_raised = not isinstance(run, str) and getattr(run.font, "vertAlign", "") == "superscript"
+    return str(run).translate(_RAISED) if is_raised else str(run)
