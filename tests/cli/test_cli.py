@@ -131,9 +131,8 @@ def test_rounding_error_is_not_shown_as_a_value(output):
     shown = [line.split()[0] for line in lines.splitlines() if "= 0" not in line]
     assert shown == ["D_xx", "D_yy", "D_zz"]
     options = parse_arguments([HCP, HCP_CELL, "--sweep=w=1:30:9:log", "--precision=double"])
-    speed, spread = plot.draw(solve(options, None), "").axes
-    assert not any(line.get_ydata().any() for line in speed.lines)
-    assert [text.get_text() for text in spread.get_legend().get_texts()] == ["xx", "yy", "zz"]
+    (spread,) = plot.draw(solve(options, None), "").axes
+    assert [text.get_text() for text in spread.get_legend().get_texts()] == ["xx = yy", "zz"]
 
 
 def test_formulas(output):
@@ -198,7 +197,7 @@ def test_a_plot_shows_the_sweep(tmp_path):
     table.write_text(WALK.replace("q", "_q"))
     options = parse_arguments([str(table), "--sweep=p=1:1e6:3:log", "--sweep=_q=1:2:2"])
     speed, spread = plot.draw(solve(options, None), "").axes
-    assert speed.lines[1].get_xydata().tolist() == [[1, -1], [1000, 998], [1e6, 999998]]
+    assert speed.lines[-1].get_xydata().tolist() == [[1, -1], [1000, 998], [1e6, 999998]]
     assert spread.lines[0].get_ydata().tolist() == [1, 500.5, 500000.5]
     assert (spread.get_xscale(), speed.get_yscale(), spread.get_yscale()) == (
         "log",
@@ -395,7 +394,7 @@ def test_formulas_with_every_parameter_set(output):
     assert float(eh.transport(eh.Model([(0, 0, found["V"], 1)]), precision=20).V) == math.exp(-1)
     assert "exp(" in found["D"]
     lines = output(Path(HCP).read_text(), HCP_CELL, "--set=w=2", "--formula").splitlines()
-    assert lines[-1] == "D_zz = 1/6"
+    assert lines[-1].startswith("D_zz = 1/6")
 
 
 def test_options_take_numbers_as_cells_do(run, output):

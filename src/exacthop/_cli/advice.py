@@ -22,20 +22,54 @@ def _column(match: re.Match[str]) -> str:
     return "--column " + shlex.quote(f"{match[1]}={_word(match[2])}")
 
 
+def _until(match: re.Match[str]) -> str:
+    return "--until " + shlex.quote(match[1] if match[1].isdigit() else _word(match[1]))
+
+
+def _classes(match: re.Match[str]) -> str:
+    if match[1] == "t":  # the advice on --start follows
+        return "list them with --describe"
+    return "List them with --describe, and give --start a state in one"
+
+
+def _direction(match: re.Match[str]) -> str:
+    return "a direction, as in --direction 1" + ",0" * (int(match[1]) - 1)
+
+
 def _option(match: re.Match[str]) -> str:
     return f"--{match[1]} {shlex.quote(_word(match[2]))}" if match[2] else f"--{match[1]}"
 
+
+_KEYWORDS = "precision|decimal|encoding|sheet|symprec"
+_NUMBER = r"[0-9][-+.e0-9]*(?<!\.)"
 
 # In order of use. The general rule for keywords comes after those that it would spoil.
 _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r" \(--\w+ on the command line\)": "",
     r"precision='exact' for a formula": "--formula",
     rf"\bcolumns=\{{'(\w+)': ({_TEXT}|None)\}}": _column,
-    rf"(?<![\w'-])(precision|decimal|encoding|sheet|start|workers)=({_TEXT}|[0-9]+)?": _option,
-    r"\bmodel\.subs\(\.\.\.\)|(?<=with )subs\b": "--set",
+    rf"(?<![\w'-])({_KEYWORDS})=({_TEXT}|{_NUMBER})?": _option,
+    r"\b(?:at= or )?model\.subs\(\.\.\.\)|(?<=with )subs\b": "--set",
     r"(?<=use )sweep\b": "--sweep",
-    r"take the classes one at a time with model\.closed_classes\(\)": "list them with --describe",
     r", or give arrays to Model\.from_arrays": "",
+    # Quantities
+    r"start= to transport or stationary": "--start STATE",
+    r"([Tt])ake the classes one at a time with model\.closed_classes\(\)": _classes,
+    rf"\bfirst_passage\(model, \[({_TEXT}|[0-9]+)\]\)": _until,
+    r"`until`": "--until",
+    r"\bcumulants\(model, 2, direction=\.\.\.\)": "--show cumulants=2 with --direction",
+    r"(?<=cumulants need )a direction: a vector of (.) numbers": _direction,
+    r"(?<=in a table, a column dx\))": ". Without any, use --until or --show stationary,entropy",
+    r"(?<=, )use Model\.from_energies": "write the rates as expressions, such as exp(-40)",
+    r"Use Model\.from_energies, or exact": "Use exact",
+    # Structures
+    r", or list the hops for Model\.from_energies": "",
+    r"for another format, give ase\.io\.read\(path\)": "convert any other format to one of those",
+    r"give ase\.io\.read\(path, index\)": "save it in a file of its own",
+    r"(?<=give their fractional positions)$": ', as in --sites "1/2 0 0"',
+    r"^barriers(?= has)": "--barrier",
+    r"^energies(?= has)": "--energy",
+    r"^(?=cutoff must|symprec must|sites must)|(?<=raise |lower )(?=symprec)": "--",
 }
 
 

@@ -1,207 +1,115 @@
-"""The options of the command, checked as far as they can be without the table."""
+"""The options of the command, checked as far as they can be without the file."""
 
 from __future__ import annotations
 
-import argparse
-import re
+from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
-from typing import NoReturn
 
-from .._errors import ModelError, warn
-from .._input.names import QUOTED, canonical_name
-from .._input.numbers import about
-from .._input.parser import parse
-from .._io.tables.cells import Notation
-from .._io.tables.doubts import warn_of_cells
-from .._io.tables.splitting import cut, words
-from .._support.precision import Precision, check_precision
-from .._support.text import brief
-from .._version import __version__
+from .._errors import ModelError
+from . import values
+from .options import make_parser
 
-_DESCRIPTION = """\
-The drift velocity V and diffusion coefficient D of a periodic Markov model.
-
-TABLE is a CSV, TSV or .xlsx file, perhaps compressed, with one jump in each row and the
-columns source, target, rate and dx; dy, dz and reverse_rate are optional. Cells may be
-expressions:
-
-  source,target,rate,reverse_rate,dx
-  A,B,2*exp(-f),1/2,0
-  B,A,k,0.1,1"""
-
-_EXAMPLES = """\
-examples:
-  exacthop jumps.csv --describe
-  exacthop jumps.csv --set f=0 --set k=3
-  exacthop jumps.csv --set f=1 --set k=3 --precision 50 --json
-  exacthop jumps.csv --set k=3 --sweep f=0:10:101 --plot force.png
-  exacthop jumps.csv --set f=0 --formula
-  exacthop plane.csv --lattice "1 0; -1/2 sqrt(3)/2"
-  exacthop rates.xlsx --column rate=k_on --column reverse_rate=k_off
-  cat jumps.csv | exacthop - --set f=0 --set k=3 --tau 1/10
-
-Bad input gets one message on standard error, and the exit status 2."""
+_OF_TABLES = {"lattice", "column", "sheet", "encoding"}
+_OF_STRUCTURES = {"sites", "cutoff", "symprec", "barrier", "energy", "prefactor"}
+_OF_RESULTS = {"show", "derivative", "until", "start", "tau", "step", "direction", "sweep"}
+_OF_RESULTS |= {"precision", "workers", "formula", "latex", "plot", "arrhenius"}
+_PART_OF = {"tau": "transport", "step": "randomness", "direction": "cumulants=N"}
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise ModelError(f"{message}; see exacthop --help")
-
-
-def _parser() -> _Parser:
-    parser = _Parser(
-        prog="exacthop",
-        description=_DESCRIPTION,
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    add = parser.add_argument
-    add("table", metavar="TABLE", help="the jump table, or - for standard input")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="give a parameter a value; repeat it for each one",
-    )
-    add(
-        "--precision",
-        metavar="exact|double|N",
-        help="fractions, floats within 1e-12, or N certified digits (default: exact where the "
-        "input allows, or else 15 digits)",
-    )
-    add("--tau", metavar="T", help="also give D_discrete, for the walk with the time step T")
-    add(
-        "--lattice",
-        metavar='"ax ay; bx by"',
-        help="the cell vectors, if displacements are in cell coordinates",
-    )
-    add("--json", action="store_true", help="print JSON, with each number in full as a string")
-    add("--formula", action="store_true", help="print formulas in the parameters that are not set")
-    add(
-        "--sweep",
-        action="append",
-        default=[],
-        metavar="NAME=START:STOP:COUNT[:log]",
-        help="print CSV for COUNT values of a parameter; repeat it for a grid",
-    )
-    add("--plot", metavar="FILE", help="draw the sweep, as .png, .pdf or .svg")
-    add("--version", action="version", version=f"exacthop {__version__}")
-    add = parser.add_argument_group("reading the table").add_argument
-    add("--describe", action="store_true", help="print how the table was read, and stop")
-    add(
-        "--column",
-        action="append",
-        default=[],
-        metavar="ROLE=HEADING",
-        help="the heading of source, target, rate, reverse_rate, dx, dy or dz; with no HEADING, "
-        "that role is left out. Other columns are then ignored without a warning",
-    )
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    add(
-        "--decimal",
-        choices=[".", ","],
-        metavar=".|,",
-        help="the decimal mark, where a number such as 1,250 is ambiguous",
-    )
-    add("--encoding", metavar="NAME", help="the table's code page, such as cp1250")
-    return parser
-
-
-def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
-    """The options, with `set`, `sweep` and `column` as dicts and `lattice` as rows.
+def parse_arguments(argv: Sequence[str] | None) -> Namespace:
+    """The options, with mappings as dicts, vectors as lists and `lattice` as rows.
 
     Their numbers are text in the syntax of the parser.
     """
-    options = _parser().parse_args(argv)
-    number = partial(_standard, decimal=options.decimal)
-    settings = _by_name(options.set, "--set", "VALUE")
+    options = make_parser().parse_args(argv)
+    given = {name for name, value in vars(options).items() if value not in (None, False, [])}
+    _check_input(given)
+    _read_numbers(options)
+    _read_structure(options)
+    options.column = values.by_role(options.column)
+    options.derivative = list(dict.fromkeys(map(values.parameter_name, options.derivative)))
+    default = [] if options.derivative or options.until else ["transport"]
+    options.show = values.read_show(options.show or default)
+    options.formula |= options.latex
+    _check_results(options, given)
+    return options
+
+
+def _read_numbers(options: Namespace) -> None:
+    decimal = options.decimal
+    number = partial(values.standard, decimal=decimal)
+    settings = values.named_values(options.set, "--set", "VALUE")
     options.set = {name: number(text, f"--set {name}") for name, text in settings.items()}
+    sweeps = values.named_values(options.sweep, "--sweep", "START:STOP:COUNT[:log]")
     options.sweep = {
         name: ":".join(number(part, f"--sweep {name}") for part in text.split(":"))
-        for name, text in _by_name(options.sweep, "--sweep", "START:STOP:COUNT[:log]").items()
+        if ":" in text
+        else values.read_vector(text, f"--sweep {name}", decimal)
+        for name, text in sweeps.items()
     }
-    options.column = _by_role(options.column)
-    if options.tau is not None:
-        options.tau = number(options.tau, "--tau")
+    for name in ("tau", "step", "cutoff", "symprec"):
+        if (text := getattr(options, name)) is not None:
+            setattr(options, name, number(text, f"--{name}"))
+    if options.direction is not None:
+        options.direction = values.read_vector(options.direction, "--direction", decimal)
     if options.precision is not None:
-        options.precision = _precision(options.precision)
+        options.precision = values.read_precision(options.precision)
+    if options.workers is not None:
+        options.workers = values.whole_number(options.workers, "--workers", 1)
     if options.lattice is not None:
-        options.lattice = [[number(x, "--lattice") for x in row] for row in _rows(options.lattice)]
+        rows = values.matrix_rows(options.lattice)
+        options.lattice = [[number(x, "--lattice") for x in row] for row in rows]
+
+
+def _read_structure(options: Namespace) -> None:
+    by_class = partial(values.by_class, decimal=options.decimal)
+    if options.sites:
+        options.sites = values.read_sites(options.sites, options.decimal)
+    options.barrier = by_class(options.barrier, "--barrier", "EV")
+    options.energy = by_class(options.energy, "--energy", "EV")
+    common = [text for text in options.prefactor if "=" not in text]
+    if common[1:]:
+        raise ModelError("--prefactor is given twice for all classes; write CLASS=HZ for one class")
+    own = by_class([text for text in options.prefactor if "=" in text], "--prefactor", "HZ")
+    if unused := own.keys() - options.barrier.keys():
+        raise ModelError(f"the class {min(unused)} has a --prefactor, but no --barrier")
+    default = values.standard(common[0], "--prefactor", options.decimal) if common else "1e13"
+    options.prefactor = {index: own.get(index, default) for index in options.barrier}
+
+
+def _check_input(given: set[str]) -> None:
+    if crystal := given & _OF_STRUCTURES:
+        if missing := {"sites", "cutoff"} - given:
+            raise ModelError(
+                f"--{min(crystal)} is for a crystal structure, which needs "
+                f"{' and '.join(f'--{x}' for x in sorted(missing))}, as in --sites Li --cutoff 4"
+            )
+        if extra := given & _OF_TABLES:
+            raise ModelError(f"--{min(extra)} is for a table, and does not go with --sites")
+        extra = given & (_OF_RESULTS | {"set", "energy", "prefactor"})
+        if extra and "barrier" not in given:
+            raise ModelError(
+                f"--{min(extra)} needs a model: add --barrier CLASS=EV for each class of hops. "
+                "To list the classes, give only --sites and --cutoff"
+            )
+    if "describe" in given and (extra := given & _OF_RESULTS):
+        raise ModelError(f"--describe computes nothing, so it does not go with --{min(extra)}")
+
+
+def _check_results(options: Namespace, given: set[str]) -> None:
     for name in options.sweep:
         if name in options.set:
             raise ModelError(f"the parameter {name} is in both --set and --sweep")
     if options.plot is not None and not options.sweep:
         raise ModelError("--plot draws a sweep; add --sweep NAME=START:STOP:COUNT")
+    if options.arrhenius and options.plot is None:
+        raise ModelError("--arrhenius is a kind of plot; add --plot FILE")
+    formula = "--latex" if options.latex else "--formula"
     if options.formula and (options.sweep or options.precision not in (None, "exact")):
-        raise ModelError("--formula is exact, so it goes with neither --sweep nor --precision")
-    return options
-
-
-def _standard(text: str, what: str, decimal: str | None) -> str:
-    """A number of an option, which may be written as in a cell, in the syntax of the parser."""
-    text = text.strip()
-    try:
-        cell = Notation((), ",", decimal).standard(text)
-    except ModelError as error:
-        if not _parses(text):
-            raise about(what, error) from None
-        return text
-    if decimal == "," and _parses(text) and cell == text.replace(".", "") != text:
-        warn(
-            f"the point of {text} in {what} was read as a decimal point, though with --decimal , "
-            f"it separates thousands in a cell; write {text.replace('.', ',')} or {cell}"
-        )
-        return text
-    warn_of_cells([text], lambda _: what)
-    return cell
-
-
-def _parses(text: str) -> bool:
-    try:
-        parse(text)
-    except ModelError:
-        return False
-    return True
-
-
-def _rows(lattice: str) -> list[list[str]]:
-    """Spaces separate the entries, and so do commas unless the rows are full without that."""
-    rows = [row for row in lattice.split(";") if row.strip()]
-    if any(len(words(row)) != len(rows) for row in rows):
-        rows = [row.replace(",", " ") for row in rows]
-    entries = [[entry.strip(",") for entry in cut(row, words(row))] for row in rows]
-    return [list(filter(None, row)) for row in entries]
-
-
-def _by_name(items: Sequence[str], option: str, shape: str) -> dict[str, str]:
-    values: dict[str, str] = {}
-    for item in items:
-        name, _, value = (part.strip() for part in item.rpartition("="))
-        if re.fullmatch(QUOTED, name):
-            name = name[1:-1].replace("``", "`")
-        name = canonical_name(name)
-        if not (name and value):
-            raise ModelError(f"{option} takes NAME={shape}, not {brief(item)}")
-        if name in values:
-            raise ModelError(f"the parameter {name} is given twice in {option}")
-        values[name] = value
-    return values
-
-
-def _by_role(items: Sequence[str]) -> dict[str, str | None]:
-    headings: dict[str, str | None] = {}
-    for item in items:
-        role, sign, heading = (part.strip() for part in item.partition("="))
-        if not sign:
-            raise ModelError(f"--column takes ROLE=HEADING, not {brief(item)}")
-        if role in headings:
-            raise ModelError(f"the role {role} is given twice in --column")
-        headings[role] = heading or None
-    return headings
-
-
-def _precision(text: str) -> Precision:
-    return check_precision(int(text) if re.fullmatch("[+-]?[0-9]{1,100}", text) else text.lower())
+        raise ModelError(f"{formula} is exact, so it goes with neither --sweep nor --precision")
+    if options.formula and "principal" in options.show:
+        raise ModelError(f"principal values are always floats, so they do not go with {formula}")
+    for option, quantity in _PART_OF.items():
+        if option in given and quantity.removesuffix("=N") not in options.show:
+            raise ModelError(f"--{option} has no effect here; add --show {quantity}")

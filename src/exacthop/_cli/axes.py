@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpz
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
@@ -20,8 +19,10 @@ from .._input.numbers import read_number
 from .._support.precision import Precision, bits_for, working
 from .._support.runtime import check_limits
 from .._support.text import brief, decimal
+from .values import whole_number
 
 MOST_POINTS = 10_000_000
+WIDE = 1000  # the ratio of values from which a logarithmic scale shows more
 _DIGITS = 15
 
 
@@ -30,6 +31,9 @@ class Axis:
     name: str
     texts: list[str]
     log: bool
+
+    def is_positive(self) -> bool:
+        return not any(text == "0" or text.startswith("-") for text in self.texts)
 
     def values(self, precision: Precision) -> NDArray[Any]:
         return np.array(self.texts, dtype=float) if precision == "double" else objects(self.texts)
@@ -43,46 +47,78 @@ class _Range:
     log: bool
 
 
-def read_axes(sweeps: Mapping[str, str], precision: Precision) -> list[Axis]:
-    """An axis for each NAME: 'START:STOP:COUNT[:log]'.
+def read_axes(sweeps: Mapping[str, str | Sequence[str]], precision: Precision) -> list[Axis]:
+    """An axis for each name, from 'START:STOP:COUNT[:log]' or from a list of values.
 
-    >>> read_axes({"k": "1:100:3:log"}, 15)[0].texts, read_axes({"f": "0:1:4"}, "exact")[0].texts
-    (['1', '10', '100'], ['0', '1/3', '2/3', '1'])
+    >>> [axis.texts for axis in read_axes({"k": "1:100:3:log", "f": ["1/8", "2/3"]}, 15)]
+    [['1', '10', '100'], ['0.125', '0.666666666666667']]
+    >>> read_axes({"f": "0:1:4"}, "exact")[0].texts
+    ['0', '1/3', '2/3', '1']
     """
-    ranges = {name: _read_range(name, text) for name, text in sweeps.items()}
-    total = math.prod(span.count for span in ranges.values())
+    ranges = {name: _read_range(name, x) for name, x in sweeps.items() if isinstance(x, str)}
+    total = math.prod(
+        ranges[name].count if name in ranges else len(x) for name, x in sweeps.items()
+    )
     if total > MOST_POINTS:
         raise LimitError(
             f"the sweep has {brief(total)} points, and the limit is {MOST_POINTS:,}; use fewer"
         )
     size = 200 if precision == "double" else 1000
     check_limits("the sweep", "use fewer points", memory=total * size)
-    return [Axis(name, _points(name, span, precision), span.log) for name, span in ranges.items()]
+    return [
+        Axis(name, _points(name, ranges[name], precision), ranges[name].log)
+        if name in ranges
+        else _listed(name, given, precision)
+        for name, given in sweeps.items()
+    ]
+
+
+def _listed(name: str, given: Sequence[str], precision: Precision) -> Axis:
+    """A value keeps all its decimals. One with no last decimal gets as many as the results."""
+    numbers = [_read_point(text, f"a value of --sweep {name}") for text in given]
+    digits = max(_DIGITS, precision if isinstance(precision, int) else 0)
+    texts = []
+    for number in numbers:
+        if precision == "double":
+            texts.append(repr(_in_range(name, number)).removesuffix(".0"))
+        elif not isinstance(number, fmpq):
+            texts.append(_rounded(enclose_to(number, bits_for(digits) + 128), digits))
+        elif precision == "exact":
+            texts.append(str(number))
+        else:
+            places = number.q.bit_length()
+            ends = pow(fmpz(10), places, number.q) == 0
+            texts.append(decimal(number, digits + ends * (places + len(str(number.p)))))
+    sizes = [nearest_double(number)[0] for number in numbers]
+    return Axis(name, texts, 0 < min(sizes) * WIDE <= max(sizes))
+
+
+def _read_point(text: str, what: str) -> Number:
+    number = read_number(text, what)
+    if free_names(number):
+        raise ModelError(f"{what} must be a number, not {brief(text)}")
+    return number
 
 
 def _read_range(name: str, text: str) -> _Range:
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise ModelError(
-            f"--sweep takes NAME=START:STOP:COUNT[:log], not {brief(f'{name}={text}')}"
+            "--sweep takes NAME=START:STOP:COUNT[:log] or a list such as k=1,2,5, not "
+            f"{brief(f'{name}={text}')}"
         )
-    if not re.fullmatch("[0-9]{1,100}", parts[2]) or not int(parts[2]):
-        raise ModelError(
-            f"the COUNT of --sweep {name} must be a whole number from 1 up, not {brief(parts[2])}"
-        )
-    ends = []
-    for which, part in zip(("START", "STOP"), parts):
-        end = read_number(part, f"the {which} of --sweep {name}")
-        if free_names(end):
-            raise ModelError(f"the {which} of --sweep {name} must be a number, not {brief(part)}")
-        ends.append(end)
+    count = whole_number(parts[2], f"the COUNT of --sweep {name}", 1)
+    ends = [
+        _read_point(part, f"the {which} of --sweep {name}")
+        for which, part in zip(("START", "STOP"), parts)
+    ]
     log = len(parts) == 4
     if log and sign(ends[0]) * sign(ends[1]) <= 0:
         raise ModelError(
             f"the logarithmic --sweep {name} cannot reach or cross 0, and it runs from "
             f"{parts[0]} to {parts[1]}"
         )
-    return _Range(ends[0], ends[1], int(parts[2]), log)
+    return _Range(ends[0], ends[1], count, log)
 
 
 def _points(name: str, span: _Range, precision: Precision) -> list[str]:
@@ -119,14 +155,18 @@ def _rounded(point: arb, digits: int) -> str:
     return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + mark + exponent
 
 
+def _in_range(name: str, number: Number) -> float:
+    double = nearest_double(number)[0]
+    if not (1e-300 < abs(double) < 1e300 or (not double and not sign(number))):
+        raise ModelError(
+            f"--sweep {name} reaches {brief(number)}, which is outside the range of doubles; "
+            "use --precision 16"
+        )
+    return double
+
+
 def _doubles(name: str, span: _Range) -> list[str]:
-    ends = [nearest_double(end)[0] for end in (span.start, span.stop)]
-    for end, exact in zip(ends, (span.start, span.stop)):
-        if not (1e-300 < abs(end) < 1e300 or (not end and not sign(exact))):
-            raise ModelError(
-                f"--sweep {name} reaches {brief(exact)}, which is outside the range of doubles; "
-                "use --precision 16"
-            )
+    ends = [_in_range(name, end) for end in (span.start, span.stop)]
     if span.log:
         points = np.geomspace(ends[0], ends[1], span.count)
     else:

@@ -1,4 +1,4 @@
-"""How a table was read, for --describe."""
+"""How a file was read: the classes of hops in a structure, and --describe."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from .._input.columns import to_numbers
 from .._input.expression import Number, negate
 from .._io.tables.headings import ROLES
 from .._io.tables.reading import Reading
+from .._model.crystal import Hops
 from .._model.model import Model
 from .._network.classes import closed_parts, dead_ends
 from .._network.network import Network
@@ -21,19 +22,26 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ":
 _MOST_SHOWN = 20  # items of one list in the text; JSON has them all
 
 
-def describe(reading: Reading, model: Model) -> dict[str, Any]:
-    """The facts, under their keys in JSON. `model` is that of the reading, after any --set."""
-    header, live = reading.header, model._live
-    headings = [cell.strip() for cell in header.cells]
-    used = set(header.columns.values())
+def write_hops(found: Hops, file: TextIO, as_json: bool) -> None:
+    if not as_json:
+        file.write(found._table(max(len(found), len(found.positions))) + "\n")
+        return
+    facts = {
+        "space_group": found.space_group,
+        "positions": found.positions.tolist(),
+        "site_classes": found.site_classes.tolist(),
+        "classes": list(map(vars, found)),
+    }
+    file.write(json.dumps(facts) + "\n")
+
+
+def describe(source: Reading | Hops, model: Model) -> dict[str, Any]:
+    """The facts, under their keys in JSON. `model` is that of the source, after any --set."""
+    live = model._live
     classes = [list(part.network.states) for part in closed_parts(live)]
     recurrent = set().union(*classes)
     return {
-        "sheet": reading.sheet,
-        "header_line": header.line,
-        "delimiter": header.delimiter if reading.sheet is None else None,
-        "columns": {x: headings[header.columns[x]] for x in ROLES if x in header.columns},
-        "ignored": [cell for place, cell in enumerate(headings) if cell and place not in used],
+        **({"space_group": source.space_group} if isinstance(source, Hops) else _layout(source)),
         "states": list(model.states),
         "jumps": len(model._network.rate),
         "zero_rate_jumps": len(model._network.rate) - len(live.network.rate),
@@ -42,6 +50,19 @@ def describe(reading: Reading, model: Model) -> dict[str, Any]:
         "closed_classes": classes,
         "transient_states": [state for state in live.network.states if state not in recurrent],
         "parameters": list(model.parameters),
+    }
+
+
+def _layout(reading: Reading) -> dict[str, Any]:
+    header = reading.header
+    headings = [cell.strip() for cell in header.cells]
+    used = set(header.columns.values())
+    return {
+        "sheet": reading.sheet,
+        "header_line": header.line,
+        "delimiter": header.delimiter if reading.sheet is None else None,
+        "columns": {x: headings[header.columns[x]] for x in ROLES if x in header.columns},
+        "ignored": [cell for place, cell in enumerate(headings) if cell and place not in used],
     }
 
 
@@ -67,19 +88,9 @@ def write_description(facts: dict[str, Any], file: TextIO, as_json: bool) -> Non
     if as_json:
         file.write(json.dumps(facts) + "\n")
         return
-    header = f"line {facts['header_line']}"
-    if facts["sheet"] is None:
-        header += f", with {_DELIMITERS[facts['delimiter']]} between cells"
-    else:
-        header += f" of the sheet {brief(facts['sheet'])}"
     zeros = facts["zero_rate_jumps"]
     lines = {
-        "header": header,
-        "columns": ", ".join(
-            role if role == heading else f"{role} = {brief(heading)}"
-            for role, heading in facts["columns"].items()
-        ),
-        "ignored": _names(facts["ignored"]),
+        **_source_lines(facts),
         "states": f"{len(facts['states']):,}: {_names(facts['states'])}",
         "jumps": f"{facts['jumps']:,}" + (f", of which {zeros:,} at rate 0" if zeros else ""),
         "dimension": facts["dimension"] or "0 (no displacements)",
@@ -91,6 +102,21 @@ def write_description(facts: dict[str, Any], file: TextIO, as_json: bool) -> Non
     }
     for title, text in lines.items():
         file.write(f"{title:15}{text}\n")
+
+
+def _source_lines(facts: dict[str, Any]) -> dict[str, str]:
+    if "space_group" in facts:
+        return {"space group": facts["space_group"]}
+    header = f"line {facts['header_line']}"
+    if facts["sheet"] is None:
+        header += f", with {_DELIMITERS[facts['delimiter']]} between cells"
+    else:
+        header += f" of the sheet {brief(facts['sheet'])}"
+    columns = ", ".join(
+        role if role == heading else f"{role} = {brief(heading)}"
+        for role, heading in facts["columns"].items()
+    )
+    return {"header": header, "columns": columns, "ignored": _names(facts["ignored"])}
 
 
 def _names(items: Sequence[Hashable]) -> str:

@@ -1,53 +1,118 @@
-"""From checked options to a model, with the values of --set filled in."""
+"""From checked options to a model, and the values of --set."""
 
 from __future__ import annotations
 
+import os
+import re
 import sys
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from .._errors import ModelError
 from .._input.expression import Number, free_names, substitute
 from .._input.numbers import read_number
 from .._io.tables.reading import Reading, read_file
+from .._model.crystal import Hops, hops
 from .._model.model import Model, by_name
+
+_STRUCTURE_NAME = r"(?i)\.(cif|vasp)(\.\w+)?$|poscar|contcar"
 
 
 class Loaded(NamedTuple):
-    reading: Reading
+    """`general` is the model as read, and `model` is that with the `settings` filled in."""
+
+    source: Reading | Hops
+    general: Model
     model: Model
-    tau: Number | None
+    settings: dict[str, Number]
+
+
+def find_hops(options: Namespace) -> Hops:
+    if options.table == "-":
+        raise ModelError("a structure cannot come from standard input; give the name of its file")
+    tolerance = {} if options.symprec is None else {"symprec": options.symprec}
+    return hops(options.table, options.sites, options.cutoff, **tolerance)
 
 
 def load(options: Namespace) -> Loaded:
+    source: Reading | Hops
+    if options.sites:
+        source = find_hops(options)
+        general = _crystal_model(source, options, {})
+    else:
+        source = _read_table(options)
+        general = Model._from_network(source.network)
+    known = set(general.parameters)
+    for option in ("tau", "step", "direction"):
+        known.update(*map(free_names, option_numbers(options, option, {})))
+    settings = read_settings(options.set, known)
+    if isinstance(source, Hops) and settings.keys() - {"T"}:
+        _crystal_model(source, options, settings)  # it refuses a saddle below one of its sites
+    return Loaded(source, general, fill_in(general, settings), settings)
+
+
+def _read_table(options: Namespace) -> Reading:
     if options.table == "-" and sys.stdin is None:
         raise ModelError("standard input is closed")
-    reading = read_file(
-        getattr(sys.stdin, "buffer", sys.stdin) if options.table == "-" else options.table,
-        lattice=options.lattice,
-        decimal=options.decimal,
-        encoding=options.encoding,
-        columns=options.column or None,
-        sheet=options.sheet,
+    try:
+        return read_file(
+            getattr(sys.stdin, "buffer", sys.stdin) if options.table == "-" else options.table,
+            lattice=options.lattice,
+            decimal=options.decimal,
+            encoding=options.encoding,
+            columns=options.column or None,
+            sheet=options.sheet,
+        )
+    except ModelError as error:
+        if not re.search(_STRUCTURE_NAME, os.path.basename(options.table)):
+            raise
+        raise ModelError(
+            "for a crystal structure, give the sites and the longest hop, as in --sites Li "
+            f"--cutoff 4. The file is not a jump table: {error}"
+        ) from None
+
+
+def _crystal_model(found: Hops, options: Namespace, settings: Mapping[str, Number]) -> Model:
+    def numbers(option: str) -> dict[int, Number]:
+        return {
+            index: substitute(read_number(text, f"--{option} {index}"), settings, {})
+            for index, text in getattr(options, option).items()
+        }
+
+    return found.model(
+        numbers("barrier"), energies=numbers("energy"), prefactor=numbers("prefactor")
     )
-    tau = None if options.tau is None else read_number(options.tau, "--tau")
-    return Loaded(reading, *_fill_in(Model._from_network(reading.network), tau, options.set))
 
 
-def _fill_in(
-    model: Model, tau: Number | None, settings: Mapping[str, str]
-) -> tuple[Model, Number | None]:
-    """Apply --set. A value may use the parameters that are set before it."""
+def option_numbers(options: Namespace, option: str, settings: Mapping[str, Number]) -> list[Number]:
+    """The numbers of an option: none, one, or the components of a vector."""
+    given = getattr(options, option)
+    texts = [given] if isinstance(given, str) else given or []
+    return [substitute(read_number(text, f"--{option}"), settings, {}) for text in texts]
+
+
+def read_settings(
+    texts: Mapping[str, str], parameters: Iterable[str], moving: Mapping[str, Number] | None = None
+) -> dict[str, Number]:
+    """The values of --set. Each may use the parameters that are set before it.
+
+    A name in `moving` gets the value there in place of its own.
+    """
     values: dict[str, Number] = {}
-    known = {*model.parameters, *free_names(tau)}
-    for name, text in settings.items():
+    known, moving = set(parameters), moving or {}
+    for name, text in texts.items():
         number = read_number(text, f"--set {name}")
         known |= free_names(number)
         values[name] = substitute(number, values, {})
         for earlier, value in values.items():
             if name in free_names(value):
                 raise ModelError(f"--set {earlier} uses {name}, which must be set before it")
+        values[name] = moving.get(name, values[name])
     by_name(known, values)
-    own = {name: values[name] for name in model.parameters if name in values}
-    return model.subs(own) if own else model, None if tau is None else substitute(tau, values, {})
+    return values
+
+
+def fill_in(model: Model, settings: Mapping[str, Number]) -> Model:
+    own = {name: settings[name] for name in model.parameters if name in settings}
+    return model.subs(own) if own else model

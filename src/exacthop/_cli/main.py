@@ -15,10 +15,10 @@ from typing import Any
 from .._errors import ExactHopError
 from .advice import for_command
 from .arguments import parse_arguments
-from .describe import describe, write_description
+from .describe import describe, write_description, write_hops
 from .job import solve
-from .load import load
-from .output import write_csv, write_json, write_text
+from .load import find_hops, load
+from .output import write_csv, write_json, write_latex, write_text
 from .plot import save_plot
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
@@ -37,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             with _showing_warnings():
                 options = parse_arguments(argv)
                 precision = options.precision
-                (_describe if options.describe else _answer)(options)
+                _run(options)
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -75,9 +75,14 @@ def _showing_warnings() -> Iterator[None]:
         yield
 
 
-def _describe(options: Namespace) -> None:
-    reading, model, _ = load(options)
-    write_description(describe(reading, model), sys.stdout, options.json)
+def _run(options: Namespace) -> None:
+    if options.sites and not options.barrier:
+        write_hops(find_hops(options), sys.stdout, options.json)
+    elif options.describe:
+        loaded = load(options)
+        write_description(describe(loaded.source, loaded.model), sys.stdout, options.json)
+    else:
+        _answer(options)
 
 
 def _answer(options: Namespace) -> None:
@@ -88,9 +93,12 @@ def _answer(options: Namespace) -> None:
             name = "" if options.table == "-" else os.path.basename(options.table)
             parts = [name, *(f"{key} = {value}" for key, value in options.set.items())]
             title = ", ".join(filter(None, parts)).encode(errors="replace").decode()
-            save_plot(answer, options.plot, title if len(title) < 80 else title[:77] + "...")
-    write = write_json if options.json else write_csv if options.sweep else write_text
-    write(answer, sys.stdout)
+            save_plot(answer, options.plot, title, options.arrhenius)
+    if options.json:
+        write_json(answer, sys.stdout, options.latex)
+    else:
+        write = write_csv if options.sweep else write_latex if options.latex else write_text
+        write(answer, sys.stdout)
 
 
 class _Bar:

@@ -6,64 +6,22 @@ import csv
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TextIO
 
 import numpy as np
 from flint import arb, fmpq, fmpz
 
+import exacthop
+
 from .._input.names import quoted
+from .._results.latex import text as latex_text
 from .._support.precision import Precision
 from .._support.text import decimal
-from .axes import Axis
+from .blocks import Answer, Series, printable
 
 _SHORT = 60  # the most characters of a fraction that is shown in full
-
-
-@dataclass(frozen=True)
-class Component:
-    field: str
-    directions: str  # '', 'x' or 'xy'
-    values: Any
-    noise: Any
-
-    @property
-    def title(self) -> str:
-        return f"{self.field}_{self.directions}" if self.directions else self.field
-
-
-@dataclass(frozen=True)
-class Answer:
-    """`fields` are V, D and perhaps D_discrete, with one leading dimension for each axis.
-
-    For doubles, `noise` has the same layout, and bounds the error of an entry that is near 0.
-    """
-
-    fields: Mapping[str, Any]
-    precision: Precision
-    axes: Sequence[Axis]
-    noise: Mapping[str, Any]
-
-    def components(self) -> Iterator[Component]:
-        """The distinct entries: all of a vector, and the upper triangle of a tensor."""
-        for name, field in self.fields.items():
-            array = _array(field)
-            noise = np.broadcast_to(self.noise.get(name, 0.0), array.shape)
-            shape = array.shape[len(self.axes) :]
-            for index in np.ndindex(shape):
-                if list(index) == sorted(index):
-                    directions = "".join("xyz"[m] for m in index)
-                    yield Component(name, directions, array[(..., *index)], noise[(..., *index)])
-
-
-def _array(field: Any) -> Any:
-    if isinstance(field, np.ndarray):
-        return field
-    array = np.empty((), dtype=object)
-    array[()] = field
-    return array
 
 
 def in_full(value: Any, precision: Precision) -> str:
@@ -104,35 +62,68 @@ def readable(value: Any, precision: Precision, noise: float = 0.0) -> str:
     return f"= {text} {'=' if Fraction(rounded) == value else '~'} {rounded}"
 
 
+def _typeset(value: Any) -> str:
+    formula = value if isinstance(value, exacthop.Formula) else exacthop.Formula(value)
+    return formula._whole_latex()
+
+
+def _latex_title(series: Series) -> str:
+    components = f"_{{{series.directions}}}" if series.directions else ""
+    name = series.block.latex.format(components, *(_typeset(quoted(x)) for x in series.block.of))
+    labels = (r" \to ".join(map(latex_text, printable(x).split("->"))) for x in series.labels)
+    return name + "".join(f"[{label}]" for label in labels)
+
+
 def write_text(answer: Answer, file: TextIO) -> None:
-    entries = list(answer.components())
-    width = max(len(entry.title) for entry in entries)
-    for entry in entries:
-        text = readable(entry.values.item(), answer.precision, entry.noise.item())
-        file.write(f"{entry.title:{width}} {text}\n")
+    columns = [(series.title, series, precision) for series, precision in answer.columns()]
+    width = max(len(title) for title, _, _ in columns)
+    for title, series, precision in columns:
+        text = readable(series.values.item(), precision, series.noise.item())
+        file.write(f"{title:{width}} {text}\n")
 
 
-def write_json(answer: Answer, file: TextIO) -> None:
-    def nested(values: Any) -> Any:
-        if isinstance(values, list):
-            return list(map(nested, values))
-        return in_full(values, answer.precision)
+def write_latex(answer: Answer, file: TextIO) -> None:
+    for series, _ in answer.columns():
+        file.write(f"{_latex_title(series)} = {_typeset(series.values.item())}\n")
 
-    document = {name: nested(_array(field).tolist()) for name, field in answer.fields.items()}
+
+def write_json(answer: Answer, file: TextIO, latex: bool) -> None:
+    def nested(data: Any, precision: Precision) -> Any:
+        if isinstance(data, np.ndarray):
+            data = data.tolist()
+        if isinstance(data, list):
+            return [nested(item, precision) for item in data]
+        if isinstance(data, Mapping):
+            return {str(state): nested(item, precision) for state, item in data.items()}
+        if isinstance(data, float) and math.isnan(data):
+            return None
+        return _typeset(data) if latex else in_full(data, precision)
+
+    document: dict[str, Any] = {}
     if answer.axes:
-        document = {"sweep": {axis.name: axis.texts for axis in answer.axes}, **document}
+        document["sweep"] = {axis.name: axis.texts for axis in answer.axes}
+    for (*groups, key), data, precision in answer.document():
+        place = document
+        for group in groups:
+            place = place.setdefault(group, {})
+        place[key] = nested(data, precision)
     file.write(json.dumps(document) + "\n")
 
 
 def write_csv(answer: Answer, file: TextIO) -> None:
-    """Cells are numbers and odd names are in backticks, so none is a spreadsheet formula."""
-    columns = {entry.title: entry.values.ravel() for entry in answer.components()}
-    swept = [quoted(axis.name) + " (parameter)" * (axis.name in columns) for axis in answer.axes]
+    """No cell is a spreadsheet formula: labels follow a name, and odd names are in backticks."""
+
+    def cells(series: Series, precision: Precision) -> Iterator[str]:
+        show: Callable[[Any], str] = (
+            str if precision == "double" else lambda x: in_full(x, precision)
+        )
+        return map(show, series.values.ravel().tolist())
+
+    columns = list(answer.columns())
+    titles = [series.title for series, _ in columns]
+    swept = [quoted(axis.name) + " (parameter)" * (axis.name in titles) for axis in answer.axes]
     points = itertools.product(*(axis.texts for axis in answer.axes))
-    show: Callable[[Any], str] = (
-        str if answer.precision == "double" else lambda x: in_full(x, answer.precision)
-    )
-    cells = zip(*(map(show, column.tolist()) for column in columns.values()))
+    rows = zip(*itertools.starmap(cells, columns))
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow([*swept, *columns])
-    writer.writerows(point + row for point, row in zip(points, cells))
+    writer.writerow([*swept, *titles])
+    writer.writerows(point + row for point, row in zip(points, rows))

@@ -1,105 +1,171 @@
-"""The picture of a sweep: V above D, on one axis."""
+"""The picture of a sweep: a panel for each block, against the first swept parameter."""
 
 from __future__ import annotations
 
-import math
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from flint import arb
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .._input.columns import Doubles
-from .._input.enclose import nearest_double
-from .._input.parser import parse
 from .._support.runtime import optional
-from .._support.text import brief
-from .axes import Axis
-from .output import Answer, Component
+from .._support.text import brief, listing
+from .axes import WIDE, Axis
+from .blocks import Answer
+from .curves import Curve, abscissa, curves, member_labels
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
-_MOST_CURVES = 10  # as many as there are colours
+_COLOURS = 10
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 3)))
-_LABELS = {"V": "drift velocity V", "D": "diffusion coefficient D", "D_discrete": "D_discrete"}
-_WIDE = 1000  # the ratio of values from which a logarithmic scale shows more
+_MARKERS = "os^vDPX<>*"
+_LEGEND_ROWS = 10
+_PANEL_WIDTH, _PANEL_HEIGHT = 6.0, 2.4  # in inches, without the legend
+_MOST_STACKED = 4  # panels in a single column
 
 
-def check_plot(path: str, axes: Sequence[Axis]) -> None:
+def check_plot(path: str, axes: Sequence[Axis], arrhenius: bool) -> None:
     """Refuse a plot that cannot be made, before the sweep is computed."""
     if Path(path).suffix.lower() not in _FORMATS:
         raise ModelError(f"the name of a plot must end in {', '.join(_FORMATS)}, not {brief(path)}")
     if not Path(path).parent.is_dir():
         raise ModelError(f"the folder of the plot {brief(path)} does not exist")
-    if len(axes) > 2 or (len(axes) == 2 and len(axes[1].texts) > _MOST_CURVES):
+    if len(axes) > 2 or (len(axes) == 2 and len(axes[1].texts) > _COLOURS):
         raise ModelError(
             "--plot draws the first --sweep along its axis, and a curve for each of at most "
-            f"{_MOST_CURVES} values of a second; use fewer"
+            f"{_COLOURS} values of a second; use fewer"
+        )
+    if arrhenius and not axes[0].is_positive():
+        raise ModelError(
+            f"--arrhenius draws against 1/{axes[0].name}, so its values must be positive"
         )
     optional("matplotlib.figure", "plot")
 
 
-def save_plot(answer: Answer, path: str, title: str) -> None:
+def save_plot(answer: Answer, path: str, title: str, arrhenius: bool) -> None:
     # Names are the user's text, whatever their own settings say about TeX.
     with optional("matplotlib", "plot").rc_context({"text.usetex": False}):
-        draw(answer, title).savefig(path, dpi=150)
+        draw(answer, title, arrhenius).savefig(path, dpi=150)
 
 
-def draw(answer: Answer, title: str) -> Any:
-    """A matplotlib Figure, with a panel for each field."""
-    size = 7, 1 + 2.3 * len(answer.fields)
-    figure = optional("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
-    panels = figure.subplots(len(answer.fields), sharex=True)
-    along = answer.axes[0]
-    x = _drawable([nearest_double(parse(text))[0] for text in along.texts])
-    for panel, field in zip(panels, answer.fields):
-        _draw_field(panel, x, answer, field)
-    panels[0].set_title(title, parse_math=False, fontsize="medium")
-    panels[-1].set_xlabel(along.name, parse_math=False)
-    if along.log:
-        _logarithmic(panels[-1], x)
+def draw(answer: Answer, title: str, arrhenius: bool = False) -> Any:
+    """A matplotlib Figure, as wide as its legends need."""
+    blocks = [block for result in answer.results for block in result.blocks if block.caption]
+    drawn = [(block, curves(answer, block)) for block in blocks]
+    drawn = [(x, found) for x, found in drawn if x.key != "V" or any(y.values.any() for y in found)]
+    along, *second = answer.axes
+    x = abscissa(along, answer.units.get(along.name), arrhenius)
+    members = member_labels(second[0]) if second else []
+    columns = 1 + (len(drawn) > _MOST_STACKED)
+    rows = -(-len(drawn) // columns)
+    figure = optional("matplotlib.figure", "plot").Figure(layout="constrained")
+    for place, (block, found) in enumerate(drawn):
+        panel = figure.add_subplot(rows, columns, place + 1, sharex=next(iter(figure.axes), None))
+        _draw_panel(panel, x.values, found, members, block.caption, arrhenius)
+        unit = answer.units.get(block.caption)
+        caption = textwrap.fill(block.caption[:60], 26) + (f"\n({unit})" if unit else "")
+        panel.set_ylabel(caption, parse_math=False)
+        if place + columns < len(drawn):
+            panel.tick_params(labelbottom=False, which="both")
+        else:
+            panel.set_xlabel(x.label, parse_math=False)
+    if x.log:
+        _logarithmic(figure.axes[-1], x.values)
+    lines = textwrap.wrap(title, 60 * columns, max_lines=2, placeholder=" ...")
+    figure.suptitle("\n".join(lines), parse_math=False, fontsize="medium")
+    legends = filter(None, (panel.get_legend() for panel in figure.axes))
+    margin = max((legend.get_window_extent().width for legend in legends), default=0) / figure.dpi
+    figure.set_size_inches(columns * (_PANEL_WIDTH + margin), max(4.2, 1 + _PANEL_HEIGHT * rows))
     figure.align_ylabels()
     return figure
 
 
-def _draw_field(panel: Any, x: Doubles, answer: Answer, field: str) -> None:
-    entries = [entry for entry in answer.components() if entry.field == field]
-    components = [(entry.directions, _curves(entry).reshape(len(x), -1)) for entry in entries]
-    # An off-diagonal entry that is zero throughout would only hide the others' scale.
-    components = [(d, y) for d, y in components if len(set(d)) < 2 or y.any()]
-    family = [f"{axis.name} = {_short(text)}" for axis in answer.axes[1:] for text in axis.texts]
-    labels = []
-    for place, (directions, values) in enumerate(components):
-        for member, y in enumerate(values.T):
-            colour = f"C{member if family else place}"
-            panel.plot(x, y, color=colour, linestyle=_DASHES[place], marker="." * (len(x) <= 30))
-            labels.append(", ".join(filter(None, [directions, *family[member : member + 1]])))
-    if any(labels):
-        legend = panel.legend(
-            panel.lines,
-            ["?"] * len(labels),  # filled in below, since a leading _ would hide an entry
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-            fontsize="small",
-            ncols=1 + (len(labels) - 1) // 10,
-        )
-        for text, label in zip(legend.get_texts(), labels):
-            text.set(text=label, parse_math=False)
-    every = np.concatenate([values.ravel() for _, values in components])
-    if every.min() > 0 and every.max() / _WIDE > every.min():
-        panel.set_yscale("log")
-    elif every.min() < 0 < every.max():
+def _draw_panel(
+    panel: Any, x: Doubles, found: list[Curve], members: list[str], caption: str, arrhenius: bool
+) -> None:
+    """Colours tell the values of a second sweep apart, and dashes the curves of each value."""
+    shown, remark = _select(found, len(_DASHES) if members else 2 * _COLOURS, caption)
+    plain = np.concatenate(
+        [curve.values.ravel() for curve in shown if not curve.mixed] or [np.zeros(1)]
+    )
+    plain = plain[~np.isnan(plain)]
+    if plain.size and plain.min() > 0 and (arrhenius or plain.max() / WIDE > plain.min()):
+        panel.set_yscale("log", nonpositive="mask")
+        shown = [
+            Curve(f"|{label}|", True, abs(y)) if mixed and y.min() < 0 else Curve(label, mixed, y)
+            for label, mixed, y in shown
+        ]
+    elif plain.size and plain.min() < 0 < plain.max():
         panel.axhline(0, color="0.4", linewidth=0.8, zorder=1)
-    panel.set_ylabel(_LABELS[field])
+    order, line = np.argsort(x, kind="stable"), optional("matplotlib.lines", "plot").Line2D
+    keys = {}
+    for place, curve in enumerate(shown):
+        dashes = _DASHES[place % len(_DASHES)]
+        for member, y in enumerate(curve.values[order].T):
+            style = (
+                _style(member, len(members), len(x))
+                if members
+                else _style(place, len(shown), len(x))
+            )
+            panel.plot(x[order], y, linestyle=dashes, **style)
+            if members:
+                keys[member] = line([], [], **style | {"markevery": None}), members[member]
+        if curve.label:
+            handle = line([], [], color="black", linestyle=dashes) if members else panel.lines[-1]
+            keys[len(members) + place] = handle, curve.label
+    if keys:
+        _add_legend(panel, list(keys.values()), remark)
     panel.grid(alpha=0.3)
 
 
-def _curves(entry: Component) -> Doubles:
-    """A component that is nothing but rounding error is drawn as 0, and not magnified."""
-    values = _drawable(list(map(_double, entry.values.ravel().tolist())))
-    return np.zeros_like(values) if (abs(values) <= entry.noise.ravel()).all() else values
+def _select(found: list[Curve], most: int, caption: str) -> tuple[list[Curve], str]:
+    """The curves to draw, and a remark on the others. A zero would only spoil a log scale."""
+    shown = [curve for curve in found if curve.values.any()] or found[:most]
+    if len(shown) > most:
+        warn(
+            f"the plot of {caption} has only the largest {most} of its {len(shown):,} curves; the "
+            "printed results have them all"
+        )
+        sizes = [-np.fmax.reduce(abs(curve.values), None) for curve in shown]
+        largest = sorted(np.argsort(sizes, kind="stable")[:most])
+        return [shown[place] for place in largest], f"largest {most} of {len(shown):,}"
+    zeros = [curve.label for curve in found if not (curve.mixed or curve.values.any())]
+    return shown, f"{listing(zeros, str, 2)}: zero" if zeros and shown[0].values.any() else ""
+
+
+def _style(index: int, count: int, points: int) -> dict[str, Any]:
+    """Markers differ in shape and place, so that curves that coincide can all be seen."""
+    style: dict[str, Any] = {"color": f"C{index % _COLOURS}", "markersize": 4}
+    if count == 1:
+        return style | {"marker": "." * (points <= 30)}
+    gap = max(1, points // 4) if points > 12 else 1
+    return style | {
+        "marker": _MARKERS[(index + index // _COLOURS) % len(_MARKERS)],
+        "markevery": (index * gap // count, gap),
+        "markerfacecolor": "none",
+        "markersize": 5,
+    }
+
+
+def _add_legend(panel: Any, keys: Sequence[tuple[Any, str]], remark: str) -> None:
+    legend = panel.legend(
+        [handle for handle, _ in keys],
+        ["?"] * len(keys),  # filled in below, since a leading _ would hide an entry
+        title=remark or None,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize="small",
+        title_fontsize="small",
+        labelspacing=0.3,
+        handlelength=3,
+        ncols=-(-len(keys) // _LEGEND_ROWS),
+    )
+    legend.get_title().set_parse_math(False)
+    for text, (_, label) in zip(legend.get_texts(), keys):
+        text.set(text=label, parse_math=False)
 
 
 def _logarithmic(panel: Any, x: Doubles) -> None:
@@ -112,30 +178,3 @@ def _logarithmic(panel: Any, x: Doubles) -> None:
         panel.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
         panel.xaxis.set_major_formatter("{x:g}")
         panel.xaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _short(text: str) -> str:
-    return text if len(text) <= 8 else f"{nearest_double(parse(text))[0]:.6g}"
-
-
-def _double(value: Any) -> float:
-    if isinstance(value, arb) and 0 in value:
-        return 0.0
-    try:
-        double = float(value)
-    except OverflowError:
-        return math.inf
-    return double if double or value == 0 else math.nan
-
-
-def _drawable(values: Sequence[float]) -> Doubles:
-    """`nan` marks a value too small for a double: it is drawn as 0 beside larger ones."""
-    array = np.array(values)
-    tiny = np.isnan(array)
-    array[tiny] = 0
-    if abs(array).max() > 1e290 or ((tiny.any() or array.any()) and abs(array).max() < 1e-280):
-        raise ModelError(
-            "the sweep has values beyond 1e-280 to 1e290, which cannot be drawn; change the "
-            "units, or leave out --plot"
-        )
-    return array

@@ -1,0 +1,120 @@
+"""The one form of all results, from which text, JSON, CSV and plots are made."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.precision import Precision
+from .axes import Axis
+
+Labels = tuple[str, ...]
+
+
+class Series(NamedTuple):
+    """One number at each point: a line of the text, a column of the CSV, a curve of the plot."""
+
+    block: Block
+    directions: str  # '', 'x' or 'xy'
+    labels: Labels
+    values: NDArray[Any]
+    noise: NDArray[Any]
+
+    @property
+    def title(self) -> str:
+        name = self.block.title.format(
+            f"_{self.directions}" if self.directions else "", *self.block.of
+        )
+        return name + "".join(f"[{printable(label)}]" for label in self.labels)
+
+
+@dataclass(frozen=True)
+class Block:
+    """One attribute of a result, such as D or the probabilities.
+
+    Attributes:
+        key: its name in JSON, where `data` is its value.
+        title, latex: patterns for its name, with {0} for the place of the components.
+        caption: what a plot calls it. Without one, it is not drawn.
+        values: an array with the shape of the points, then an axis for `rows` if there are any,
+            and then the axes of a vector or a tensor.
+        rows: the place on that axis of each state, jump or order to show, by its labels.
+        legend: a pattern for the labels of a row, in a plot.
+        noise: for doubles, a bound on the error of entries near 0, which broadcasts to `values`.
+        of: the name of the parameter of a derivative, which is {1} in the patterns.
+    """
+
+    key: str
+    title: str
+    latex: str
+    caption: str
+    data: Any
+    values: NDArray[Any]
+    rows: Mapping[Labels, int] | None = None
+    legend: str = "{}"
+    noise: Any = 0.0
+    of: Labels = ()
+
+
+@dataclass(frozen=True)
+class Result:
+    """The blocks of one quantity.
+
+    In JSON they stand at the top, or under the keys of `group` if another result has one of their
+    keys or they are not `flat`.
+    """
+
+    blocks: Sequence[Block]
+    precision: Precision
+    group: Labels = ()
+    flat: bool = True
+
+
+@dataclass(frozen=True)
+class Answer:
+    results: Sequence[Result]
+    axes: Sequence[Axis]
+    units: Mapping[str, str] = field(default_factory=dict)  # by caption, or by parameter
+
+    def series(self, block: Block) -> Iterator[Series]:
+        """The distinct entries: in each row, all of a vector and the upper triangle of a tensor."""
+        noise = np.broadcast_to(block.noise, block.values.shape)
+        shape = block.values.shape[len(self.axes) + (block.rows is not None) :]
+        upper = [index for index in np.ndindex(shape) if list(index) == sorted(index)]
+        rows = {(): ()} if block.rows is None else {x: (row,) for x, row in block.rows.items()}
+        for labels, row in rows.items():
+            for index in upper:
+                place = (..., *row, *index)
+                directions = "".join("xyz"[m] for m in index)
+                yield Series(block, directions, labels, block.values[place], noise[place])
+
+    def columns(self) -> Iterator[tuple[Series, Precision]]:
+        for result in self.results:
+            for block in result.blocks:
+                yield from ((series, result.precision) for series in self.series(block))
+
+    def document(self) -> Iterator[tuple[Labels, Any, Precision]]:
+        """Each value of the JSON object, with its path."""
+        uses = Counter(block.key for result in self.results for block in result.blocks)
+        for result in self.results:
+            alone = result.flat and all(uses[block.key] == 1 for block in result.blocks)
+            for block in result.blocks:
+                yield (*(() if alone else result.group), block.key), block.data, result.precision
+
+
+def as_array(value: Any) -> NDArray[Any]:
+    if isinstance(value, np.ndarray | float):
+        return np.asarray(value)
+    array = np.empty((), dtype=object)
+    array[()] = value
+    return array
+
+
+def printable(label: str) -> str:
+    """A label on one line. A semicolon is escaped, since a spreadsheet may start a cell there."""
+    return (label if label.isprintable() else repr(label)[1:-1]).replace(";", r"\x3b")

@@ -1,0 +1,166 @@
+"""What every quantity is computed from: the model, the points, and the shared options."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import exacthop
+
+from .._errors import ModelError
+from .._input.columns import compact, to_numbers
+from .._input.expression import ONE, ZERO, Number, add, multiply, name
+from .._model.model import Model
+from .._network.classes import Selection, closed_parts
+from .._network.network import Graph
+from .._support.precision import MOST_DIGITS, Precision
+from .._support.runtime import Progress
+from .._support.text import brief, listing
+from .axes import Axis
+from .load import Loaded, option_numbers
+from .values import standard
+
+_GUARD_DIGITS = 6  # computed and not shown, so that the last one shown is rounded correctly
+
+
+@dataclass(frozen=True)
+class Request:
+    """With `constants`, exact results may be formulas in numbers such as exp(1)."""
+
+    options: Namespace
+    loaded: Loaded
+    axes: Sequence[Axis]
+    precision: Precision
+    progress: Progress
+    constants: bool = False
+
+    @cached_property
+    def model(self) -> Model:
+        return self._prepared(self.loaded.model)
+
+    @cached_property
+    def one_class(self) -> Model:
+        return self.in_one_class(self.loaded.model)[0]
+
+    def ask(self, quantity: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """Call a function of the library at all the points."""
+        at = keywords.pop("at", {})
+        for place, axis in enumerate(self.axes):
+            shape = (-1,) + (1,) * (len(self.axes) - 1 - place)
+            at[axis.name] = axis.values(self.precision).reshape(shape)
+        precision = self.precision
+        if isinstance(precision, int):
+            precision = min(precision + _GUARD_DIGITS, MOST_DIGITS)
+        keywords |= {"workers": self.options.workers, "progress": self.progress}
+        return quantity(*arguments, precision=precision, at=at or None, **keywords)
+
+    @cached_property
+    def transport(self) -> exacthop.Transport:
+        result: exacthop.Transport = self.ask(exacthop.transport, self.model, start=self.start)
+        return result
+
+    @property
+    def first_point(self) -> dict[str, str]:
+        return {axis.name: axis.texts[0] for axis in self.axes}
+
+    def numbers(self, option: str) -> list[Number]:
+        return option_numbers(self.options, option, self.loaded.settings)
+
+    @cached_property
+    def _states(self) -> dict[str, Hashable]:
+        return {str(state): state for state in self.model.states}
+
+    def state(self, text: str, option: str) -> Hashable:
+        """A state by its label as text. Those of a crystal are integers."""
+        if text.strip() not in self._states:
+            several = f". For several, repeat {option}" if "," in text else ""
+            raise ModelError(
+                f"{option} has the unknown state {brief(text)}; the states are "
+                f"{listing(self.model.states)}{several}"
+            )
+        return self._states[text.strip()]
+
+    @cached_property
+    def start(self) -> dict[Hashable, Any] | None:
+        """The weight of each start. A label with = in it is a state before it is STATE=WEIGHT."""
+        weights: dict[Hashable, Any] = {}
+        for text in self.options.start:
+            label, weight = text, "1"
+            if text.strip() not in self._states and "=" in text:
+                label, _, weight = text.rpartition("=")
+                if not (self.options.show or self.options.derivative):
+                    raise ModelError(
+                        "--until gives a result for each --start, so it takes no weight"
+                    )
+            if (state := self.state(label, "--start")) in weights:
+                raise ModelError(f"the state {brief(state)} is given twice in --start")
+            weights[state] = standard(weight, "--start", self.options.decimal)
+        return weights or None
+
+    @cached_property
+    def jumps(self) -> dict[tuple[str, ...], int]:
+        """The rows of a result by jump."""
+        network = self.loaded.model._network
+        ends = zip(network.graph.source.tolist(), network.graph.target.tolist())
+        states = network.states
+        return {(f"{i}: {states[a]}->{states[b]}",): i for i, (a, b) in enumerate(ends)}
+
+    def in_one_class(self, model: Model) -> tuple[Model, Selection | None]:
+        """The model for a quantity that takes no start, and which jumps it keeps if not all.
+
+        Of several closed classes, it is the one in which --start lies.
+        """
+        parts = closed_parts(model._live) if self.start else []
+        if not self.start or len(parts) < 2:
+            return self._prepared(model), None
+        for part in parts:
+            if self.start.keys() <= set(part.network.states):
+                alone = Model._from_network(part.network)
+                return self._prepared(alone, model.parameters), part.jumps
+        raise ModelError(
+            "only V, D and the stationary state can be averaged over closed classes; for other "
+            "quantities, give --start a state in one class. --describe lists the classes"
+        )
+
+    def _prepared(self, model: Model, parameters: Sequence[str] = ()) -> Model:
+        """A model with the same results, which also has these parameters.
+
+        The library refuses values for parameters that a model lacks. It also refuses an exact
+        answer for constants such as exp(-1) unless some parameter is free.
+        """
+        missing = {*parameters, *["idle"] * self.constants}.difference(model.parameters)
+        return _with_idle_jump(model, sorted(missing)) if missing else model
+
+    def by_jump(self, values: NDArray[Any], kept: Selection | None = None) -> NDArray[Any]:
+        """An entry for each jump of the file: none for an idle one, and 0 for those not `kept`."""
+        points: tuple[Any, ...] = (slice(None),) * len(self.axes)
+        count = len(self.loaded.model._network.rate)
+        if kept is None:
+            return values[(*points, slice(count))]
+        shape = (*values.shape[: len(points)], count, *values.shape[len(points) + 1 :])
+        whole = np.full(shape, Fraction(0) if values.dtype == object else 0.0, values.dtype)
+        whole[(*points, kept)] = values[(*points, slice(len(kept)))]
+        return whole
+
+
+def _with_idle_jump(model: Model, parameters: Sequence[str]) -> Model:
+    """Add a last jump, which leads nowhere and moves nothing, with a rate in these parameters."""
+    network, graph = model._network, model._network.graph
+    state = np.int32(network.states.index(model._live.network.states[0]))
+    rate = add([ONE, *(multiply([name(x), name(x)]) for x in parameters)])
+    return Model._from_network(
+        replace(
+            network,
+            graph=Graph(graph.n, np.append(graph.source, state), np.append(graph.target, state)),
+            rate=compact([*to_numbers(network.rate), rate]),
+            steps=tuple(compact([*to_numbers(step), ZERO]) for step in network.steps),
+            lines=None if network.lines is None else np.append(network.lines, 0),
+        )
+    )
