@@ -99,6 +99,7 @@ def test_irrational_input_gets_fifteen_digits(output):
         output(motor, "--set=f=0", "--set=mu=30") == "V = 23.2722348075503\nD = 4.59259569535659\n"
     )
     assert json.loads(output(RING, "--tau=pi/100", "--json"))["V"] == "1.64705882352941"
+    assert output(Path(HCP).read_text(), HCP_CELL, "--set=w=2").endswith("= 0.166666666666667\n")
     balanced = "--set=p=exp(2)", "--set=q=exp(1)^2"
     assert output(WALK, *balanced).startswith("V = 0")
     assert json.loads(output(WALK, *balanced, "--json")) == {"V": "0", "D": "7.38905609893065"}

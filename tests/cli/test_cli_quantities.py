@@ -363,3 +363,10 @@ def test_many_long_labels_fit():
     assert all(drawn.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert not boxes[0].overlaps(boxes[1]) and len(set(legend(drawn.axes[0]))) == 20
     assert drawn.axes[0].get_window_extent().width > 4 * drawn.dpi
+
+
+def test_an_arrhenius_plot_stays_logarithmic_beside_a_zero():
+    line = "walk --set p=exp(-1/T) --set q=p --sweep T=1e-4,1,2 --plot x.png --arrhenius"
+    with pytest.warns(eh.InputWarning, match="leaves out values"):
+        (panel,) = figure(line).axes
+    assert (panel.get_yscale(), panel.get_xlabel()) == ("log", "1/T")

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import shlex
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 
 from .._errors import InexactInputError, ModelError
 from .._input.enclose import known_sign
-from .._input.expression import ONE, free_names
+from .._input.expression import ONE, Expr, free_names
 from .._input.names import name_hint
 from .._model.model import by_name
 from .._support.precision import Precision
@@ -18,8 +18,8 @@ from .._support.runtime import Progress
 from .._support.text import listing
 from . import quantities
 from .axes import Axis, read_axes
-from .blocks import Answer, Result
-from .load import Loaded, load, option_numbers
+from .blocks import Answer
+from .load import NUMBER_OPTIONS, Loaded, load, option_numbers
 from .plot import check_plot
 from .request import Request
 
@@ -43,34 +43,35 @@ def solve(options: Namespace, progress: Progress) -> Answer:
         return Request(options, loaded, axes, precision, progress)
 
     chosen = quantities.chosen(options)
-    if options.formula:
-        attempts = [request("exact"), replace(request("exact"), constants=True)]
-        return Answer([_first_that_works(quantity, attempts) for quantity in chosen], [])
-    precision = DEFAULT_DIGITS if options.precision is None else options.precision
-    # The CSV of a sweep holds decimals, since spreadsheets take fractions for dates.
-    try_exact = options.precision is None and (options.json or not options.sweep)
     units = _CRYSTAL_UNITS if options.sites else {}
-    if try_exact and not options.sweep:
-        attempts = [request("exact"), request(precision)]
-        # Exactly, the entropy production has logarithms, and is no number to read.
-        results = [_first_that_works(x, attempts[x is quantities.entropy :]) for x in chosen]
-        return Answer(results, [])
-    # The points of a sweep depend on the precision, so all its quantities share one.
-    if try_exact and quantities.entropy not in chosen:
-        try:
-            return Answer([x(request("exact")) for x in chosen], request("exact").axes, units)
-        except InexactInputError:
-            pass
-    return Answer([x(request(precision)) for x in chosen], request(precision).axes, units)
+
+    def answer(precision: Precision) -> Answer:
+        return Answer([x(request(precision)) for x in chosen], request(precision).axes, units)
+
+    if options.formula or options.precision is not None:
+        return answer(options.precision or "exact")
+    # The CSV of a sweep holds decimals, since spreadsheets take fractions for dates.
+    if (options.json or not options.sweep) and _is_rational(request("exact")):
+        # The entropy production has logarithms. A sweep's points depend on the precision, so
+        # there the other quantities come in digits with it.
+        with contextlib.suppress(InexactInputError):
+            if quantities.entropy not in chosen:
+                return answer("exact")
+            if not options.sweep:
+                digits, exact = request(DEFAULT_DIGITS), request("exact")
+                return Answer([x(digits if x is quantities.entropy else exact) for x in chosen], [])
+    return answer(DEFAULT_DIGITS)
 
 
-def _first_that_works(quantity: quantities.Quantity, attempts: Sequence[Request]) -> Result:
-    for request in attempts[:-1]:
-        try:
-            return quantity(request)
-        except InexactInputError:
-            continue
-    return quantity(attempts[-1])
+def _is_rational(request: Request) -> bool:
+    """Whether the input is, as far as the first point of a sweep shows."""
+    try:
+        model = request.model.subs(request.first_point) if request.axes else request.model
+    except ModelError:  # the sweep itself gives the error, and names the point
+        return True
+    numbers = (x for option in NUMBER_OPTIONS for x in request.numbers(option))
+    constants = (x for x in numbers if isinstance(x, Expr) and not x.names)
+    return not (model._network.expressions() or list(constants))
 
 
 def _check_temperature(loaded: Loaded, axes: Sequence[Axis]) -> None:
@@ -88,7 +89,7 @@ def _require_values(loaded: Loaded, options: Namespace) -> None:
             f"{listing(free, str, 200)}. Add --set {setting}{' and so on' * bool(free[1:])}"
             f"{'' if options.sweep else ', or --formula'}{hint and '.' + hint}"
         )
-    for option in ("tau", "step", "direction"):
+    for option in NUMBER_OPTIONS:
         numbers = option_numbers(options, option, loaded.settings)
         names = frozenset().union(*map(free_names, numbers))
         if free := sorted(names.difference(options.sweep if option == "step" else ())):

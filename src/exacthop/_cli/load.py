@@ -16,6 +16,7 @@ from .._io.tables.reading import Reading, read_file
 from .._model.crystal import Hops, hops
 from .._model.model import Model, by_name
 
+NUMBER_OPTIONS = ("tau", "step", "direction")  # their numbers may use parameters
 _STRUCTURE_NAME = r"(?i)\.(cif|vasp)(\.\w+)?$|poscar|contcar"
 
 
@@ -44,7 +45,7 @@ def load(options: Namespace) -> Loaded:
         source = _read_table(options)
         general = Model._from_network(source.network)
     known = set(general.parameters)
-    for option in ("tau", "step", "direction"):
+    for option in NUMBER_OPTIONS:
         known.update(*map(free_names, option_numbers(options, option, {})))
     settings = read_settings(options.set, known)
     if isinstance(source, Hops) and settings.keys() - {"T"}:

@@ -78,7 +78,7 @@ def make_parser() -> argparse.ArgumentParser:
         "--precision",
         metavar="exact|double|N",
         help="fractions, floats within 1e-12, or N certified digits (default: exact where the "
-        "result is rational, or else 15 digits)",
+        "input is rational, or else 15 digits)",
     )
     add("--workers", metavar="N", help="the most threads to use")
 

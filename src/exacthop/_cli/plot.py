@@ -91,6 +91,9 @@ def _draw_panel(
         [curve.values.ravel() for curve in shown if not curve.mixed] or [np.zeros(1)]
     )
     plain = plain[~np.isnan(plain)]
+    if arrhenius and plain.any() and plain.min() == 0:
+        warn(f"the Arrhenius plot of {caption} leaves out values that are 0 or below 1e-308")
+        plain = plain[plain > 0]
     if plain.size and plain.min() > 0 and (arrhenius or plain.max() / WIDE > plain.min()):
         panel.set_yscale("log", nonpositive="mask")
         shown = [

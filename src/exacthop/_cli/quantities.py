@@ -98,7 +98,7 @@ def stationary(request: Request) -> Result:
     rows = _rows(request.model.states, request.model.states)
     blocks = [
         _block("probability", "p", "probability", found.probability, rows=rows, legend="state {}"),
-        _block("flux", "J", "flux", request.by_jump(found.flux), rows=request.jumps),
+        _block("flux", "J", "flux", found.flux, rows=request.jumps),
     ]
     return Result(blocks, request.precision)
 

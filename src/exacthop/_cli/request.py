@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 import exacthop
 
+from .._compute.dispatch import SymbolicModel
 from .._errors import ModelError
 from .._input.columns import compact, to_numbers
 from .._input.expression import ONE, ZERO, Number, add, multiply, name
@@ -32,14 +33,11 @@ _GUARD_DIGITS = 6  # computed and not shown, so that the last one shown is round
 
 @dataclass(frozen=True)
 class Request:
-    """With `constants`, exact results may be formulas in numbers such as exp(1)."""
-
     options: Namespace
     loaded: Loaded
     axes: Sequence[Axis]
     precision: Precision
     progress: Progress
-    constants: bool = False
 
     @cached_property
     def model(self) -> Model:
@@ -123,27 +121,24 @@ class Request:
         for part in parts:
             if self.start.keys() <= set(part.network.states):
                 alone = Model._from_network(part.network)
-                return self._prepared(alone, model.parameters), part.jumps
+                if lost := sorted(set(model.parameters).difference(alone.parameters)):
+                    alone = _with_idle_jump(alone, lost)
+                return self._prepared(alone), part.jumps
         raise ModelError(
             "only V, D and the stationary state can be averaged over closed classes; for other "
             "quantities, give --start a state in one class. --describe lists the classes"
         )
 
-    def _prepared(self, model: Model, parameters: Sequence[str] = ()) -> Model:
-        """A model with the same results, which also has these parameters.
+    def _prepared(self, model: Model) -> Model:
+        """With --formula, exact results may hold constants such as exp(1)."""
+        return SymbolicModel._from_network(model._network) if self.options.formula else model
 
-        The library refuses values for parameters that a model lacks. It also refuses an exact
-        answer for constants such as exp(-1) unless some parameter is free.
-        """
-        missing = {*parameters, *["idle"] * self.constants}.difference(model.parameters)
-        return _with_idle_jump(model, sorted(missing)) if missing else model
-
-    def by_jump(self, values: NDArray[Any], kept: Selection | None = None) -> NDArray[Any]:
-        """An entry for each jump of the file: none for an idle one, and 0 for those not `kept`."""
+    def by_jump(self, values: NDArray[Any], kept: Selection | None) -> NDArray[Any]:
+        """From the jumps of one class to all those of the file, with 0 for the others."""
+        if kept is None:
+            return values
         points: tuple[Any, ...] = (slice(None),) * len(self.axes)
         count = len(self.loaded.model._network.rate)
-        if kept is None:
-            return values[(*points, slice(count))]
         shape = (*values.shape[: len(points)], count, *values.shape[len(points) + 1 :])
         whole = np.full(shape, Fraction(0) if values.dtype == object else 0.0, values.dtype)
         whole[(*points, kept)] = values[(*points, slice(len(kept)))]
@@ -151,7 +146,10 @@ class Request:
 
 
 def _with_idle_jump(model: Model, parameters: Sequence[str]) -> Model:
-    """Add a last jump, which leads nowhere and moves nothing, with a rate in these parameters."""
+    """A model with the same results that has these parameters too, so that they can be swept.
+
+    They are in the rate of a last jump, which leads nowhere and moves nothing.
+    """
     network, graph = model._network, model._network.graph
     state = np.int32(network.states.index(model._live.network.states[0]))
     rate = add([ONE, *(multiply([name(x), name(x)]) for x in parameters)])
