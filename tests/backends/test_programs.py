@@ -185,6 +185,13 @@ def test_an_exact_operand_of_max_may_lose_to_a_wide_one(every_build, terms):
         assert balls[-1].tolist() == [pytest.approx(0.125), 0]
 
 
+@pytest.mark.parametrize("terms", TERMS)
+def test_each_coefficient_is_a_ball_as_the_kernel_reads_it(terms):
+    """That is as many terms as its step needs, and the radius at the end of the row."""
+    for i, (width, *ball) in enumerate(series.tables(terms).atanh.rows):
+        assert holds(np.array([*ball[: int(width)], ball[-1]]), 1 / arb(2 * i + 3))
+
+
 @pytest.mark.parametrize("terms", [1, 2, 3])
 def test_the_plain_tail_of_a_series_is_within_its_error(terms):
     """The same Horner sum as in the kernel, against 200 terms in Arb."""

@@ -89,8 +89,8 @@ def _series(coefficient: Callable[[int], fmpq], reach: float, terms: int, bits: 
     rows = np.zeros((count, terms + 2))
     for i in range(count):
         width = 1 if i >= head else terms - max(depth(i) - 1, 0) // 53
-        rows[i, 0] = width
-        rows[i, 1 : width + 2] = _split(coefficient(i), width)
+        *midpoint, rows[i, -1] = _split(coefficient(i), width)
+        rows[i, : width + 1] = width, *midpoint
 
     error = abs(coefficient(count)) * rho ** (count - head) / (1 - rho)
     for j, i in enumerate(range(head, count)):
