@@ -102,7 +102,7 @@ cdef class Moduli:
         return result
 
 
-def room_for(Layout layout, Py_ssize_t blocks):
+def workspace_size(Layout layout, Py_ssize_t blocks):
     """The doubles of workspace that an Elimination needs."""
     return 8 + W * blocks * factors_size(&layout.shape)
 
@@ -138,7 +138,7 @@ cdef class Elimination:
         self.first.shared = reals(rates, self.jumps)
         self.first.rate = NULL if rates.ndim == 1 else moduli.view(rates, self.jumps)
         self.first.is_root = <uint8_t*> cnp.PyArray_DATA(mask)
-        self.first.inverse = aligned(reals(workspace, room_for(layout, moduli.blocks)))
+        self.first.inverse = aligned(reals(workspace, workspace_size(layout, moduli.blocks)))
         self.weights = moduli.zeros(self.n)
         cdef T* weights = moduli.view(self.weights, self.n)
         with nogil:

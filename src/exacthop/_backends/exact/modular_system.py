@@ -108,7 +108,7 @@ class ModularNetwork:
 
     def workspace(self, blocks: int) -> int:
         """The doubles that a System needs for its factors."""
-        return int(self.kernel.room_for(self.layout, blocks))
+        return int(self.kernel.workspace_size(self.layout, blocks))
 
     def short_moment(self, axes: Axes) -> Reals | None:
         """rate * steps[axes] for each jump, if they are short enough for all primes to share."""
