@@ -269,6 +269,14 @@ def test_the_bound_after_a_correction_grows_with_the_stiffness(simd):
     assert found[1] == pytest.approx((2 * (solve + degree) + 4) * U, 1e-12, 0)
 
 
+def test_the_bound_after_a_correction_allows_for_the_error_of_its_solve(simd):
+    """The weight 1/3 leaves a residual of U / 2, and the solves are declared to be very poor."""
+    kernels, rates, steps = unpack([(0, 1, 1.0, 0.0), (1, 0, 3.0, 0.0)])
+    kernels._roundings = 2.0**40, 1.0
+    rho = kernels.start("doubles", 1, Job(1)).bounds(rates, None, steps, 0, 0, 0)[1]
+    assert (rho - 6 * U) / 2 == pytest.approx(2.0**40 * U * U / 2, 1e-6, 0)
+
+
 def swallowed(a, b, count, step):
     """A rate of 1, and parallel rates that each round away when they are added to it."""
     return [(a, b, 1.0, step)] + [(a, b, 0.999 * U, step)] * count

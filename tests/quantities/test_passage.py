@@ -54,7 +54,8 @@ def test_hitting_probabilities_with_tiny_rates(precision):
 
 
 def test_chances_too_small_for_doubles():
-    found = eh.first_passage(ruin(5, "1e-100", 1), [0, 5], precision="double")
+    with pytest.warns(eh.RoundingWarning, match="too small"):  # of a variance
+        found = eh.first_passage(ruin(5, "1e-100", 1), [0, 5], precision="double")
     with pytest.warns(eh.RoundingWarning, match="given as 0"):
         assert found.probability[5][1] == 0
     assert found.probability[5][3] == pytest.approx(1e-200, rel=1e-12, abs=0)

@@ -33,10 +33,13 @@ def give(notes: Notes) -> None:
 
 def has_underflow(quantity: Quantity, network: Network, values: Values) -> bool:
     """Whether a double is 0 where the true value is positive. Points are along the last axis."""
+    cycles = Cycles(network)
     for index, (entry, value) in enumerate(zip(quantity.entries(), values)):
         if entry.positive and not value.all():
             vanishes = ~value.all(axis=tuple(range(1, value.ndim)))
-            if (vanishes & ~np.asarray(quantity.zeros(index, Cycles(network)))).any():
+            if quantity.roots is not None:  # where a walk stops, values are exact
+                vanishes[quantity.roots] = False
+            if vanishes.any() and (vanishes & ~np.asarray(quantity.zeros(index, cycles))).any():
                 return True
     return False
 

@@ -18,6 +18,7 @@ from .system import BallSystem
 # which leaves room for scales that are themselves rounded, and for a quotient of results.
 TOLERANCE = 4e-14
 DOUBLE_BITS = -math.log2(TOLERANCE)
+LENGTH_ERROR = 1e-4  # relative, of a length in a scale, where it may have a power of up to 2,000
 
 _NEAR_UNDERFLOW = 2.0**100 * UNDERFLOW  # more terms do not narrow a radius below this
 _HOPELESS = 1e300
@@ -47,12 +48,18 @@ def finished(quantity: Quantity, system: BallSystem, terms: int) -> list[Balls]:
 
 
 def longest_steps(rates: Balls, steps: Sequence[Balls]) -> list[Doubles]:
-    """For each axis, and at each point, the longest displacement of a jump that can happen."""
-    live = rates.data[0] != 0
-    sizes = [np.abs(step.data[0]) for step in steps]
-    if not live.all():
-        sizes = [size * live for size in sizes]
-    return [size.max(axis=0, initial=0) for size in sizes]
+    """For each axis, and at each point, the longest displacement of a jump that can happen.
+
+    Where the balls leave that in doubt it is NaN, so that the scales made from it do not count.
+    """
+    live, lengths = rates.data[0] != 0, []
+    with np.errstate(all="ignore"):
+        for step in steps:
+            sizes = np.abs(step.data) if live.all() else np.where(live, np.abs(step.data), 0)
+            largest = sizes.max(axis=1, initial=0)
+            is_known = largest[1:].sum(axis=0) <= LENGTH_ERROR * largest[0]
+            lengths.append(np.where(is_known, largest[0], np.nan))
+    return lengths
 
 
 def judge(

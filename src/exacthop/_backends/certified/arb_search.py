@@ -28,7 +28,7 @@ from ..routes import Route
 from .balls import TERM_BITS, rounds_to_nearest
 from .compiled import compiled_arbs, start_ladder
 from .ladder import Ladder
-from .scales import ball_scales
+from .scales import ball_scales, longest_jumps
 from .zeros import vanishing
 
 _SPARE_BITS = 4  # so that a product or quotient of results still has all its digits
@@ -194,21 +194,21 @@ class _Search:
         self.check_limits(memory=len(values) * (100 + self.need / 8))
         with working(self.need + 32):
             balls = list(map(arb, values))
-            return balls, ball_scales(self.route.quantity, self.network, balls)
+            return balls, ball_scales(self.route.quantity, longest_jumps(self.network), balls)
 
     def finish(self, base: Sequence[arb]) -> tuple[list[arb], list[Scale]]:
         """The finished values, with the zeros that the graph implies, and their scales."""
-        quantity = self.route.quantity
+        quantity, lengths = self.route.quantity, longest_jumps(self.network)
         blocks = regroup(quantity, self.route.finish(list(base), _lift))
         values = flatten(blocks)
-        sizes, start, changed = ball_scales(quantity, self.network, values), 0, False
+        sizes, start, changed = ball_scales(quantity, lengths, values), 0, False
         for index, block in enumerate(blocks):
             count = len(block) if isinstance(block, np.ndarray) else 1
             places = range(start, start := start + count)
             if any(_may_be_implied(values[i], sizes[i]) for i in places):
                 for i in np.flatnonzero(np.broadcast_to(quantity.zeros(index, self.cycles), count)):
                     values[places[i]], changed = arb(0), True
-        return values, ball_scales(quantity, self.network, values) if changed else sizes
+        return values, ball_scales(quantity, lengths, values) if changed else sizes
 
     def is_settled(self, value: arb, scale: Scale) -> bool:
         if value.is_finite() and value.rel_accuracy_bits() >= self.need:

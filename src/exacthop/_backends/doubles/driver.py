@@ -15,6 +15,7 @@ from ..._quantities.tensors import pairs
 from ..._support import tuning
 from ..._support.rounding import SMALLEST
 from ..._support.runtime import Job
+from ..certified.balls import rounds_to_nearest
 from ..certified.rounding import rounded
 from ..fast_kernels import fast_kernels
 from ..routes import Route
@@ -56,6 +57,8 @@ def _flushed(values: Doubles | None) -> Doubles | None:
 
 def by_kernel(route: Route, job: Job) -> Sequence[float] | Doubles | None:
     """The finished values, if the fused kernel has them and can prove them."""
+    if not rounds_to_nearest():  # the bounds on the errors of the input rest on it
+        return None
     quantity, network = route.quantity, route.network
     kind, is_long = fast_kernels(quantity).doubles, network.graph.n > tuning.SHORT_CHAIN
     if kind == "probabilities" and is_long and (chain := find_chain(network)):
