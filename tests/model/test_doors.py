@@ -46,6 +46,34 @@ def test_named_fields_in_another_order():
         assert eh.Model([namedtuple("row", fields)(0, 1, 2, 3)]).jumps == ((0, 1, 2, 3),)
 
 
+def test_columns_in_another_order():
+    pd = pytest.importorskip("pandas")
+    hops = pd.DataFrame({"source": [0], "target": [0], "dx": [1], "saddle": [3]})
+    steps = pd.DataFrame({"dy": [1], "dx": [2]})
+    with pytest.warns(eh.InputWarning, match="as source, target, saddle"):
+        eh.Model.from_energies([0], hops)
+    with pytest.warns(eh.InputWarning, match="as dx, dy"):
+        eh.Model.from_arrays([0], [0], [1], steps)
+    model = eh.Model.from_energies([0], hops[["source", "target", "saddle", "dx"]], kT=1)
+    assert model.jumps[0] == (0, 0, "exp(-3)", 1)
+    assert eh.Model.from_arrays([0], [0], [1], steps[["dx", "dy"]]).jumps == ((0, 0, 1, (2, 1)),)
+
+
+@pytest.mark.parametrize(
+    ("hop", "reverse", "other"),
+    [
+        ((0, 1, 2, "1/2"), (1, 0, 2, "-1/2"), (1, 0, 2, "1/2")),
+        ((0, 0, 2, (1, 0)), (0, 0, 2, (-1, 0)), (0, 0, 2, (0, -1))),
+        ((0, 1, 2), (1, 0, 2), (1, 0, 3)),
+    ],
+)
+def test_hops_listed_in_both_directions(hop, reverse, other):
+    with pytest.warns(eh.InputWarning, match="both directions"):
+        assert len(eh.Model.from_energies([0, 1], [hop, reverse]).jumps) == 4
+    for second in (other, hop):
+        assert len(eh.Model.from_energies([0, 1], [hop, second]).jumps) == 4
+
+
 def test_a_reverse_rate_on_an_edge():
     nx = pytest.importorskip("networkx")
     graph = nx.DiGraph([(0, 0, {"rate": 3, "reverse_rate": 1, "displacement": 1, "weight": 2})])

@@ -11,6 +11,10 @@ from numpy.typing import NDArray
 from .._errors import warn
 from .._support.text import listing
 
+JUMP_FIELDS = ("source from src", "target to dst", "rate", "displacement dx")
+HOP_FIELDS = (*JUMP_FIELDS[:2], "saddle barrier", JUMP_FIELDS[3], "prefactor")
+AXIS_FIELDS = ("dx x", "dy y", "dz z")
+
 
 def labelled_axes(array: Any) -> list[Any]:
     """A pandas Index for each axis; none for an array without labels."""
@@ -59,3 +63,21 @@ def align(**arrays: Any) -> list[Any]:
             return list(arrays.values())
         aligned[name] = getattr(arrays[name], "iloc", arrays[name])[order]
     return list(aligned.values())
+
+
+def warn_of_misplaced(record: Any, fields: Sequence[str], what: str) -> None:
+    """Warn if the names in a named tuple, a NumPy record or a DataFrame belie their positions.
+
+    `fields` has the usual names for each position, with spaces between them.
+    """
+    names = getattr(record, "_fields", None) or getattr(record, "columns", None)
+    if names is None:
+        names = getattr(getattr(record, "dtype", None), "names", None) or ()
+    places = {name: place for place, words in enumerate(fields) for name in words.split()}
+    places |= {"Index": -1, "reverse_rate": -1}  # the first is from pandas' itertuples()
+    if any(places.get(name, places.get(str(name).lower(), x)) != x for x, name in enumerate(names)):
+        order = ", ".join(words.split()[0] for words in fields)
+        warn(
+            f"the fields of {what} are {listing(list(names))}, but were read by position, as "
+            f"{order}. Give just those, in that order"
+        )

@@ -6,6 +6,7 @@ among the energies then only pick a slightly different landscape, and the balanc
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
-from .._errors import ModelError
+from .._errors import ModelError, warn
 from .._input.carriers import check_plain
 from .._input.columns import (
     Column,
@@ -43,6 +44,7 @@ from .._input.expression import (
 )
 from .._input.numbers import read_number
 from .._support.text import brief
+from .axes import HOP_FIELDS, warn_of_misplaced
 from .intake import as_values, check_jump_count, is_vector, split
 from .lattice import read_lattice
 from .network import Graph, Network, check_temperature
@@ -63,6 +65,7 @@ def from_energies(
     states, energy = _read_sites(sites)
     rows = as_values(hops.tolist() if type(hops) is np.ndarray else _rows(hops), "hops")
     graph = _read_ends(rows, states)
+    warn_of_misplaced(hops if hasattr(hops, "ndim") else rows[0], HOP_FIELDS, "each hop")
 
     def describe(part: str) -> Describe:
         return lambda j: f"the {part} of hop {j} ({brief(rows[j][0])} -> {brief(rows[j][1])})"
@@ -78,6 +81,12 @@ def from_energies(
     components, scalar = split([row[3] for row in rows], moved) if displaced else ((), True)
     steps = tuple(to_column(component, moved) for component in components)
     basis = None if lattice is None else read_lattice(lattice, len(steps))
+    if _lists_both_directions(graph, steps, saddle):
+        warn(
+            "every hop is listed in both directions, but each already gives a jump and its "
+            "reverse, so all jumps come twice. List each hop once; if two paths are meant, list "
+            "both in the same direction"
+        )
     geometry = Network(graph, states, saddle[:0], steps, scalar, basis, declared=True)
     return balanced(geometry, Landscape(energy, saddle, factors), read_positive(kT, "kT"), force)
 
@@ -129,6 +138,19 @@ def _read_ends(hops: Sequence[Any] | NDArray[Any], states: Sequence[Hashable]) -
                     f"hop {j} has the state {brief(label)}, which has no energy in sites"
                 ) from None
     return Graph(len(states), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))
+
+
+def _lists_both_directions(graph: Graph, steps: Sequence[Column], saddle: Column) -> bool:
+    """Whether each hop is the reverse of another, by its displacement or else by its saddle."""
+    a, b = graph.source, graph.target
+    if not ((a[1:] == b[0]) & (b[1:] == a[0])).any():
+        return False
+    forward, backward = (steps, list(map(_negated, steps))) if steps else ([saddle], [saddle])
+    hops, reverses = (
+        list(zip(*(column.tolist() for column in columns)))
+        for columns in ((a, b, *forward), (b, a, *backward))
+    )
+    return Counter(hops) == Counter(reverses) and hops != reverses
 
 
 def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None) -> Network:

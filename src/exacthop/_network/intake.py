@@ -16,8 +16,8 @@ from .._errors import LimitError, ModelError, warn
 from .._ext.lists import has_lone_state, unzip
 from .._input.carriers import check_plain
 from .._input.columns import Describe, has_floats, plain_array, to_column
-from .._support.text import brief, listing
-from .axes import align
+from .._support.text import brief
+from .axes import AXIS_FIELDS, JUMP_FIELDS, align, warn_of_misplaced
 from .labels import warn_of_lookalikes
 from .lattice import read_lattice
 from .network import Graph, Index, Network
@@ -29,8 +29,6 @@ Values = Sequence[Any] | NDArray[Any]
 _NO_NUMBERS = np.empty(0, dtype=np.int64)
 _SCALARS = frozenset({int, float, str, fmpq, Fraction})
 _LABELS = frozenset({int, str, tuple})
-_PLACES = {"source": 0, "target": 1, "rate": 2, "displacement": 3, "dx": 3, "reverse_rate": -1}
-_PLACES |= {"from": 0, "src": 0, "to": 1, "dst": 1}
 _REALS = (int, float, np.integer, np.floating)
 
 
@@ -131,7 +129,7 @@ def from_jumps(jumps: Any, lattice: Any) -> Network:
     if not jumps:
         raise ModelError("the model is empty: it has no jumps")
     if type(jumps[0]) is not tuple:
-        _check_field_names(jumps[0])
+        warn_of_misplaced(jumps[0], JUMP_FIELDS, "each jump")
     index: dict[Hashable, int] = {}
     displaced = length_hint(jumps[0]) != 3
     source, target, rates, displacements = unzip(jumps, index, displaced)
@@ -177,19 +175,6 @@ def _check_iterable(jumps: Any) -> None:
     )
 
 
-def _check_field_names(jump: Any) -> None:
-    """Named tuples and NumPy's records are read by position, whatever their fields are called."""
-    names = getattr(jump, "_fields", None) or getattr(getattr(jump, "dtype", None), "names", None)
-    for place, name in enumerate(names or ()):
-        if name == "Index" or _PLACES.get(str(name).lower(), place) != place:
-            warn(
-                f"the fields of each jump are {listing(names)}, but were read by position, as "
-                "source, target, rate and displacement. Put them in that order, or use "
-                "Model.from_pandas"
-            )
-            return
-
-
 def _is_missing(label: Hashable) -> bool:
     """Whether it is NaN, or pandas' NA or NaT."""
     if isinstance(label, float | np.floating):
@@ -232,6 +217,7 @@ def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice:
     rates = as_values(rate, "rate")
     steps: Values | None = None
     if getattr(displacement, "ndim", 1) == 2:
+        warn_of_misplaced(displacement, AXIS_FIELDS, "displacement")
         steps = plain_array(displacement, "displacement")
     elif displacement is not None:
         steps = as_values(displacement, "displacement")

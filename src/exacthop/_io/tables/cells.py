@@ -19,10 +19,6 @@ ABSENT = frozenset(["", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "None", "NULL"
 _VULGAR = re.compile("([+-]?)([0-9]*) ?([¼-¾⅐-⅞])")
 _WIDE = re.compile("[！-～]")
 
-# What every convention reads alike, which is nearly every cell of a large table.
-_PLAIN = re.compile(
-    r"[+-]?(?![1-9][0-9]{0,2}[.,][0-9]{3}$)[0-9]+(?:/[0-9]+|(?:[.,][0-9]+)?(?:[eEdD][+-]?[0-9]+)?)"
-)
 _FORTRAN = re.compile(r"(?<![\w.])([0-9]+(?:\.[0-9]*)?|\.[0-9]+)[dDqQ](?=[+-]?[0-9])")
 _TIMES = re.compile(r"(?<=[0-9]) ?x ?(?=10\^)|[×·⋅]")
 _NUMERAL = re.compile(r"[+-]?[0-9.,]+(?:[eEdDqQ][+-]?[0-9]+)?")
@@ -91,8 +87,6 @@ class Notation:
 
     def standard(self, cell: str) -> str:
         """The cell in the syntax of `parse`."""
-        if _PLAIN.fullmatch(cell):
-            return cell.replace(",", ".").replace("D", "e").replace("d", "e")
         if "`" in cell:  # a name between backticks may hold any character
             return cell
         text = to_ascii(cell)

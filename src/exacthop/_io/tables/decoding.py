@@ -7,7 +7,7 @@ import importlib
 import io
 import os
 import re
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from ..._errors import InputWarning, LimitError, ModelError
 from ..._support.runtime import check_limits
@@ -47,11 +47,6 @@ class CodePageWarning(InputWarning, UnicodeWarning):
     """The encoding of a file was guessed, and the guess affects a label or a name."""
 
 
-class Text(NamedTuple):
-    lines: list[str]
-    guessed: bool  # whether the code page is unknown, so that only ASCII is certain
-
-
 def read_content(source: Source) -> str | bytes:
     """What a file holds, unpacked if its first bytes show that it is compressed."""
     content = _content(source)
@@ -80,8 +75,8 @@ def check_size(size: int, packed: int | None = None) -> None:
     check_limits("the table", advice, memory=size * _MEMORY_PER_BYTE)
 
 
-def to_text(content: str | bytes, encoding: str | None) -> Text:
-    """The lines of a file, with any of the three line ends and no invisible marks."""
+def to_text(content: str | bytes, encoding: str | None) -> tuple[list[str], bool]:
+    """The lines of a file, without invisible marks, and whether its code page was guessed."""
     text, guessed = (content, False) if isinstance(content, str) else _decode(content, encoding)
     if not text.isascii():
         text = _INVISIBLE.sub("", text)
@@ -89,7 +84,7 @@ def to_text(content: str | bytes, encoding: str | None) -> Text:
     if (place := text.find("\0")) >= 0:
         line = text.count("\n", 0, place) + 1
         raise ModelError(f"line {line} holds a NUL character: the file is damaged, or is not text")
-    return Text(text.split("\n"), guessed)
+    return text.split("\n"), guessed
 
 
 def _content(source: Source) -> str | bytes:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 from ..._errors import ModelError
-from .headings import NEEDS, Headings, plain
+from .headings import NEEDS, Headings, plain, role_of
 from .splitting import DELIMITERS, SPACES, Span, cut, is_comment, phrases, split_line, words
 
 _LONGEST_PREAMBLE = 200  # lines that are searched for a better header than one without dx
@@ -30,9 +29,10 @@ class Header:
         """The places of the cells that no row may leave empty."""
         return sorted({place for role, place in self.columns.items() if role != "reverse_rate"})
 
-    @cached_property
-    def roles_by_heading(self) -> dict[str, str]:
-        return {self.cells[place].strip(): role for role, place in self.columns.items()}
+    def role_named(self, cell: str) -> str:
+        """The role of which a cell is this table's heading or a usual one, or ''."""
+        own = (role for role, place in self.columns.items() if self.cells[place].strip() == cell)
+        return next(own, "") or role_of(cell)
 
     @property
     def certainty(self) -> int:

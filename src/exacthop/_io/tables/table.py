@@ -12,7 +12,7 @@ from ..._ext.tabular import take_plain_rows
 from ..._support.text import brief
 from .cells import parameters_in
 from .header import Header, as_header, find_header
-from .headings import ENDS, Headings, role_of
+from .headings import ENDS, Headings
 from .rownames import without_row_names
 from .splitting import SPACES, is_comment, is_rule, split_aligned, split_line, split_quoted
 from .units import check_units, is_rate_unit
@@ -67,7 +67,7 @@ def read_table(lines: list[str], headings: Headings) -> Table:
         cells = _split(line, number, following(), header, required)
         usual = numbers and all(cells[x] for x in required) and not cells[rate_place][0].isalpha()
         if usual or _is_jump(header, cells, number, first=not numbers):
-            if cells[rate_place][0].isalpha() and not _role_named(cells[rate_place], header):
+            if cells[rate_place][0].isalpha() and not header.role_named(cells[rate_place]):
                 symbolic_rates.add(cells[rate_place])
             picked += [cells[place] for place in places]
             start, done = done, take_plain_rows(lines, done, *layout, picked)
@@ -141,9 +141,11 @@ def _fitted(cells: list[str], header: Header, number: int) -> list[str]:
 def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool:
     """False for an empty row, a row of units or the header again; an error for half a jump."""
     known = {role: cells[place] for role, place in header.columns.items()}
-    if not any(known.values()) and not any(_is_whole_row(cell, header) for cell in cells):
+    # One cell may hold a whole row that was written with another delimiter.
+    delimiters = max(sum(map(cell.count, "\t;,")) for cell in cells)
+    if not any(known.values()) and delimiters < min(3, len(header.required) - 1):
         return False
-    roles = [_role_named(cell, header) for cell in known.values()]
+    roles = list(map(header.role_named, known.values()))
     if all(header.columns.get(x) == at for x, at in zip(roles, header.columns.values())):
         return False
     if sum(map(bool, roles)) >= min(4, len(roles)):
@@ -162,16 +164,6 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
             hint = "; write 0 for none" if name.startswith("d") else ""
             raise ModelError(f"line {number} has no {name}{hint}")
     return True
-
-
-def _role_named(cell: str, header: Header) -> str:
-    """The role of which a cell is this table's heading or a usual one, or ''."""
-    return header.roles_by_heading.get(cell) or role_of(cell)
-
-
-def _is_whole_row(cell: str, header: Header) -> bool:
-    """Whether one cell holds a row that was written with another delimiter."""
-    return sum(map(cell.count, "\t;,")) >= (3 if "dx" in header.columns else 2)
 
 
 def _may_be_units(row: dict[str, str]) -> bool:
