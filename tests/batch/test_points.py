@@ -163,3 +163,22 @@ def test_memory_beyond_the_output_is_flat_for_any_quantity():
         return peak - found.V.nbytes - found.D.nbytes
 
     assert extra(300) < 1.2 * extra(60)
+
+
+@pytest.mark.parametrize("precision", ["exact", 20, "double"])
+def test_a_closed_class_without_jumps(precision):
+    model = eh.Model([("a", "off", "c", 1)])
+    with pytest.warns(eh.TransientStatesWarning):
+        state = eh.stationary(model, at={"c": [1, 2]}, precision=precision)
+    assert state.flux.tolist() == [[0], [0]]
+    with pytest.warns(eh.TransientStatesWarning):
+        assert eh.sensitivity(model, at={"c": [1, 2]}, precision=precision).D.tolist() == [[0], [0]]
+
+
+@pytest.mark.parametrize("at", [None, {}])
+def test_what_a_result_computes_later_keeps_to_its_workers(at, monkeypatch):
+    run = eh.first_passage(eh.chain([1, 2, 3], [1, 1, 1]), [0, 1], workers=1, at=at)
+    seen, start = [], Job.__init__
+    monkeypatch.setattr(Job, "__init__", lambda job, *x: seen.append(x[:1]) or start(job, *x))
+    assert run.probability[0][2] == F(3, 4)
+    assert set(seen) == {(1,)}

@@ -45,10 +45,12 @@ def ask(
     origin: Origin
     with Job(workers, progress) as job:
         if at is None and executor is None:
-            origin = Point(model, precision)
+            origin = Point(model, precision, workers)
             fields, notes = origin.answer(question, job)
         else:
-            origin = batch = at_values(question, model, {} if at is None else at, precision)
+            origin = batch = at_values(
+                question, model, {} if at is None else at, precision, workers
+            )
             fields, notes = batch.answer(question, job, check_executor(executor))
     if question.needs_cycle:
         remark_on_standstill(model._live, fields, notes)
@@ -63,7 +65,11 @@ def check_executor(executor: Executor | None) -> Executor | None:
 
 
 def at_values(
-    question: Question, model: Model, values: Mapping[Any, Any], precision: Precision
+    question: Question,
+    model: Model,
+    values: Mapping[Any, Any],
+    precision: Precision,
+    workers: int | None = None,
 ) -> Batch:
     from .._batch.arrays import read_parameters
     from .._batch.batch import Batch
@@ -78,7 +84,7 @@ def at_values(
                 f"precision={precision!r} needs a value for every parameter, and these have none: "
                 f"{listing(missing, str, 30)}.{name_hint(missing)}"
             )
-    return Batch(model, tuple(given), *read_parameters(given), precision)
+    return Batch(model, tuple(given), *read_parameters(given), precision, workers)
 
 
 def state_indices(model: Model, labels: Iterable[Any], what: str) -> list[int]:

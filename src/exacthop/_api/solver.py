@@ -62,7 +62,9 @@ class Solver(Frozen):
                 f"rates must have the shape (..., {jumps}), with one entry for each jump "
                 f"of the model, not {array.shape}"
             )
-        batch = Batch(self._model, None, [array], array.shape[:-1], check_precision(precision))
+        batch = Batch(
+            self._model, None, [array], array.shape[:-1], check_precision(precision), workers
+        )
         with Job(workers, progress) as job:
             fields, tally = batch.run(question, job, executor and check_executor(executor))
         if question.needs_cycle:

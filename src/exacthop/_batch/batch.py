@@ -37,12 +37,19 @@ _LANES = 8  # the most that any processor has
 class Batch:
     """The points of a call: an Origin, kept with its result so that more can be computed."""
 
-    __slots__ = ("_arrays", "_borrowed", "_names", "model", "precision", "shape")
+    __slots__ = ("_arrays", "_borrowed", "_names", "model", "precision", "shape", "workers")
 
     def __init__(
-        self, model: Model, names: Names, arrays: Arrays, shape: Shape, precision: Precision
+        self,
+        model: Model,
+        names: Names,
+        arrays: Arrays,
+        shape: Shape,
+        precision: Precision,
+        workers: int | None = None,
     ) -> None:
         self.model, self._names, self.shape, self.precision = model, names, shape, precision
+        self.workers = workers
         self._borrowed = (
             bool(shape) and precision == "double" and any(x.size > _MOST_COPIED for x in arrays)
         )
@@ -81,6 +88,8 @@ class Batch:
                 16 * tuning.BATCH_CHUNK_NUMBERS // _numbers_per_point(engine),
             ),
         )
+        if self.precision == "double":  # whole groups of lanes, so that no last bit differs
+            size += -size % _LANES
         waiting: deque[tuple[int, Future[tuple[list[Any], Tally]]]] = deque()
 
         def collect() -> Tally:
@@ -112,7 +121,7 @@ class Batch:
         if not self._borrowed:
             return
         try:
-            again = self.answer(question, Job()).fields
+            again = self.answer(question, Job(self.workers)).fields
             same = all(np.allclose(a, b, 1e-11, 0) for a, b in zip(again, fields))
         except ExactHopError:
             same = False
@@ -135,6 +144,7 @@ class Batch:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self.model, self._names, *rest = check_format(state, "result")
         self._arrays, self.shape, self.precision, self._borrowed = rest
+        self.workers = None
 
 
 def _engine(model: Model, names: Names, question: Question) -> Engine:

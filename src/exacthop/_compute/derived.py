@@ -34,9 +34,9 @@ _DOUBLE_DIGITS = 13
 def follow_up(origin: Origin, question: Question, known: Values | None = None) -> Fields:
     """The fields of a further question. Only underflow can call for a new warning."""
     if isinstance(origin, Point):
-        fields, notes = answer(question, origin.model, origin.precision, Job(), known)
+        fields, notes = answer(question, origin.model, origin.precision, Job(origin.workers), known)
     else:
-        fields, notes = origin.answer(question, Job())
+        fields, notes = origin.answer(question, Job(origin.workers))
     if notes.get(RoundingWarning) == UNDERFLOW:
         give({RoundingWarning: UNDERFLOW})
     return fields

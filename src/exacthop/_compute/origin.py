@@ -24,6 +24,10 @@ class Origin(Protocol):
     def precision(self) -> Precision: ...
 
     @property
+    def workers(self) -> int | None:
+        """The most threads, as the call gave it. It is not pickled."""
+
+    @property
     def shape(self) -> Shape:
         """The shape of the points, which comes in front of every field."""
 
@@ -44,6 +48,7 @@ class Point(NamedTuple):
 
     model: Model
     precision: Precision
+    workers: int | None = None
 
     @property
     def shape(self) -> Shape:

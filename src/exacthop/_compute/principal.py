@@ -28,7 +28,7 @@ from .._support.runtime import Job
 from .answer import answer
 from .origin import Origin
 
-_WELL_CONDITIONED = 0.05  # the least ratio of eigenvalues at which doubles are enough
+_LEAST_SHARE = 0.011  # of the trace; doubles leave so large an eigenvalue right to 1e-10
 _ZERO = fmpq(1, 10**330)  # a double cannot tell anything smaller from zero
 Matrix = list[list[arb]]
 
@@ -45,16 +45,23 @@ def principal(origin: Origin, asked: TransportQuestion, fields: Fields) -> tuple
             "at= or model.subs(...)"
         )
     values, axes = np.zeros((len(tensors), d)), np.zeros((len(tensors), d, d))
+    is_done = np.zeros(len(tensors), bool)
     if origin.precision == "double":
         values, axes = np.linalg.eigh(tensors)
-    for index in np.flatnonzero(~(values[:, 0] > _WELL_CONDITIONED * values[:, -1])).tolist():
+        # A diagonal entry of 0 is exact, and so is the eigenvalue of its axis.
+        is_zero = np.arange(d) < (tensors.diagonal(0, 1, 2) == 0).sum(axis=1, keepdims=True)
+        values[is_zero] = 0
+        is_done = (is_zero | (values > _LEAST_SHARE * values.sum(axis=1, keepdims=True))).all(
+            axis=1
+        )
+    for index in np.flatnonzero(~is_done).tolist():
         model = origin.point(index)[0]
 
         def tensor(digits: int, index: int = index, model: Model = model) -> list[Any]:
             precision = origin.precision
             if precision == "exact" or (precision != "double" and precision >= digits):
                 return components(tensors[index])
-            return components(answer(asked, model, digits, Job()).fields[1])
+            return components(answer(asked, model, digits, Job(origin.workers)).fields[1])
 
         values[index], axes[index] = _certified(d, tensor, d - _rank(asked, model))
     return values.reshape(*origin.shape, d), axes.reshape(*origin.shape, d, d)

@@ -17,7 +17,7 @@ from .cycles import Cycles, reached
 from .layout import stack, vector_and_tensor, vector_shape
 from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
 from .question import Fields, Problem, Question, Shape, Task, Values, rates_only
-from .scales import OWN, Magnitude, Scale, or_else, tensor_scales
+from .scales import OWN, Magnitude, Scale, tensor_scales
 from .tensors import check_dimension, diagonal, pairs, transport_axes
 
 
@@ -62,9 +62,9 @@ class PassageMoments(_Stopped):
         return Effort(1, 2 + self.d * (self.d + 3) // 2, 1 + self.d * (3 * self.d + 5) // 2)
 
     def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        squares = [length**2 for length in lengths]
-        sizes = list(map(or_else, diagonal(self.d, values[2 + self.d :]), squares))
-        covariance = tensor_scales(sizes, [Scale(square, True) for square in squares])
+        variances = diagonal(self.d, values[2 + self.d :])
+        sizes = [variance + length**2 for variance, length in zip(variances, lengths)]
+        covariance = tensor_scales(sizes, list(map(Scale, sizes)))
         return [OWN, OWN, *(Scale(size**0.5) for size in sizes), *covariance]
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:

@@ -206,7 +206,7 @@ def regroup(quantity: Quantity, flat: Sequence[Any] | NDArray[Any]) -> list[Any]
     if sizes.count(None) == len(sizes):
         return flat.tolist() if isinstance(flat, np.ndarray) else list(flat)
     if not isinstance(flat, np.ndarray):
-        flat = np.array(flat) if type(flat[0]) is float else objects(flat)
+        flat = np.array(flat) if flat and type(flat[0]) is float else objects(flat)
     values, start = [], 0
     for size in sizes:
         values.append(flat.item(start) if size is None else flat[start : start + size])

@@ -117,7 +117,7 @@ class Result(Frozen, Generic[Q]):
         return hash((type(self), self._form, getattr(self._raw[0], "shape", ())))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        origin = tuple(self._origin) if isinstance(self._origin, Point) else self._origin
+        origin = self._origin[:2] if isinstance(self._origin, Point) else self._origin
         return FORMAT, self._stored(), origin, self._form, vars(self._question), self._symbols
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
