@@ -85,6 +85,8 @@ def test_a_reverse_rate_on_an_edge():
 @pytest.mark.parametrize("T", [0, -300])
 def test_a_temperature_must_be_positive(T):
     model = eh.Model.from_energies({0: 0}, [(0, 0, "0.3", 1)], kT="kB*T")
-    for door in (model, pickle.loads(pickle.dumps(model.subs(kB="2*kB")))):
+    formula = eh.transport(model).D
+    copies = pickle.loads(pickle.dumps([model.subs(kB="2*kB"), 2 * formula]))
+    for door in (model, formula, *copies):
         with pytest.raises(eh.ModelError, match="temperature must be positive"):
             door.subs(kB=1).subs(T=T)

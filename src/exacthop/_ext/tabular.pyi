@@ -6,6 +6,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 _Label = TypeVar("_Label")
+_T = TypeVar("_T")
 
 def take_plain_rows(
     lines: list[str],
@@ -23,5 +24,5 @@ def number_labels(
 ) -> tuple[list[_Label], NDArray[np.int32], NDArray[np.int32]]: ...
 def representatives(cells: list[str]) -> list[str]: ...
 def read_numerals(
-    cells: list[str], decimal_marks: str, other: Callable[[str], str]
-) -> NDArray[np.int64] | list[fmpq | str]: ...
+    cells: list[str], decimal_marks: str, other: Callable[[str], _T]
+) -> NDArray[np.int64] | list[fmpq | _T]: ...

@@ -22,7 +22,7 @@ from .._input.expression import (
     substitute,
 )
 from .._input.numbers import about
-from .._network.network import Network
+from .._network.network import Network, check_temperature
 from .._support.text import brief, listing
 
 
@@ -47,12 +47,14 @@ class Domain(NamedTuple):
     rates: the rates that hold a parameter, each up to a positive factor.
     graphs: those of the models that the formula came from.
     kinks: expressions that are zero where a derivative does not exist.
+    temperatures: expressions that must be positive.
     """
 
     names: frozenset[str] = frozenset()
     rates: frozenset[Expr] = frozenset()
     graphs: frozenset[RateGraph] = frozenset()
     kinks: frozenset[Expr] = frozenset()
+    temperatures: frozenset[Expr] = frozenset()
 
     @classmethod
     def of(cls, network: Network) -> Domain:
@@ -69,7 +71,8 @@ class Domain(NamedTuple):
         jumps = [graph.source, graph.target, map_distinct(place, to_numbers(network.rate))]
         rates = frozenset(rate for rate in places if isinstance(rate, Expr))
         graphs = [RateGraph(graph.n, np.array(jumps, "<i4").tobytes(), (*places,))] if rates else []
-        return cls(frozenset(network.parameters()), rates, frozenset(graphs))
+        names, kT = frozenset(network.parameters()), network.temperature
+        return cls(names, rates, frozenset(graphs), temperatures=frozenset([kT] if kT else []))
 
     def joined(self, other: Domain) -> Domain:
         if self is other or not other.names:
@@ -81,6 +84,7 @@ class Domain(NamedTuple):
             self.rates | other.rates,
             self.graphs | other.graphs,
             self.kinks | other.kinks,
+            self.temperatures | other.temperatures,
         )
 
     def ordered_rates(self) -> list[Expr]:
@@ -97,6 +101,7 @@ class Domain(NamedTuple):
         def fill(number: Number) -> Number:
             return substitute(number, values, memo)
 
+        temperatures = frozenset(filter(None, map(check_temperature, map(fill, self.temperatures))))
         for rate in self.rates:
             try:
                 check_real(fill(rate))
@@ -127,11 +132,12 @@ class Domain(NamedTuple):
             for numbers in (self.rates, self.kinks)
         )
         names = self.names.difference(values).union(*map(free_names, values.values()))
-        return Domain(names, rates, frozenset(graphs), kinks), warning
+        return Domain(names, rates, frozenset(graphs), kinks, temperatures), warning
 
     def stored(self) -> tuple[Any, ...]:
         """As plain data, for a pickle."""
-        return self.names, self.rates, [tuple(graph) for graph in self.graphs], self.kinks
+        graphs = [tuple(graph) for graph in self.graphs]
+        return self.names, self.rates, graphs, self.kinks, self.temperatures
 
     @classmethod
     def restored(cls, fields: tuple[Any, ...]) -> Domain:

@@ -174,7 +174,7 @@ class Formula(Frozen):
         exacthop.ModelError: the formula at a = 2: division by zero
         """
         for name, value in by_name(self._domain.names, mapping, values).items():
-            if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+            if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
                 raise ModelError(
                     f"subs takes one number for {name}; for arrays, use at= or sweep on the model"
                 )
