@@ -14,6 +14,7 @@ TEXT_DOORS = [
     lambda text: eh.Model.from_arrays([0], [0], np.array([text]), [1]),
     lambda text: eh.Model.from_matrix([[0, text], [1, 0]], source="row"),
     lambda text: eh.chain(["r"], [1]).subs(r=text),
+    lambda text: eh.transport(eh.chain(["r"], [1]), at={"r": text}),
     eh.Formula,
 ]
 
@@ -90,3 +91,6 @@ def test_a_temperature_must_be_positive(T):
     for door in (model, formula, *copies):
         with pytest.raises(eh.ModelError, match="temperature must be positive"):
             door.subs(kB=1).subs(T=T)
+    for values, precision in ((T, "double"), ([300, T], "double"), ([300, T], 20)):
+        with pytest.raises(eh.ModelError, match="temperature must be positive"):
+            eh.transport(model, at={"kB": 1, "T": values}, precision=precision)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from .._errors import ExactHopError, ModelError
 from .._input.carriers import check_plain
 from .._input.columns import objects
-from .._input.numbers import to_number
+from .._input.numbers import read_number
 from .._network.axes import align
 from .._quantities.question import Shape
 from .._support.text import listing
@@ -37,12 +38,12 @@ def read_array(values: Any, what: str) -> NDArray[Any]:
     if given.dtype.kind in "iuf" and given.dtype.itemsize <= 8:
         return given
     items = given.ravel().tolist() if given.dtype.kind in "OU" else list(given.ravel())
-    return objects(list(map(_number_or_itself, items))).reshape(given.shape)
+    return objects(list(map(partial(_number_or_itself, what), items))).reshape(given.shape)
 
 
-def _number_or_itself(value: Any) -> Any:
+def _number_or_itself(what: str, value: Any) -> Any:
     try:
-        return to_number(value)
+        return read_number(value, what)
     except ExactHopError:
         return value
 

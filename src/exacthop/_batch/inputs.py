@@ -138,6 +138,12 @@ class ParameterPoints:
         return ColumnProgram(objects(numbers), self.names) if numbers else None
 
     @cached_property
+    def _temperature(self) -> ColumnProgram | None:
+        kT = self.network.temperature
+        swept = kT is not None and self._is_swept(kT)
+        return ColumnProgram(objects([kT]), self.names) if swept else None
+
+    @cached_property
     def _lattice(self) -> Lifted | None:
         basis = self.network.basis
         varying = [] if basis is None else [x for x in expressions(basis.ravel()) if x.names]
@@ -150,6 +156,8 @@ class ParameterPoints:
         rates, errors = self._rates.doubles(values)
         if self._steps is not None:
             errors[~np.isfinite(self._steps.evaluate(values, 1)).all(axis=(0, 1))] = math.inf
+        if self._temperature is not None:
+            errors[~(self._temperature.evaluate(values, 1)[0, 0] > 0)] = math.inf
         if self._lattice is not None:  # which must be far from flat
             cells = self._lattice(rows, 2)[0].T.reshape(len(rates), -1, self.network.dimension)
             with np.errstate(all="ignore"):

@@ -9,8 +9,8 @@ from .._errors import ModelError, warn
 from .._input.names import QUOTED, canonical_name
 from .._input.numbers import about
 from .._input.parser import parse
+from .._input.pasted import warn_of_cells
 from .._io.tables.cells import Notation
-from .._io.tables.doubts import warn_of_cells
 from .._io.tables.splitting import cut, words
 from .._support.precision import Precision, check_precision
 from .._support.text import brief, listing

@@ -8,7 +8,6 @@ from functools import cache
 from itertools import islice
 
 from ..._errors import warn
-from ..._input.pasted import warn_of_cells as warn_of_cells
 from ..._network.network import Network
 from ..._support.text import brief, listing
 from .cells import ABSENT, parameters_in
