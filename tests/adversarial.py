@@ -223,17 +223,11 @@ def _passage(case, x):
     time, variance, *rest = walk.passage()
     tensors = [_full(walk, [entry[a] for entry in rest[case.d :]]) for a in states]
     longest = _longest(case.walk(x))
-    own = [[tensor[m][m] or longest[m] ** 2 for m in axes] for tensor in tensors]
-    warned = any(0 < size < SMALLEST for row in own for size in row)
+    own = [[tensor[m][m] + longest[m] ** 2 for m in axes] for tensor in tensors]
     return [
         *(Truth(x, underflows=True) for row in (time, variance, *walk.hitting()) for x in row),
-        *(Truth(rest[m][a], own[a][m], underflows=warned) for a in states for m in axes),
-        *(
-            Truth(t[m][s], y[m] * y[s], underflows=warned)
-            for t, y in zip(tensors, own)
-            for m in axes
-            for s in axes
-        ),
+        *(Truth(rest[m][a], own[a][m]) for a in states for m in axes),
+        *(Truth(t[m][s], y[m] * y[s]) for t, y in zip(tensors, own) for m in axes for s in axes),
     ]
 
 

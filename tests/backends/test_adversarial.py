@@ -73,10 +73,8 @@ def test_the_judge_notices_a_wrong_digit():
 def test_a_variance_that_underflows_is_not_given_as_zero_in_silence():
     model = eh.Model([(0, 1, "k", 1e-200), (0, 1, 1, 3e-200)])
     for k in (1.0, np.ones(2)):
-        with pytest.warns(eh.RoundingWarning, match="too small"):
-            found = eh.first_passage(model, 1, at={"k": k}, precision="double")
-        assert not np.any(found.displacement_variance[0])
-        assert found.displacement[0] == pytest.approx(2e-200, 1e-12, 0)
+        with pytest.raises(eh.PrecisionError, match="outside the range"):
+            eh.first_passage(model, 1, at={"k": k}, precision="double")
 
 
 def test_a_mean_displacement_that_underflows_is_refused():

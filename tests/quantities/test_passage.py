@@ -54,8 +54,7 @@ def test_hitting_probabilities_with_tiny_rates(precision):
 
 
 def test_chances_too_small_for_doubles():
-    with pytest.warns(eh.RoundingWarning, match="too small"):  # of a variance
-        found = eh.first_passage(ruin(5, "1e-100", 1), [0, 5], precision="double")
+    found = eh.first_passage(ruin(5, "1e-100", 1), [0, 5], precision="double")
     with pytest.warns(eh.RoundingWarning, match="given as 0"):
         assert found.probability[5][1] == 0
     assert found.probability[5][3] == pytest.approx(1e-200, rel=1e-12, abs=0)
@@ -127,3 +126,11 @@ def test_a_model_without_displacements_and_with_tuples_for_states():
 def test_bad_targets(until, message):
     with pytest.raises(eh.ModelError, match=message):
         eh.first_passage(eh.Model(MOTOR), until)
+
+
+def test_a_displacement_that_is_all_but_certain(monkeypatch):
+    """Against the bias, the way round a ring has a chance of 2^-1500. No Arb is needed for that."""
+    monkeypatch.setattr("exacthop._backends.certified.rounding.certified", None)
+    found = eh.first_passage(eh.chain([2.0] * 3000, [1.0] * 3000), 0, precision="double")
+    assert (found.time[1500], found.displacement[1500]) == pytest.approx((1500, 1500), 1e-12)
+    assert found.displacement_variance[1500] == 0

@@ -43,9 +43,9 @@ class PassageMoments(_Stopped):
     def entries(self) -> list[Entry]:
         kinds = [((), 1), ((), 2), *((axes, 0) for axes in transport_axes(self.d))]
         return [
-            Entry(axes, time, order, 2 * (order - 1), size=self.n, positive=positive)
+            Entry(axes, time, order, 2 * (order - 1), size=self.n, positive=not axes)
             for axes, time in kinds
-            for order, positive in [(len(axes) + time, axes == axes[:1] * 2)]
+            for order in [len(axes) + time]
         ]
 
     def evaluate(self, system: System[T]) -> list[T]:

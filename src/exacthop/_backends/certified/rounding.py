@@ -7,7 +7,7 @@ import numpy as np
 from ..._input.columns import Doubles
 from ..._quantities.protocol import flatten, regroup
 from ..._support.precision import working
-from ..._support.rounding import SMALLEST, to_double
+from ..._support.rounding import to_double
 from ..._support.runtime import Job
 from ..routes import Route
 from .acceptance import DOUBLE_BITS
@@ -18,20 +18,15 @@ DIGITS = 13
 
 
 def rounded(route: Route, job: Job) -> list[float] | Doubles:
-    """The finished values as doubles.
-
-    A `positive` element that is too small for one is 0, and the caller warns of that. Only then
-    may the other elements of vectors be 0 for the same reason.
-    """
+    """The finished values as doubles. A `positive` element too small for one is given as 0."""
     ladder = start_ladder(route, DOUBLE_BITS, job)
     if ladder and (doubles := compiled_doubles(route, ladder)) is not None:
         return doubles
     values, scales = certified(route, DIGITS, job, lenient=True, ladder=ladder)
     blocks = regroup(route.quantity, values)
+    flushes = [entry.positive for entry in route.quantity.entries()] + [False] * len(blocks)
+    may_flush = flatten([np.full(np.size(x), flush) for x, flush in zip(blocks, flushes)])
     with working(64):
-        positive = flatten([x for x, y in zip(blocks, route.quantity.entries()) if y.positive])
-        underflows = any(0 < x < SMALLEST for x in positive)
-        may_flush = flatten([np.full(len(x), underflows) if np.ndim(x) else False for x in blocks])
         return [
             to_double(x, None if scale.strict else scale.size, flush)
             for x, scale, flush in zip(values, scales, may_flush)
