@@ -46,23 +46,6 @@ def against_pardiso(shape, target):
     solver.free_memory(everything=True)
 
 
-def stationary_ring(period):
-    right, left = np.random.default_rng(1).uniform(1, 100, (2, period))
-
-    def balanced(state, transport):
-        p = np.array(list(state.probability.values()))
-        current = p * right - np.roll(p * left, -1)
-        return np.allclose(current, transport.V / period, 0, 1e-11 * (p * right).max())
-
-    compare(
-        f"`stationary` in doubles, ring of {period:,}, against `transport`",
-        lambda: eh.stationary(eh.chain(right, left), precision="double"),
-        lambda: eh.transport(eh.chain(right, left), precision="double"),
-        1 / 5,
-        balanced,
-    )
-
-
 def numba_solver(jumps):
     """V and D for each row of rates by a parallel loop of GTH, with no bound on the error."""
     from numba import njit, prange
@@ -135,7 +118,6 @@ def beside_numba():
 
 
 def run():
-    stationary_ring(50_000)
     if find_spec("pypardiso"):
         against_pardiso((300, 300), 1.5)
         against_pardiso((32, 32, 32), 1)

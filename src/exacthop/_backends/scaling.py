@@ -41,15 +41,16 @@ def clear_denominators(column: Column) -> tuple[Integers, fmpq]:
 
 
 class ScaledRates(NamedTuple):
-    """The true rate of a jump is `rate * speed / row_scale[source]`. No row_scale means all ones.
+    """The true rate of a jump is `rate * rate_unit / row_scale[source]`.
 
+    No row_scale means all ones.
     Each state is scaled apart, since one common denominator would multiply the length of
     every row by the number of different denominators.
     """
 
     rate: Integers
     row_scale: Integers | None = None
-    speed: fmpz = fmpz(1)
+    rate_unit: fmpz = fmpz(1)
 
 
 def scale_rates(graph: Graph, column: Column) -> ScaledRates:
@@ -59,12 +60,12 @@ def scale_rates(graph: Graph, column: Column) -> ScaledRates:
     content = [fmpq()] * graph.n
     for state, rate in zip(source, rates):
         content[state] = content[state].gcd(rate)
-    speed = balanced(fmpz.lcm, [common.p or fmpz(1) for common in content])
-    content = [common or fmpq(speed) for common in content]  # any scale suits an empty row
+    rate_unit = balanced(fmpz.lcm, [common.p or fmpz(1) for common in content])
+    content = [common or fmpq(rate_unit) for common in content]  # any scale suits an empty row
     return ScaledRates(
         _packed([(rate / content[state]).p for state, rate in zip(source, rates)]),
-        _packed([speed // common.p * common.q for common in content]),
-        speed,
+        _packed([rate_unit // common.p * common.q for common in content]),
+        rate_unit,
     )
 
 

@@ -34,8 +34,8 @@ def of_tensor(request: Request, tensor: Any) -> Any:
 def of_velocity(request: Request, diffusion: Any) -> Any:
     lengths = longest(request, request.model._network)
     lengths[lengths == 0] = np.inf
-    spread = ACCURACY * diagonal(request, diffusion)
-    return spread / (lengths[0] if request.model._network.scalar else lengths)
+    noise = ACCURACY * diagonal(request, diffusion)
+    return noise / (lengths[0] if request.model._network.scalar else lengths)
 
 
 def diagonal(request: Request, tensor: Any) -> Any:

@@ -30,7 +30,7 @@ class Elimination:
         moduli: Moduli,
         rates: _Reals,
         roots: NDArray[np.intp],
-        room: _Reals,
+        workspace: _Reals,
         listener: Callable[[float], object] | None,
     ) -> None: ...
     def apply_moment(self, weights: _Reals, vector: _Reals | None, backwards: bool) -> _Reals: ...

@@ -74,11 +74,11 @@ class Characteristic(Quantity):
 
     def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
         c1, c2 = values[:2]
-        spread = diagonal(self.d, to_transport(self.d, values)[self.d :])
+        diffusion = diagonal(self.d, to_transport(self.d, values)[self.d :])
         if self.transient:  # their cycles count here, though D may be zero
-            spread = [or_else(x, c1 / c2 * length**2) for x, length in zip(spread, lengths)]
-        sizes = [c * x / or_else(ell, 1) for c in (c1, c2) for x, ell in zip(spread, lengths)]
-        sizes += [c1 * spread[m] ** 0.5 * spread[s] ** 0.5 for m, s in pairs(self.d)]
+            diffusion = [or_else(x, c1 / c2 * length**2) for x, length in zip(diffusion, lengths)]
+        sizes = [c * x / or_else(ell, 1) for c in (c1, c2) for x, ell in zip(diffusion, lengths)]
+        sizes += [c1 * diffusion[m] ** 0.5 * diffusion[s] ** 0.5 for m, s in pairs(self.d)]
         return [OWN, OWN, *(Scale(size, True) for size in sizes)]
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:

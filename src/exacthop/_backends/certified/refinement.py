@@ -23,7 +23,7 @@ from .jumps import sum_over_jumps
 # Takes right sides as rows, and whether to transpose.
 Approximate = Callable[[Doubles, bool], Doubles]
 
-_LEAST_SLACK = 2.0**60 * UNDERFLOW
+_LEAST_ALLOWANCE = 2.0**60 * UNDERFLOW
 
 
 class Refinement:
@@ -56,10 +56,10 @@ class Refinement:
     def _solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
         guesses = self._approximate(np.array([self._nearest(b)[0] for b in vectors]), transposed)
         unit = 2.0 ** (-TERM_BITS * self._terms)
-        floors = 4 * unit * self._totals * np.abs(guesses) + _LEAST_SLACK
+        floors = 4 * unit * self._totals * np.abs(guesses) + _LEAST_ALLOWANCE
         solutions = [Balls.exact(guess, self._terms) for guess in guesses]
         residuals, sizes, slacks = np.empty((3, *guesses.shape))
-        excess = np.full(len(vectors), np.inf)  # of each residual over its slack
+        excess = np.full(len(vectors), np.inf)  # of each residual over its allowance
         comparisons: Doubles | None = None  # a z for each vector
         pending = list(range(len(vectors)))
         while True:
@@ -90,13 +90,13 @@ class Refinement:
         ]
 
     def _bound(
-        self, residual: Doubles, slack: Doubles, z: Doubles, excess: float, transposed: bool
+        self, residual: Doubles, allowance: Doubles, z: Doubles, excess: float, transposed: bool
     ) -> Doubles:
-        """At least G times `residual`. `z` is tried first, and then the solution for `slack`."""
+        """At least G times `residual`. It tries `z`, and then the solution for `allowance`."""
         ratio = self._ratio(residual, z, transposed)
         if not ratio <= tuning.REFINE_LOOSE * np.clip(excess, 1, tuning.REFINE_SETTLED):
             for margin in tuning.REFINE_MARGINS:
-                z = self._approximate((slack + margin * self._totals * z)[None], transposed)[0]
+                z = self._approximate((allowance + margin * self._totals * z)[None], transposed)[0]
                 ratio = self._ratio(residual, z, transposed)
                 if ratio <= tuning.REFINE_LOOSE:
                     break

@@ -41,10 +41,12 @@ class IntegerNetwork(NamedTuple):
         return [value * units[entry] for value, entry in zip(values, flat_entries(quantity))]
 
     def _unit(self, entry: Entry) -> fmpq:
-        _, row_scale, speed = self.rates
-        unit = math.prod((self.lengths[m] for m in entry.axes), start=fmpq(speed) ** -entry.time)
+        _, row_scale, rate_unit = self.rates
+        unit = math.prod(
+            (self.lengths[m] for m in entry.axes), start=fmpq(rate_unit) ** -entry.time
+        )
         if row_scale is not None and entry.determinants:
-            row_units = [fmpq(speed, scale) for scale in row_scale.tolist()]
+            row_units = [fmpq(rate_unit, scale) for scale in row_scale.tolist()]
             unit *= balanced(operator.mul, row_units) ** entry.determinants
         return unit
 

@@ -47,7 +47,7 @@ Scaled = tuple[fmpq, int]  # a rational, times the shape with this index; see `_
 class PolynomialNetwork:
     """Polynomial rates, row scales and steps, with the way back to the true values.
 
-    The true rate of jump j is `rates[j] * speed / row_scale[source]`, and its true step along
+    The true rate of jump j is `rates[j] * rate_unit / row_scale[source]`, and its true step along
     axis m is `steps[m][j] * lengths[m]`, where None is zero. As for integers, each state's
     denominators are cleared apart. A rate may be zero, so a System must take `roots`.
     """
@@ -96,7 +96,7 @@ class PolynomialNetwork:
 
     def _scale_rates(self, rates: list[Scaled]) -> None:
         """Clear the denominators of the rational factors, and apart from those, of the shapes."""
-        integers, row_scale, speed = scale_rates(self.graph, objects([x for x, _ in rates]))
+        integers, row_scale, rate_unit = scale_rates(self.graph, objects([x for x, _ in rates]))
         assert row_scale is not None
         # States with the same set of shapes share all the work on polynomials.
         kinds = [frozenset(rates[j][1] for j in row if rates[j][0]) for row in self.rows]
@@ -116,7 +116,7 @@ class PolynomialNetwork:
         below, rests = common_factor([*bottoms.values()] or [unity])
         own = dict(zip(bottoms, map(Ratio.multiplied_out, rests)))
         self.row_scale = [own.get(kind, self.one) * x for kind, x in zip(kinds, row_scale.tolist())]
-        self.speed = product([above, below**-1, Ratio(self.variables, fmpq(speed))])
+        self.rate_unit = product([above, below**-1, Ratio(self.variables, fmpq(rate_unit))])
         whole = Ratio(self.variables, fmpq(math.prod(row_scale.tolist())))
         self._row_scale_product = product([whole, *map(pow, rests, counts.values())])
 
@@ -126,7 +126,7 @@ class PolynomialNetwork:
         If not `row_scaled`, the value is from a System with the rates `rates / row_scale`, and
         row scales of 1. That changes only its determinant.
         """
-        factors = [self.speed ** (self.graph.n * entry.determinants - entry.time)]
+        factors = [self.rate_unit ** (self.graph.n * entry.determinants - entry.time)]
         if row_scaled and entry.determinants:
             factors.append(self._row_scale_product**-entry.determinants)
         return product([*factors, *(self.lengths[m] for m in entry.axes)])
