@@ -7,19 +7,26 @@ import sys
 import time
 
 
-def best_time(function, budget=2.0):
-    """The least of repeated timings, in seconds, and the result.
+def best_times(*functions, budget=2.0):
+    """For each function, the least of repeated timings in seconds, and its result.
 
-    It runs at least twice, unless once takes ten times the budget.
+    They take turns, so that all see the same spells of a shared machine. Each runs for `budget`
+    seconds and at least twice, unless once takes ten times the budget.
     """
-    times = []
-    while not times or sum(times) < (budget if len(times) > 1 else 10 * budget):
-        if not times or times[-1] > 0.05:
-            gc.collect()
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+    times, results = [[] for _ in functions], [None] * len(functions)
+    for turn in range(1, 11):
+        for index, (function, own) in enumerate(zip(functions, times)):
+            while sum(own) < turn * budget / 10 or (len(own) == 1 < turn and own[0] < 10 * budget):
+                if not own or own[-1] > 0.05:
+                    gc.collect()
+                start = time.perf_counter()
+                results[index] = function()
+                own.append(time.perf_counter() - start)
+    return list(zip(map(min, times), results))
+
+
+def best_time(function, budget=2.0):
+    return best_times(function, budget=budget)[0]
 
 
 def show(seconds):
@@ -34,8 +41,7 @@ def row(*cells):
 
 def compare(work, ours, baseline, target, agree):
     """Time both, check `agree(our result, the baseline's)`, and print the ratio."""
-    theirs, expected = best_time(baseline)
-    mine, found = best_time(ours)
+    (theirs, expected), (mine, found) = best_times(baseline, ours)
     if not agree(found, expected):
         raise AssertionError(f"{work}: the answer differs from the baseline's")
     verdict = "met" if theirs / mine >= target else "SHORT"

@@ -94,7 +94,7 @@ class Engine:
         each = sum(
             x.kernels.nanoseconds * x.task.quantity.effort().solves for x in self._usual.lanes
         )
-        return each / tuning.BATCH_FUSED_SPEED_UP if self._direct else each
+        return each / tuning.BATCH_SPEED_UPS[self._direct is None]
 
     def _stage(self, live: Part) -> _Stage | None:
         try:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from flint import arb, fmpq
 
-from .._backends.exact.driver import rationals
 from .._backends.routes import Route
 from .._errors import LimitError
 from .._input.columns import expressions
@@ -97,6 +96,8 @@ def compute(route: Route, arithmetic: Arithmetic, job: Job, known: Values | None
 
         flat = formulas(quantity, network, job, route.method)
     else:
+        from .._backends.exact.driver import rationals
+
         flat = rationals(quantity, network, job, route.method, warn_slow=True)
     constants: Sequence[Any] = quantity.constants
     if arithmetic != "exact":

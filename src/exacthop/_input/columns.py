@@ -20,7 +20,6 @@ from .carriers import check_plain
 from .enclose import nearest_double, sign
 from .expression import Expr, Number, free_names, substitute
 from .numbers import about, check_real, to_number
-from .pasted import warn_of_strings
 
 Column = NDArray[Any]
 Doubles = NDArray[np.float64]
@@ -76,6 +75,8 @@ def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Colum
     except ExactHopError as error:
         raise about(describe(len(column)), error) from None
     if texts := [key for key in parsed if isinstance(key, str)]:
+        from .pasted import warn_of_strings
+
         warn_of_strings(texts, lambda text: describe(_place_of(text, values)))
     return compact(column)
 

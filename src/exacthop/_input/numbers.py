@@ -21,7 +21,6 @@ from .enclose import check_real as check_real
 from .names import SymbolName, canonical_name
 from .node import Expr, Number, too_deep
 from .parser import parse
-from .pasted import warn_of_strings
 
 _SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}
 
@@ -44,6 +43,8 @@ def read_number(value: Any, what: str) -> Number:
     except ExactHopError as error:
         raise about(what, error) from None
     if isinstance(value, str):
+        from .pasted import warn_of_strings
+
         warn_of_strings([value], lambda _: what)
     return number
 

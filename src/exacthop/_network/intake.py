@@ -18,7 +18,6 @@ from .._input.carriers import check_plain
 from .._input.columns import Describe, has_floats, plain_array, to_column
 from .._support.text import brief
 from .axes import AXIS_FIELDS, JUMP_FIELDS, align, warn_of_misplaced
-from .labels import warn_of_lookalikes
 from .lattice import read_lattice
 from .network import Graph, Index, Network
 
@@ -145,6 +144,8 @@ def from_jumps(jumps: Any, lattice: Any) -> Network:
     graph = Graph(len(index), source, target)
     network = assemble(graph, tuple(index), rates, displacements if displaced else None, lattice)
     if (str in kinds or not usual) and has_lone_state(graph.n, source, target):
+        from .labels import warn_of_lookalikes
+
         warn_of_lookalikes(network)
     square = len(jumps) == 3 + displaced
     if square and not (usual and network.rate[2]) and _is_like_a_rate_matrix(jumps):

@@ -28,7 +28,7 @@ T = TypeVar("T")
 Index = NDArray[np.int32]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Graph:
     """Which of n states each jump joins. Models that differ only in numbers share one."""
 
@@ -45,7 +45,7 @@ class Graph:
         return result
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Network:
     """A graph with its numbers. No array in it is ever changed, or shared with a user.
 

@@ -45,15 +45,16 @@ class CumulantsQuantity(Quantity):
         total = system.dot(system.weights, row_scale)
         cumulants: list[T] = []
         shifts: list[T] = []  # derivatives 1, 2, ... of the right eigenvector
+        scaled: list[T] = []  # the same, times row_scale
         for n in range(1, self.order + 1):
             force = system.apply_moment((0,) * n)
             for k in range(1, n):
-                shift = shifts[n - k - 1]
-                term = system.apply_moment((0,) * k, shift) - shift * row_scale * cumulants[k - 1]
+                term = system.apply_moment((0,) * k, shifts[-k]) - scaled[-k] * cumulants[k - 1]
                 force = force + term * math.comb(n, k)
             cumulants.append(system.dot(system.weights, force) / total)
             if n < self.order:
                 shifts += system.solve([force - row_scale * cumulants[-1]])
+                scaled.append(shifts[-1] * row_scale)
         return cumulants
 
     def effort(self) -> Effort:

@@ -167,7 +167,7 @@ BATCH_TASKS, BATCH_TASKS_IN_FLIGHT = 64, 128  # for an executor
 BATCH_MOST_PATTERNS = 64  # of zero rates, that are remembered
 BATCH_MOST_SUSPECTS = 2  # of the stiffest points in a chunk, that are examined for rounded input
 BATCH_JUMP_NS = 100.0  # for a point that is answered as a single model
-BATCH_FUSED_SPEED_UP = 12  # of the fused kernel in lanes, over the certified System
+BATCH_SPEED_UPS = 12, 4  # in lanes, of the fused kernel and of the certified System, for one solve
 
 # Exact answers for irrational input.
 # Irrational rates seldom give a rational answer, so it is sought only where that is quick.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
 
@@ -101,9 +102,8 @@ class _Batch:
             each = factor_bytes(plan, terms) + 8 * (terms + 1) * (4 * len(jumps) + 8 * plan.n)
             if not len(points) or tuning.POINTS_LANES * each > 4 * tuning.POINTS_MOST_LANE_BYTES:
                 continue
-            size = tuning.POINTS_LANES * max(
-                1, tuning.POINTS_CHUNK_BYTES // (tuning.POINTS_LANES * each)
-            )
+            pieces = math.ceil(len(points) * each / tuning.POINTS_CHUNK_BYTES)
+            size = tuning.POINTS_LANES * math.ceil(len(points) / (pieces * tuning.POINTS_LANES))
             chunks = [(terms, points[i : i + size]) for i in range(0, len(points), size)]
             threads = self.job.threads(
                 tuning.POINTS_LANE_SECONDS * operations * terms**2 * len(points)
