@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 from .._input.columns import Column, objects
 from .._network.network import Network
@@ -12,12 +12,12 @@ from .._plan.chain import Chain, find_chain
 from .._plan.plan import analyse
 from .._quantities.coefficients import to_transport
 from .._quantities.protocol import Quantity, T
+from .._quantities.question import Method, cartesian_steps
 from .._support.runtime import Job
 from .chains import SITE_OPERATIONS, chain_coefficients, chain_trace
 from .fast_kernels import fast_kernels
 from .objects import Field, ObjectSystem, R
 
-Method = Literal["auto", "enumerate", "eliminate"]
 Lift = Callable[[Column], list[R]]  # takes numbers into a Field
 
 
@@ -47,10 +47,7 @@ class Route:
 
     @cached_property
     def _steps(self) -> list[Column]:
-        network = self.network
-        if network.basis is None:
-            return list(network.steps)
-        return [objects(network.cartesian(m)) for m in range(network.dimension)]
+        return cartesian_steps(self.network)
 
     def size(self) -> tuple[float, float, int]:
         """Estimates of its multiply-adds, the numbers it holds, and its divisions in sequence."""

@@ -31,7 +31,6 @@ Names = tuple[str, ...] | None  # the parameter of each input array, or None for
 Arrays = list[NDArray[Any]]
 
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
-_LANES = 8  # the most that any processor has
 
 
 class Batch:
@@ -89,7 +88,7 @@ class Batch:
             ),
         )
         if self.precision == "double":  # whole groups of lanes, so that no last bit differs
-            size += -size % _LANES
+            size += -size % tuning.POINTS_LANES
         waiting: deque[tuple[int, Future[tuple[list[Any], Tally]]]] = deque()
 
         def collect() -> Tally:
@@ -193,7 +192,7 @@ def _run_here(
                 ),
             )
         )
-        size, threads = size + -size % _LANES, job.threads(count * each * 1e-9)
+        size, threads = size + -size % tuning.POINTS_LANES, job.threads(count * each * 1e-9)
 
     def task(start: int) -> Tally:
         stop = min(count, start + size)

@@ -28,8 +28,6 @@ from .dispatch import as_formula
 from .origin import Origin, Point
 from .remarks import UNDERFLOW, give
 
-_DOUBLE_DIGITS = 13
-
 
 def follow_up(origin: Origin, question: Question, known: Values | None = None) -> Fields:
     """The fields of a further question. Only underflow can call for a new warning."""
@@ -98,8 +96,9 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
             return diffusion * 2 / (step * velocity)
         return as_formula(diffusion) * 2 / (as_formula(step) * velocity)
     from .._backends.certified.arb_search import correct_digits, too_wide
+    from .._backends.certified.rounding import DIGITS
 
-    digits = _DOUBLE_DIGITS if precision == "double" else precision
+    digits = DIGITS if precision == "double" else precision
     length = enclose_to(step, bits_for(digits) + 8)
     with working(bits_for(digits) + 64):
         ratio = arb(diffusion) * 2 / (length * velocity)

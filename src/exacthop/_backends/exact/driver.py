@@ -13,13 +13,14 @@ from ..._network.network import Network
 from ..._plan.chain import Chain
 from ..._quantities.coefficients import Characteristic, Complement, to_transport
 from ..._quantities.protocol import Quantity
+from ..._quantities.question import Method
 from ..._quantities.tensors import transport_axes
 from ..._support import tuning
 from ..._support.runtime import Job
 from ..chains import SITE_OPERATIONS, chain_trace
 from ..fast_kernels import fast_kernels
 from ..objects import Field
-from ..routes import Method, Route
+from ..routes import Route
 from ..scaling import bit_lengths, clear_denominators, scale_rates, used_axes
 from .chinese_remainder import TOTAL_BITS
 from .costs import admit, answer_bytes, check_length, check_states

@@ -24,6 +24,7 @@ from ..._network.network import Network
 from ..._plan.chain import Chain, find_chain
 from ..._quantities.coefficients import Characteristic, to_transport
 from ..._quantities.protocol import Quantity, flat_entries
+from ..._quantities.question import Method
 from ..._quantities.tensors import pairs
 from ..._support import tuning
 from ..._support.runtime import Job, check_limits, memory_limit
@@ -33,7 +34,6 @@ from ..enumeration import enumerated, winding
 from ..exact.driver import rationals
 from ..fast_kernels import fast_kernels
 from ..objects import Field
-from ..routes import Method
 from .elimination import Elimination
 from .interpolation import Interpolation
 from .minors import Minors, X, marker
