@@ -7,7 +7,7 @@ or of objects that are Numbers. The first two need no Python work per entry.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -18,7 +18,7 @@ from .._ext.lists import machine_column, rationals
 from .._support.text import brief
 from .carriers import check_plain
 from .enclose import nearest_double, sign
-from .expression import Expr, Number, free_names, substitute
+from .expression import Expr, Number, free_names, negate, substitute
 from .numbers import about, check_real, to_number
 
 Column = NDArray[Any]
@@ -46,7 +46,11 @@ def plain_array(values: object, what: str) -> NDArray[Any]:
         return values
     check_plain(values, what)
     if hasattr(values, "ndim") and hasattr(values, "__array__"):
-        return np.asarray(values)
+        array = np.asarray(values)
+        # A DataFrame with columns of several types makes floats of its integers.
+        if hasattr(values, "columns") and array.dtype == float and (abs(array) >= 2**53).any():
+            return np.asarray(cast(Any, values).astype(object))
+        return array
     try:
         return np.array(values.tolist() if hasattr(values, "tolist") else values, dtype=object)
     except ValueError:
@@ -112,6 +116,37 @@ def compact(numbers: list[Number]) -> Column:
             return objects(numbers)
         words.append(int(number.p))
     return np.array(words, dtype=np.int64)
+
+
+def join(columns: Sequence[Column]) -> Column:
+    """The columns one after another, exactly.
+
+    NumPy alone would round integers beside floats, and put bare ints or floats beside Numbers.
+    """
+    if len({column.dtype for column in columns}) > 1:
+        if all(x.dtype == float or (x.dtype != object and (abs(x) < 2**53).all()) for x in columns):
+            columns = [column.astype(np.float64) for column in columns]
+        else:
+            columns = [objects(to_numbers(column)) for column in columns]
+    return np.concatenate(columns)
+
+
+def side_by_side(columns: Sequence[Column]) -> NDArray[Any]:
+    """A matrix with these columns, which are equally long. See `join`."""
+    return join(columns).reshape(len(columns), -1).T
+
+
+def negated(column: Column) -> Column:
+    if column.dtype != object:
+        return 0 - column  # and not -column, which would make -0.0
+    return objects(map_distinct(lambda x: -x if type(x) is fmpq else negate(x), column.tolist()))
+
+
+def is_column(array: NDArray[Any]) -> bool:
+    """Whether the array has one of the three types of a Column, with only Numbers for objects."""
+    if array.dtype == object:
+        return set(map(type, array.tolist())) <= {fmpq, Expr}
+    return array.dtype in (np.int64, np.float64)
 
 
 def has_floats(values: Sequence[Any] | NDArray[Any], column: Column) -> bool:

@@ -13,7 +13,7 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
-from .._input.columns import Column, has_floats, objects, positive_rates, to_column, to_numbers
+from .._input.columns import Column, has_floats, join, objects, positive_rates, to_column
 from .._input.expression import multiply, negate, power
 from .._input.numbers import read_number
 from .._network.axes import align
@@ -57,12 +57,7 @@ def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
         columns = [to_column(sides[0], describe)]
         columns.append(to_column(sides[1], lambda jump: describe(period + jump)))
     floats = any(map(has_floats, sides, columns))
-    if columns[0].dtype != columns[1].dtype:
-        if all(x.dtype != object and (x.dtype == float or x.max() < 2**53) for x in columns):
-            columns = [x.astype(float) for x in columns]
-        else:
-            columns = [objects(to_numbers(x)) for x in columns]
-    rates = np.concatenate(columns)
+    rates = join(columns)
     positive_rates(rates, describe)
     return rates, floats
 

@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb
 
 from .._errors import ModelError
-from .._input.columns import expressions, positive_rates, to_numbers
+from .._input.columns import expressions, is_column, positive_rates, to_column, to_numbers
 from .._input.enclose import enclose_to
 from .._input.expression import Expr, Number
 from .._input.numbers import read_number, to_fraction
@@ -50,6 +50,8 @@ class Model(Frozen):
         self._adopt(intake.from_jumps(jumps, lattice))
 
     def _adopt(self, network: Network) -> None:
+        if not all(map(is_column, network.columns())):
+            raise AssertionError("a column holds something other than Numbers; this is a bug")
         if network.basis is not None:
             check_lattice(network.basis)
         live = live_part(network, positive_rates(network.rate, network.describe("rate")))
@@ -280,7 +282,9 @@ class Model(Frozen):
             rest += None, (rate.dtype == float, any(step.dtype == float for step in steps))
         # An array may arrive as a view of someone's buffer, at any alignment.
         graph = Graph(len(states), np.array(ends[0]), np.array(ends[1]))
-        self._adopt(Network(graph, states, np.array(rate), tuple(map(np.array, steps)), *rest))
+        # The steps of a stored crystal may have bare ints among their Numbers.
+        steps = [np.array(x) if is_column(x) else to_column(x, str) for x in steps]
+        self._adopt(Network(graph, states, np.array(rate), tuple(steps), *rest))
 
 
 def _start_weights(network: Network) -> list[Number] | None:

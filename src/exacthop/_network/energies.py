@@ -22,8 +22,10 @@ from .._input.columns import (
     Column,
     Describe,
     compact,
+    negated,
     objects,
     positive_rates,
+    side_by_side,
     tabulate,
     to_column,
     to_numbers,
@@ -145,7 +147,7 @@ def _lists_both_directions(graph: Graph, steps: Sequence[Column], saddle: Column
     a, b = graph.source, graph.target
     if not ((a[1:] == b[0]) & (b[1:] == a[0])).any():
         return False
-    forward, backward = (steps, list(map(_negated, steps))) if steps else ([saddle], [saddle])
+    forward, backward = (steps, list(map(negated, steps))) if steps else ([saddle], [saddle])
     hops, reverses = (
         list(zip(*(column.tolist() for column in columns)))
         for columns in ((a, b, *forward), (b, a, *backward))
@@ -160,7 +162,7 @@ def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None)
     """
     a, b = hops.graph.source, hops.graph.target
     graph = Graph(hops.graph.n, _interleave(a, b), _interleave(b, a))
-    steps = tuple(_interleave(step, _negated(step)) for step in hops.steps)
+    steps = tuple(_interleave(step, negated(step)) for step in hops.steps)
     network = replace(hops, graph=graph, steps=steps, temperature=check_temperature(kT))
     beta = _inverse(kT)
 
@@ -248,9 +250,5 @@ def _product(prefactor: Number, *factors: Number) -> Number:
     return Expr("mul", factors) if len(factors) > 1 else factors[0]
 
 
-def _negated(column: Column) -> Column:
-    return tabulate(negate, [column]) if column.dtype == object else 0 - column
-
-
 def _interleave(first: Column, second: Column) -> Column:
-    return np.stack([first, second], axis=1).ravel()
+    return side_by_side([first, second]).ravel()

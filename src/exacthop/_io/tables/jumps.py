@@ -8,13 +8,12 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
-from flint import fmpq
 from numpy.typing import NDArray
 
 from ..._errors import ExactHopError
 from ..._ext.tabular import read_numerals, representatives
-from ..._input.columns import Column, map_distinct, objects, to_column, to_numbers
-from ..._input.expression import Number, negate
+from ..._input.columns import Column, join, negated, side_by_side, to_column
+from ..._input.expression import Number
 from ..._input.numbers import about, to_number
 from ..._input.pasted import warn_of_cells
 from ..._network.intake import Values, assemble, check_jump_count
@@ -74,21 +73,12 @@ def to_network(
 
     steps: Values | None = numbers.get("dx")
     if "dy" in numbers:
-        steps = np.column_stack(_one_type([column(axis) for axis in AXES if axis in numbers]))
+        steps = side_by_side([column(axis) for axis in AXES if axis in numbers])
     network = forward = assemble(graph, states, numbers["rate"], steps, lattice, lines=lines)
     if len(reversed_rows):
         network = _with_reverse_jumps(forward, reversed_rows, column("reverse_rate"))
     warn_of_lookalikes(forward)
     return network
-
-
-def _one_type(columns: Sequence[Column]) -> Sequence[Column]:
-    """The same numbers, in arrays that NumPy can join without rounding."""
-    if len({column.dtype for column in columns}) == 1:
-        return columns
-    if all(column.dtype != object and abs(column).max() < 2**53 for column in columns):
-        return [column.astype(np.float64) for column in columns]
-    return [objects(to_numbers(column)) for column in columns]
 
 
 def _with_reverse_jumps(network: Network, rows: NDArray[np.intp], reverse: Column) -> Network:
@@ -97,19 +87,13 @@ def _with_reverse_jumps(network: Network, rows: NDArray[np.intp], reverse: Colum
     order = np.argsort(np.concatenate([np.arange(count), rows]), kind="stable")
 
     def both(forward: Column, backward: Column) -> Column:
-        return np.concatenate(_one_type([forward, backward]))[order]
+        return join([forward, backward])[order]
 
     source, target = graph.source, graph.target
     return replace(
         network,
         graph=Graph(graph.n, both(source, target[rows]), both(target, source[rows])),
         rate=both(network.rate, reverse),
-        steps=tuple(both(step, _opposite(step[rows])) for step in network.steps),
+        steps=tuple(both(step, negated(step[rows])) for step in network.steps),
         lines=None if network.lines is None else both(network.lines, network.lines[rows]),
     )
-
-
-def _opposite(column: Column) -> Column:
-    if column.dtype != object:
-        return 0 - column  # and not -column, which would make -0.0
-    return objects(map_distinct(lambda x: -x if isinstance(x, fmpq) else negate(x), list(column)))
