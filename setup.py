@@ -24,6 +24,11 @@ MSVC = sys.platform == "win32"
 X86 = not MSVC and sysconfig.get_platform().endswith("x86_64")
 SHIPPED = ["ext/**/*", "docs/**/*", "tests/**/*", ".ci/run"]
 
+# Error-free transformations need every rounding to happen as written. These come after the user's
+# CFLAGS and override them. The linker gets them too, or it may add code that makes the whole
+# process flush subnormal numbers to zero; for that, only a later -O cancels -Ofast.
+STRICT = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations", "-ffp-contract=off"]
+
 # Kernels written over ext/support/lanes.h: module -> (source, macros). Each is built once for
 # any processor and, on x86-64, once for each instruction set; the choice is made at run time.
 INSTRUCTION_SETS = {
@@ -39,14 +44,11 @@ LANE_KERNELS |= {path.stem: (path.name, []) for path in sorted(EXT.glob("multido
 
 
 def extension(name, source, macros=(), flags=()):
-    # Error-free transformations need every rounding to happen as written.
-    compile_flags = (
-        ["/fp:precise"] if MSVC else ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=off", *flags]
-    )
-    link_flags = []
+    compile_flags = ["/fp:precise"] if MSVC else [*STRICT, "-g0", "-fno-math-errno", *flags]
+    link_flags = [] if MSVC else [*STRICT]
     if SANITIZE:
-        link_flags = ["-fsanitize=address"]
-        compile_flags += ["-O1", "-g", "-fno-omit-frame-pointer", *link_flags]
+        link_flags += ["-fsanitize=address"]
+        compile_flags += ["-O1", "-g", "-fno-omit-frame-pointer", "-fsanitize=address"]
     return Extension(
         f"exacthop._ext.{name}",
         [source.as_posix()],

@@ -16,6 +16,8 @@ from interrupts cimport InterruptPoll, add_work, poll_for
 
 import numpy as np
 
+include "strict.pxi"
+
 cnp.import_array()
 
 cdef extern from "dense.h" nogil:

@@ -14,6 +14,8 @@ from buffers cimport data, int64s, reals
 from interrupts cimport InterruptPoll, add_work, poll_for
 from scratch cimport reserve, zeros
 
+include "strict.pxi"
+
 cnp.import_array()
 
 cdef double ROUNDER = 1.5 * 2.0 ** 52  # adding and subtracting it rounds to an integer

@@ -15,6 +15,8 @@ from floatenv cimport Environment, enter_python, leave_environment
 from interrupts cimport InterruptPoll, add_work, poll_for
 from scratch cimport empty, reserve
 
+include "strict.pxi"
+
 cnp.import_array()
 
 

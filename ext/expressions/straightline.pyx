@@ -26,6 +26,7 @@ from operations cimport (
 )
 from scratch cimport filled32
 
+include "strict.pxi"
 include "wordtable.pxi"
 include "nodes.pxi"
 

@@ -26,6 +26,8 @@ from ball_rows cimport (
 from buffers cimport int32s, int64s
 from scratch cimport zeros
 
+include "strict.pxi"
+
 cnp.import_array()
 
 cdef extern from "ball_sparse.h" nogil:

@@ -35,6 +35,8 @@ from fronts_view cimport Fronts, border_of, pivots_of, view_plan
 from interrupts cimport InterruptPoll, add_work, poll_for
 from scratch cimport filled32, filled64, reserve
 
+include "strict.pxi"
+
 cnp.import_array()
 
 cdef extern from "ball_fronts.h" nogil:

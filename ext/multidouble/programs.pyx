@@ -15,6 +15,8 @@ from buffers cimport int32s, reals
 from interrupts cimport InterruptPoll, add_work, poll_for
 from operations cimport EH_NAME, EH_STORE, Instruction, Node
 
+include "strict.pxi"
+
 cnp.import_array()
 
 

@@ -23,7 +23,8 @@
 #include <xmmintrin.h>
 
 /* Bits of the register MXCSR. */
-enum { EH_MXCSR_DEFAULT = 0x1f80, EH_MXCSR_FLUSH = 0x8000, EH_MXCSR_RANGE = 0x18 };
+enum { EH_MXCSR_DEFAULT = 0x1f80, EH_MXCSR_FLUSH = 0x8000 };
+enum { EH_MXCSR_FLAGS = 0x3f, EH_MXCSR_RANGE = 0x18 };
 
 typedef unsigned int eh_environment;
 
@@ -33,6 +34,7 @@ typedef unsigned int eh_environment;
 #define eh_env_test() (_mm_getcsr() & EH_MXCSR_RANGE)
 #define eh_env_clear() _mm_setcsr(_mm_getcsr() & ~EH_MXCSR_RANGE)
 #define eh_env_raise() _mm_setcsr(_mm_getcsr() | EH_MXCSR_RANGE)
+#define eh_environment_is_default() ((_mm_getcsr() & ~EH_MXCSR_FLAGS) == EH_MXCSR_DEFAULT)
 
 #else
 
@@ -46,6 +48,12 @@ typedef fenv_t eh_environment;
 #define eh_env_test() fetestexcept(FE_UNDERFLOW | FE_OVERFLOW)
 #define eh_env_clear() feclearexcept(FE_UNDERFLOW | FE_OVERFLOW)
 #define eh_env_raise() feraiseexcept(FE_UNDERFLOW)
+
+/* C has no name for flushing to zero, so this tries it. */
+static inline int eh_environment_is_default(void) {
+    volatile double least_normal = 2.2250738585072014e-308, half = least_normal / 2;
+    return fegetround() == FE_TONEAREST && half * 2 == least_normal;
+}
 
 #endif
 

@@ -14,6 +14,8 @@ from buffers cimport int32s, int64s, reals
 from interrupts cimport InterruptPoll, add_work, poll_for
 from scratch cimport empty
 
+include "strict.pxi"
+
 cnp.import_array()
 
 cdef object FRACTION = Fraction
