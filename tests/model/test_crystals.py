@@ -17,6 +17,7 @@ import exacthop as eh
 
 ase = pytest.importorskip("ase")
 pytest.importorskip("spglib")
+pytest.importorskip("gemmi")
 from ase.build import bulk, graphene, make_supercell  # noqa: E402
 from ase.spacegroup import crystal  # noqa: E402
 
@@ -324,7 +325,7 @@ def test_refusals_of_other_kinds(tmp_path, monkeypatch):
         with pytest.raises(eh.ModelError, match=r"cannot be read|holds no structure"):
             eh.hops(tmp_path / "cut", "Li", 3)
     monkeypatch.setitem(sys.modules, "spglib", None)
-    with pytest.raises(ImportError, match=r"exacthop\[crystal\]"):
+    with pytest.raises(ImportError, match="pip install spglib"):
         eh.hops(IRON, "Fe", 3)
 
 

@@ -28,6 +28,7 @@ def write_hops(found: Hops, file: TextIO, as_json: bool) -> None:
         return
     facts = {
         "space_group": found.space_group,
+        "cell": found.cell.tolist(),
         "positions": found.positions.tolist(),
         "site_classes": found.site_classes.tolist(),
         "classes": list(map(vars, found)),

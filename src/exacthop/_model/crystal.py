@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,16 +16,17 @@ from .._input.columns import Column, Doubles, compact, objects
 from .._input.enclose import known_sign
 from .._input.expression import ZERO, Number, add, multiply, name, negate
 from .._input.numbers import read_number
-from .._io.crystals.orbits import Orbits, find_orbits
-from .._io.crystals.periodic import whole
-from .._io.crystals.structure import (
-    MOST_CELLS,
-    Crystal,
-    Integers,
-    read_doubles,
-    read_element,
-    read_structure,
+from .._io.crystals.atoms import MOST_CELLS, Crystal, Integers, read_doubles
+from .._io.crystals.orbits import (
+    Orbits,
+    find_class,
+    find_orbits,
+    first_path,
+    least_cutoff,
+    show_point,
 )
+from .._io.crystals.periodic import whole
+from .._io.crystals.structure import read_element, read_structure
 from .._io.crystals.symmetry import Sites, Symmetry
 from .._network.energies import Landscape, balanced, read_prefactor
 from .._network.intake import is_vector
@@ -42,6 +44,7 @@ CENTIMETRE = 10**8  # Å
 # loop. V and D do not depend on the positions at all.
 _GRID = 2**4 * 3**2 * 7 * 10**6
 _ROWS_SHOWN = 24
+_SAME_LENGTH = 1e-4  # Å, the last digit of the table
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,9 @@ class HopClass:
 class Hops(Frozen, Sequence[HopClass]):
     """The classes of hops in a crystal, in order of length. `hops` makes it. Immutable.
 
+    The indices belong to the cell as given: in another cell of the same crystal, classes of equal
+    length may come in another order. `find` gives the index of a hop from its ends.
+
     >>> found = hops(([[3, 0, 0], [0, 3, 0], [0, 0, 4]], [[0, 0, 0]], [3]), "Li", 4)
     >>> found.space_group, [(x.length, x.multiplicity) for x in found]
     ('P4/mmm', [(3.0, 4), (4.0, 2)])
@@ -89,6 +95,11 @@ class Hops(Frozen, Sequence[HopClass]):
         return self._group[0]
 
     @property
+    def cell(self) -> Doubles:
+        """The cell vectors as rows, in Å, in the Cartesian frame to which D refers."""
+        return self._orbits.cell.copy()
+
+    @property
     def positions(self) -> Doubles:
         """The fractional position of each site. Site i is the state i of a model."""
         return self._orbits.positions.copy()
@@ -97,6 +108,18 @@ class Hops(Frozen, Sequence[HopClass]):
     def site_classes(self) -> Integers:
         """The class of each site, which is its key for `energies`."""
         return self._orbits.site_class.copy()
+
+    def find(self, start: Any, end: Any) -> int:
+        """The index of the class of the hop between two fractional positions.
+
+        Each may be up to 0.75 Å off its site, as the ends of a barrier calculation are. They are
+        not wrapped into the cell: a hop across a face ends below 0 or above 1.
+
+        >>> found = hops(([[3, 0, 0], [0, 3, 0], [0, 0, 4]], [[0, 0, 0]], [3]), "Li", 4)
+        >>> found.find([0, 0, 0], [0, 1, 0]), found.find([0.02, 0, 0], [0, 0, -0.95])
+        (0, 1)
+        """
+        return find_class(self._orbits, _read_position(start, "start"), _read_position(end, "end"))
 
     def model(self, barriers: Any, *, energies: Any = None, prefactor: Any = 1e13) -> Model:
         """A model with the parameter `T` in kelvin, whose D comes in cm²/s.
@@ -126,7 +149,15 @@ class Hops(Frozen, Sequence[HopClass]):
             _spread(self._prefactors(prefactor, saddles), orbits.hop_class[kept]),
         )
         kT = multiply([BOLTZMANN, name("T")])
-        return Model._from_network(balanced(_geometry(orbits, orbits.hops[kept]), landscape, kT))
+        network = balanced(_geometry(orbits, orbits.hops[kept]), landscape, kT)
+        # If no class gives a path, `hops` has said so.
+        if first_path(orbits, saddles) is None and (path := first_path(orbits)) is not None:
+            warn(
+                "the classes that have barriers give no path through the crystal, so D is zero. "
+                f"The classes up to {path} give one, as does a cutoff of "
+                f"{_round_up(self[path].length)} Å"
+            )
+        return Model._from_network(network)
 
     def _prefactors(self, given: Any, saddles: Mapping[int, Number]) -> dict[int, Number]:
         if not (hasattr(given, "items") or is_vector(given)):
@@ -170,17 +201,21 @@ class Hops(Frozen, Sequence[HopClass]):
         """The site classes and the classes of hops, with at most so many rows of each."""
         _, first, counts = np.unique(self._orbits.site_class, return_index=True, return_counts=True)
         sites = [
-            (str(index), str(count), _point(self._orbits.positions[site]))
+            (str(index), str(count), show_point(self._orbits.positions[site]))
             for index, (site, count) in enumerate(zip(first[:most], counts))
         ]
+        close = np.diff(self._summary[1], prepend=-np.inf, append=np.inf) < _SAME_LENGTH
+        tied = (close[:-1] | close[1:])[:most]
         classes = [
             (
                 *(str(x.index), f"{x.sites[0]}-{x.sites[1]}", f"{x.length:.4f}"),
-                *(str(x.multiplicity), f"{_point(x.start)} -> {_point(x.end)}"),
+                str(x.multiplicity),
+                f"{show_point(x.start)} -> {show_point(x.end)}" + "  *" * bool(tied[x.index]),
             )
             for x in self[:most]
         ]
-        headings = "class", "sites", "length/Å", "multiplicity", "example"
+        note = "  (* equal lengths, whose order depends on the cell as given)" if tied.any() else ""
+        headings = "class", "sites", "length/Å", "multiplicity", "example" + note
         lines = [f"Space group {self._group[0]} ({self._group[1]})"]
         lines += _aligned([("site class", "count", "example"), *sites], len(first))
         lines += _aligned([headings, *classes], len(self))
@@ -229,6 +264,16 @@ def hops(structure: Any, sites: Any, cutoff: float, *, symprec: float = 0.01) ->
             f"the structure has pbc={crystal.periodic}, but hops were taken across every face of "
             "the cell. If it is periodic, set pbc=True; if not, add vacuum wider than the cutoff"
         )
+    if first_path(orbits) is None:
+        least = least_cutoff(crystal.cell, symmetry, found, reach)
+        warn(
+            f"the hops within {reach:g} Å give no path through the crystal, so D is zero. "
+            + (
+                f"The least cutoff that gives one is {_round_up(least)} Å"
+                if least
+                else "A cutoff that gives one has too many jumps"
+            )
+        )
     return Hops((symmetry.name, symmetry.number), orbits)
 
 
@@ -239,11 +284,24 @@ def _read_length(value: Any, what: str) -> float:
     return float(length)
 
 
+def _round_up(length: float) -> str:
+    """As a cutoff, the text takes in hops of this length."""
+    return f"{math.ceil(length * 1e4 * (1 - 1e-10)) / 1e4:.4f}"
+
+
+def _read_position(value: Any, what: str) -> Doubles:
+    position = read_doubles(value, what, MOST_CELLS)
+    if position.shape != (3,):
+        raise ModelError(f"{what} must be three fractional coordinates, not {brief(value)}")
+    return position
+
+
 def _find_sites(crystal: Crystal, sites: Any, symprec: float) -> tuple[Symmetry, Sites]:
     names = list(sites) if is_vector(sites) else [sites]
     if not is_vector(sites) or (names and all(isinstance(x, str) and x.isalpha() for x in names)):
-        atoms = crystal.atoms_of([read_element(element) for element in names])
-        symmetry = Symmetry(crystal, symprec)
+        elements = list(map(read_element, names))
+        atoms = crystal.atoms_of(elements)
+        symmetry = Symmetry(crystal.with_deuterium_apart() if "D" in elements else crystal, symprec)
         return symmetry, symmetry.atoms.select(atoms)
     positions = np.atleast_2d(read_doubles(sites, "sites", MOST_CELLS))
     if positions.shape[1:] != (3,) or not len(positions):
@@ -303,10 +361,6 @@ def _geometry(orbits: Orbits, hops: Integers) -> Network:
 
 def _tidy(position: Doubles) -> tuple[float, ...]:
     return tuple((position.round(12) + 0.0).tolist())
-
-
-def _point(position: Sequence[float] | Doubles) -> str:
-    return f"({', '.join(f'{round(x, 4) + 0.0:g}' for x in position)})"
 
 
 def _aligned(rows: Sequence[tuple[str, ...]], total: int) -> Iterator[str]:

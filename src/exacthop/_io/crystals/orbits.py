@@ -7,19 +7,21 @@ those integers exactly, so classes never depend on comparing lengths.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._errors import LimitError, ModelError
 from ..._input.columns import Doubles
+from .atoms import Integers
 from .periodic import Images, closest_point, whole
-from .structure import Integers
 from .symmetry import Sites, Symmetry
 
 MOST_JUMPS = 1_000_000
 _SAME_LENGTH = 1e-9  # relative
+_MOST_OFF_SITE = 0.75  # Å between a position and the site that it stands for
+_CLEARLY_NEARER = 1.2  # the least ratio of its distances from the next site and from that one
 
 
 class Orbits(NamedTuple):
@@ -61,6 +63,83 @@ def find_orbits(cell: Doubles, symmetry: Symmetry, sites: Sites, cutoff: float) 
     _, first, site_class = np.unique(image.min(axis=0)[sites.original], True, True)
     site_class = np.argsort(np.argsort(first))[site_class]
     return _sorted(Orbits(cell, sites.positions, site_class, hops, classes[which]))
+
+
+def first_path(orbits: Orbits, classes: Collection[int] | None = None) -> int | None:
+    """The first class that, with those before it, leads from a site to one of its own images.
+
+    Without such a path the walk stays in a cage, and D is zero. Hops join clusters in order of
+    length, as in Kruskal's algorithm, and each site keeps its cell relative to its cluster.
+    """
+    kept = slice(None) if classes is None else np.isin(orbits.hop_class, list(classes))
+    hops = orbits.hops[kept]
+    steps = hops[:, 2:] @ (1, 2**21, 2**42)  # three cell numbers in one integer
+    clusters = [[site] for site in range(len(orbits.positions))]
+    cells = [0] * len(clusters)
+    for index, (a, b, step) in enumerate(zip(*hops[:, :2].T.tolist(), steps.tolist())):
+        gap = cells[a] + step - cells[b]
+        if clusters[a] is not clusters[b]:
+            if len(clusters[a]) < len(clusters[b]):
+                a, b, gap = b, a, -gap
+            for site in clusters[b]:
+                clusters[a].append(site)
+                clusters[site], cells[site] = clusters[a], cells[site] + gap
+        elif gap:
+            return int(orbits.hop_class[kept][index])
+    return None
+
+
+def least_cutoff(cell: Doubles, symmetry: Symmetry, sites: Sites, cutoff: float) -> float | None:
+    """The least cutoff, above the given one, with a path. None if that has too many jumps."""
+    path = None
+    while path is None:
+        cutoff *= 1.25
+        try:
+            orbits = find_orbits(cell, symmetry, sites, cutoff)
+        except LimitError:
+            return None
+        path = first_path(orbits)
+    return float(orbits.summary()[1][path])
+
+
+def find_class(orbits: Orbits, start: Doubles, end: Doubles) -> int:
+    """The class of the hop between the sites that are nearest to two fractional positions."""
+    images = Images(orbits.cell, orbits.positions, _MOST_OFF_SITE * _CLEARLY_NEARER)
+    ends = np.array([start, end])
+    distances, (a, b), cells = images.nearest(ends)
+    for point, nearest, second in zip(ends, distances, images.nearest(ends, rank=2)[0]):
+        if nearest > _MOST_OFF_SITE:
+            raise ModelError(
+                f"there is no site within {_MOST_OFF_SITE} Å of {show_point(point)}; positions are "
+                "fractional, in the cell as given"
+            )
+        if second < _CLEARLY_NEARER * nearest:
+            raise ModelError(
+                f"{show_point(point)} lies between two sites, {nearest:.2f} and {second:.2f} Å "
+                "from them"
+            )
+    step = cells[1] - cells[0]
+    if a == b and not step.any():
+        raise ModelError(f"{show_point(start)} and {show_point(end)} are the same site")
+    both_ways = np.concatenate([orbits.hops, orbits.hops[:, [1, 0, 2, 3, 4]] * (1, 1, -1, -1, -1)])
+    between = np.flatnonzero((both_ways[:, :2] == (a, b)).all(axis=1))
+    classes = orbits.hop_class[between % len(orbits.hops)]
+    shifts = both_ways[between, 2:] - step
+    if len(exact := classes[~shifts.any(axis=1)]):
+        return int(exact[0])
+    length = np.linalg.norm((orbits.positions[b] + step - orbits.positions[a]) @ orbits.cell)
+    advice = ""
+    if len(between):
+        image = show_point(end + shifts[classes.argmin()])
+        advice = f". If the end was wrapped into the cell, give an image of it, such as {image}"
+    raise ModelError(
+        f"the hop from {show_point(start)} to {show_point(end)} is {length:.4f} Å long, which is "
+        f"beyond the cutoff{advice}"
+    )
+
+
+def show_point(position: Sequence[float] | Doubles) -> str:
+    return f"({', '.join(f'{round(x, 4) + 0.0:g}' for x in position)})"
 
 
 def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Integers:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import LimitError
 from ..._input.columns import Doubles
 from ..._support.runtime import optional
-from .structure import Integers
+from .atoms import Integers
 
 _MOST_IMAGES = 20_000_000
 

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from ..._errors import ModelError, warn
 from ..._input.columns import Doubles
 from ..._support.runtime import optional
+from .atoms import Crystal, Integers
 from .periodic import Images, closest_point, reduction, whole
-from .structure import Crystal, Integers
 
 _SPLIT = 0.1  # Å; sites closer than this are probably one, given with too few digits
 

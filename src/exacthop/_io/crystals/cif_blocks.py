@@ -1,0 +1,202 @@
+"""The data blocks of a CIF, and the values of their items.
+
+A file is cut into statements, each a loop or a tag with its value, and gemmi parses only those
+that are asked for. So damage to an item that the structure does not need is harmless, and an
+error can name its line.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from ..._errors import ModelError, warn
+from ..._support.runtime import optional
+from ..._support.text import brief
+
+_TAG = re.compile(r"(?<!\S)_\S+")
+_WORD = re.compile(r"""'.{0,2048}?'(?!\S)|".{0,2048}?"(?!\S)|#.*|\S+""")
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)(?:/([1-9]\d*)|\([\d.]*\)?)?")
+
+
+def _words(line: str) -> list[str]:
+    return [word for word in _WORD.findall(line) if not word.startswith("#")]
+
+
+def _key(tag: str) -> str:
+    """Tags have no case, and newer dictionaries write a dot where older ones have _."""
+    return tag.lower().replace(".", "_")
+
+
+@dataclass
+class Statement:
+    """A loop, or a tag with its value. `line` is the number of the first of its `lines`."""
+
+    line: int
+    is_loop: bool
+    lines: list[str] = field(default_factory=list)
+    tags: list[str] = field(default_factory=list)
+    value_lines: list[int] = field(default_factory=list)  # indices of lines that start with one
+
+    def values(self, tag: str, default: str = "?") -> list[str]:
+        """With ? for an unknown value, and `default` for a dot. ValueError for a damaged loop."""
+        cif = optional("gemmi", "crystal").cif
+        lines = list(self.lines)
+        if self.is_loop and self.tags[-1].endswith("xyz"):
+            for index in self.value_lines:
+                lines[index] = _join_operator(lines[index], len(self.tags))
+        text = "\n".join(lines).encode("ascii", "backslashreplace").decode()
+        try:
+            block = cif.read_string(f"data_x\n{text}\n", check_level=0)[0]
+        except (ValueError, RuntimeError) as error:
+            if self.is_loop:
+                raise ValueError(self._damage()) from error
+            # The value has blanks, and lacks its quotes.
+            return [" ".join([word for x in lines for word in _words(x)][1:]).strip("'\"") or "?"]
+        spelling = next(x for x in _TAG.findall(text) if _key(x) == tag)
+        found = block.find_values(spelling)
+        return [default if x == "." else cif.as_string(x).strip() or "?" for x in found]
+
+    def has_digits(self) -> bool:
+        """Templates leave loops that have no rows, or only question marks."""
+        return any(re.search(r"\d", line.partition("#")[0]) for line in self.lines)
+
+    def _damage(self) -> str:
+        loop = f"the loop of {self.tags[0]}"
+        for index in self.value_lines:
+            if (count := len(_words(self.lines[index]))) % len(self.tags):
+                return (
+                    f"line {self.line + index}: {brief(self.lines[index].strip())} has {count} "
+                    f"values, but {loop} has {len(self.tags)} columns"
+                )
+        return f"line {self.line}: {loop} has an open quote, or another fault of syntax"
+
+
+def _join_operator(line: str, columns: int) -> str:
+    """Operators are often written with blanks and no quotes, as the last value of their row."""
+    *others, operator = line.partition("#")[0].split(None, columns - 1)
+    if operator.count(",") not in (2, 3) or "," in "".join(others):
+        return line
+    return " ".join([*others, re.sub(r"""[\s'"]""", "", operator)])
+
+
+class Block:
+    """One data block. Tags are given in lower case, with _ for a dot."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self.statements: list[Statement] = []
+        self.by_tag: dict[str, list[Statement]] = {}
+
+    def add(self, statement: Statement) -> None:
+        self.statements.append(statement)
+        for tag in dict.fromkeys(statement.tags):
+            self.by_tag.setdefault(tag, []).append(statement)
+
+    def error(self, message: str) -> ModelError:
+        return ModelError(f"{brief(self._path)} cannot be read: {message}")
+
+    def warn(self, message: str) -> None:
+        warn(f"in {brief(self._path)}, {message}")
+
+    def where(self, tag: str, value: str = "") -> str:
+        """The tag for a message, with the line of one of its values, or else of its statement."""
+        statement = self.by_tag[tag][-1]
+        rows = (i for i in statement.value_lines if value and value in statement.lines[i].split())
+        return f"{tag} (line {statement.line + next(rows, 0)})"
+
+    def column(self, tag: str, beside: str = "", default: str = "?") -> list[str]:
+        """The values of a tag, or none. Of repeats, that in the loop of `beside`, or the last."""
+        if tag not in self.by_tag:
+            return []
+        *earlier, statement = self.by_tag[tag]
+        if beside and tag in self.by_tag[beside][-1].tags:
+            earlier, statement = [], self.by_tag[beside][-1]
+        try:
+            values = statement.values(tag, default)
+        except ValueError as error:
+            raise self.error(str(error)) from None
+        if earlier and not _has_values(earlier[-1], tag, values):
+            self.warn(
+                f"{tag} is given twice, with different values, at lines {earlier[-1].line} and "
+                f"{statement.line}; the later was used"
+            )
+        return values
+
+    def first(self, *tags: str) -> tuple[str, str]:
+        """The first of these tags whose value is known, and that value; else empty strings."""
+        for tag in tags:
+            if (values := self.column(tag)) and values[0] != "?":
+                return tag, values[0]
+        return "", ""
+
+    def number(self, tag: str, text: str) -> float:
+        if (value := to_number(text)) is None:
+            raise self.error(f"{self.where(tag, text)} has {brief(text)}, which is not a number")
+        return value
+
+    def check_end_of_loop(self, tag: str) -> None:
+        """A stray tag inside a loop would end it early, and the rows below would be lost."""
+        loop = self.by_tag[tag][-1]
+        after = next((x for x in self.statements if x.line > loop.line), loop)
+        if loop.is_loop and not after.is_loop and not any(x[:1] == ";" for x in after.lines):
+            own = len(_words(after.lines[0])) < 2  # whether the next line is the tag's own value
+            if stray := after.value_lines[own:]:
+                raise self.error(f"line {after.line + stray[0]} belongs to no tag and no loop")
+
+
+def _has_values(statement: Statement, tag: str, values: list[str]) -> bool:
+    """Whether a statement gives these values, or says nothing."""
+    try:
+        return statement.values(tag) in (values, ["?"], [])
+    except ValueError:
+        return False
+
+
+def to_number(text: str) -> float | None:
+    """The value of text such as 0.25, 0.25(3) or 1/4."""
+    match = _NUMBER.fullmatch(text)
+    value = float(match[1]) / float(match[2] or 1) if match else None
+    return value if value is not None and abs(value) < 1e9 else None
+
+
+def read_blocks(lines: list[str], path: str) -> list[Block]:
+    blocks = [Block(path)]
+    for statement in _statements(lines, blocks[0]):
+        if statement.lines[0].lstrip().lower().startswith("data_"):
+            blocks.append(Block(path))
+            statement.lines[0] = re.sub(r"\S+", "", statement.lines[0], count=1)
+        blocks[-1].add(statement)
+    return blocks
+
+
+def _statements(lines: list[str], block: Block) -> Iterator[Statement]:
+    """A statement starts with the line of a keyword, or of a tag outside the head of a loop."""
+    current, in_head = Statement(1, False, [""]), False
+    text_field = 0  # the line on which an open one starts
+    for number, line in enumerate(lines, 1):
+        if text_field or line.lstrip().startswith(";"):
+            is_edge = not text_field or line.startswith(";") or line.strip() == ";"
+            if is_edge:
+                text_field, in_head = 0 if text_field else number, False
+            current.lines.append(line.lstrip() if is_edge else line)
+            continue
+        words = _words(line) if "_" in line else line.partition("#")[0].split()[:1]
+        start = words[0].lower() if words else ""
+        tags = [_key(word) for word in words if word.startswith("_")]
+        if start.startswith("_") and in_head and current.tags and len(words) == 2 > len(tags):
+            in_head = False  # a tag and its value, after a loop without rows
+        if start.startswith(("data_", "loop_", "save_")) or (start[:1] == "_" and not in_head):
+            yield current
+            current = Statement(number, False)
+        if "loop_" in map(str.lower, words):
+            current.is_loop = in_head = True
+        elif words and not tags:
+            current.value_lines.append(len(current.lines))
+        in_head &= all(word.startswith("_") or word.lower() == "loop_" for word in words)
+        current.tags += tags
+        current.lines.append(line)
+    if text_field:
+        raise block.error(f"the text field that starts at line {text_field} has no closing ;")
+    yield current
