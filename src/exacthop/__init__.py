@@ -6,7 +6,6 @@ Transport(V=28/17, D=29464/14739)
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING
 
 from ._errors import (
     ExactHopError,
@@ -21,6 +20,8 @@ from ._errors import (
     TransientStatesWarning,
 )
 from ._version import __version__
+
+TYPE_CHECKING = False  # type checkers know the name, and importing typing would slow the start
 
 __all__ = [
     "Coefficients",

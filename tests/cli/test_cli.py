@@ -411,3 +411,58 @@ def test_any_name_can_be_set_and_stays_text(output):
     table = HEADER + "a,a,k₋₁*`=x`,1\n"
     text = output(table, "--set=k₋₁=2", "--sweep=`=x`=3:3:1", "--precision=exact")
     assert text == "`=x`,V,D\n3,6,3\n"
+
+
+@pytest.mark.parametrize("label", ["use sweep", "precision=3", "it's with subs", "`until`"])
+def test_quoted_labels_stay_as_typed_in_messages(run, label):
+    assert repr(label) in run(HEADER + f"a,a,2,1\n{label},a,1,0\n")[2]
+
+
+def test_names_stay_as_typed_in_messages(run):
+    assert "a value: `use sweep`." in run(HEADER + "a,a,`use sweep`,1\n")[2]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        [],
+        ["--describe"],
+        ["--formula"],
+        ["--latex", "--show=stationary"],
+        ["--set=other=1"],
+        ["--set=k\x1b[2J=1+"],
+        ["--sweep=k\x1b[2J=1,2"],
+        [r"--set=`k\x1b[2J`=1", "--derivative=k\x1b[2J", "--show=stationary"],
+    ],
+    ids=ascii,
+)
+def test_no_escape_code_reaches_the_terminal(run, arguments):
+    _, out, err = run(HEADER + "a,\x1bc,`k\x1b[2J`,1\n\x1bc,a,1,1\n", *arguments)
+    assert "\x1b" not in out + err and "x1b" in out + err
+
+
+def test_labels_stay_as_typed_in_results(output):
+    table = HEADER + "a;b,x->y,1,1\nx->y,a;b,1,1\n"
+    assert "probability[a;b]" in output(table, "--show=stationary")
+    assert r"p[\text{x-}{>}\text{y}]" in output(table, "--show=stationary", "--latex")
+    assert ";" not in output(table.replace("1,1", "k,1"), "--show=stationary", "--sweep=k=1,2")
+
+
+@posix
+@pytest.mark.parametrize("module", ["numpy", "flint", "argparse", "exacthop._cli.output"])
+def test_ctrl_c_while_the_command_starts(module):
+    program = f"""
+import runpy, signal, sys
+
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Interrupter())
+runpy.run_module("exacthop", run_name="__main__")
+"""
+    line = [sys.executable, "-c", program, KINESIN, "--describe"]
+    done = subprocess.run(line, capture_output=True, timeout=60)
+    assert (done.returncode, done.stdout, done.stderr) == (130, b"", b"exacthop: interrupted\n")

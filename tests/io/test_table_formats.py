@@ -235,7 +235,7 @@ def test_faulty_workbooks(monkeypatch):
     with pytest.raises(eh.ModelError, match="'S1': the file is empty"):
         read(workbook([]))
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(ImportError, match=r"exacthop\[xlsx\]"):
+    with pytest.raises(ImportError, match=r"pip install openpyxl.*\.\[xlsx\]"):
         read(data)
 
 

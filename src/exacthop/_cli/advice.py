@@ -7,7 +7,12 @@ import re
 import shlex
 from collections.abc import Callable
 
+from .._input.names import QUOTED
+
+_Spelling = str | Callable[[re.Match[str]], str]
+
 _TEXT = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""  # a string, as repr writes it
+_USERS_TEXT = re.compile(rf"(?<![\w)])(?:{_TEXT}|{QUOTED})")  # an apostrophe opens none
 
 
 def _word(text: str) -> str:
@@ -44,7 +49,7 @@ _KEYWORDS = "precision|decimal|encoding|sheet|symprec"
 _NUMBER = r"[0-9][-+.e0-9]*(?<!\.)"
 
 # In order of use. The general rule for keywords comes after those that it would spoil.
-_SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
+_SPELLINGS: dict[str, _Spelling] = {
     r" \(--\w+ on the command line\)": "",
     r"precision='exact' for a formula": "--formula",
     rf"\bcolumns=\{{'(\w+)': ({_TEXT}|None)\}}": _column,
@@ -54,6 +59,7 @@ _SPELLINGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r", or give arrays to Model\.from_arrays": "",
     # Quantities
     r"start= to transport or stationary": "--start STATE",
+    r"(?<=give )start=": "--start",
     r"([Tt])ake the classes one at a time with model\.closed_classes\(\)": _classes,
     rf"\bfirst_passage\(model, \[({_TEXT}|[0-9]+)\]\)": _until,
     r"`until`": "--until",
@@ -80,5 +86,17 @@ def for_command(message: str, precision: object = None) -> str:
     "use --precision double, or give --column 'dx=step (nm)'"
     """
     for pattern, spelling in _SPELLINGS.items():
-        message = re.sub(pattern, spelling, message)
-    return message.replace(f"use --precision {precision}, or ", "use ")
+        message = _outside_quotes(pattern, spelling, message)
+    return _outside_quotes(f"use --precision {precision}, or ", "use ", message)
+
+
+def _outside_quotes(pattern: str, spelling: _Spelling, message: str) -> str:
+    """Replace each match that does not start within a quoted label, cell or name."""
+    spans = [match.span() for match in _USERS_TEXT.finditer(message)]
+
+    def replace(match: re.Match[str]) -> str:
+        if any(start < match.start() < end for start, end in spans):
+            return match[0]
+        return spelling if isinstance(spelling, str) else spelling(match)
+
+    return re.sub(pattern, replace, message)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.precision import Precision
+from .._support.text import printable
 from .axes import Axis
 
 Labels = tuple[str, ...]
@@ -30,7 +31,7 @@ class Series(NamedTuple):
         name = self.block.title.format(
             f"_{self.directions}" if self.directions else "", *self.block.of
         )
-        return name + "".join(f"[{printable(label)}]" for label in self.labels)
+        return printable(name + "".join(f"[{label}]" for label in self.labels))
 
 
 @dataclass(frozen=True)
@@ -113,8 +114,3 @@ def as_array(value: Any) -> NDArray[Any]:
     array = np.empty((), dtype=object)
     array[()] = value
     return array
-
-
-def printable(label: str) -> str:
-    """A label on one line. A semicolon is escaped, since a spreadsheet may start a cell there."""
-    return (label if label.isprintable() else repr(label)[1:-1]).replace(";", r"\x3b")

@@ -13,9 +13,9 @@ from flint import arb, fmpq
 from .._errors import ModelError
 from .._input.columns import Doubles
 from .._input.numbers import read_number
-from .._support.text import decimal
+from .._support.text import decimal, printable
 from .axes import Axis
-from .blocks import Answer, Block, Series, printable
+from .blocks import Answer, Block, Series
 from .noise import ACCURACY
 
 _NARROW = fmpq(1, 10**9)  # the relative width of an axis below which its start is subtracted
@@ -37,7 +37,7 @@ class Abscissa(NamedTuple):
 
 
 def abscissa(axis: Axis, unit: str | None, arrhenius: bool) -> Abscissa:
-    points, label, log = _points(axis), axis.name, axis.log and not arrhenius
+    points, label, log = _points(axis), printable(axis.name), axis.log and not arrhenius
     if arrhenius:
         top = 1000 if unit == "K" else 1
         points, label, unit = [top / x for x in points], f"{top}/{label}", unit and f"1/{unit}"

@@ -11,7 +11,7 @@ from functools import cache
 from .._errors import InexactInputError, ModelError
 from .._input.enclose import known_sign
 from .._input.expression import ONE, Expr, free_names
-from .._input.names import name_hint
+from .._input.names import name_hint, quoted
 from .._model.model import by_name
 from .._support.precision import Precision
 from .._support.runtime import Progress
@@ -83,6 +83,7 @@ def _check_temperature(loaded: Loaded, axes: Sequence[Axis]) -> None:
 def _require_values(loaded: Loaded, options: Namespace) -> None:
     if free := [name for name in loaded.model.parameters if name not in options.sweep]:
         hint = name_hint(free)
+        free = [name if name.isprintable() and " " not in name else quoted(name) for name in free]
         setting = f"{free[0]}=VALUE" if free[0].isalnum() else shlex.quote(f"{free[0]}=VALUE")
         raise ModelError(
             f"{'these parameters need values' if free[1:] else 'this parameter needs a value'}: "

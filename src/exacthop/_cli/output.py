@@ -6,6 +6,7 @@ import csv
 import itertools
 import json
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 from typing import Any, TextIO
@@ -19,7 +20,7 @@ from .._input.names import quoted
 from .._results.latex import text as latex_text
 from .._support.precision import Precision
 from .._support.text import decimal
-from .blocks import Answer, Series, printable
+from .blocks import Answer, Series
 
 _SHORT = 60  # the most characters of a fraction that is shown in full
 
@@ -70,8 +71,13 @@ def _typeset(value: Any) -> str:
 def _latex_title(series: Series) -> str:
     components = f"_{{{series.directions}}}" if series.directions else ""
     name = series.block.latex.format(components, *(_typeset(quoted(x)) for x in series.block.of))
-    labels = (r" \to ".join(map(latex_text, printable(x).split("->"))) for x in series.labels)
-    return name + "".join(f"[{label}]" for label in labels)
+    return name + "".join(f"[{_latex_label(label)}]" for label in series.labels)
+
+
+def _latex_label(label: str) -> str:
+    """A jump, such as `0: A->B`, gets an arrow. An arrow in the label of a state stays as typed."""
+    is_jump = re.match("[0-9]+: ", label) and label.count("->") == 1
+    return r" \to ".join(map(latex_text, label.split("->") if is_jump else [label]))
 
 
 def write_text(answer: Answer, file: TextIO) -> None:
@@ -125,5 +131,6 @@ def write_csv(answer: Answer, file: TextIO) -> None:
     points = itertools.product(*(axis.texts for axis in answer.axes))
     rows = zip(*itertools.starmap(cells, columns))
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow([*swept, *titles])
+    # A spreadsheet may start a new cell at a semicolon.
+    writer.writerow(heading.replace(";", r"\x3b") for heading in (*swept, *titles))
     writer.writerows(point + row for point, row in zip(points, rows))

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import ModelError, warn
 from .._input.columns import Doubles
 from .._support.runtime import optional
-from .._support.text import brief, listing
+from .._support.text import brief, listing, printable
 from .axes import WIDE, Axis
 from .blocks import Answer
 from .curves import Curve, abscissa, curves, member_labels
@@ -65,7 +65,7 @@ def draw(answer: Answer, title: str, arrhenius: bool = False) -> Any:
         panel = figure.add_subplot(rows, columns, place + 1, sharex=next(iter(figure.axes), None))
         _draw_panel(panel, x.values, found, members, block.caption, arrhenius)
         unit = answer.units.get(block.caption)
-        caption = textwrap.fill(block.caption[:60], 26) + (f"\n({unit})" if unit else "")
+        caption = textwrap.fill(printable(block.caption)[:60], 26) + (f"\n({unit})" if unit else "")
         panel.set_ylabel(caption, parse_math=False)
         if place + columns < len(drawn):
             panel.tick_params(labelbottom=False, which="both")
@@ -73,7 +73,7 @@ def draw(answer: Answer, title: str, arrhenius: bool = False) -> Any:
             panel.set_xlabel(x.label, parse_math=False)
     if x.log:
         _logarithmic(figure.axes[-1], x.values)
-    lines = textwrap.wrap(title, 60 * columns, max_lines=2, placeholder=" ...")
+    lines = textwrap.wrap(printable(title), 60 * columns, max_lines=2, placeholder=" ...")
     figure.suptitle("\n".join(lines), parse_math=False, fontsize="medium")
     legends = filter(None, (panel.get_legend() for panel in figure.axes))
     margin = max((legend.get_window_extent().width for legend in legends), default=0) / figure.dpi

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from .._errors import ModelError, warn
-from .._input.names import QUOTED, canonical_name
+from .._input.names import QUOTED, canonical_name, unquoted
 from .._input.numbers import about
 from .._input.parser import parse
 from .._input.pasted import warn_of_cells
@@ -86,7 +86,7 @@ def read_precision(text: str) -> Precision:
 
 def parameter_name(text: str) -> str:
     name = text.strip()
-    return canonical_name(name[1:-1].replace("``", "`") if re.fullmatch(QUOTED, name) else name)
+    return unquoted(name) if re.fullmatch(QUOTED, name) else canonical_name(name)
 
 
 def whole_number(text: str, what: str, least: int) -> int:

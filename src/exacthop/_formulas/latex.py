@@ -10,7 +10,7 @@ from flint import fmpq
 
 from .._input.expression import Number
 from .._input.notation import ATOM, POWER, PRODUCT, Notation, Text
-from .._support.text import decimal
+from .._support.text import decimal, printable
 
 _GREEK = dict(
     zip(
@@ -31,9 +31,8 @@ _DECORATIONS = {name: name for name in ("bar", "hat", "tilde", "dot", "vec", "ma
 _DECORATIONS |= {"mathrm": "mathrm", "text": "mathrm", "overline": "overline"}
 _ESCAPES = str.maketrans(
     {mark: "\\" + mark for mark in "_{}$%&# "}
-    | {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": r"\lt ", ">": r"\gt "}
+    | {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": "{<}", ">": "{>}"}
     | {"−": "-", "'": r"{}^{\prime}{}", "`": r"\grave{}", '"': "{''}"}
-    | {chr(code): "\\ " for code in (*range(32), 127)}
     | {letter: f"\\{word} " for letter, word in _GREEK.items()}
 )
 _GROUP = r"\{(?:[^{}]|\{[^{}]*\})+\}"  # braces, which may hold one more level
@@ -77,7 +76,7 @@ def _token(match: re.Match[str]) -> str:
 
 
 def _verbatim(name: str) -> Text:
-    text = rf"\mathtt{{{_escaped(name)}}}"
+    text = rf"\mathtt{{{_escaped(printable(name))}}}"
     return Text(text if name.isidentifier() else rf"\left[{text}\right]", ATOM)
 
 
@@ -85,7 +84,7 @@ def _typeset(name: str) -> Text:
     r"""u0 as u_{0}, k-1 as k_{-1}, and names such as \Delta\mu and w_{12} as they stand."""
     patterns = (_NUMBERED, _SCRIPTED, _ABOVE_FIRST) if len(name) <= _MOST_NAME_LENGTH else ()
     parts = next(filter(None, (pattern.fullmatch(name) for pattern in patterns)), None)
-    if parts is None or name == "pi":
+    if parts is None or name == "pi" or not name.isprintable():
         return _verbatim(name)
     stem, below, above = parts["stem"], parts["below"], parts["above"]
     text = _word(stem)

@@ -15,6 +15,7 @@ NOT_FINITE = ("nan", "inf", "infinity")
 RESERVED_FUNCTIONS = ("exp", "log", "sqrt", "sinh", "cosh", "tanh")
 
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789__")
+_ESCAPE = r"\\(?:x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})"
 
 
 class SymbolName(str):
@@ -47,7 +48,26 @@ def quoted(name: str) -> str:
     reserved = name == "pi" or name in RESERVED_FUNCTIONS or name.lower() in NOT_FINITE
     if is_identifier(name) and re.fullmatch(WORD, name) and not reserved:
         return str(name)
-    return "`" + name.replace("`", "``") + "`"
+    # A backslash is escaped only where it would be read as the start of an escape.
+    text = re.sub(_ESCAPE, lambda x: x[0] if _unescaped(x) == x[0] else r"\x5c" + x[0][1:], name)
+    return "`" + "".join(map(_escaped, text)).replace("`", "``") + "`"
+
+
+def unquoted(text: str) -> str:
+    """The name that stands between backticks. It undoes `quoted`."""
+    return canonical_name(re.sub(_ESCAPE, _unescaped, text[1:-1].replace("``", "`")))
+
+
+def _escaped(mark: str) -> str:
+    r"""Always by its code, since \n and \t also start names such as \nu and \theta."""
+    if mark.isprintable():
+        return mark
+    return f"\\x{ord(mark):02x}" if mark.isascii() else ascii(mark)[1:-1]
+
+
+def _unescaped(escape: re.Match[str]) -> str:
+    mark = chr(int(escape[0][2:], 16))
+    return escape[0] if mark.isprintable() and mark != "\\" else mark
 
 
 def name_hint(names: Iterable[str]) -> str:

@@ -18,8 +18,17 @@ from flint import fmpq, fmpz
 from .._errors import LimitError, ModelError
 from .._support.text import brief
 from . import expression as ex
+from .advice import advise
 from .expression import Number
-from .names import NOT_FINITE, QUOTED, RESERVED_FUNCTIONS, SUPERSCRIPTS, WORD, is_identifier
+from .names import (
+    NOT_FINITE,
+    QUOTED,
+    RESERVED_FUNCTIONS,
+    SUPERSCRIPTS,
+    WORD,
+    is_identifier,
+    unquoted,
+)
 from .names import canonical_name as canonical_name
 from .names import name_hint as name_hint
 
@@ -35,19 +44,6 @@ _TOKEN = re.compile(
 )
 _TYPESET = str.maketrans("−×·⋅", "-***")
 _LOWERED = str.maketrans(SUPERSCRIPTS + "⁺⁻", "0123456789+-")
-_ADVICE_BY_MARK = {
-    "[]{}": "use round brackets",
-    "|": "write abs(x) for |x|",
-    "√": "write sqrt(x)",
-    ",": "a decimal point is written '.', and only min and max take several arguments",
-    "%": "write a percentage as a fraction",
-    "±": "give one value, without its uncertainty",
-    "–—": "write a minus sign as '-'",
-    "÷": "write a quotient with '/'",
-    "\\": "LaTeX is not read; write exp(x), a/b and plain names",
-    "'′’∆": "put such a name between backticks, as in `k'`",
-    "`": "a name that opens with a backtick must close with one",
-}
 
 
 def parse(text: str) -> Number:
@@ -106,26 +102,11 @@ class _Parser:
     def fail(self, problem: str, position: int | None = None, advice: str = "") -> NoReturn:
         """Report a problem at `position` or, by default, at the current token."""
         if position is None:
-            position, advice = self.position, self.advice()
+            position = self.position
+            advice = advise(self.text, position, self.previous, self.token, bool(self.kind))
         where = "the end" if position >= len(self.text) else f"character {position + 1}"
         hint = f" ({advice})" if advice else ""
         raise ModelError(f"{problem} at {where} of {brief(self.text)}{hint}")
-
-    def advice(self) -> str:
-        """What to write in place of the current token, which does not fit."""
-        before, token = self.previous[:20], self.token[:20]
-        if before.lower() in ex.FUNCTIONS and (token in ("[", "{") or self.kind):
-            return f"write {before.lower()}(...), with round brackets"
-        if token == "." and before in ("np", "numpy", "math", "sp", "sympy", "Math"):
-            return f"leave out '{before}.'"
-        if self.kind in ("literal", "word", "quoted") or token == "(":
-            return (
-                f"a product needs a *, as in {before}*{token}"
-                if self.kind
-                else ("a product needs a *")
-            )
-        found = (text for marks, text in _ADVICE_BY_MARK.items() if token and token in marks)
-        return next(found, "")
 
     def whole(self) -> Number:
         value = self.sum()
@@ -170,8 +151,7 @@ class _Parser:
         if self.kind == "literal":
             return _literal(self.take().replace("*^", "e"))
         if self.kind == "quoted":  # from the text itself, whose typeset signs are as they were
-            inside = self.text[start + 1 : start + len(self.take()) - 1]
-            return ex.name(canonical_name(inside.replace("``", "`")))
+            return ex.name(unquoted(self.text[start : start + len(self.take())]))
         if self.kind == "word":
             word = self.take()
             return self.call(word, start) if self.token == "(" else self.name(word, start)

@@ -8,10 +8,10 @@ from collections.abc import Callable, Collection, Mapping
 
 from .._errors import warn
 from .._support.text import brief
-from .names import QUOTED
+from .names import QUOTED, SUPERSCRIPTS, WORD
 
 _SIGNS = str.maketrans("−–—‐‑‒﹣⁄∕÷", "-------///")
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+_SUPERSCRIPT = re.compile("([⁺⁻]?[⁰¹²³⁴-⁹]+)(?:[.,·⋅˙]([⁰¹²³⁴-⁹]+))?(?=([0-9])?)")
 
 _LONGEST_TYPED = 1000  # characters; a longer cell was written by a program
 _NUMERAL = r"(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -31,6 +31,12 @@ _PASTED = {
 _RANGE = re.compile(rf"{_NUMERAL}[–—]{_NUMERAL}")
 _INDEXED = re.compile(r"(?<![\w.])([^\W\d_]+)_?(?:([+-]?)([0-9]+)(?![0-9.]))?")
 _SIGNED_INDEX = re.compile(r"[^\W\d][+−-][0-9]")
+_NAME = re.compile(r"(?<![\w.])[^\W\d][\w₊₋]*")
+# Nobody raises a name to the power 0, 1 or 01, but many write k⁰ for a rate at zero force.
+_IDLE_SUPERSCRIPT = re.compile(
+    rf"(?<![\w.])(?!\d)({WORD})[⁺⁻]?(?:⁰|(?<!⁻)¹(?![{SUPERSCRIPTS}]))(?![.,·⋅˙][{SUPERSCRIPTS}])"
+)
+_POWER_ZERO = re.compile(rf"({_NAME.pattern}) ?(?:\^|\*\*) ?(?:0(?![\w.,])|\(0\))")
 _TYPED_UNCERTAINTY = re.compile(rf"\s*{_NUMERAL}\s*\+-\s*{_NUMERAL}\s*")
 
 
@@ -42,8 +48,14 @@ def from_typeset(text: str) -> str:
     """
     if text.isascii():
         return text
-    text = _SUPERSCRIPT.sub(lambda power: "^" + unicodedata.normalize("NFKC", power[0]), text)
-    return re.sub(r"\s", " ", text).translate(_SIGNS)
+    return re.sub(r"\s", " ", _SUPERSCRIPT.sub(_power, text)).translate(_SIGNS)
+
+
+def _power(superscript: re.Match[str]) -> str:
+    """A space keeps a digit that follows out of the exponent."""
+    whole, decimals, next_digit = superscript.groups()
+    exponent = f"{whole}.{decimals}" if decimals else whole
+    return "^" + unicodedata.normalize("NFKC", exponent) + " " * bool(next_digit)
 
 
 def warn_of_strings(strings: Collection[str], where: Callable[[str], str]) -> None:
@@ -56,6 +68,7 @@ def warn_of_strings(strings: Collection[str], where: Callable[[str], str]) -> No
     if not joined.isascii() or "+-" in joined:
         typed = [x for x in strings if re.search("[−×·⋅]", x) or _TYPED_UNCERTAINTY.fullmatch(x)]
         _warn_of_flattened(_spellings(typed), where)
+        _warn_of_idle_superscripts(strings, where)
     if _SIGNED_INDEX.search(joined):
         _warn_of_signed_indices(_spellings(strings), where)
 
@@ -68,6 +81,8 @@ def warn_of_cells(cells: Collection[str], where: Callable[[str], str]) -> None:
     texts = _spellings(cells)
     _warn_of_flattened(texts, where)
     _warn_of_signed_indices(texts, where)
+    if not _warn_of_idle_superscripts(cells, where):
+        _warn_of_lost_names(texts, where)
 
 
 def _spellings(cells: Collection[str]) -> dict[str, str]:
@@ -88,6 +103,33 @@ def _warn_of_flattened(texts: Mapping[str, str], where: Callable[[str], str]) ->
             f"{where(cell)} is {brief(cell)}, which was read as a difference but may be a range; "
             "write one value"
         )
+
+
+def _warn_of_idle_superscripts(cells: Collection[str], where: Callable[[str], str]) -> bool:
+    """Whether there was a warning."""
+    for cell in cells:
+        if not cell.isascii() and (match := _IDLE_SUPERSCRIPT.search(re.sub(QUOTED, " ", cell))):
+            _warn_of_power(cell, match[1], where)
+            return True
+    return False
+
+
+def _warn_of_lost_names(texts: Mapping[str, str], where: Callable[[str], str]) -> None:
+    """A program may write x^0 beside x^1, so this is only about a name that has no other use."""
+    joined = "\n".join(texts.values())
+    if re.search(r"[*^] ?\(?0", joined):
+        used = set(_NAME.findall(_POWER_ZERO.sub(" ", joined)))
+        for cell, text in texts.items():
+            if lost := [name for name in _POWER_ZERO.findall(text) if name not in used]:
+                _warn_of_power(cell, lost[0], where)
+                return
+
+
+def _warn_of_power(cell: str, name: str, where: Callable[[str], str]) -> None:
+    warn(
+        f"{where(cell)} is {brief(cell)}, where the superscript of {brief(name)} was read as a "
+        "power but may be part of the name; write a name as in k_0, or leave the power out"
+    )
 
 
 def _warn_of_signed_indices(texts: Mapping[str, str], where: Callable[[str], str]) -> None:

@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._formulas.formula import Formula
+from .._support.text import printable
 
 _MOST_ENTRIES, _MOST_CHARACTERS = 40, 30_000
-_SPECIAL = {character: "\\" + character for character in "#$%&_{}"} | dict.fromkeys("\\^~<>", " ")
+# LaTeX and MathJax have no common way to write these in text, so they are set as mathematics.
+_SIGNS = {"\\": r"{\backslash}", "^": r"{\hat{\ }}", "~": r"{\sim}", " ": "{\\ }"}
+_SIGNS |= {sign: f"{{{sign}}}" for sign in "<>|"}
+_SIGN = re.compile(r"([\\^~<>|]|(?<= ) )")  # in text, a run of spaces would shrink to one
+_ESCAPES = str.maketrans({character: "\\" + character for character in "#$%&_{}"})
 
 
 def text(label: object) -> str:
-    """A state's label as plain text, whatever characters it has."""
-    return rf"\text{{{str(label)[:40].translate(str.maketrans(_SPECIAL))}}}"
+    r"""A state's label as plain text, whatever characters it has.
+
+    >>> print(text("E~P_1"))
+    \text{E}{\sim}\text{P\_1}
+    """
+    pieces = filter(None, _SIGN.split(printable(str(label))))
+    return "".join(_SIGNS.get(x) or rf"\text{{{x.translate(_ESCAPES)}}}" for x in pieces)
 
 
 def equations(rows: Sequence[tuple[str, Any]]) -> str | None:

@@ -185,5 +185,6 @@ def optional(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise ImportError(
-            f"this needs {package}: run 'pip install {package}', or install exacthop[{extra}]"
+            f"this needs {package}: run 'pip install {package}', or for all of its extra, "
+            f"'pip install \".[{extra}]\"' in a checkout of exacthop"
         ) from error

@@ -41,6 +41,22 @@ def decimal(value: fmpq, digits: int = 15) -> str:
     return "-" + text if value.p < 0 else text
 
 
+def printable(text: str) -> str:
+    r"""The text with an escape for each character that is invisible or that a terminal obeys.
+
+    >>> print(printable("k\x1b[2J\n"))
+    k\x1b[2J\n
+    """
+    if text.isprintable():
+        return text
+    return "".join(mark if mark.isprintable() else repr(mark)[1:-1] for mark in text)
+
+
+def printable_lines(text: str) -> str:
+    """`printable`, but with the line breaks kept."""
+    return "\n".join(map(printable, text.split("\n")))
+
+
 class _Brief(reprlib.Repr):
     def __init__(self) -> None:
         super().__init__()
@@ -60,10 +76,10 @@ class _Brief(reprlib.Repr):
 
 def brief(value: object) -> str:
     """A repr of bounded length. A long rational becomes `~` and its first digits."""
-    return _Brief().repr(value)
+    return printable_lines(_Brief().repr(value))
 
 
 def listing(items: Sequence[Any], show: Callable[[Any], str] = brief, most: int = 10) -> str:
     """The first few items, and how many more there are."""
-    text = ", ".join(show(item) for item in items[:most])
+    text = printable(", ".join(show(item) for item in items[:most]))
     return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
