@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,9 @@ from .._input.carriers import check_plain
 from .._network.intake import Values
 from .._network.network import Graph, Network
 from .._support.text import brief
-from .tables.cells import ABSENT
-from .tables.doubts import warn_of_ignored
-from .tables.headings import ENDS, Headings, heading_text
+from .tables.cells import ABSENT, as_cell
+from .tables.doubts import Ignored, check_ignored
+from .tables.headings import ENDS, NEEDS, Headings, heading_text
 from .tables.jumps import Where, read_cells, to_network
 
 
@@ -27,6 +28,11 @@ def from_frame(frame: Any, columns: Mapping[str, Hashable] | None, lattice: obje
         raise ModelError(f"expected a pandas DataFrame, not {type(frame).__name__}{hint}")
     headings = Headings(columns)
     names, series = _columns(frame, headings)
+    if not headings.places(names) and frame.shape[0] == frame.shape[1] > 1:
+        raise ModelError(
+            f"the DataFrame looks like a matrix, and {NEEDS}, or their headings as in "
+            "columns={'rate': 'k'}; for a matrix of rates, use Model.from_matrix"
+        )
     places = headings.check(names, "the DataFrame")
     if not len(frame):
         raise ModelError("the model is empty: the DataFrame has no rows")
@@ -52,9 +58,9 @@ def from_frame(frame: Any, columns: Mapping[str, Hashable] | None, lattice: obje
     numbers = _read_text({role: column.to_numpy() for role, column in used.items()}, where)
     graph = Graph(len(states), source, target)
     network = to_network(graph, tuple(states), numbers, rows, where, lattice)
-    if not headings.explicit:
-        others = (place for place in range(frame.shape[1]) if place not in places.values())
-        warn_of_ignored(names, {x: _as_text(series[x]) for x in others}, places, network)
+    others = (place for place in range(frame.shape[1]) if place not in places.values())
+    ignored = [Ignored(names[x].strip(), x, partial(_as_text, series[x])) for x in others]
+    check_ignored(names, places, ignored, headings, network)
     return network
 
 
@@ -98,5 +104,5 @@ def _read_text(arrays: dict[str, NDArray[Any]], where: Where) -> dict[str, Value
 def _as_text(column: Any) -> Iterator[str]:
     """The cells as a file would have them. Truth values and times are not numbers."""
     if column.dtype.kind not in "bmM":
-        for cell in column.dropna():
-            yield brief(cell) if isinstance(cell, int) else str(cell).strip()
+        for cell, is_missing in zip(column, column.isna()):
+            yield "" if is_missing else as_cell(cell)

@@ -6,7 +6,6 @@ among the energies then only pick a slightly different landscape, and the balanc
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -50,6 +49,7 @@ from .axes import HOP_FIELDS, warn_of_misplaced
 from .intake import as_values, check_jump_count, is_vector, split
 from .lattice import read_lattice
 from .network import Graph, Network, check_temperature
+from .reverses import find_reverses, first_pair
 from .timestep import read_positive
 
 
@@ -83,12 +83,7 @@ def from_energies(
     components, scalar = split([row[3] for row in rows], moved) if displaced else ((), True)
     steps = tuple(to_column(component, moved) for component in components)
     basis = None if lattice is None else read_lattice(lattice, len(steps))
-    if _lists_both_directions(graph, steps, saddle):
-        warn(
-            "every hop is listed in both directions, but each already gives a jump and its "
-            "reverse, so all jumps come twice. List each hop once; if two paths are meant, list "
-            "both in the same direction"
-        )
+    _warn_of_both_directions(graph, steps, saddle, factors)
     geometry = Network(graph, states, saddle[:0], steps, scalar, basis, declared=True)
     return balanced(geometry, Landscape(energy, saddle, factors), read_positive(kT, "kT"), force)
 
@@ -142,17 +137,23 @@ def _read_ends(hops: Sequence[Any] | NDArray[Any], states: Sequence[Hashable]) -
     return Graph(len(states), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))
 
 
-def _lists_both_directions(graph: Graph, steps: Sequence[Column], saddle: Column) -> bool:
-    """Whether each hop is the reverse of another, by its displacement or else by its saddle."""
-    a, b = graph.source, graph.target
-    if not ((a[1:] == b[0]) & (b[1:] == a[0])).any():
-        return False
-    forward, backward = (steps, list(map(negated, steps))) if steps else ([saddle], [saddle])
-    hops, reverses = (
-        list(zip(*(column.tolist() for column in columns)))
-        for columns in ((a, b, *forward), (b, a, *backward))
+def _warn_of_both_directions(
+    graph: Graph, steps: Sequence[Column], saddle: Column, prefactor: Column
+) -> None:
+    """Warn if every hop is the reverse of another, or if one is and has the same numbers too."""
+    reverses = find_reverses(graph, steps, *(() if steps else ([saddle], [saddle])))
+    if not first_pair(reverses):
+        return
+    if (reverses >= 0).all():
+        fault, jumps = "every hop is listed in both directions", "all"
+    elif pair := first_pair(find_reverses(graph, steps, [saddle, prefactor], [saddle, prefactor])):
+        fault, jumps = f"hops {pair[0]} and {pair[1]} are one hop in both directions", "their"
+    else:
+        return
+    warn(
+        f"{fault}, but each already gives a jump and its reverse, so {jumps} jumps come twice. "
+        "List each hop once; if two paths are meant, list both in the same direction"
     )
-    return Counter(hops) == Counter(reverses) and hops != reverses
 
 
 def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None) -> Network:

@@ -7,10 +7,12 @@ import unicodedata
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import warn
 from .._support.text import brief, listing
-from .network import Network
+from .network import Graph, Network
+from .reverses import find_reverses
 
 _MISSING = frozenset(["NA", "N/A", "<NA>", "NaN", "nan", "NULL", "\\N"])
 _PUNCTUATION = str.maketrans("’‘′`´ʼ“”−–—‐‑‒∗⋆⋅∙•∆", "''''''\"\"------**···Δ")
@@ -22,6 +24,9 @@ _SAME_SHAPE = str.maketrans(
 _GAP = re.compile(r"[\s_\xad\u200b-\u200f\ufeff](?:(?<![0-9].)|(?![0-9]))", re.DOTALL)
 # The zeros of 07 and of 7.0. Each branch starts with a literal, which makes the search quick.
 _IDLE_ZEROS = re.compile(r"0(?<![0-9.]0)0*(?=[0-9])|\.(?<=[0-9]\.)0+(?![0-9.])")
+# A sign that joins two parts of a label, as in ADP.Pi. Between two numbers it is part of them.
+_JOINT = re.compile(r"[-.·•:,/|*+~&=](?:(?<=[^\W\d].)(?=\w)|(?<=\w.)(?=[^\W\d]))")
+_WEAK_JOINT = re.compile(r"[-.·•:](?<=\w.)(?=[^\W\d])")  # E*S and E+S are not ES
 
 # Each removes one kind of difference. They are not combined, since L, l, I and 1 would all merge.
 _FOLDS: tuple[Callable[[str], str], ...] = (
@@ -29,12 +34,15 @@ _FOLDS: tuple[Callable[[str], str], ...] = (
     str.casefold,
     lambda text: text.translate(_SAME_SHAPE),
     lambda text: _IDLE_ZEROS.sub("", text),
+    lambda text: _JOINT.sub(".", text),
+    lambda text: _WEAK_JOINT.sub("", text),
 )
 
 
 def warn_of_lookalikes(network: Network) -> None:
     """Warn of a label that is written only once, and looks like another or like a missing value.
 
+    Once means in one jump, or in one jump and its reverse.
     The network must hold the jumps as the user wrote them, before reverse jumps are added.
     """
     graph, states = network.graph, network.states
@@ -42,18 +50,23 @@ def warn_of_lookalikes(network: Network) -> None:
         return
     uses = np.bincount(graph.source, minlength=graph.n)
     uses += np.bincount(graph.target, minlength=graph.n)
-    if uses.min() > 1 or not any(isinstance(label, str) for label in states):
+    if uses.min() > 2 or not any(isinstance(label, str) for label in states):
         return
-    once: list[bool] = (uses <= 1).tolist()
-    doubts: dict[int, int | None] = dict(_lookalikes(states, once))
-    for state in np.flatnonzero(once).tolist():
+    once = (uses <= 1) | _in_one_hop(network, uses)
+    if not once.any():
+        return
+    doubts: dict[int, int | None] = dict(_lookalikes(states, once.tolist()))
+    if doubts:
+        joined = _joined_in_place(network, list(doubts))
+        doubts = {x: other for x, other in doubts.items() if (x, other) not in joined}
+    for state in np.flatnonzero(uses <= 1).tolist():
         if isinstance(states[state], str) and states[state] in _MISSING:
             doubts[state] = None
     if not doubts:
         return
 
     def name(state: int) -> str:
-        if network.lines is None or uses[state] != 1:
+        if network.lines is None or not (once[state] and uses[state]):
             return brief(states[state])
         jump = ((graph.source == state) | (graph.target == state)).argmax()
         return f"{brief(states[state])} on line {network.lines[jump]}"
@@ -61,12 +74,40 @@ def warn_of_lookalikes(network: Network) -> None:
     def describe(state: int) -> str:
         other = doubts[state]
         twin = "a missing value" if other is None else name(other)
-        return f"{name(state)} is written only once and looks like {twin}"
+        times = "in one jump and its reverse," if uses[state] == 2 else "once"
+        return f"{name(state)} is written only {times} and looks like {twin}"
 
     warn(
         f"the label {listing(sorted(doubts), describe, 3)}; it was read as a state of its own. "
         "Correct it, or give that state a more distinct name"
     )
+
+
+def _in_one_hop(network: Network, uses: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """For each state, whether its only jumps are one to another state and the reverse of that."""
+    a, b = network.graph.source, network.graph.target
+    comes_from = np.full(len(uses), -1)
+    comes_from[b] = a
+    found = np.zeros(len(uses), bool)
+    found[a[(uses[a] == 2) & (comes_from[a] == b) & (a != b)]] = True
+    if found.any():
+        jumps = np.flatnonzero(found[a] | found[b])
+        part = Graph(len(uses), a[jumps], b[jumps])
+        found[part.source[find_reverses(part, [x[jumps] for x in network.steps]) < 0]] = False
+    return found
+
+
+def _joined_in_place(network: Network, states: Sequence[int]) -> set[tuple[int, int]]:
+    """The neighbours of these states by jumps of no displacement, as pairs in both orders.
+
+    Nobody writes such a jump from a state to itself, so its two labels are meant to differ.
+    """
+    a, b = network.graph.source, network.graph.target
+    jumps = np.flatnonzero(np.isin(a, states) | np.isin(b, states))
+    for step in network.steps:
+        jumps = jumps[step[jumps] == 0]
+    ends = a[jumps].tolist(), b[jumps].tolist()
+    return {*zip(*ends), *zip(*reversed(ends))}
 
 
 def _lookalikes(states: Sequence[Hashable], once: Sequence[bool]) -> dict[int, int]:

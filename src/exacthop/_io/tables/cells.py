@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import cached_property
 
 from ..._errors import ExactHopError, ModelError
@@ -51,6 +52,13 @@ _SUSPECT = {
 }
 _SUSPECTS = [(re.compile(pattern, re.IGNORECASE), why) for why, pattern in _SUSPECT.items()]
 _ANY_SUSPECT = re.compile("|".join(_SUSPECT.values()), re.IGNORECASE)
+
+
+def as_cell(value: object) -> str:
+    """A value as a file would have it. A truth value is left out, since it is no number."""
+    if isinstance(value, int | Fraction):  # which may be too long for str
+        return "" if isinstance(value, bool) else brief(value).lstrip("~")
+    return str(value).strip()
 
 
 def unwrap(cell: str) -> str:

@@ -23,7 +23,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+FOR_MATRICES = "a matrix of rates can be loaded in Python and given to Model.from_matrix"
 _CONTAINERS = {
+    b"\x93NUMPY": f"a NumPy array, not a table; {FOR_MATRICES}",
+    b"MATLAB 5.0 MAT-file": f"a MAT-file, not a table; {FOR_MATRICES}",
+    b"MATLAB 7.3 MAT-file": f"a MAT-file, not a table; {FOR_MATRICES}",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard; unpack it, or use gzip, bzip2 or xz",
     b"PAR1\x15": "in the Parquet format; save the table as CSV",
@@ -83,8 +87,14 @@ def to_text(content: str | bytes, encoding: str | None) -> tuple[list[str], bool
     text = text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if (place := text.find("\0")) >= 0:
         line = text.count("\n", 0, place) + 1
-        raise ModelError(f"line {line} holds a NUL character: the file is damaged, or is not text")
+        raise _not_text(f"line {line} holds a NUL character")
     return text.split("\n"), guessed
+
+
+def _not_text(fault: str) -> ModelError:
+    return ModelError(
+        f"{fault}, so the file is not plain text. Save a table as CSV or .xlsx; {FOR_MATRICES}"
+    )
 
 
 def _content(source: Source) -> str | bytes:
@@ -132,7 +142,10 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     except UnicodeDecodeError as error:
         if known:
             line = error.object[: error.start].decode(known, "replace").count("\n") + 1
-            raise ModelError(f"line {line} is not valid {known}: {error.reason}") from None
+            fault = f"line {line} is not valid {known}"
+            if encoding or data.startswith(tuple(mark for mark, _ in _MARKS)):
+                raise ModelError(f"{fault}: {error.reason}") from None
+            raise _not_text("the bytes fit no encoding") from None
     return re.sub("[\x80-\xff]+", _letters, data.decode("latin-1")), True
 
 

@@ -7,8 +7,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..._errors import ModelError
+from .decoding import FOR_MATRICES
 from .headings import NEEDS, Headings, plain, role_of
-from .splitting import DELIMITERS, SPACES, Span, cut, is_comment, phrases, split_line, words
+from .splitting import (
+    DELIMITERS,
+    SPACES,
+    Span,
+    cut,
+    is_comment,
+    is_rule,
+    phrases,
+    split_line,
+    words,
+)
 
 _LONGEST_PREAMBLE = 200  # lines that are searched for a better header than one without dx
 _UNIT_ALONE = re.compile(r"[(\[].*[)\]]")
@@ -94,12 +105,36 @@ def search_header(lines: Sequence[str], headings: Headings) -> Header | None:
     return found
 
 
+def _is_matrix(lines: Sequence[str]) -> bool:
+    """Whether it is in the Matrix Market format, or is a square of cells."""
+    if lines[0].lower().startswith("%%matrixmarket"):
+        return True
+    rows = [line for line in lines if not is_rule(line) and not is_comment(line)]
+    if len(rows) < 2:
+        return False
+    delimiter = next((x for x in DELIMITERS[:-1] if x in rows[-1]), None)
+
+    def cells(line: str) -> list[str]:
+        return [x.strip() for x in (split_line(line, delimiter) if delimiter else line.split())]
+
+    first, last = cells(rows[0]), cells(rows[-1])
+    # There may be a row of labels, a column of them, or both. A jump would start with two labels.
+    is_square = len(last) > 1 and -1 <= len(rows) - len(last) <= 1
+    has_entries = not all(cell[:1].isalpha() for cell in last[:2]) or first[-1:] == last[:1]
+    return is_square and has_entries and sum(map(bool, map(role_of, first[:10]))) < 2
+
+
 def find_header(lines: Sequence[str], headings: Headings) -> Header:
     """The checked header. If there is none, the error is about the line that comes nearest."""
     header = search_header(lines, headings)
     if header is None:
         if not any(map(str.strip, lines)):
             raise ModelError(f"the file is empty; {NEEDS}")
+        if _is_matrix(lines):
+            raise ModelError(
+                f"the file looks like a matrix; {FOR_MATRICES}. Otherwise {NEEDS}, or their "
+                "headings as in columns={'rate': 'k'}"
+            )
         top = enumerate(lines[:_LONGEST_PREAMBLE], 1)
         readings = (_best_reading(line, number, headings) for number, line in top if line.strip())
         header = max(readings, key=lambda header: len(header.columns), default=None)

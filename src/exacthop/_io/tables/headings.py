@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 from ..._errors import ModelError
 from ..._support.text import brief, listing
@@ -91,16 +91,16 @@ class Headings:
                 f"columns must map roles to headings, as in {{'rate': 'k'}}, not {brief(columns)}"
             )
         self.explicit = columns is not None
-        self._chosen: dict[str, str | None] = {}
+        self.chosen: dict[str, str | None] = {}
         for key, heading in (columns or {}).items():
             role = role_of(key) if isinstance(key, str) else ""
-            if not role or role in self._chosen:
+            if not role or role in self.chosen:
                 raise ModelError(
                     f"{brief(key)} is {'given twice' if role else 'not a role'}: each of "
                     f"{', '.join(ROLES)} may be given a heading, as in columns={{'rate': 'k'}}"
                 )
-            self._chosen[role] = None if heading is None else heading_text(heading)
-        self._hint = plain(self._chosen.get("rate") or "rate")
+            self.chosen[role] = None if heading is None else heading_text(heading)
+        self._hint = plain(self.chosen.get("rate") or "rate")
 
     def may_be_in(self, line: str) -> bool:
         """A quick test, which a header always passes."""
@@ -109,13 +109,16 @@ class Headings:
     def _candidates(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """For each role, the columns that fit it best."""
         found: dict[str, list[int]] = {}
-        for role, heading in self._chosen.items():
+        for role, heading in self.chosen.items():
             if heading is not None and (places := _matching(cells, heading)):
                 found[role] = places
         taken = {place for places in found.values() for place in places}
         for place, role in enumerate(map(role_of, cells)):
-            if role and role not in self._chosen and place not in taken:
+            if role and role not in self.chosen and place not in taken:
                 found.setdefault(role, []).append(place)
+        ends = [found.get(end, []) for end in ENDS]
+        if 1 < len(ends[0]) * len(ends[1]) < 10 and (pair := _surest_pair(cells, *ends)):
+            found |= {end: [place] for end, place in zip(ENDS, pair) if end not in self.chosen}
         return found
 
     def places(self, cells: Sequence[str]) -> dict[str, int]:
@@ -125,9 +128,7 @@ class Headings:
 
     def missing(self, places: Mapping[str, int]) -> list[str]:
         """The columns that are needed or were asked for, and are not there."""
-        asked = {
-            role: f"{brief(x)} for {role}" for role, x in self._chosen.items() if x is not None
-        }
+        asked = {role: f"{brief(x)} for {role}" for role, x in self.chosen.items() if x is not None}
         needed = {role: role for role in (*ENDS, "rate")} | asked
         return [name for role, name in needed.items() if role not in places]
 
@@ -160,6 +161,22 @@ class Headings:
                 )
         check_units({role: name_and_unit(cells[at])[1] for role, at in places.items()}, where)
         return places
+
+
+def _surest_pair(
+    cells: Sequence[str], sources: Sequence[int], targets: Sequence[int]
+) -> tuple[int, int] | None:
+    """The two columns that belong together, where "Source" may also head a citation.
+
+    The signs are that "from" goes with "to", and that the two stand side by side. None on a tie.
+    """
+
+    def signs(pair: tuple[int, int]) -> int:
+        is_from, is_to = (plain(cells[place]).startswith(("from", "to")) for place in pair)
+        return (is_from == is_to) + (pair[1] == pair[0] + 1)
+
+    best, second, *_ = sorted(product(sources, targets), key=signs, reverse=True)
+    return best if signs(best) > signs(second) else None
 
 
 def heading_text(heading: Hashable) -> str:

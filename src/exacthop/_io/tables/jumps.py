@@ -10,7 +10,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import ExactHopError
+from ..._errors import ExactHopError, warn
 from ..._ext.tabular import read_numerals, representatives
 from ..._input.columns import Column, join, negated, side_by_side, to_column
 from ..._input.expression import Number
@@ -19,6 +19,7 @@ from ..._input.pasted import warn_of_cells
 from ..._network.intake import Values, assemble, check_jump_count
 from ..._network.labels import warn_of_lookalikes
 from ..._network.network import Graph, Network
+from ..._network.reverses import find_reverses, first_pair
 from .cells import Notation
 from .units import AXES
 
@@ -76,9 +77,37 @@ def to_network(
         steps = side_by_side([column(axis) for axis in AXES if axis in numbers])
     network = forward = assemble(graph, states, numbers["rate"], steps, lattice, lines=lines)
     if len(reversed_rows):
-        network = _with_reverse_jumps(forward, reversed_rows, column("reverse_rate"))
+        reverse = column("reverse_rate")
+        network = _with_reverse_jumps(forward, reversed_rows, reverse)
+        _warn_of_both_directions(forward, reversed_rows, reverse, where)
     warn_of_lookalikes(forward)
     return network
+
+
+def _warn_of_both_directions(
+    forward: Network, rows: NDArray[np.intp], reverse: Column, where: Where
+) -> None:
+    """Warn if one row's reverse jump is another's own. Rows whose rates disagree are two paths."""
+    count = len(forward.rate)
+    rates = join([forward.rate, np.zeros(count, np.int64), reverse])
+    rate, zero = rates[:count], rates[count : 2 * count]
+    back = zero.copy()
+    back[rows] = rates[2 * count :]
+    has_back = np.zeros(count, bool)
+    has_back[rows] = reverse != 0
+    for wanted in rate, zero:  # the other row gives this one's rate as its reverse, or gives none
+        reverses = find_reverses(forward.graph, forward.steps, [rate, back], [back, wanted])
+        if pair := first_pair(np.where(has_back, reverses, -1)):
+            first, second = (where("rate", row).removeprefix("the rate of ") for row in pair)
+            warn(
+                f"{first} and {second} list one hop in both directions, but reverse_rate already "
+                "adds the reverse of a row, so a jump comes twice. List each hop once, or give "
+                "columns={'reverse_rate': None}; if two paths are meant, list both in the same "
+                "direction"
+            )
+            return
+        if has_back.all():
+            return
 
 
 def _with_reverse_jumps(network: Network, rows: NDArray[np.intp], reverse: Column) -> Network:

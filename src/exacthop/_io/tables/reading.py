@@ -16,10 +16,11 @@ from ..._network.network import Graph, Network
 from ..._support.text import brief
 from .cells import ABSENT, unwrap
 from .decoding import CodePageWarning, Source, read_content, to_text
-from .doubts import warn_of_ignored
+from .doubts import Ignored, check_ignored
 from .header import Header
 from .headings import ENDS, Headings
 from .jumps import read_cells, to_network
+from .split_numbers import warn_of_split_numbers
 from .table import Table, read_table
 from .workbook import is_zip, read_sheet
 
@@ -60,6 +61,7 @@ def read_file(
     del content
     try:
         table = read_table(lines, headings)
+        warn_of_split_numbers(table, lines)
         del lines
         if guessed:
             _warn_of_code_page(table)
@@ -84,8 +86,9 @@ def _network(table: Table, headings: Headings, lattice: object, decimal: str | N
     numbers = read_cells(cells, table.header.delimiter, decimal, where)
     lines = np.array(table.lines, dtype=np.int64)
     network = to_network(graph, states, numbers, rows, where, lattice, lines)
-    if not headings.explicit:
-        warn_of_ignored(table.header.cells, table.ignored, table.columns, network)
+    header = table.header
+    ignored = [Ignored(header.cells[x].strip(), x, y.__iter__) for x, y in table.ignored.items()]
+    check_ignored(header.cells, header.columns, ignored, headings, network)
     return network
 
 

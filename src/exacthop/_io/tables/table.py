@@ -12,10 +12,10 @@ from ..._ext.tabular import take_plain_rows
 from ..._support.text import brief
 from .cells import parameters_in
 from .header import Header, as_header, find_header
-from .headings import ENDS, Headings
+from .headings import ENDS, Headings, name_and_unit
 from .rownames import without_row_names
 from .splitting import SPACES, is_comment, is_rule, split_aligned, split_line, split_quoted
-from .units import check_units, is_rate_unit
+from .units import AXES, RATES, check_units, is_rate_unit, warn_of_further_units
 
 _NUMBER = re.compile(r"\s*[+−-]?[0-9][0-9.,/eE+-]*\s*")
 _REMARK = re.compile(r"\s#")
@@ -147,6 +147,7 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
         return False
     roles = list(map(header.role_named, known.values()))
     if all(header.columns.get(x) == at for x, at in zip(roles, header.columns.values())):
+        _compare_units(header, known, number)
         return False
     if sum(map(bool, roles)) >= min(4, len(roles)):
         raise _second_header(number, header)
@@ -164,6 +165,15 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
             hint = "; write 0 for none" if name.startswith("d") else ""
             raise ModelError(f"line {number} has no {name}{hint}")
     return True
+
+
+def _compare_units(header: Header, again: dict[str, str], number: int) -> None:
+    """Joined files repeat the header, and each may have units of its own."""
+    known = {role: name_and_unit(header.cells[at])[1] for role, at in header.columns.items()}
+    for group in RATES, AXES:
+        units = (name_and_unit(again[role])[1] for role in group if role in again)
+        further = [unit for unit in units if unit not in known.values()]
+        warn_of_further_units(further, known, group, f"the header on line {number}")
 
 
 def _may_be_units(row: dict[str, str]) -> bool:

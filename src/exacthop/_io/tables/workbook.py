@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from ..._errors import ExactHopError, ModelError, warn
 from ..._support.runtime import optional
 from ..._support.text import brief, listing
-from .decoding import check_size
+from .decoding import FOR_MATRICES, check_size
 from .header import Header, search_header
 from .headings import ENDS, Headings
 from .splitting import quoted
@@ -25,6 +25,7 @@ _MOST_ROWS = 1 << 20  # of a sheet, in the format's own limits
 _THREE_DECIMALS = re.compile(r"-?[0-9]+\.[0-9]{3}")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}[0-9]{1,7}:[A-Z]{1,3}[0-9]{1,7})["']""")
 _RAISED = str.maketrans("0123456789+-−–", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁻⁻")
+_LOWERED = str.maketrans("0123456789+-−–", "₀₁₂₃₄₅₆₇₈₉₊₋₋₋")
 
 # The text of each cell, and whether it was stored as a number.
 _Row = list[tuple[str, bool]]
@@ -33,6 +34,7 @@ _Row = list[tuple[str, bool]]
 class _Sheet(NamedTuple):
     rows: list[_Row]
     merged: list[str]  # ranges such as D2:D3, whose value is stored in the first cell alone
+    typeset: dict[tuple[int, int], str]  # by row and column, cells with raised or lowered parts
 
 
 def is_zip(data: bytes) -> bool:
@@ -60,6 +62,14 @@ def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, 
             f"choose one, as in sheet={brief(title)}"
         )
     numeric = [place for role, place in found[title].columns.items() if role not in ENDS]
+    rows = sheets[title].rows
+    for (row, place), text in sheets[title].typeset.items():
+        if (
+            place in numeric
+            and found[title].line <= row + 1 <= len(rows)
+            and place < len(rows[row])
+        ):
+            rows[row][place] = text, False
     return title, "\n".join(_lines(_filled_down(sheets[title], found[title], numeric), numeric))
 
 
@@ -107,6 +117,8 @@ def _lines(rows: list[_Row], numeric: Collection[int] = ()) -> list[str]:
 def _sheets(data: bytes, name: str | None) -> dict[str, _Sheet]:
     """The named sheet, or each visible one."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if all(member.endswith(".npy") for member in archive.namelist()):
+            raise ModelError(f"the file holds NumPy arrays, not a table; {FOR_MATRICES}")
         if "xl/workbook.xml" not in archive.namelist():
             raise ModelError(
                 "the file is a zip archive, but not an .xlsx workbook; unpack it, or save the "
@@ -129,15 +141,29 @@ def _sheets(data: bytes, name: str | None) -> dict[str, _Sheet]:
             raise ModelError("the workbook has no sheet of cells")
         wanted = visible or titles if name is None else [name]
         return {
-            x: _Sheet(_rows(book[x], values[x], stale is not None, len(data)), _merged(book[x]))
+            x: _Sheet(_rows(book[x], values[x], stale is not None, len(data)), *_layout(book[x]))
             for x in wanted
         }
 
 
-def _merged(sheet: Any) -> list[str]:
-    """openpyxl lists these only in its other mode, which makes an object for each cell in them."""
-    with sheet._get_source() as xml:
-        return [name.decode() for name in _MERGED.findall(xml.read())]
+def _layout(sheet: Any) -> tuple[list[str], dict[tuple[int, int], str]]:
+    """The merged ranges, and the cells of rich text.
+
+    openpyxl lists the ranges, and keeps the formats of text that is stored within its cell, only
+    in its other mode. That makes an object for each cell of a range.
+    """
+    with sheet._get_source() as source:
+        xml = source.read()
+    merged, strings = [name.decode() for name in _MERGED.findall(xml)], sheet._shared_strings
+    if b"vertAlign" not in xml and not any(isinstance(text, list) for text in strings):
+        return merged, {}
+    reader = optional("openpyxl.worksheet._reader", "xlsx").WorkSheetParser
+    return merged, {
+        (row - 1, cell["column"] - 1): _rich_text(cell["value"], subscripts=True)
+        for row, cells in reader(io.BytesIO(xml), strings, rich_text=True).parse()
+        for cell in cells
+        if isinstance(cell["value"], list)
+    }
 
 
 def _rows(sheet: Any, values: Any, stale: bool, packed: int) -> list[_Row]:
@@ -185,11 +211,19 @@ def _text(cell: Any) -> tuple[str, bool]:
         return text, True
     if isinstance(value, date | time | timedelta):
         return str(value).partition(".")[0].removesuffix(" 00:00:00"), False
-    text = "".join(map(_run, value)) if isinstance(value, list) else str(value)
-    return " ".join(text.split()), isinstance(value, int)
+    if isinstance(value, list):
+        return _rich_text(value, subscripts=False), False
+    return " ".join(str(value).split()), isinstance(value, int)
 
 
-def _run(run: Any) -> str:
-    """A piece of rich text. Digits that are set as a superscript stay one, or 10⁵ would be 105."""
-    is_raised = not isinstance(run, str) and getattr(run.font, "vertAlign", "") == "superscript"
-    return str(run).translate(_RAISED) if is_raised else str(run)
+def _rich_text(runs: list[Any], subscripts: bool) -> str:
+    """Raised digits stay raised, or 10⁵ would be 105. In a formula, k₋₁ must not become k-1."""
+
+    def text(run: Any) -> str:
+        position = "" if isinstance(run, str) else getattr(run.font, "vertAlign", "")
+        if position == "superscript":
+            return str(run).translate(_RAISED)
+        is_signed = subscripts and position == "subscript" and re.search("[-+−–]", str(run))
+        return str(run).translate(_LOWERED) if is_signed else str(run)
+
+    return " ".join("".join(map(text, runs)).split())
