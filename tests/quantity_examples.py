@@ -18,7 +18,12 @@ from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.derivative import DerivativeQuantity
 from exacthop._quantities.entropy import EntropyQuantity
-from exacthop._quantities.passage import EndingChances, HittingProbabilities, PassageMoments
+from exacthop._quantities.passage import (
+    DiscreteTime,
+    EndingChances,
+    HittingProbabilities,
+    PassageMoments,
+)
 from exacthop._quantities.protocol import Effort, Entry, Quantity
 from exacthop._quantities.scales import OWN
 from exacthop._quantities.sensitivity import InputGradients, SensitivityQuantity
@@ -159,6 +164,11 @@ def discrete(walk):
     return values + [x - tau * values[m] * values[s] / 2 for (m, s), x in tensor]
 
 
+def discrete_time(walk):
+    mean, variance = walk.passage()[:2]
+    return [mean, [x - time_step(walk) * t for t, x in zip(mean, variance)]]
+
+
 def _until(walk):
     return np.array(walk.until)
 
@@ -192,6 +202,14 @@ EXAMPLES = {
     ),
     PassageMoments: Example(
         lambda w: PassageMoments(w.n, _until(w), w.d), Walk.passage, stopped, least_axes=0
+    ),
+    DiscreteTime: Example(
+        lambda w: DiscreteTime(w.n, _until(w), 0, time_step(w)),
+        lambda w: w.passage()[:2],
+        stopped,
+        discrete_time,
+        least_states=2,
+        least_axes=0,
     ),
     HittingProbabilities: Example(
         lambda w: HittingProbabilities(w.n, _until(w)), Walk.hitting, stopped, least_axes=0

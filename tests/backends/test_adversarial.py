@@ -72,9 +72,10 @@ def test_the_judge_notices_a_wrong_digit():
 
 def test_a_variance_that_underflows_is_not_given_as_zero_in_silence():
     model = eh.Model([(0, 1, "k", 1e-200), (0, 1, 1, 3e-200)])
-    for k in (1.0, np.ones(2)):
-        with pytest.raises(eh.PrecisionError, match="outside the range"):
-            eh.first_passage(model, 1, at={"k": k}, precision="double")
+    with pytest.raises(eh.PrecisionError, match="outside the range"):
+        eh.first_passage(model, 1, at={"k": 1.0}, precision="double")
+    with pytest.warns(eh.RoundingWarning, match="too small"):
+        eh.first_passage(model, 1, at={"k": np.ones(2)}, precision="double")
 
 
 def test_a_mean_displacement_that_underflows_is_refused():

@@ -137,6 +137,12 @@ def test_known_values(numbers):
     ]
 
 
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_first_passage_in_steps_from_a_start(numbers, precision):
+    found = numbers(f"ruin --set k=0 --until 0 --start 1 --tau 1/4 {precision}")
+    assert (found["time"]["1"], found["time_variance_discrete"]["1"]) == (1, F(3, 4))
+
+
 def test_a_missing_randomness_is_null(numbers):
     assert numbers("walk --set q=1 --sweep p=1,3 --show randomness")["randomness"] == [None, 2]
 

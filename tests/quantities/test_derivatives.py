@@ -1,5 +1,7 @@
+import math
 import pickle
 import random
+import warnings
 from fractions import Fraction as F
 
 import numpy as np
@@ -164,3 +166,97 @@ def test_a_kink_is_an_error(rate, precision):
 def test_bad_requests(call, message):
     with pytest.raises(eh.ModelError, match=message):
         call(eh.chain(["sqrt(x)"], [1]))
+
+
+# Rates that vanish at the point
+
+
+def side_state(into, back, step=0):
+    return eh.Model([(0, 0, 1, 1), (0, 1, into, 0), (1, 0, back, step)])
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize(
+    ("into", "back", "value", "slope"),
+    [
+        ("c^2", "c", 0, -1),
+        ("c*c*3", "c/(1 + c)", 0, -3),
+        ("c^3", "c^2*exp(c)", 0, -1),
+        ("(1 - c)^2", "2*(1 - c)", 1, F(1, 2)),
+        ("(exp(c) - 1)^2", "exp(c) - 1", 0, -1),
+        ("min(c^2, 1)", "c*abs(c - 2)", 0, F(-1, 2)),
+    ],
+)
+def test_rates_that_vanish_to_different_orders(into, back, value, slope, precision):
+    """V is back / (into + back). The rare long stays in the side state make D jump."""
+    found = eh.derivative(side_state(into, back), "c", at={"c": value}, precision=precision)
+    assert_equals(found.V, slope, precision)
+    with pytest.warns(eh.InputWarning, match="D has no derivative"):
+        pickle.loads(pickle.dumps(found)).D
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_such_a_point_among_others(precision):
+    found = eh.derivative(side_state("c^4", "c"), "c", at={"c": [1, 0]}, precision=precision)
+    assert_equals(found.V, [F(-3, 4), 0], precision, 1)
+    assert_equals(found.D, [F(-11, 16), 0], precision, 1)
+
+
+def test_such_a_point_with_a_free_parameter():
+    assert eh.derivative(side_state("k*c^2", "c"), "c", at={"c": 0}).V == eh.Formula("-k")
+    with pytest.raises(eh.PrecisionError, match="not rational"):
+        eh.derivative(side_state("k*c^2", "c"), "c", at={"c": 0, "k": "pi"})
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize(
+    ("into", "back", "message"),
+    [
+        ("c^2", 0, "the trap 1"),
+        ("c^2", "k*c", "the trap 1"),
+        ("c^2", "max(0, c - 1)", "the trap 1"),
+        ("c^2", "c^2", "V and D jump"),
+        ("c^2", "c^3", "V and D jump"),
+        ("(exp(c) - 1)^2", "c", "a little to one side"),
+    ],
+)
+def test_no_derivative_where_a_state_keeps_the_walker(into, back, message, precision):
+    model = side_state(into, back)
+    at = dict.fromkeys(model.parameters, 0)
+    with pytest.raises(eh.ModelError, match=message):
+        eh.derivative(model, "c", at=at, precision=precision)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize("into", ["k*c^2", "max(0, c - 1)"])
+def test_a_rate_that_stays_zero_leads_to_no_trap(into, precision):
+    model = eh.Model([(0, 0, "1 + 2*c", 1), (0, 1, into, 0)])
+    found = eh.derivative(model, "c", at=dict.fromkeys(model.parameters, 0), precision=precision)
+    assert_equals([found.V, found.D], [2, 1], precision)
+
+
+ROOT_E = math.exp(1 / 2)
+
+
+@pytest.mark.parametrize("precision", ["double", 15])
+@pytest.mark.parametrize("at", [0, [0, 0]])
+@pytest.mark.parametrize(
+    ("more", "slopes"),
+    [
+        ([(1, 2, "c", 0), (2, 0, 10, 7)], (8, 32)),
+        ([(1, 2, "c^2", 0), (2, 0, 10, 7)], (0, 0)),
+        ([(1, 1, "c", 3), (1, 1, "c", -3)], (0, 9)),
+        ([(1, 2, "c", 0), (2, 1, 1, 0), (2, 0, "c", 7)], (0, 0)),
+        ([(1, 1, 5, "c")], (5, 0)),
+        ([(1, 1, "pi", "c"), (1, 1, "pi", "-c")], (0, 0)),
+    ],
+)
+def test_the_derivatives_where_the_walker_stands_still(more, slopes, at, precision):
+    """To first order, each new cycle is a Poisson process in the time spent at state 1."""
+    model = eh.Model([(0, 1, "exp(1/2)", 1), (1, 0, 1, -1), *more])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "no cycle moves the walker")
+        warnings.simplefilter("ignore", eh.TransientStatesWarning)
+        found = eh.derivative(model, "c", at={"c": at}, precision=precision).to_float()
+    for field, slope in zip((found.V, found.D), slopes):
+        assert field == pytest.approx(slope * ROOT_E / (1 + ROOT_E), 1e-12, 0)

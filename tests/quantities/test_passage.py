@@ -1,8 +1,10 @@
 import pickle
+import random
 from fractions import Fraction as F
 
 import numpy as np
 import pytest
+import sympy
 from promises import PRECISIONS, assert_equals
 
 import exacthop as eh
@@ -134,3 +136,103 @@ def test_a_displacement_that_is_all_but_certain(monkeypatch):
     found = eh.first_passage(eh.chain([2.0] * 3000, [1.0] * 3000), 0, precision="double")
     assert (found.time[1500], found.displacement[1500]) == pytest.approx((1500, 1500), 1e-12)
     assert found.displacement_variance[1500] == 0
+
+
+# A start, and steps in discrete time
+
+FORK = eh.Model([("a", "b", 2, 1), ("b", "c", 1, 5), ("d", "b", 4, 0), ("e", "f", 1, 0)])
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_traps_that_the_start_does_not_reach_are_harmless(precision):
+    found = eh.first_passage(FORK, ["b", "f"], start="a", precision=precision)
+    for run in (found, pickle.loads(pickle.dumps(found))):
+        assert list(run.time) == list(run.to_pandas().index) == ["a", "b"]
+        assert_equals(run.time, [F(1, 2), 0], precision)
+        assert_equals(run.displacement, [1, 0], precision)
+        assert_equals([run.probability[end]["a"] for end in "bf"], [1, 0], precision)
+        assert_equals(run.time_variance_discrete("1/4"), [F(1, 8), 0], precision)
+    both = eh.first_passage(FORK, "b", start=["d", "a"], precision=precision)
+    assert_equals(both.time, [F(1, 2), 0, F(1, 4)], precision)
+    assert dict(eh.first_passage(FORK, "b", start="b", precision=precision).time) == {"b": 0}
+
+
+def test_the_error_names_every_trap_and_the_start():
+    with pytest.raises(eh.ModelError, match=r"classes \{'[cf]'\}, \{'[cf]'\}.*give start="):
+        eh.first_passage(FORK, ["b"])
+    with pytest.raises(eh.ModelError, match=r"from start=\['a', 'e'\].* class \{'f'\}\."):
+        eh.first_passage(FORK, ["b"], start=["e", "a"])
+    for start, message in (([], "start is empty"), ("z", "start has the unknown state 'z'")):
+        with pytest.raises(eh.ModelError, match=message):
+            eh.first_passage(FORK, ["b"], start=start)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_a_state_that_one_point_shuts_off(precision):
+    model = eh.Model([(0, 1, 1, 1), (0, 2, "c", 0), (2, 0, "c", 0)])
+    one = eh.first_passage(model, [1], start=0, at={"c": 0}, precision=precision)
+    assert list(one.time) == [0, 1]
+    many = eh.first_passage(model, [1], start=0, at={"c": [2, 0]}, precision=precision)
+    assert_equals(many.time[0], [2, 1], precision)
+    assert_equals(many.time[2][0], F(5, 2), precision)
+    assert np.isnan([many.time[2][1], many.to_float().probability[1][2][1]]).all()
+    assert pickle.loads(pickle.dumps(many)) == many
+    with pytest.raises(eh.ModelError, match=r"index 1.*start=\[2\]"):
+        eh.first_passage(model, [1], start=2, at={"c": [2, 0]}, precision=precision)
+
+
+def steps_by_fundamental_matrix(chances, until):
+    """Kemeny and Snell, Finite Markov Chains, theorem 3.3.5."""
+    going = [a for a in range(len(chances)) if a != until]
+    visits = (sympy.eye(len(going)) - sympy.Matrix(chances)[going, going]).inv()
+    mean = visits * sympy.ones(len(going), 1)
+    variance = 2 * visits * mean - mean - mean.multiply_elementwise(mean)
+    return [F(x.p, x.q) for x in variance]
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize("seed", range(6))
+def test_the_variance_of_the_number_of_steps(seed, precision):
+    rng, n = random.Random(seed), 5
+    weights = [[rng.choice([0, 0, 0, 3]) + (b == a + 1) for b in range(n)] for a in range(n - 1)]
+    chances = [[F(x, sum(row)) for x in row] for row in [*weights, [0] * (n - 1) + [1]]]
+    found = eh.first_passage(
+        eh.Model.from_matrix(chances, source="row"), n - 1, precision=precision
+    )
+    expected = [*steps_by_fundamental_matrix(chances, n - 1), 0]
+    assert_equals(found.time_variance_discrete(), expected, precision, 1)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_the_discrete_variance_keeps_its_digits_where_the_steps_are_nearly_certain(precision):
+    chances = [1, 1 - F(1, 10**40), F(1, 2)]
+    model = eh.Model([(a, a + 1, "p") for a in range(3)] + [(3, 0, 7)])
+    found = eh.first_passage(model, [3], at={"p": chances}, precision=precision)
+    expected = [3 * (1 - p) / F(p) ** 2 for p in chances]
+    assert_equals(found.time_variance_discrete()[0], expected, precision, 1e-50)
+    with pytest.raises(eh.ModelError, match=r"index 0.*largest valid tau is 1"):
+        found.time_variance_discrete(2)
+    swept = found.time_variance_discrete("1/(2*p)")[0]
+    assert_equals(swept, [F(3, 2) / F(p) ** 2 for p in chances], precision)
+
+
+def test_the_discrete_variance_as_a_formula():
+    found = eh.first_passage(eh.Model([(0, 1, "p")]), [1]).time_variance_discrete("t")
+    assert found[0] == eh.Formula("(1 - p*t)/p^2")
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [[[0, 1], [0, 1]], [[0, 1], [1, 0]], [[0.33, 0.67], [0, 1]], [["1 - p", "p"], [0, 1]]],
+)
+def test_the_continuous_variance_of_a_stochastic_matrix_gets_a_warning(matrix):
+    model = pickle.loads(pickle.dumps(eh.Model.from_matrix(matrix, source="row")))
+    found = eh.first_passage(model.subs(dict.fromkeys(model.parameters, 1)), [1])
+    assert found.time_variance_discrete()[0] == found.time[0] * (found.time[0] - 1)
+    with pytest.warns(eh.InputWarning, match="time_variance_discrete"):
+        assert found.time_variance[0] == found.time[0] ** 2
+
+
+@pytest.mark.parametrize("matrix", [[[-1, 1], [0, 0]], [[0, 1], [0, 0]], [[0, 1], [1.01, 0]]])
+def test_that_of_a_rate_matrix_gets_none(matrix):
+    assert eh.first_passage(eh.Model.from_matrix(matrix, source="row"), [1]).time_variance[0] == 1

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from .._compute.origin import Origin, Point
-from .._compute.remarks import give, remark_on_standstill
-from .._errors import LimitError, ModelError
+from .._compute.remarks import Notes, give, remark_on_standstill
+from .._errors import ExactHopError, LimitError, ModelError
+from .._input.carriers import listed
 from .._input.enclose import sign
 from .._input.expression import ONE, free_names
 from .._input.numbers import read_number
@@ -16,6 +18,7 @@ from .._model.model import Model, by_name
 from .._network.intake import is_vector
 from .._quantities.cumulants import CumulantsQuestion
 from .._quantities.long_run import Start
+from .._quantities.passage import PassageQuestion
 from .._quantities.question import Fields, Question
 from .._quantities.transport import check_displacements
 from .._support.precision import Precision, check_precision
@@ -39,8 +42,12 @@ def ask(
     progress: Progress,
     at: At,
     executor: Executor | None,
+    kept: Notes | None = None,
 ) -> tuple[Fields, Origin]:
-    """The fields of the answer, and what they were computed from. It gives the warnings."""
+    """The fields of the answer, and what they were computed from.
+
+    It gives the warnings, and copies all the notes into `kept`.
+    """
     precision = check_precision(precision)
     origin: Origin
     with Job(workers, progress) as job:
@@ -55,6 +62,8 @@ def ask(
     if question.needs_cycle:
         remark_on_standstill(model._live, fields, notes)
     give(notes)
+    if kept is not None:
+        kept.update(notes)
     return fields, origin
 
 
@@ -138,23 +147,35 @@ def read_start(model: Model, start: Any) -> Start:
     return tuple(weights)
 
 
-def read_until(model: Model, until: Any) -> tuple[int, ...]:
+def read_states(model: Model, given: Any, what: str) -> tuple[int, ...]:
     """From a collection of states. A label that is a state stands for that state alone."""
-    alone = isinstance(until, str) or not isinstance(until, Iterable)
-    if not alone and isinstance(until, tuple | frozenset) and is_state(model, until):
-        if all(is_state(model, label) for label in until):
-            raise ModelError(f"until={brief(until)} is both a state and some states; write a list")
+    alone = isinstance(given, str) or not isinstance(given, Iterable)
+    if not alone and isinstance(given, tuple | frozenset) and is_state(model, given):
+        if all(is_state(model, label) for label in given):
+            raise ModelError(f"{what}={brief(given)} is both a state and some states; write a list")
         alone = True
-    if hasattr(until, "items") and not hasattr(until, "iloc"):
-        raise ModelError(f"until must be a list of states, not {brief(until)}")
-    labels = [until] if alone else list(until)
+    if hasattr(given, "items") and not hasattr(given, "iloc"):
+        raise ModelError(f"{what} must be a list of states, not {brief(given)}")
+    labels = [given] if alone else listed(given, what)
     if not labels:
-        raise ModelError("until is empty; it must have a state at which the walk stops")
+        raise ModelError(f"{what} is empty; it must have a state")
     if any(type(x).__name__.startswith("bool") for x in labels) and not isinstance(
         model.states[0], bool
     ):
-        raise ModelError("until must be a list of states, and not a mask of booleans")
-    return tuple(sorted(set(state_indices(model, labels, "until"))))
+        raise ModelError(f"{what} must be a list of states, and not a mask of booleans")
+    return tuple(sorted(set(state_indices(model, labels, what))))
+
+
+def read_passage(model: Model, until: Any, start: Any, at: At) -> PassageQuestion:
+    question = PassageQuestion(read_states(model, until, "until"))
+    if start is None:
+        return question
+    states = read_states(model, start, "start")
+    if at is not None:
+        with suppress(ExactHopError):  # which `ask` raises again, with its place
+            batch = at_values(question, model, at, "exact")
+            model = model if batch.shape else batch.point(0)[0]  # one point may have zero rates
+    return question.starting(states, model._network, model._live)
 
 
 def read_cumulants(model: Model, order: int, direction: Any) -> CumulantsQuestion:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .._compute.dispatch import as_formula
+from .._compute.remarks import D_JUMPS, Notes
 from .._errors import ModelError
 from .._model.model import Model, by_name, check_model
 from .._quantities.derivative import DerivativeQuestion
@@ -70,8 +72,11 @@ def derivative(
         fields, origin = ask(TransportQuestion(), model, precision, workers, progress, at, executor)
         slopes = (each(lambda x: _slope(x, key), field) for field in fields)
         return Derivative(tuple(slopes), origin, question)
-    at = {} if at is None else at
-    return Derivative(*ask(question, model, precision, workers, progress, at, executor), question)
+    notes: Notes = {}
+    found = ask(
+        question, model, precision, workers, progress, {} if at is None else at, executor, notes
+    )
+    return Derivative(*found, replace(question, D_jumps=notes.get(D_JUMPS)))
 
 
 def _hashable(name: object) -> object:

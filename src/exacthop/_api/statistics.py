@@ -8,7 +8,6 @@ from .._errors import ModelError
 from .._model.model import Model, check_model
 from .._quantities.coefficients import CoefficientsQuestion
 from .._quantities.entropy import EntropyQuestion
-from .._quantities.passage import PassageQuestion
 from .._quantities.question import Method
 from .._quantities.stationary import StationaryQuestion
 from .._results.coefficients import Coefficients
@@ -19,7 +18,7 @@ from .._results.stationary import Stationary
 from .._support.precision import Precision
 from .._support.runtime import Progress
 from .._support.text import brief
-from .arguments import At, ask, read_cumulants, read_start, read_until
+from .arguments import At, ask, read_cumulants, read_passage, read_start
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -102,6 +101,7 @@ def first_passage(
     model: Model,
     until: Any,
     *,
+    start: Any = None,
     precision: Precision = "exact",
     workers: int | None = None,
     progress: Progress = None,
@@ -111,15 +111,18 @@ def first_passage(
     """The time and the displacement until the walk first reaches a state of the list `until`.
 
     The result has their means and variances for every start, and the chance of each end. Every
-    state must be able to reach `until`. See `transport` for the other arguments.
+    state must be able to reach `until`. With `start`, a state or a list of states, the result
+    covers only what the walk can reach from there. See `transport` for the other arguments.
 
     >>> from exacthop import Model
     >>> game = Model([(1, 0, 1), (1, 2, 1), (2, 1, 1), (2, 3, 1)])
     >>> ruin = first_passage(game, [0, 3])
     >>> ruin.time[1], ruin.probability[0][1]
     (Fraction(1, 1), Fraction(2, 3))
+    >>> first_passage(Model([(0, 1, 2), (1, 2, 1)]), [1], start=0).time
+    {0: 1/2, 1: 0}
     """
-    question = PassageQuestion(read_until(check_model(model), until))
+    question = read_passage(check_model(model), until, start, at)
     return FirstPassage(*ask(question, model, precision, workers, progress, at, executor), question)
 
 

@@ -11,7 +11,7 @@ from .._network.network import Network
 from .._plan.chain import Chain, find_chain
 from .._plan.plan import analyse
 from .._quantities.coefficients import to_transport
-from .._quantities.protocol import Quantity, T
+from .._quantities.protocol import Quantity, T, flatten, regroup
 from .._quantities.question import Method, cartesian_steps
 from .._support.runtime import Job
 from .chains import SITE_OPERATIONS, chain_coefficients, chain_trace
@@ -31,6 +31,8 @@ class Route:
 
     stiffness: float | None = None
     is_stable = False  # whether plain doubles were shown to be enough
+    may_flush = False  # whether any value that is too small for a double may be given as 0
+    has_flushed = False  # whether that has happened
 
     def __init__(self, quantity: Quantity, network: Network, method: Method = "auto") -> None:
         self.quantity, self.network = quantity, network
@@ -77,7 +79,12 @@ class Route:
 
     def finish(self, values: list[T], lift: Callable[[Column], list[T]]) -> list[T]:
         """The quantity's last step, on values that `evaluate` gave."""
-        return self.quantity.finish(values, lift(objects(self.quantity.constants)))
+        quantity = self.quantity
+        if not quantity.constants:
+            return quantity.finish(values, ())
+        return flatten(
+            quantity.finish(regroup(quantity, values), lift(objects(quantity.constants)))
+        )
 
     def from_trace(self, trace: Sequence[R], field: Field[R], lift: Lift[R]) -> list[R]:
         """The values for a chain, from what `chain_trace` gave."""

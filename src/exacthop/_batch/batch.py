@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .._compute.answer import Answer, check_room
 from .._compute.remarks import Notes
 from .._errors import ExactHopError
+from .._ext.checksum import checksum
 from .._input.expression import Number
 from .._model.model import Model
 from .._quantities.question import Fields, Question, Shape
@@ -31,12 +32,14 @@ Names = tuple[str, ...] | None  # the parameter of each input array, or None for
 Arrays = list[NDArray[Any]]
 
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
+# In place of the checksum of borrowed arrays, in a stored result: they had changed, or may have.
+_STALE, _UNKNOWN = -1, -2
 
 
 class Batch:
     """The points of a call: an Origin, kept with its result so that more can be computed."""
 
-    __slots__ = ("_arrays", "_borrowed", "_names", "model", "precision", "shape", "workers")
+    __slots__ = ("_arrays", "_checksum", "_names", "model", "precision", "shape", "workers")
 
     def __init__(
         self,
@@ -49,10 +52,11 @@ class Batch:
     ) -> None:
         self.model, self._names, self.shape, self.precision = model, names, shape, precision
         self.workers = workers
-        self._borrowed = (
-            bool(shape) and precision == "double" and any(x.size > _MOST_COPIED for x in arrays)
-        )
-        self._arrays = arrays if self._borrowed else list(map(np.ndarray.copy, arrays))
+        self._checksum: int | None = None
+        if shape and precision == "double" and any(x.size > _MOST_COPIED for x in arrays):
+            self._arrays, self._checksum = arrays, _checksum(arrays)
+        else:
+            self._arrays = list(map(np.ndarray.copy, arrays))
 
     def _rows(self, start: int, stop: int) -> Rows:
         return points_of(self.model, self._names).rows(self._arrays, self.shape, start, stop)
@@ -117,18 +121,21 @@ class Batch:
                 future.cancel()
 
     def confirm(self, question: Question, fields: Fields) -> None:
-        if not self._borrowed:
-            return
-        try:
-            again = self.answer(question, Job(self.workers)).fields
-            same = all(np.allclose(a, b, 1e-11, 0) for a, b in zip(again, fields))
-        except ExactHopError:
-            same = False
-        if not same:
+        if not (self._gives(question, fields) if self._checksum == _UNKNOWN else self._is_intact()):
             raise ExactHopError(
                 "the arrays that this result was computed from have changed since, and they were "
                 "too large to copy; compute it again, or pass a copy"
             )
+
+    def _is_intact(self) -> bool:
+        return self._checksum is None or self._checksum == _checksum(self._arrays)
+
+    def _gives(self, question: Question, fields: Fields) -> bool:
+        try:
+            again = self.answer(question, Job(self.workers)).fields
+        except ExactHopError:
+            return False
+        return all(np.allclose(a, b, 1e-11, 0) for a, b in zip(again, fields))
 
     def parameters(self) -> dict[str, NDArray[Any]]:
         return dict(zip(self._names or (), self._rows(0, math.prod(self.shape))))
@@ -137,13 +144,26 @@ class Batch:
         return points_of(self.model, self._names).point(self._rows(index, index + 1), 0)
 
     def __getstate__(self) -> tuple[Any, ...]:
-        rest = self._arrays, self.shape, self.precision, self._borrowed
-        return FORMAT, self.model, self._names, *rest
+        mark = _UNKNOWN if self._checksum == _UNKNOWN else None if self._is_intact() else _STALE
+        return FORMAT, self.model, self._names, self._arrays, self.shape, self.precision, mark
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self.model, self._names, *rest = check_format(state, "result")
-        self._arrays, self.shape, self.precision, self._borrowed = rest
+        self._arrays, self.shape, self.precision, self._checksum = rest
+        if state[0] < 3:  # which says only whether the arrays were borrowed
+            self._checksum = _UNKNOWN if self._checksum else None
         self.workers = None
+
+
+def _checksum(arrays: Arrays) -> int:
+    """Of the contents, in the order in which they lie in memory."""
+    total = 0
+    for array in arrays:
+        once = array[(*(slice(None if stride else 1) for stride in array.strides), ...)]
+        flags: Any = ["external_loop", "buffered", "grow_inner", "refs_ok", "zerosize_ok"]
+        for block in np.nditer(once, flags, [["readonly", "contig"]], buffersize=2**16):
+            total = checksum(block, total)
+    return total
 
 
 def _engine(model: Model, names: Names, question: Question) -> Engine:

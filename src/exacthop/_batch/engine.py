@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from .._backends.certified.balls import rounds_to_nearest
 from .._compute.answer import answer
-from .._compute.remarks import UNDERFLOW, Notes, has_underflow
+from .._compute.remarks import UNDERFLOW, Notes, has_underflow, note_underflow
 from .._compute.rounded_input import DOUBLE_SPACING, SAFE_STIFFNESS, largest_spacing
 from .._errors import ExactHopError, ModelError, RoundingWarning, TransientStatesWarning
 from .._input.columns import Doubles
 from .._input.expression import free_names
 from .._input.numbers import about
 from .._network.classes import Part, live_part
-from .._quantities.question import Problem, Question, Shape
+from .._quantities.question import Problem, Question, Shape, Task
 from .._support import tuning
 from .._support.precision import Precision
 from .._support.runtime import Job
@@ -66,10 +66,8 @@ class Engine:
 
     @cached_property
     def _compiles(self) -> bool:
-        """Whether the points settle every number. A swept time step goes point by point."""
+        """Whether the points settle every number of the model."""
         network = self.question.relevant(self.points.network)
-        if self.question.is_transport and any(map(free_names, self.question.numbers())):
-            return False
         return len(network.rate) > 0 and set(network.parameters()) <= set(self.points.names)
 
     @cached_property
@@ -102,9 +100,19 @@ class Engine:
         except ModelError:  # it will be raised again, with the point's values in it
             return None
         tasks = [*([problem.mixture.chances] if problem.mixture else []), *problem.tasks]
-        if any(task.method == "enumerate" or not len(task.part.network.rate) for task in tasks):
+        if not all(map(self._suits_lanes, tasks)):
             return None
         return _Stage(problem, [Lanes(task, self.points) for task in tasks])
+
+    def _suits_lanes(self, task: Task) -> bool:
+        """A task may have numbers that the model's jumps lack, such as weights or a time step."""
+        network = task.part.network
+        return (
+            task.method != "enumerate"
+            and len(network.rate) > 0
+            and set(network.parameters()) <= set(self.points.names)
+            and not any(map(free_names, task.quantity.constants))
+        )
 
     def _stage_for(self, positive: NDArray[np.bool_]) -> _Stage | None:
         if positive.sum() == len(self.points.live.network.rate):
@@ -126,14 +134,14 @@ class Engine:
             try:
                 model, values = self.points.point(chunk.rows, index)
                 question = self.question.at(self.points.network, values)
-                fields, found = answer(question, model, precision, job)
+                fields, found = answer(question, model, precision, job, flush=bool(chunk.shape))
             except ExactHopError as error:
                 raise about(self._place(chunk, index), error) from None
             for array, field in zip(chunk.out, fields):
                 array[index] = field
-            for category, note in found.items():
-                place = "" if note == UNDERFLOW else f"{self._place(chunk, index)}, "
-                notes.setdefault(category, place + note)
+            for kind, note in found.items():
+                place = "" if kind == UNDERFLOW else f"{self._place(chunk, index)}, "
+                notes.setdefault(kind, place + note)
             job.advance()
         return Tally(notes, len(left))
 
@@ -236,7 +244,7 @@ class Engine:
                 values = problem.mixture.merge(results[0], results[1:])
         values = values if good.all() else [value[..., good] for value in values]
         if has_underflow(lanes.task.quantity, lanes.task.part.network, values):
-            notes.setdefault(RoundingWarning, UNDERFLOW)
+            note_underflow(notes)
         for array, field in zip(chunk.out, problem.layout(values, 0.0)):
             array[group[good]] = np.moveaxis(field, -1, 0)
         return group[~good]

@@ -111,5 +111,7 @@ def _check_results(options: Namespace, given: set[str]) -> None:
     if options.formula and "principal" in options.show:
         raise ModelError(f"principal values are always floats, so they do not go with {formula}")
     for option, quantity in _PART_OF.items():
+        if option == "tau" and options.until:
+            continue
         if option in given and quantity.removesuffix("=N") not in options.show:
             raise ModelError(f"--{option} has no effect here; add --show {quantity}")

@@ -16,7 +16,7 @@ from .._input.columns import Doubles
 from .._input.numbers import read_number
 from .._model.model import Model
 from .._network.network import Network
-from .._quantities.derivative import DerivativeQuestion
+from .._quantities.derivative import DerivativeQuestion, SingularPoint
 from .._support.precision import working
 from .request import Request
 
@@ -55,9 +55,14 @@ def pace(request: Request, model: Model, name: str, at: Mapping[str, Any]) -> fl
     """The factor from the scales of V and D to those of their derivatives in a parameter."""
     values = _numbers({**request.first_point, **at})
     question, point = DerivativeQuestion(name).at(model._network, values), model.subs(values)
-    task = question.pose(point._network, point._live, "double").tasks[0]
+    try:
+        task = question.pose(point._network, point._live, "double").tasks[0]
+    except SingularPoint:  # where each value is accurate relative to itself
+        return 0.0
     lengths, d = longest(request, task.part.network), model.dimension
-    return float(lengths[-1] + sum(lengths[d : 2 * d] / np.where(lengths[:d], lengths[:d], 1)))
+    return float(
+        lengths[2 * d + 1] + sum(lengths[d : 2 * d] / np.where(lengths[:d], lengths[:d], 1))
+    )
 
 
 def _numbers(values: Mapping[str, Any]) -> dict[str, Any]:

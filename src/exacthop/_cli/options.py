@@ -98,7 +98,12 @@ def make_parser() -> argparse.ArgumentParser:
         help="where the walk starts, for --until or for several closed classes; repeat it for a "
         "mixture",
     )
-    add("--tau", metavar="T", help="also give D_discrete, for the walk with the time step T")
+    add(
+        "--tau",
+        metavar="T",
+        help="also give D_discrete or, with --until, time_variance_discrete, for the walk with "
+        "the time step T",
+    )
     add("--step", metavar="LENGTH", help="the step in the randomness 2D/(step V) (default: 1)")
     add("--direction", metavar="X,Y,Z", help="the vector along which cumulants are taken")
 

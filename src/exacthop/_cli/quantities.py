@@ -198,10 +198,14 @@ def _moving(request: Request, name: str) -> tuple[Model, str, dict[str, Any]]:
 
 
 def first_passage(request: Request) -> Result:
-    states = request.model.states
     ends = [request.state(text, "--until") for text in request.options.until]
-    found = request.ask(exacthop.first_passage, request.model, ends)
-    stops = set(ends)
+    try:  # for every state if that can be done, since JSON lists them all
+        found = request.ask(exacthop.first_passage, request.model, ends)
+    except ModelError:
+        if not request.start:
+            raise
+        found = request.ask(exacthop.first_passage, request.model, ends, start=[*request.start])
+    states, stops = list(found.time), set(ends)
     rows = _rows(states, request.start or [x for x in states if x not in stops] or states)
     symbols = {"time": r"\langle t \rangle", "time_variance": r"\operatorname{{Var}}(t)"}
     if request.model.dimension:
@@ -211,6 +215,10 @@ def first_passage(request: Request) -> Result:
         _block(key, latex, key.replace("_", " "), getattr(found, key), rows=rows, legend="from {}")
         for key, latex in symbols.items()
     ]
+    for tau in request.numbers("tau"):
+        latex, data = r"\operatorname{{Var}}_\tau(t)", found.time_variance_discrete(tau)
+        caption, more = "time variance in steps", {"rows": rows, "legend": "from {}"}
+        blocks.append(_block("time_variance_discrete", latex, caption, data, **more))
     if len(stops) > 1 or request.options.json:  # a single end is certain
         chances = np.asarray(found.probability)
         pairs = {

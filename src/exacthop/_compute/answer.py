@@ -14,6 +14,7 @@ from .._errors import LimitError, ModelError, TransientStatesWarning
 from .._input.expression import Expr, Number, free_names
 from .._model.model import Model
 from .._network.network import Network, irrational
+from .._quantities.derivative import SingularPoint
 from .._quantities.question import Fields, Question, Shape, Values
 from .._support.arrays import each
 from .._support.precision import Precision
@@ -48,12 +49,25 @@ def check_values(numbers: Sequence[Number], precision: Precision) -> None:
 
 
 def answer(
-    question: Question, model: Model, precision: Precision, job: Job, known: Values | None = None
+    question: Question,
+    model: Model,
+    precision: Precision,
+    job: Job,
+    known: Values | None = None,
+    flush: bool = False,
 ) -> Answer:
-    """`known` may have the values of the question's quantity from an earlier result."""
+    """`known` may have the values of the question's quantity from an earlier result.
+
+    With `flush`, as among many points, a value too small for a double is 0 and gets a note.
+    """
     network, numbers = model._network, question.numbers()
     check_room(question.shapes(network), precision)
-    problem = question.pose(network, model._live, precision)
+    try:
+        problem = question.pose(network, model._live, precision)
+    except SingularPoint as point:
+        from .singular import limit_of_derivatives
+
+        return limit_of_derivatives(point, model, precision, job, flush)
     tasks, mixture = problem.tasks, problem.mixture
     networks = [question.relevant(network)]
     if tasks[0].part.network is not networks[0]:  # it may hold numbers that the model lacks
@@ -65,6 +79,7 @@ def answer(
         if precision == "exact" and arithmetic != "formula":
             arithmetic = "formula" if symbolic or any(map(free_names, numbers)) else "irrational"
     routes = [Route(task.quantity, task.part.network, task.method) for task in tasks]
+    routes[0].may_flush = flush
     try:
         if mixture is None:
             values = compute(routes[0], arithmetic, job, known)
@@ -78,7 +93,7 @@ def answer(
         raise
     notes: Notes = {} if problem.note is None else {TransientStatesWarning: problem.note}
     if arithmetic == "double":
-        remark_on_underflow(routes[0].quantity, routes[0].network, values, notes)
+        remark_on_underflow(routes[0], values, notes)
     if question.is_transport and known is None and arithmetic not in ("formula", "irrational"):
         remark_on_rounding(routes, notes, job)
     if arithmetic == "irrational":

@@ -9,10 +9,11 @@ import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from .._errors import ModelError, RoundingWarning
+from .._errors import InexactInputError, ModelError
 from .._input.columns import expressions, map_distinct, objects, to_doubles, to_numbers
 from .._input.enclose import enclose_to, nearest_double
 from .._input.expression import Expr, Number, free_names, substitute
+from .._model.model import Model
 from .._network.network import irrational
 from .._network.timestep import read_positive
 from .._quantities.coefficients import to_transport
@@ -35,8 +36,8 @@ def follow_up(origin: Origin, question: Question, known: Values | None = None) -
         fields, notes = answer(question, origin.model, origin.precision, Job(origin.workers), known)
     else:
         fields, notes = origin.answer(question, Job(origin.workers))
-    if notes.get(RoundingWarning) == UNDERFLOW:
-        give({RoundingWarning: UNDERFLOW})
+    if UNDERFLOW in notes:
+        give({UNDERFLOW: notes[UNDERFLOW]})
     return fields
 
 
@@ -56,10 +57,12 @@ def transport_from(origin: Origin, coefficients: Fields) -> Fields:
 
 
 def randomness(origin: Origin, asked: TransportQuestion, fields: Fields, step: Number) -> Any:
-    """2 D / (step V). Where V is zero it is NaN in an array, and else an error."""
-    precision, shape = origin.precision, origin.shape
+    """2 D / (step V). Where V may be zero it is NaN in an array, and else an error."""
+    precision, shape, question = origin.precision, origin.shape, RelativeQuestion(asked.start)
+    has_flushed = False
     if precision == "double":
-        fields = follow_up(origin, RelativeQuestion(asked.start))
+        fields, notes = origin.answer(question, Job(origin.workers))
+        has_flushed = UNDERFLOW in notes
     velocity, diffusion = (x.ravel() if isinstance(x, np.ndarray) else objects([x]) for x in fields)
     if precision == "double" and not free_names(step):
         length, error = nearest_double(step)
@@ -68,21 +71,34 @@ def randomness(origin: Origin, asked: TransportQuestion, fields: Fields, step: N
             result = np.where(velocity == 0, math.nan, ratio * 2 / length)
         sizes = np.abs([ratio, result])
         good = ((sizes > 1e-300) & (sizes < 1e300)).all(axis=0) & (error < 1e-14 * length)
-        rest = np.flatnonzero(~good & (velocity != 0)).tolist()
+        rest = np.flatnonzero(~good & (has_flushed | (velocity != 0))).tolist()
     else:
         result = np.empty(len(velocity), float if precision == "double" else object)
         rest = list(range(len(velocity)))
     for index in rest:
         values = origin.point(index)[1] if free_names(step) else {}
         here = read_positive(substitute(step, values, {}), "the step")
-        result[index] = _ratio(velocity.item(index), diffusion.item(index), here, precision)
+        pair: Fields = velocity.item(index), diffusion.item(index)
+        if has_flushed and not all(pair):
+            fields = answer(question, origin.point(index)[0], 16, Job(origin.workers)).fields
+            pair = tuple(components(*fields))
+        result[index] = _ratio(pair[0], pair[1], here, precision)
     if shape:
         return result.reshape(shape)
     if isinstance(value := result.item(0), float) and math.isnan(value):
-        raise ModelError(
-            "the randomness 2D / (step V) does not exist: V is zero, as far as can be told"
-        )
+        raise _no_drift(origin.point(0)[0], velocity.item(0), precision)
     return value
+
+
+def _no_drift(model: Model, velocity: Any, precision: Precision) -> ModelError:
+    """A ball shows no zero. For rational input, the search for digits has tested it."""
+    is_exact = precision == "exact" or (isinstance(velocity, arb) and velocity.is_zero())
+    if is_exact or not model._network.expressions():
+        return ModelError("the randomness 2D / (step V) does not exist: V is zero")
+    return InexactInputError(
+        "the randomness 2D / (step V) cannot be given: V cannot be told from zero. In detailed "
+        "balance there is none; for a very small drift, ask for more digits, as in precision=300"
+    )
 
 
 def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) -> Any:

@@ -17,7 +17,7 @@ from .._quantities.protocol import flatten, regroup
 from .._quantities.question import Mixture, Values
 from .._support.arrays import each
 from .._support.precision import bits_for, working
-from .._support.rounding import to_double
+from .._support.rounding import to_double, underflows
 from .._support.runtime import Job
 from .._support.text import brief, listing
 from .dispatch import Arithmetic, compute
@@ -37,7 +37,11 @@ def average(routes: Sequence[Route], mixture: Mixture, arithmetic: Arithmetic, j
                 return mixture.merge(chances, classes)
         balls = _in_balls(every, mixture, DIGITS, job)
         with working(64):
-            return [each(partial(to_double, flush=np.ndim(x) > 0), x, float) for x in balls]
+            flush = routes[0].may_flush
+            routes[0].has_flushed = flush and any(map(underflows, flatten(balls)))
+            return [
+                each(partial(to_double, flush=flush or np.ndim(x) > 0), x, float) for x in balls
+            ]
     if isinstance(arithmetic, int):
         return _in_balls(every, mixture, arithmetic, job)
     return _merged(every, mixture, arithmetic, job)

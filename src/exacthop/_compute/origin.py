@@ -34,7 +34,7 @@ class Origin(Protocol):
     def answer(self, question: Question, job: Job) -> Answer: ...
 
     def confirm(self, question: Question, fields: Fields) -> None:
-        """Refuse to go on if the input no longer gives these fields."""
+        """Refuse to go on if the input of these fields has changed since."""
 
     def parameters(self) -> dict[str, NDArray[Any]]:
         """The value of each swept parameter at each point, in C order."""

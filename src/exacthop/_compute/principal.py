@@ -12,12 +12,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from flint import arb, fmpq, fmpq_mat
+from flint import arb, fmpq
 
-from .._errors import ModelError
-from .._input.columns import Doubles, expressions, to_numbers
+from .._errors import ModelError, PrecisionError, RoundingWarning, warn
+from .._input.columns import Doubles, to_numbers
+from .._input.expression import Number
 from .._model.model import Model
-from .._quantities.cycles import Cycles
+from .._quantities.cycles import Cycles, rank
 from .._quantities.layout import components
 from .._quantities.question import Fields
 from .._quantities.tensors import pairs
@@ -29,7 +30,9 @@ from .answer import answer
 from .origin import Origin
 
 _LEAST_SHARE = 0.011  # of the trace; doubles leave so large an eigenvalue right to 1e-10
-_ZERO = fmpq(1, 10**330)  # a double cannot tell anything smaller from zero
+_LEAST_VALUE = 1e-290  # beside which an entry of D that underflowed is negligible
+_NEGLIGIBLE = fmpq(1, 10**330)  # an error that no double shows
+_ADVICE = "principal values are doubles at any precision, so choose other units"
 Matrix = list[list[arb]]
 
 
@@ -48,12 +51,12 @@ def principal(origin: Origin, asked: TransportQuestion, fields: Fields) -> tuple
     is_done = np.zeros(len(tensors), bool)
     if origin.precision == "double":
         values, axes = np.linalg.eigh(tensors)
-        # A diagonal entry of 0 is exact, and so is the eigenvalue of its axis.
+        # A diagonal entry of 0 is exact or too small for a double, and so is an eigenvalue.
         is_zero = np.arange(d) < (tensors.diagonal(0, 1, 2) == 0).sum(axis=1, keepdims=True)
         values[is_zero] = 0
-        is_done = (is_zero | (values > _LEAST_SHARE * values.sum(axis=1, keepdims=True))).all(
-            axis=1
-        )
+        least = np.maximum(_LEAST_SHARE * values.sum(axis=1, keepdims=True), _LEAST_VALUE)
+        is_done = (is_zero | (values > least)).all(axis=1)
+    has_flushed = False
     for index in np.flatnonzero(~is_done).tolist():
         model = origin.point(index)[0]
 
@@ -63,23 +66,33 @@ def principal(origin: Origin, asked: TransportQuestion, fields: Fields) -> tuple
                 return components(tensors[index])
             return components(answer(asked, model, digits, Job(origin.workers)).fields[1])
 
-        values[index], axes[index] = _certified(d, tensor, d - _rank(asked, model))
+        zeros = d - _rank(asked, model)
+        balls, axes[index] = _certified(d, tensor, zeros)
+        with working(64):
+            found = [to_double(x, flush=bool(origin.shape), advice=_ADVICE) for x in balls]
+        values[index] = [0.0] * zeros + found
+        has_flushed |= not all(found)
+    if has_flushed:
+        if not origin.shape:
+            raise PrecisionError(f"a value below 1e-330 is outside the range of doubles; {_ADVICE}")
+        warn(
+            "some principal values are too small for a double, and are given as 0", RoundingWarning
+        )
     return values.reshape(*origin.shape, d), axes.reshape(*origin.shape, d, d)
 
 
 def _rank(question: TransportQuestion, model: Model) -> int:
-    """The dimension that the windings of the cycles span, or an upper bound on it."""
-    d, windings = model.dimension, set()
+    """The dimension that the windings of the cycles span."""
+    windings: set[tuple[Number, ...]] = set()
     for task in question.pose(model._network, model._live, "exact").tasks:
         network = task.part.network
-        if any(map(expressions, network.steps)):
-            return d
         cycles = Cycles(network)
         windings |= set(zip(*(cycles.windings(to_numbers(step)) for step in network.steps)))
-    return int(fmpq_mat(len(windings), d, [x for row in windings for x in row]).rank())
+    return rank(windings)
 
 
-def _certified(d: int, tensor: Callable[[int], list[Any]], zeros: int) -> tuple[Any, Any]:
+def _certified(d: int, tensor: Callable[[int], list[Any]], zeros: int) -> tuple[list[arb], Any]:
+    """Balls around the eigenvalues that are not zero, and all the axes."""
     digits = 30
     while True:
         triangle = tensor(digits)
@@ -91,10 +104,9 @@ def _certified(d: int, tensor: Callable[[int], list[Any]], zeros: int) -> tuple[
             error = sum(errors, arb(0))
             values, axes = _jacobi([[x.mid() for x in row] for row in matrix], error / (d * d))
             order = sorted(range(d), key=values.__getitem__)
-            if zeros == d or values[order[zeros]] > error * 1e17 or error < _ZERO:
-                balls = [values[i] + arb(0, 2 * error) for i in order]
-                found = [0.0] * zeros + [to_double(x) for x in balls[zeros:]]
-                return found, [[float(row[i]) for i in order] for row in axes]
+            if zeros == d or values[order[zeros]] > error * 1e17 or error < _NEGLIGIBLE:
+                balls = [values[i] + arb(0, 2 * error) for i in order[zeros:]]
+                return balls, [[float(row[i]) for i in order] for row in axes]
         digits *= 2
 
 

@@ -18,17 +18,26 @@ from .._quantities.question import Fields, Values
 from .._support.runtime import Job
 from .._support.text import brief, listing
 
-Notes = dict[type[ExactHopWarning], str]  # the first message of each class
+# The first message of each kind: a class of warning, or one of the two names below.
+Notes = dict[type[ExactHopWarning] | str, str]
+UNDERFLOW = "underflow"  # a RoundingWarning that is about no point in particular
+D_JUMPS = "D jumps"  # kept with a derivative, until its D is read
 
 _NUMBERS = float, fmpq, arb
-UNDERFLOW = (
-    "some entries are too small for a double, and are given as 0; use precision=16 to see them"
-)
 
 
 def give(notes: Notes) -> None:
-    for category, message in notes.items():
-        warn(message, category)
+    for kind, message in notes.items():
+        if not isinstance(kind, str):
+            warn(message, kind)
+        elif kind == UNDERFLOW:
+            warn(message, RoundingWarning)
+
+
+def note_underflow(notes: Notes) -> None:
+    notes[UNDERFLOW] = (
+        "some entries are too small for a double, and are given as 0; use precision=16 to see them"
+    )
 
 
 def has_underflow(quantity: Quantity, network: Network, values: Values) -> bool:
@@ -44,9 +53,10 @@ def has_underflow(quantity: Quantity, network: Network, values: Values) -> bool:
     return False
 
 
-def remark_on_underflow(quantity: Quantity, network: Network, values: Values, notes: Notes) -> None:
-    if isinstance(values[0], np.ndarray) and has_underflow(quantity, network, values):
-        notes[RoundingWarning] = UNDERFLOW
+def remark_on_underflow(route: Route, values: Values, notes: Notes) -> None:
+    is_vector = isinstance(values[0], np.ndarray)
+    if route.has_flushed or (is_vector and has_underflow(route.quantity, route.network, values)):
+        note_underflow(notes)
 
 
 def remark_on_rounding(routes: Sequence[Route], notes: Notes, job: Job) -> None:

@@ -244,7 +244,7 @@ class Formula(Frozen):
     def __float__(self) -> float:
         ball = self.digits(20)
         with working(128):
-            return to_double(ball)
+            return to_double(ball, advice="digits() has no such limit")
 
     def to_sympy(self, symbols: Any = ()) -> Any:
         """The same formula in SymPy, in the caller's own `symbols` where the names match.

@@ -47,10 +47,13 @@ def of_model(
         value, rates = found[0][field], found[1]
         return (value if isinstance(value, Formula) else value.item(index))._tree, rates
 
-    def tie(field: int, indices: count[int], formula: Formula) -> Formula:
+    def tie(field: int, indices: count[int], formula: Formula | float) -> Formula | float:
+        index = next(indices)
+        if isinstance(formula, float):  # NaN, for an entry that has no value
+            return formula
         if (key := id(formula._domain)) not in domains:
             domains[key] = whole.joined(formula._domain)
-        return Formula._make(formula._tree, domains[key], partial(named, field, next(indices)))
+        return Formula._make(formula._tree, domains[key], partial(named, field, index))
 
     return tuple(each(partial(tie, place, count()), field) for place, field in enumerate(fields))
 

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 
 from flint import fmpq
 
-from .expression import add, call, multiply, negate, power
+from .enclose import known_sign
+from .expression import add, call, multiply, negate, power, rebuild, substitute
 from .node import ONE, ZERO, Expr, Number, free_names, operands, subexpressions
 
 
@@ -52,6 +54,30 @@ def kinks(number: Number, name: str) -> list[Number]:
                 if name in free_names(arg)
             ]
     return list(dict.fromkeys(found))
+
+
+def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Number:
+    """The number with each abs, min and max in `name` replaced by the branch that holds at a point.
+
+    >>> from .parser import parse
+    >>> smooth_near(parse("max(0, c - 1) + abs(c - 2)"), "c", {"c": ZERO})
+    2 - c
+    """
+    memo: dict[Expr, Number] = {}
+
+    @cache
+    def smooth(node: Number) -> Number:
+        if not isinstance(node, Expr) or name not in node.names or node.op == "name":
+            return node
+        args = list(map(smooth, node.args))
+        if node.op == "abs" and (side := known_sign(substitute(node.args[0], values, memo))):
+            return multiply([fmpq(side), args[0]])
+        for place in range(len(args) if node.op in ("min", "max") else 0):
+            if known_sign(substitute(_lead(node, place), values, memo)) == 1:
+                return args[place]
+        return rebuild(node.op, args)
+
+    return smooth(number)
 
 
 def _lead(extreme: Expr, place: int) -> Number:

@@ -94,6 +94,13 @@ def clear_noise(n: int, tail: Positions, values: Column) -> None:
         values[values < 0] = 0
 
 
+def is_stochastic(n: int, tail: Positions, tip: Positions, values: Column) -> bool:
+    """Whether the entries out of every state add up to 1, as nearly as `check_sums` asks."""
+    doubles = _sample(values) if values.dtype == object else values.astype(float, copy=False)
+    most = TOLERATED_MISFIT if (tail == tip).any() else SILENT_MISFIT
+    return doubles is not None and bool(abs(np.bincount(tail, doubles, n) - 1).max() <= most)
+
+
 def check_sums(
     states: Sequence[Hashable],
     tail: Positions,

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
+from .._input.carriers import check_count
 from .._input.columns import Column, plain_array, positive_rates, to_column
 from .._network.axes import is_default, labelled_axes, positions
 from .._network.intake import assemble
 from .._network.network import Graph, Network
 from .._support.text import brief, listing
-from .diagonal import Positions, check_sums, clear_noise
+from .diagonal import Positions, check_sums, clear_noise, is_stochastic
 
 
 class _Entries(NamedTuple):
@@ -200,6 +202,7 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
         raise ModelError(f"rates must be a square matrix, not of the shape {matrix.shape}")
     n = matrix.shape[0]
+    check_count(n, "a row of rates")
     parts, split = ([], False) if displacements is None else _components(displacements, n)
     named = {f"displacements{f'[{i}]' if split else ''}": part for i, part in enumerate(parts)}
     layout = _Layout(n, {"rates": rates, **named})
@@ -243,7 +246,9 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
         )
     graph = Graph(n, tail[jumps].astype(np.int32), tip[jumps].astype(np.int32))
     moves = steps_at(jumps) if steps else None
-    return assemble(graph, layout.states, given[jumps], moves, lattice, declared=True)
+    network = assemble(graph, layout.states, given[jumps], moves, lattice, declared=True)
+    stochastic = is_stochastic(n, tail[kept], tip[kept], values[kept])
+    return replace(network, stochastic=True) if stochastic else network
 
 
 def _look_up(

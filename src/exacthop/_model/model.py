@@ -273,7 +273,16 @@ class Model(Frozen):
     def __getstate__(self) -> tuple[Any, ...]:
         x = self._network
         ends = x.graph.source, x.graph.target
-        rest = x.scalar, x.basis, x.declared, x.lines, x.start, x.floats, x.temperature
+        rest = (
+            x.scalar,
+            x.basis,
+            x.declared,
+            x.lines,
+            x.start,
+            x.floats,
+            x.temperature,
+            x.stochastic,
+        )
         return FORMAT, ends, x.states, x.rate, x.steps, *rest
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:

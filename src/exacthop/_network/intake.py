@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError, warn
 from .._ext.lists import has_lone_state, unzip
-from .._input.carriers import check_plain
+from .._input.carriers import check_plain, listed
 from .._input.columns import Describe, has_floats, plain_array, to_column
+from .._support.runtime import check_limits
 from .._support.text import brief
 from .axes import AXIS_FIELDS, JUMP_FIELDS, align, warn_of_misplaced
 from .lattice import read_lattice
@@ -49,7 +50,7 @@ def as_values(values: Any, what: str) -> Values:
         if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
             raise ModelError(f"{what} must be a sequence, not {brief(values)}")
         check_plain(values, what)
-    return list(values)
+    return listed(values, what)
 
 
 def check_jump_count(count: int) -> None:
@@ -58,6 +59,8 @@ def check_jump_count(count: int) -> None:
             f"the model has {brief(count)} jumps, and the limit is {MOST_JUMPS:,}; "
             "use a smaller cell"
         )
+    if count > 10**6:
+        check_limits(f"a model of {count:,} jumps", "use a smaller cell", memory=48 * count)
 
 
 def assemble(
@@ -123,7 +126,7 @@ def split(displacements: Values, describe: Describe) -> tuple[Sequence[Values], 
 def from_jumps(jumps: Any, lattice: Any) -> Network:
     if type(jumps) is not list:
         _check_iterable(jumps)
-    jumps = list(jumps)
+    jumps = listed(jumps, "jumps")
     check_jump_count(len(jumps))
     if not jumps:
         raise ModelError("the model is empty: it has no jumps")

@@ -66,6 +66,7 @@ class Network:
         floats: whether some rate, and some displacement, was given as a float, and so may have
             been rounded. Both are False where the reverse jumps were made exactly.
         temperature: None, or an expression with parameters that must stay positive, such as kT.
+        stochastic: whether the rates were given as a stochastic matrix.
     """
 
     graph: Graph
@@ -79,6 +80,7 @@ class Network:
     start: Column | None = None
     floats: tuple[bool, bool] = (False, False)
     temperature: Expr | None = None
+    stochastic: bool = False
 
     @property
     def dimension(self) -> int:

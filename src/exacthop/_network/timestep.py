@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 from flint import fmpq
+from numpy.typing import NDArray
 
 from .._errors import ModelError
-from .._input.columns import objects, to_doubles, to_numbers
+from .._input.columns import Doubles, objects, to_doubles, to_numbers
 from .._input.enclose import nearest_double, settle, sign
 from .._input.expression import ONE, ZERO, Expr, Number, add, free_names, multiply, negate, power
 from .._input.numbers import read_number
 from .._support.text import brief
-from .network import Network
+from .network import Index, Network
 
 
 def read_positive(value: Any, what: str) -> Number:
@@ -83,6 +84,21 @@ def check_time_step(network: Network, tau: Number) -> None:
             f"from state {brief(network.states[worst[0]])} add up to more than 1. "
             f"The largest valid tau is {_show(power(worst[1], -ONE))}"
         )
+
+
+def fits_time_step(
+    source: Index, rates: Doubles, errors: Doubles | None, tau: Number
+) -> NDArray[np.bool_]:
+    """For rows of rates with these relative errors: where it is plain that no state's
+    probabilities add up to more than 1 and a rounding."""
+    if free_names(tau):
+        return np.zeros(len(rates), bool)
+    order = np.argsort(source, kind="stable")
+    starts = np.unique(source[order], return_index=True)[1]
+    with np.errstate(all="ignore"):
+        totals = np.add.reduceat(rates[:, order], starts, axis=1).max(axis=1, initial=0)
+        totals *= nearest_double(tau)[0] * (1 if errors is None else 1 + errors)
+    return np.asarray(totals <= 1 + 2.0**-52)
 
 
 def _show(number: Number) -> str:

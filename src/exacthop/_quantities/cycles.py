@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from flint import nmod
+from flint import fmpq_mat, nmod
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, PrecisionError
 from .._ext.graph import search_tree
 from .._input.columns import to_rationals
 from .._input.enclose import settle
-from .._input.expression import ZERO, Expr, Number, add, negate
+from .._input.expression import ONE, ZERO, Expr, Number, add, multiply, negate
 from .._network.network import Network
 from .._support.text import brief
 
@@ -115,6 +115,31 @@ class Cycles:
                 place[source[j - count]] = plus(place[target[j - count]], negate(steps[j - count]))
         for a, b, step in zip(source, target, steps):
             yield plus(plus(place[a], step), negate(place[b]))
+
+
+def rank(windings: Collection[Sequence[Number]]) -> int:
+    """The dimension that some vectors span. Irrational ones are eliminated without division."""
+    rows, count = list(windings), 0
+    if not any(isinstance(x, Expr) for row in rows for x in row):
+        return int(fmpq_mat(rows).rank()) if rows else 0
+    while rows and rows[0]:
+        if _all_zero(row[0] for row in rows):
+            rows = [row[1:] for row in rows]
+            continue
+        first, *pivot = rows.pop(next(i for i, x in enumerate(rows) if not _may_be_zero(x[0])))
+        rows = [
+            [add([multiply([first, x]), multiply([-ONE, lead, y])]) for x, y in zip(row, pivot)]
+            for lead, *row in rows
+        ]
+        count += 1
+    return count
+
+
+def _may_be_zero(number: Number) -> bool:
+    try:
+        return _all_zero([number])
+    except PrecisionError:
+        return True
 
 
 def _all_zero(numbers: Iterable[Number]) -> bool:

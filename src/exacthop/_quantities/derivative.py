@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,9 +18,20 @@ from .._input.columns import (
     substitute_column,
     to_numbers,
 )
-from .._input.differentiate import differentiate, kinks
+from .._input.differentiate import differentiate, kinks, smooth_near
 from .._input.enclose import settle
-from .._input.expression import ONE, ZERO, Expr, Number, add, multiply, power, substitute
+from .._input.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    add,
+    free_names,
+    multiply,
+    name,
+    power,
+    substitute,
+)
 from .._network.classes import Part
 from .._network.network import Network
 from .._support.precision import Precision
@@ -35,6 +46,8 @@ from .sensitivity import Adjoint, SensitivityQuantity, gradient_entry
 from .tensors import pairs, transport_axes
 from .transport import TransportQuantity, TransportQuestion, cumulant_entry, transport_scales
 
+VARIABLE = "the parameter"  # a name that no expression can hold
+
 
 @dataclass(eq=False, repr=False)
 class DerivativeQuantity(Quantity):
@@ -43,11 +56,15 @@ class DerivativeQuantity(Quantity):
     The network carries the derivatives of its numbers as further axes. After the d displacements
     come their d derivatives, then the derivative of the rate, and last that of its logarithm,
     which only the scales need. Rates may be zero, so `root` must be recurrent without those.
+
+    Along the axes `still`, the jumps of positive rate get the walker nowhere. D is then no scale,
+    so one more axis has the rates themselves.
     """
 
     d: int
     jumps: int
     root: int
+    still: frozenset[int] = frozenset()
 
     @property
     def roots(self) -> States:
@@ -89,16 +106,32 @@ class DerivativeQuantity(Quantity):
         d, pace = self.d, lengths[2 * self.d + 1]
         for m in range(d):
             pace = pace + lengths[d + m] / or_else(lengths[m], 1)
-        sizes = transport_scales(d, values, lengths)
-        return TransportQuantity(d).scales(values, lengths) + [Scale(x * pace) for x in sizes]
+        scales = [Scale(size * pace) for size in transport_scales(d, values, lengths)]
+        for place, axes in enumerate(transport_axes(d)):
+            if self.still.intersection(axes):
+                factors = pace, lengths[2 * d + 2], *(lengths[m] for m in axes)
+                scales[place] = Scale(math.prod(or_else(x, 1) for x in factors), True)
+        return TransportQuantity(d).scales(values, lengths) + scales
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         is_derivative, place = divmod(index, len(transport_axes(self.d)))
         axes = transport_axes(self.d)[place]
         flat = [m for m in axes if cycles.is_flat(m)]
         if not is_derivative:
-            return bool(flat)
+            return bool(flat or self.still.intersection(axes))
         return len(flat) == 2 or any(cycles.is_flat(self.d + m) for m in flat)
+
+
+class SingularPoint(ModelError):
+    """Once some rates are no longer zero, the walk reaches a state that it leaves only slowly.
+
+    The derivative is then a limit, if there is one. `near` is the part that the walk reaches,
+    with VARIABLE for the parameter.
+    """
+
+    def __init__(self, near: Network, value: Number, state: Hashable) -> None:
+        super().__init__(f"a rate is zero, and once it is not, the walk reaches {brief(state)}")
+        self.near, self.value = near, value
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,12 +139,18 @@ class DerivativeQuestion(Question):
     """The fields are the derivatives of V and D in the parameter `name`.
 
     Once the parameter has a value, the model no longer shows how it depends on it. `changes` then
-    has the derivatives of the rates and of each Cartesian component of the displacements.
+    has the derivatives of the rates and of each Cartesian component of the displacements, and
+    `general` the network and the values that were put into it.
+
+    Attributes:
+        D_jumps: Where D is not continuous, in words, if the answer showed that.
     """
 
     needs_cycle = True
     name: str = ""
     changes: tuple[Column, ...] | None = field(default=None, compare=False)
+    general: tuple[Network, Mapping[str, Number]] | None = field(default=None, compare=False)
+    D_jumps: str | None = field(default=None, compare=False)
 
     def _changes(self, network: Network) -> tuple[Column, ...]:
         if self.changes is not None:
@@ -139,23 +178,59 @@ class DerivativeQuestion(Question):
             substitute_column(column, values, network.describe(f"derivative of the {part}"))
             for part, column in zip(parts, self._changes(network))
         )
-        return replace(self, changes=tuple(changes))
+        return replace(self, changes=tuple(changes), general=(network, values))
+
+    def _near(self, column: Column) -> Column:
+        """Numbers of the general network close to the point, as functions of VARIABLE."""
+        if self.general is None or not expressions(column):
+            return column
+        values = self.general[1]
+        smooth = map_distinct(lambda x: smooth_near(x, self.name, values), column.tolist())
+        return substitute_column(objects(smooth), {**values, self.name: name(VARIABLE)}, str)
+
+    def _with_dormant_jumps(self, network: Network, live: States, root: int) -> Part | None:
+        """The closed class once the jumps whose rate is zero only at this point come to life."""
+        general = network if self.general is None else self.general[0]
+        zero = np.setdiff1d(np.arange(len(network.rate)), live)
+        variable = self.name if self.general is None else VARIABLE
+        dormant = zero[[variable in free_names(x) for x in self._near(general.rate[zero]).tolist()]]
+        if not len(dormant):
+            return None
+        graph, kept, start = network.graph, np.union1d(live, dormant), np.array([root])
+        visited = reached(graph.n, graph.source[kept], graph.target[kept], start)
+        chosen = np.flatnonzero(visited), kept[visited[graph.source[kept]]]
+        slow = visited & ~reached(graph.n, graph.target[live], graph.source[live], start)
+        if not slow.any():
+            return Part(network).select(*chosen)
+        traps = visited & ~reached(graph.n, graph.target[kept], graph.source[kept], start)
+        if self.general is None or traps.any():
+            state = network.states[(traps if traps.any() else slow).argmax()]
+            raise ModelError(
+                "there is no derivative here: a rate is zero, and once it is not, the walk reaches "
+                f"the trap {brief(state)} and never returns, so V and D jump"
+            )
+        part = Part(general).select(*chosen).network
+        rate, *steps = map(self._near, (part.rate, *cartesian_steps(part)))
+        near = Network(part.graph, part.states, rate, tuple(steps), part.scalar)
+        raise SingularPoint(near, self.general[1][self.name], network.states[slow.argmax()])
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         (part, note), (rate_change, *step_changes) = only_class(live), self._changes(network)
         root = 0 if part.states is None else int(part.states[0])
-        dormant = np.zeros(len(network.rate), bool)
+        cycles, dormant = Cycles(part.network), np.zeros(len(network.rate), bool)
         if live.jumps is not None:
-            dormant = np.array(list(map(bool, rate_change.tolist())), bool)
-            dormant[live.jumps] = False
-            part = _with_dormant_jumps(network, live.jumps, dormant, root) or part
+            dormant = ~np.isin(np.arange(len(dormant)), live.jumps)
+            part = self._with_dormant_jumps(network, live.jumps, root) or part
         jumps = slice(None) if part.jumps is None else part.jumps
         steps = [*cartesian_steps(part.network), *(x[jumps] for x in (*step_changes, rate_change))]
+        still: frozenset[int] = frozenset()
         if precision != "exact":
+            still = frozenset(filter(cycles.is_flat, range(network.dimension)))
             steps.append(_relative_changes(part.network.rate, steps[-1], dormant[jumps]))
+            steps += [part.network.rate] * bool(still)
         extended = replace(part.network, steps=tuple(steps), scalar=False, basis=None)
         root = root if part.states is None else int(part.states.searchsorted(root))
-        quantity = DerivativeQuantity(network.dimension, len(extended.rate), root)
+        quantity = DerivativeQuantity(network.dimension, len(extended.rate), root, still)
         return Problem(
             [Task(quantity, part._replace(network=extended))],
             lambda values, _: vector_and_tensor(network, values[len(values) // 2 :]),
@@ -164,23 +239,6 @@ class DerivativeQuestion(Question):
 
     def shapes(self, network: Network) -> list[Shape]:
         return TransportQuestion().shapes(network)
-
-
-def _with_dormant_jumps(
-    network: Network, live: States, dormant: NDArray[np.bool_], root: int
-) -> Part | None:
-    """The closed class once the jumps whose rate is zero, but changes, come to life."""
-    if not dormant.any():
-        return None
-    graph, kept = network.graph, np.union1d(live, np.flatnonzero(dormant))
-    visited = reached(graph.n, graph.source[kept], graph.target[kept], np.array([root]))
-    returns = reached(graph.n, graph.target[live], graph.source[live], np.array([root]))
-    if (traps := np.flatnonzero(visited & ~returns)).size:
-        raise ModelError(
-            "there is no derivative here: a rate is zero, and once it is not, the walk reaches "
-            f"{brief(network.states[traps[0]])} and hardly returns, so V and D jump"
-        )
-    return Part(network).select(np.flatnonzero(visited), kept[visited[graph.source[kept]]])
 
 
 def _relative_changes(rate: Column, change: Column, dormant: NDArray[np.bool_]) -> Column:

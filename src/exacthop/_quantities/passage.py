@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._errors import ModelError
 from .._ext.graph import closed_classes
+from .._input.columns import Doubles
+from .._input.expression import ONE, Number, substitute
 from .._network.classes import Part
-from .._network.network import Network
+from .._network.network import Index, Network
+from .._network.timestep import check_time_step, fits_time_step, read_positive
 from .._support.precision import Precision
 from .._support.text import brief, listing
 from .cycles import Cycles, reached
-from .layout import stack, vector_and_tensor, vector_shape
+from .layout import scatter, stack, vector_and_tensor, vector_shape
 from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
 from .question import Fields, Problem, Question, Shape, Task, Values, rates_only
 from .scales import OWN, Magnitude, Scale, tensor_scales
 from .tensors import check_dimension, diagonal, pairs, transport_axes
+
+_Spread = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 @dataclass(eq=False, repr=False)
@@ -43,7 +51,7 @@ class PassageMoments(_Stopped):
     def entries(self) -> list[Entry]:
         kinds = [((), 1), ((), 2), *((axes, 0) for axes in transport_axes(self.d))]
         return [
-            Entry(axes, time, order, 2 * (order - 1), size=self.n, positive=not axes)
+            Entry(axes, time, order, 2 * (order - 1), 0, self.n, not axes, may_overflow=order == 2)
             for axes, time in kinds
             for order in [len(axes) + time]
         ]
@@ -76,6 +84,32 @@ class PassageMoments(_Stopped):
         elif index >= 2 and not any(cycles.network.cartesian(index - 2)):
             return True
         return zeros
+
+
+@dataclass(eq=False, repr=False)
+class DiscreteTime(PassageMoments):
+    """By start state: the mean and variance of the time, if the walk takes steps of the length tau.
+
+    Give each of its N steps an exponential time with the mean tau, and it becomes the walk in
+    continuous time. That adds tau^2 E[N] to the variance, which is tau times the mean.
+    """
+
+    tau: Number
+
+    @property
+    def constants(self) -> tuple[Number, ...]:
+        return (self.tau,)
+
+    def entries(self) -> list[Entry]:
+        mean, variance = super().entries()
+        return [mean, variance._replace(positive=False)]
+
+    def finish(self, values: list[T], constants: Sequence[T]) -> list[T]:
+        mean, variance = values
+        return [mean, variance - mean * constants[0]]
+
+    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+        return [OWN, Scale(values[0] * values[0], True)]
 
 
 class HittingProbabilities(_Stopped):
@@ -127,54 +161,132 @@ class EndingChances(_Stopped):
 @dataclass(frozen=True, repr=False)
 class PassageQuestion(Question):
     """The fields, by start state, are the time's mean and variance, and then those of the
-    displacement if the model has any. `until` has the indices of states, ascending."""
+    displacement if the model has any.
+
+    Attributes:
+        until: The indices of states, ascending, like the others.
+        start: The states that must be sure to reach `until`, or None for all.
+        covered: The states that the fields are for, or None for all. No live jump leads out of
+            them. At a point where one of them may never reach `until`, it has NaN.
+    """
 
     until: tuple[int, ...] = ()
+    start: tuple[int, ...] | None = None
+    covered: tuple[int, ...] | None = None
 
-    def _stopped(self, network: Network, live: Part) -> tuple[Part, States]:
-        """The model without the jumps out of `until`, which every state must be able to reach."""
-        graph, until = network.graph, np.array(self.until)
+    def starting(self, start: tuple[int, ...], network: Network, live: Part) -> PassageQuestion:
+        """The question about what the walk can reach from these states."""
+        graph = self._stopped(network, live).network.graph
+        seen = reached(graph.n, graph.source, graph.target, np.array(start))
+        return replace(self, start=start, covered=tuple(np.flatnonzero(seen).tolist()))
+
+    def _stopped(self, network: Network, live: Part) -> Part:
+        """The model without the jumps out of `until`."""
+        graph = network.graph
         jumps = np.arange(len(network.rate)) if live.jumps is None else live.jumps
-        part = Part(network).select(np.arange(graph.n), jumps[~np.isin(graph.source[jumps], until)])
-        count, label = part.network.graph.derived(closed_classes)
-        if count > len(until):
-            trap = np.setdiff1d(label[label >= 0], label[until])[0]
-            names = listing(
-                np.flatnonzero(label == trap).tolist(), lambda a: brief(network.states[a])
-            )
-            others = count - len(until) - 1
-            raise ModelError(
-                f"the walk may never reach `until`: it cannot leave the closed class {{{names}}}"
-                + (f", or {others:,} more" if others else "")
-                + ". Add a state of that class to `until`, or check for a missing jump"
-            )
-        return part, until
+        going = ~np.isin(graph.source[jumps], self.until)
+        return Part(network).select(np.arange(graph.n), jumps[going])
+
+    def _solvable(self, network: Network, live: Part) -> tuple[Part, States, _Spread]:
+        """The part in which the walk is sure to stop, with the places of `until` in it, and what
+        takes a vector by its states to one by the covered states."""
+        part, until = self._stopped(network, live), np.array(self.until)
+        graph = part.network.graph
+        label = graph.derived(closed_classes)[1]
+        is_trap = (label >= 0) & ~np.isin(label, label[until])
+        if self.start is None or self.covered is None:
+            self._refuse_traps(network, label, is_trap)
+            return part, until, lambda vector: vector
+        seen = reached(graph.n, graph.source, graph.target, np.array(self.start))
+        self._refuse_traps(network, label, is_trap & seen)
+        covered = np.array(self.covered)
+        lost = reached(graph.n, graph.target, graph.source, np.flatnonzero(is_trap))[covered]
+        states = np.union1d(covered[~lost], until)
+        rows, places = states.searchsorted(covered[~lost]), np.flatnonzero(~lost)
+        return (
+            part.select(states, np.flatnonzero(np.isin(graph.source, states))),
+            states.searchsorted(until),
+            lambda vector: scatter(vector[rows], places, len(covered), math.nan),
+        )
+
+    def _refuse_traps(self, network: Network, label: Index, is_trap: NDArray[np.bool_]) -> None:
+        if not (traps := np.unique(label[is_trap]).tolist()):
+            return
+
+        def names(states: Sequence[int]) -> str:
+            return listing(states, lambda state: brief(network.states[state]))
+
+        many = len(traps) > 1
+        classes = listing(traps, lambda x: f"{{{names(np.flatnonzero(label == x).tolist())}}}", 30)
+        whence = "" if self.start is None else f" from start=[{names(self.start)}]"
+        raise ModelError(
+            f"the walk{whence} may never reach `until`: it cannot leave the closed "
+            f"class{'es' * many} {classes}. Add a state of {'each' if many else 'that'} class to "
+            f"`until`, {'give start= if it begins elsewhere, ' * (self.start is None)}"
+            "or check for a missing jump"
+        )
+
+    def _count(self, network: Network) -> int:
+        return network.graph.n if self.covered is None else len(self.covered)
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
-        part, until = self._stopped(network, live)
+        part, until, spread = self._solvable(network, live)
 
         def layout(values: Values, zero: object) -> Fields:
+            values = list(map(spread, values))
             return *values[:2], *(vector_and_tensor(network, values[2:], 1) if values[2:] else ())
 
-        quantity = PassageMoments(network.graph.n, until, network.dimension)
+        quantity = PassageMoments(part.network.graph.n, until, network.dimension)
         return Problem([Task(quantity, part)], layout)
 
     def shapes(self, network: Network) -> list[Shape]:
         check_dimension(network.dimension)
         ranks = (0, 0, 1, 2) if network.steps else (0, 0)
-        return [(network.graph.n, *vector_shape(network) * rank) for rank in ranks]
+        return [(self._count(network), *vector_shape(network) * rank) for rank in ranks]
 
 
 class HittingQuestion(PassageQuestion):
     """The one field has the chance of ending at each state of `until`, by start state."""
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
-        part, until = self._stopped(rates_only(network), live)
-        task = Task(HittingProbabilities(network.graph.n, until), part)
-        return Problem([task], lambda values, _: (stack(values),))
+        part, until, spread = self._solvable(rates_only(network), live)
+        task = Task(HittingProbabilities(part.network.graph.n, until), part)
+        return Problem([task], lambda values, _: (stack(list(map(spread, values))),))
 
     def shapes(self, network: Network) -> list[Shape]:
-        return [(len(self.until), network.graph.n)]
+        return [(len(self.until), self._count(network))]
 
     def relevant(self, network: Network) -> Network:
         return rates_only(network)
+
+
+@dataclass(frozen=True, repr=False)
+class DiscreteTimeQuestion(PassageQuestion):
+    """The one field is the variance of the time, by start state, for steps of the length tau."""
+
+    tau: Number = ONE
+
+    def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
+        part, until, spread = self._solvable(rates_only(network), live)
+        check_time_step(part.network, self.tau)
+        task = Task(DiscreteTime(part.network.graph.n, until, 0, self.tau), part)
+        return Problem([task], lambda values, _: (spread(values[1]),))
+
+    def shapes(self, network: Network) -> list[Shape]:
+        return [(self._count(network),)]
+
+    def relevant(self, network: Network) -> Network:
+        return rates_only(network)
+
+    def numbers(self) -> tuple[Number, ...]:
+        return (self.tau,)
+
+    def at(self, network: Network, values: Mapping[str, Number]) -> DiscreteTimeQuestion:
+        return replace(self, tau=read_positive(substitute(self.tau, values, {}), "tau"))
+
+    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> NDArray[np.bool_]:
+        source = network.graph.source
+        going = ~np.isin(source, self.until)
+        if self.covered is not None:
+            going &= np.isin(source, self.covered)
+        return fits_time_step(source[going], rates[:, going], errors, self.tau)

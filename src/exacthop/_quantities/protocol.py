@@ -109,6 +109,7 @@ class Entry(NamedTuple):
         size: None for a scalar, or the length of a vector by state or by jump.
         positive: Whether a vector is above zero wherever `Quantity.zeros` does not say otherwise.
             A double of 0 there has underflowed, and the user is told.
+        may_overflow: Whether a double may be infinite. The result then refuses to give it out.
     """
 
     axes: Axes
@@ -118,6 +119,7 @@ class Entry(NamedTuple):
     determinants: int = 0
     size: int | None = None
     positive: bool = False
+    may_overflow: bool = False
 
 
 class Effort(NamedTuple):
@@ -176,7 +178,7 @@ class Quantity(Protocol):
         return ()
 
     def finish(self, values: list[T], constants: Sequence[T]) -> list[T]:
-        """A last step on scalar values, for results that mix entries of several dimensions.
+        """A last step, for results that mix entries of several dimensions. It may add scalars.
 
         Exact and symbolic backends leave it to their caller. The others take it before they
         judge the errors, since it may cancel.

@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from .._errors import ModelError
 from .._input.columns import Doubles
-from .._input.enclose import nearest_double
 from .._input.expression import HALF, ONE, Number, multiply, substitute
 from .._network.classes import Part
 from .._network.network import Network
-from .._network.timestep import check_time_step, read_positive
+from .._network.timestep import check_time_step, fits_time_step, read_positive
 from .._support.precision import Precision
 from .cycles import Cycles
 from .layout import vector_and_tensor, vector_shape
@@ -198,10 +197,4 @@ class DiscreteQuestion(TransportQuestion):
         return replace(self, tau=read_positive(substitute(self.tau, values, {}), "tau"))
 
     def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> NDArray[np.bool_]:
-        """Where no state's probabilities add up to more than 1 and a rounding."""
-        order = np.argsort(network.graph.source, kind="stable")
-        starts = np.unique(network.graph.source[order], return_index=True)[1]
-        with np.errstate(all="ignore"):
-            totals = np.add.reduceat(rates[:, order], starts, axis=1).max(axis=1)
-            totals *= nearest_double(self.tau)[0] * (1 if errors is None else 1 + errors)
-        return np.asarray(totals <= 1 + 2.0**-52)
+        return fits_time_step(network.graph.source, rates, errors, self.tau)

@@ -28,6 +28,7 @@ class Result(Frozen, Generic[Q]):
     _names: ClassVar[tuple[str, ...]]
     _asks: ClassVar[type[Question]]
     _has_vectors: ClassVar[bool] = False  # whether each field is by state or by jump
+    _may_overflow: ClassVar[tuple[int, ...]] = ()  # the fields that are checked only when read
 
     _raw: Fields
     _fields: Fields
@@ -41,18 +42,19 @@ class Result(Frozen, Generic[Q]):
         self, raw: Fields, origin: Origin, question: Q, form: str = "plain", symbols: Any = ()
     ) -> None:
         assign, fields = object.__setattr__, raw
-        if form != "plain" or type(raw[-1]) is not float or type(raw[0]) is not float:
-            fields = tuple([convert(x, form, symbols, self._has_vectors) for x in raw])
         assign(self, "_raw", raw)
         assign(self, "_origin", origin)
         assign(self, "_question", question)
         assign(self, "_form", form)
         assign(self, "_symbols", symbols)
         assign(self, "_later", {})
+        if form != "plain" or type(raw[-1]) is not float or type(raw[0]) is not float:
+            fields = tuple([self._converted(x, i in self._may_overflow) for i, x in enumerate(raw)])
         assign(self, "_fields", fields)
 
-    def _converted(self, field: Any) -> Any:
-        return convert(field, self._form, self._symbols, self._has_vectors)
+    def _converted(self, field: Any, saturate: bool = False) -> Any:
+        flush = self._has_vectors or bool(self._origin.shape)
+        return convert(field, self._form, self._symbols, flush, saturate)
 
     def _confirmed(self) -> Origin:
         """The origin, once it is known that its input has not changed."""
@@ -62,7 +64,8 @@ class Result(Frozen, Generic[Q]):
     def to_float(self: R) -> R:
         """The same result with floats for entries. One that no float can hold is an error.
 
-        Only in a result by state or by jump does an entry that is too small become 0.
+        Among many points, and in a result by state or by jump, an entry that is too small
+        becomes 0, with a `RoundingWarning`.
         """
         return type(self)(self._raw, self._origin, self._question, "float")
 
@@ -107,10 +110,7 @@ class Result(Frozen, Generic[Q]):
         if not isinstance(other, Result) or type(other) is not type(self):
             return NotImplemented
         return (self._form, len(self._raw)) == (other._form, len(other._raw)) and all(
-            np.array_equal(a, b)
-            if isinstance(a, np.ndarray) or isinstance(b, np.ndarray)
-            else a == b
-            for a, b in zip(self._stored(), other._stored())
+            map(_same, self._stored(), other._stored())
         )
 
     def __hash__(self) -> int:
@@ -128,3 +128,13 @@ class Result(Frozen, Generic[Q]):
         raw = tuple(map(restore, stored))
         question: Any = self._asks(**arguments)
         Result.__init__(self, raw, origin, question, form, symbols)
+
+
+def _same(a: Any, b: Any) -> bool:
+    """Whether two stored fields are equal. NaN marks an entry that has no value."""
+    if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
+        return not isinstance(a, np.ndarray) and not isinstance(b, np.ndarray) and a == b
+    if a.shape != b.shape:
+        return False
+    differs = a != b
+    return all(x != x and y != y for x, y in zip(a[differs].flat, b[differs].flat))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,9 @@ from .frames import labels
 class ByState(Mapping[Hashable, Any]):
     """A read-only mapping from the label of each state to a value.
 
-    As a NumPy array it is the values, in the order of the model's states. For many points, their
-    shape comes in front of that array and of each value.
+    Like a dict, it iterates over the labels, so `sum`, `max` and plots need `p.values()`.
+    `np.asarray(p)` gives the values in the order of the keys. For many points, their shape comes
+    in front of that array and of each value.
     """
 
     _axis = 0  # of the states in `_values`; a pickle of format 1 lacks it
@@ -82,9 +83,8 @@ class ByEnd(ByState):
         return repr(self[state]) if len(self) < 4 else "{...}"
 
 
-def show_by_state(origin: Origin, field: NDArray[Any]) -> str:
+def show_by_state(states: Sequence[Hashable], origin: Origin, field: NDArray[Any]) -> str:
     """The first few states with their values, in a time that does not grow with the model."""
-    states = origin.model._network.states
     first = ByState(
         tuple(states[:10]),
         field[(slice(None),) * len(origin.shape) + (slice(10),)],
@@ -93,9 +93,11 @@ def show_by_state(origin: Origin, field: NDArray[Any]) -> str:
     return "{" + listing(states, lambda state: f"{brief(state)}: {show(first[state])}") + "}"
 
 
-def typeset_by_state(symbol: str, origin: Origin, field: NDArray[Any]) -> list[tuple[str, Any]]:
+def typeset_by_state(
+    symbol: str, states: Sequence[Hashable], origin: Origin, field: NDArray[Any]
+) -> list[tuple[str, Any]]:
     from .latex import text
 
     if origin.shape or len(field) > 40:
         return []
-    return [(f"{symbol}_{{{text(a)}}}", x) for a, x in zip(origin.model.states, field)]
+    return [(f"{symbol}_{{{text(a)}}}", x) for a, x in zip(states, field)]

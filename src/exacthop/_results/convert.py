@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,6 +18,8 @@ from .._support.rounding import to_double
 from .._support.runtime import optional
 from .._support.text import brief
 
+WITHOUT_TO_FLOAT = "the result before to_float() has it"
+
 
 def _no_number(form: str) -> ModelError:
     return ModelError(
@@ -28,13 +31,13 @@ def _plain(value: Any) -> Any:
     return to_fraction(value) if isinstance(value, fmpq) else value
 
 
-def _float(value: Any, flush: bool = False) -> float:
+def _float(value: Any, flush: bool = False, saturate: bool = False) -> float:
     if isinstance(value, float):
         return value
     if not isinstance(value, fmpq | arb):
         raise _no_number("a float")
     with working(128):
-        return to_double(arb(value), None, flush)
+        return to_double(arb(value), None, flush, saturate, WITHOUT_TO_FLOAT)
 
 
 def _flint(value: Any) -> Any:
@@ -56,8 +59,8 @@ def _mpmath(value: Any) -> Any:
         return mpmath.mpf((mantissa, exponent))
     if not isinstance(value, float | arb):
         raise _no_number("an mpmath number")
-    if value != value and isinstance(value, float):
-        return mpmath.nan
+    if isinstance(value, float) and not math.isfinite(value):
+        return mpmath.mpf(value)
     mantissa, exponent, bits = _middle(arb(value))
     return mpmath.mpf((mantissa, exponent), prec=bits + 8)
 
@@ -87,16 +90,19 @@ FORMS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def convert(field: Any, form: str, symbols: Any = (), flush: bool = False) -> Any:
+def convert(
+    field: Any, form: str, symbols: Any = (), flush: bool = False, saturate: bool = False
+) -> Any:
     """A value or a read-only array of them, in one of the FORMS.
 
     `symbols` are for SymPy. With `flush`, an entry too small for a float becomes 0, with a warning.
+    With `saturate`, one too large becomes infinite.
     """
     if not (holds_doubles(field) and form in ("plain", "float")):
         given, function = field, FORMS[form]
         if form in ("float", "sympy"):
             function = (
-                partial(_float, flush=flush)
+                partial(_float, flush=flush, saturate=saturate)
                 if form == "float"
                 else partial(_sympy, symbols=symbols)
             )

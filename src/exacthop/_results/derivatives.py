@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import warn
 from .._input.columns import objects
 from .._quantities.derivative import DerivativeQuestion
 from .._quantities.sensitivity import SensitivityQuestion
@@ -65,12 +66,17 @@ class Derivative(Result[DerivativeQuestion]):
 
     @property
     def D(self) -> Any:
-        """The derivative of the diffusion coefficient, or tensor."""
+        """The derivative of the diffusion coefficient, or tensor.
+
+        Where V has a derivative but D jumps, it is the limit from nearby, with an `InputWarning`.
+        """
+        if self._question.D_jumps is not None:
+            warn(self._question.D_jumps)
         return self._fields[1]
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each point: the swept parameters, then V and D."""
-        columns = vector_and_tensor_columns(self._origin, self._names, self._fields)
+        columns = vector_and_tensor_columns(self._origin, self._names, (self.V, self.D))
         return frame(self._confirmed(), columns)
 
     def _typeset(self) -> list[tuple[str, Any]]:

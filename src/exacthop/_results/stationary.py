@@ -53,7 +53,8 @@ class Stationary(Result[StationaryQuestion]):
         return frame(self._confirmed(), {"probability": self._fields[0].ravel()}, index)
 
     def _typeset(self) -> list[tuple[str, Any]]:
-        return typeset_by_state("p", self._origin, self._raw[0])
+        return typeset_by_state("p", self._origin.model._network.states, self._origin, self._raw[0])
 
     def __repr__(self) -> str:
-        return f"Stationary(probability={show_by_state(self._origin, self._shown()[0])})"
+        shown = show_by_state(self._origin.model._network.states, self._origin, self._shown()[0])
+        return f"Stationary(probability={shown})"

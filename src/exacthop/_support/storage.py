@@ -7,7 +7,7 @@ from typing import Any, NoReturn, SupportsIndex, TypeVar
 
 from .._errors import ExactHopError
 
-FORMAT = 2
+FORMAT = 3
 
 
 F = TypeVar("F", bound="Frozen")

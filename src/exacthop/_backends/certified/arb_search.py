@@ -15,9 +15,12 @@ from ..._ext.transfer import wide_trace
 from ..._input.columns import Column, expressions, map_distinct, objects, to_doubles, to_rationals
 from ..._input.enclose import enclose, span
 from ..._input.expression import Expr
+from ..._network.classes import has_transient_states
 from ..._quantities.cycles import Cycles
 from ..._quantities.protocol import flatten, regroup
+from ..._quantities.question import rates_only
 from ..._quantities.scales import Scale
+from ..._quantities.stationary import Probabilities
 from ..._support import tuning
 from ..._support.precision import bits_for, working
 from ..._support.runtime import Job, check_limits
@@ -235,7 +238,21 @@ class _Search:
         """How far below its scale an irrational value is sought before it counts as zero."""
         reach = max(span(self.inexact), *map(_height, self.network.columns()))
         quick = self.operations * product_nanoseconds(_LEAST_DEPTH) < 1e8
-        return max(2 * reach, _LEAST_DEPTH if quick else 0)
+        return max(2 * (reach + self.rarity()), _LEAST_DEPTH if quick else 0)
+
+    def rarity(self) -> float:
+        """Minus log2 of the least stationary probability, which a drift may be as small as.
+
+        Not so in a chain, where the one cycle passes through every state.
+        """
+        quantity, graph = self.route.quantity, self.network.graph
+        if self.route.chain or self.uncertain or isinstance(quantity, Probabilities):
+            return 0
+        if quantity.roots is not None or has_transient_states(graph):
+            return 0
+        shares = certified(Route(Probabilities(graph.n), rates_only(self.network)), 1, self.job)[0]
+        with working(64):
+            return -float(min(x.mid() for x in shares).log()) / math.log(2)
 
     def give_up(self, values: list[arb], sizes: list[Scale]) -> tuple[list[arb], list[Scale]]:
         """The balls as they are, if they keep the promise with nothing to spare."""

@@ -21,7 +21,18 @@ from typing import NamedTuple
 from flint import fmpq
 
 from ..._errors import LimitError
-from ..._input.expression import HALF, ONE, Expr, Number, add, linear_terms, multiply, negate, power
+from ..._input.expression import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    add,
+    linear_terms,
+    multiply,
+    negate,
+    power,
+)
 from ..._support import tuning
 
 _WORK_TO_START = 60
@@ -125,6 +136,13 @@ def _sum(terms: Iterable[Number]) -> Number:
     return Expr("sum", kept) if varies else add(kept)
 
 
+def _quotient(numerator: Number, denominators: Iterable[tuple[Number, int]]) -> Number:
+    """Undefined wherever a denominator is zero, which `multiply` forgets under a numerator of 0."""
+    divisors = [Expr("pow", (base, fmpq(-n))) for base, n in denominators]
+    factors = (numerator, *divisors)
+    return Expr("mul", factors) if divisors and numerator == ZERO else multiply(factors)
+
+
 def _whole_exponent(number: Expr) -> int:
     """The exponent of a power that is small enough to expand, or else 0."""
     exponent = number.args[1] if number.op == "pow" else None
@@ -146,10 +164,7 @@ class _Expansion:
         numerator, denominators = self._expand(total, True)
         if not self._cancelled or not self._keeps_atoms(numerator, denominators):
             return None
-        divisors = [Expr("pow", (base, fmpq(-n))) for base, n in denominators.items()]
-        # `multiply` would forget the divisors of a zero.
-        factors = (self._write(numerator)[0], *divisors)
-        return multiply(factors) if numerator or not divisors else Expr("mul", factors)
+        return _quotient(self._write(numerator)[0], denominators.items())
 
     def in_pairs(self, total: Expr) -> Number | None:
         """The sum with its denominators left in place, if it has a pair such as exp(x) - 1."""
@@ -182,7 +197,7 @@ class _Expansion:
         if not self._cancelled:
             return None
         conjugate = _sum(self._term(m, x) for m, x in (polynomial | minus_b).items())
-        return multiply([self._write(square)[0], Expr("pow", (conjugate, -ONE))])
+        return _quotient(self._write(square)[0], [(conjugate, 1)])
 
     def _forget(self) -> None:
         self._atoms, self._indices = [], {}

@@ -80,4 +80,4 @@ def by_kernel(route: Route, job: Job) -> Sequence[float] | Doubles | None:
 
 def doubles(route: Route, job: Job) -> Sequence[float] | Doubles:
     values = by_kernel(route, job)
-    return rounded(route, job) if values is None else values
+    return rounded(route, job, route.may_flush) if values is None else values
