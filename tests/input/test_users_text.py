@@ -65,6 +65,8 @@ def test_a_superscript_ends_where_it_is_seen_to():
         ("2 x 3", "the sign for times is *"),
         ("k x c", "the sign for times is *"),
         ("5 nm", "leave out a unit"),
+        ("about 5", "leave out any words"),
+        ("8.2-", "a minus sign goes before"),
         ("1 1/2", "write a mixed number as a sum"),
         ("1_000", "write a number without marks"),
         ("1.5(2)", "leave out an uncertainty"),

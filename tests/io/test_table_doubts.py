@@ -99,6 +99,7 @@ def test_one_hop_listed_twice_among_energies():
         ("units", "1/(µM s)", "1/s"),
         ("dx unit", "nm", "Å"),
         ("time unit", "ms", "s"),
+        ("note,unit", "fast,ms", "slow,s"),
         ("rate unit,reverse unit", "1/s,1/ms", "1/s,1/ms"),
     ],
 )
@@ -130,6 +131,7 @@ def test_units_that_disagree_with_the_header():
     for text, options in (
         (f"{HEADER},unit{rows}", {}),
         (f"from,to,k,dx,unit{rows}", {"columns": {"rate": "k"}}),
+        ("from,to,rate,unit,reverse_rate,unit / A,B,3,1/s,1,1/ms", {}),
         ("from,to,rate (1/s),dx,unit / A,A,1,1,1/ms", {}),
         ("from,to,rate (1/s),dx / A,A,1,1 / from,to,rate (1/ms),dx / A,A,1,1", {}),
     ):
@@ -147,6 +149,14 @@ def test_a_rate_in_a_unit_of_something_else(unit):
     for text in (f"from;to;rate ({unit});dx / A;A;2;1", f"from;to;rate;dx / ;;{unit}; / A;A;2;1"):
         model, message = warning_of(read, text)
         assert "not a unit of inverse time" in message and eh.transport(model).V == 2
+
+
+def test_an_energy_after_a_slash():
+    assert "inverse time" in warning_of(read, "from,to,rate/eV / A,B,2")[1]
+
+
+def test_the_length_of_a_jump_is_no_reverse_rate():
+    read(f"{HEADER},distance / A,A,2,1,1")
 
 
 def test_a_displacement_may_count_anything_but_a_rate():
@@ -171,6 +181,8 @@ def test_a_displacement_may_count_anything_but_a_rate():
         ("(A→B)", "(B→A)"),
         ("(forward)", "(backward)"),
         ("(kf)", "(1/s)"),
+        ("(k_f/s^-1)", "(k_r/Hz)"),
+        ("(w+1)", "(w-1)"),
         ("(kf, 1/s)", "(kr, Hz)"),
         ("(kf) [kHz]", "(kr in 1/ms)"),
         ("(forward, 1/s)", "(back, s-1)"),
@@ -215,6 +227,11 @@ def test_a_citation_under_source(door, text):
     assert door(text).jumps == (("A", "B", 2), ("B", "A", 3))
 
 
+def test_a_citation_beside_an_index_of_states():
+    frame = pytest.importorskip("pandas").read_csv(stream("from,to,rate,Source / A,B,2,Smith"))
+    assert eh.Model.from_pandas(frame.set_index(["from", "to"])).jumps == (("A", "B", 2),)
+
+
 def test_states_under_both_source_and_from():
     text = "from,to,rate,source / A,B,2,B / B,A,3,A"
     with pytest.raises(eh.ModelError, match="source twice"):
@@ -256,6 +273,12 @@ def test_reverse_rates_under_another_name(door, heading):
     """The second jump leads back, but with a displacement that does not undo the first."""
     model, message = warning_of(door, f"{HEADER},{heading} / A,B,2,0,7 / B,A,3,8,5")
     assert repr(heading) in message and "reverse" in message and len(model.jumps) == 2
+
+
+def test_steps_that_are_named_or_numbered():
+    read("from,to,rate,step / A,B,2,binding / B,A,3,release")
+    read("step,from,to,rate / 1,A,B,2 / 2,B,A,3")
+    read("from,to,rate,step no. / A,B,2,1 / B,A,3,1")
 
 
 def test_attributes_of_a_graph():

@@ -43,6 +43,8 @@ def advise(text: str, position: int, previous: str, token: str, is_operand: bool
         return f"write {previous.lower()}(...), with round brackets"
     if token == "." and previous in ("np", "numpy", "math", "sp", "sympy", "Math"):
         return f"leave out '{previous}.'"
+    if not token and previous == "-":
+        return "a minus sign goes before its number"
     raised = previous.endswith(tuple(SUPERSCRIPTS))
     if token and _is_ornament(token[0]) and (raised or previous[:1].isidentifier()):
         return f"{_BACKTICKS}, or write a power with ^"
@@ -59,6 +61,8 @@ def advise(text: str, position: int, previous: str, token: str, is_operand: bool
                 return advice
         if is_word and token[0].isalpha():
             return f"leave out a unit; {product}"
+    if re.fullmatch(r"[^\W\d]{3,}", previous) and token[0].isdigit():
+        return f"leave out any words; {product}"
     return "the sign for times is *" if re.match(r"[xX] [\w(]", tail) else product
 
 

@@ -17,7 +17,7 @@ from .._network.network import Graph, Network
 from .._support.text import brief
 from .tables.cells import ABSENT, as_cell
 from .tables.doubts import Ignored, check_ignored
-from .tables.headings import ENDS, NEEDS, Headings, heading_text
+from .tables.headings import ENDS, NEEDS, Headings, heading_text, plain
 from .tables.jumps import Where, read_cells, to_network
 
 
@@ -70,7 +70,13 @@ def _columns(frame: Any, headings: Headings) -> tuple[list[str], list[Any]]:
     series = [frame.iloc[:, place] for place in range(len(names))]
     filled = headings.places(names)
     levels = ["" if name is None else heading_text(name) for name in frame.index.names]
-    wanted = {x for role, x in headings.places(levels).items() if role not in filled}
+    wanted = {
+        level
+        for role, level in headings.places(levels).items()
+        # A column "Source" may hold citations, beside a level "from".
+        if role not in filled
+        or (role in ENDS and plain(levels[level]) != plain(names[filled[role]]))
+    }
     for level in sorted(wanted):
         names.append(levels[level])
         series.append(frame.index.get_level_values(level))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.columns import Column, negated
+from .._input.columns import Column, factorise, join, negated
 from .network import Graph
 
 
@@ -21,17 +21,19 @@ def find_reverses(
     """For each jump, the first of its reverses in the list, or -1.
 
     A reverse must also have, in the columns `own`, the values that the jump has in `wanted`.
-    Paired columns must be of one type. A jump that stays in place can be its own reverse.
+    A jump that stays in place can be its own reverse.
     """
-    a, b = graph.source.astype(np.int64), graph.target.astype(np.int64)
-    found = np.full(len(a), -1, dtype=np.intp)
-    jumps = np.flatnonzero(np.isin(b * graph.n + a, a * graph.n + b))
-    if len(jumps):
-        keys = _rows([column[jumps] for column in (a, b, *steps, *own)])
-        first = dict(zip(reversed(keys), reversed(jumps.tolist())))
-        backward = [b[jumps], a[jumps], *(negated(step[jumps]) for step in steps)]
-        found[jumps] = [first.get(x, -1) for x in _rows(backward + [x[jumps] for x in wanted])]
-    return found
+    a, b, count = graph.source.astype(np.int64), graph.target.astype(np.int64), len(graph.source)
+    # A code for each jump, then one for the reverse that each would have. Equal jumps share one.
+    codes = np.concatenate([a * graph.n + b, b * graph.n + a])
+    pairs = chain(((step, negated(step)) for step in steps), zip(own, wanted))
+    while True:
+        _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+        found = first[codes[count:]]
+        if found.min(initial=count) >= count or (pair := next(pairs, None)) is None:
+            return np.where(found < count, found, -1)
+        values, more = factorise(join(pair))
+        codes = codes * len(values) + more
 
 
 def first_pair(reverses: NDArray[np.intp]) -> tuple[int, int] | None:
@@ -41,14 +43,3 @@ def first_pair(reverses: NDArray[np.intp]) -> tuple[int, int] | None:
         return None
     jump, other = int(jumps[0]), int(reverses[jumps[0]])
     return min(jump, other), max(jump, other)
-
-
-def _rows(columns: Sequence[Column]) -> list[tuple[Any, ...]]:
-    """A rational stands as two integers, which are far quicker to hash."""
-    plain = (
-        [(x.p, x.q) if hasattr(x, "q") else x for x in column.tolist()]
-        if column.dtype == object
-        else column.tolist()
-        for column in columns
-    )
-    return list(zip(*plain))

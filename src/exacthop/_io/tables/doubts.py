@@ -29,9 +29,10 @@ _OTHER_QUANTITY = re.compile(
     r"|deviation|variance|energy|energies|barriers?|saddle|e ?(?:a|act|m)|temp(?:erature)?)\b"
 )
 _RATE = re.compile(r"rate|\b(?:rev(?:erse)?|back(?:wards?)?|k|k?o(?:n|ff)|k.\d*)\b")
-_AXIS = re.compile(r"\b(?:[dδ∆]|delta|r)? ?([xyz]) ?(\d*)\b")
-_VECTOR = re.compile(r"disp|shift|offset|vec|\b(?:[dδ∆]|delta) ?r\b")
+_AXIS = re.compile(r"\b(?:[dδ∆]|delta|r)? ?([xyz]) ?([1-9]?)\b")
+_VECTOR = re.compile(r"disp|shift|offset|vec|\b(?:[dδ∆]|delta) ?[r23]\b")
 _LENGTH = re.compile(r"dist|length|step|\bd\b")  # only the size of a displacement, if there is one
+_DISTANCE = re.compile("(?:hop |jump )?(?:dist|distance|length)")
 _UNITS = re.compile(r"\b(?:unit[sé]*|unidad\w*)$|einheit")
 _SYMBOL = re.compile(
     r"(?:\w\w?|k\w{,3}|alpha|beta|gamma|delta|kappa|lambda|omega|tau)(?:_\w*|\d+)?"
@@ -95,10 +96,10 @@ def warn_of_unit_columns(
     known = {role: name_and_unit(cells[place])[1] for role, place in places.items()}
     found = [(x.heading, *_units_in(x, x.place - 1 in places.values())) for x in ignored]
     for group in RATES, AXES:
-        columns = {heading: units for heading, kind, units in found if kind is group}
-        if columns and group[0] in places:
-            where = f"the column{'s' * (len(columns) > 1)} {listing(list(columns))}"
-            texts = (text for units in columns.values() for text in units)
+        names = [heading for heading, kind, units in found if kind is group and units]
+        if names and group[0] in places:
+            where = f"the column{'s' * (len(names) > 1)} {listing(names)}"
+            texts = (text for _, kind, units in found if kind is group for text in units)
             warn_of_further_units(texts, known, group, where)
 
 
@@ -123,7 +124,8 @@ def _units_in(column: Ignored, follows_role: bool) -> tuple[tuple[str, ...], lis
     if any(map(is_length_unit, units)):
         is_of_steps = _AXIS.search(words) or _VECTOR.search(words) or follows_role or is_bare
         return AXES if is_of_steps else (), units
-    return RATES if follows_role and is_bare else (), units
+    are_times = len(units) > 1 and all(is_rate_unit(f"1/{text}") for text in units)
+    return RATES if is_bare and (follows_role or are_times) else (), units
 
 
 def doubtful_columns(
@@ -143,19 +145,20 @@ def doubtful_columns(
 
     doubtful = {}
     for column in ignored:
-        if _is_another_quantity(column):
+        if _is_another_quantity(column) or ("dx" in roles and _DISTANCE.fullmatch(column.words)):
             continue
         axis = _suggested_axis(column, axes)
         if not axis and "reverse_rate" in roles:
             continue
-        is_suggestive = bool(axis or _RATE.search(column.words))
-        if not _holds_quantities(column, is_suggestive, parameters):
+        if not _holds_quantities(column, bool(axis), parameters):
             continue
         # Reverse rates would stand in the rows of the jumps that have no reverse.
         filled = (cell not in ABSENT for cell in column.cells())
         if axis:
             doubtful[column.heading] = axis
-        elif any(one_way()) and (is_suggestive or _is_mostly(compress(one_way(), filled))):
+        elif any(one_way()) and (
+            _RATE.search(column.words) or _is_mostly(compress(one_way(), filled))
+        ):
             doubtful[column.heading] = "reverse_rate"
     return doubtful
 
@@ -187,19 +190,22 @@ def _suggested_axis(column: Ignored, missing: Sequence[str]) -> str:
 
 
 def _holds_quantities(
-    column: Ignored, is_suggestive: bool, parameters: Callable[[], Collection[str]]
+    column: Ignored, is_axis: bool, parameters: Callable[[], Collection[str]]
 ) -> bool:
     """Whether half the cells are numbers or formulas; or any is, under a suggestive heading."""
     name = name_and_unit(column.heading)[0]
     of_remarks = _REMARKS.search(column.words) is not None
     sample = list(islice(column.filled(), _SAMPLE))
+    is_rate = _RATE.search(column.words) is not None
     numbers_rows = column.place == 0 and (not name or _counts_rows(sample))
-    if not is_suggestive and (of_remarks or numbers_rows):
+    if not is_rate and (of_remarks or numbers_rows):
         return False
     if _UNITS.search(column.words) or all(map(is_rate_unit, sample)):
         return False
-    if is_suggestive and not of_remarks:
-        return any(re.match(r"[(\[ -]*[0-9]", x) or parameters_in(x) is not None for x in sample)
+    if is_rate and not of_remarks:
+        return any(re.match("[0-9]", x) or parameters_in(x) is not None for x in sample)
+    if is_axis and any(re.fullmatch(r"[(\[ -]*(?:[0-9].*|\w)", x) for x in sample):
+        return True
 
     def is_quantity(cell: str) -> bool:
         names = parameters_in(cell)

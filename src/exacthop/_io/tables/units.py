@@ -33,12 +33,14 @@ _NAMED = {
 }
 # Of energy, temperature, force and concentration. They only have to be told from those of a rate.
 _MOLAR = "[mμunp]?M"
-_OTHER = re.compile(f"[mk]?(?:ev|j|cal)|mol|hartree|ry|kt|k|kelvin|°c|%|[pn]n|{_MOLAR}")
+_ENERGY = re.compile("[mk]?(?:ev|j|cal)|hartree|ry|kt")
+_OTHER = re.compile(f"{_ENERGY.pattern}|mol|k|kelvin|°c|%|[pn]n|{_MOLAR}")
 # What a heading may have in brackets that names its column: kf, k-1, w_ij, A→B.
 _SYMBOL = re.compile(
     r"(?<![\w/])(?:\w+ ?(?:→|←|->|<-| to ) ?\w+"
-    r"|(?!s_1)[^\W\d_]_\{?[-+]?\w+|[^\W\d_msx][0-9]+\b"
+    r"|(?!s_1)[^\W\d_]_\{?[-+]?\w+|[^\W\d_dhmMsxτ][-+−]?[0-9]+\b"
     r"|(?!k(?:hz|t|j|cal|ev)\b)k[a-z]{0,3}\b[-+−]?[0-9]*)"
+    r"(?: ?/(?=.*(?:[-−^/]|Hz)))?"  # the slash of kf/Hz
 )
 _FACTOR = re.compile(r"/|(°?[^\W\d_]+|%|[0-9][0-9.]*)(?:[\s^*({]*(-?[0-9]{1,2})(?![0-9]))?")
 
@@ -79,7 +81,8 @@ def _unit(text: str, is_rate: bool) -> _Unit | None:
             power *= side * int(factor[2] or 1)
             scale *= multiple**power
             powers[base] += power
-    if loose and powers["s"] > 0:
+    is_energy = len(powers) == 1 and all(_ENERGY.fullmatch(x) and n < 0 for x, n in powers.items())
+    if loose and (powers["s"] > 0 or is_energy):  # and rate/eV does not mean per eV
         return _Unit(1 / scale, frozenset((base, -power) for base, power in powers.items()))
     stated = frozenset(item for item in powers.items() if item[1])
     return _Unit(scale, stated) if stated or scale != 1 else None
@@ -103,7 +106,7 @@ def _stated_unit(text: str, is_rate: bool) -> _Unit | None:
     """
     text = re.sub("k_?B ?T", "kT", unicodedata.normalize("NFKC", text[:100]))
     if is_rate:
-        text = re.sub(r"^\W*[Aa-c]\W*$", "", _SYMBOL.sub(" ", text))
+        text = re.sub(r"^\W*[A-Ca-c]\W*$", "", _SYMBOL.sub(" ", text))
     parts = re.split(r"[,;]|\b(?:in|at)\s|(?<=[)\]])\s*(?=[(\[])", text)
     units = {part: unit for part in parts if (unit := _unit(part, is_rate))}
     units = {x: unit for x, unit in units.items() if not (is_rate and _is_condition(x, unit))}
