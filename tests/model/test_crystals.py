@@ -267,6 +267,83 @@ def test_the_result_prints_pickles_and_is_immutable():
         found.space_group = "P1"
 
 
+def test_steps_that_are_whole_along_some_axes_and_not_along_others():
+    cell = np.diag([6, 8, 8]), [[0, 0, 0], [0.5, 0, 0]], [3, 3]
+    model = eh.hops(cell, "Li", 3.5).model({0: 0.3})
+    for precision in ("double", 20):
+        D = eh.transport(model, at={"T": 300}, precision=precision).to_float().D
+        assert_close(D, np.diag([9e-16 * rate(0.3), 0, 0]))
+
+
+def test_classes_of_equal_length_are_marked_and_found():
+    """Their indices differ between the two cells, and programs rely on both orders."""
+    atoms = ase.Atoms("LiO", scaled_positions=[[0, 0, 0], [0.5, 0.1, 0.2]], cell=[3, 3, 5], pbc=1)
+    for copies, along_x in ((1, 1), (2, 0)):
+        found = eh.hops(atoms.repeat((1, copies, 1)), "Li", 5)
+        assert found.find([0, 0, 0], [1, 0, 0]) == along_x
+        assert found.find([0, 0, 0], [0, 1 / copies, 0]) == 1 - along_x
+        D = diffusion(found.model({along_x: 0.3, 1 - along_x: 0.6}))
+        assert D.diagonal() == pytest.approx([9 * rate(0.3), 9 * rate(0.6), 0])
+        heading, *rows = str(found).splitlines()[3:]
+        assert "cell as given" in heading
+        assert [row.endswith("*") for row in rows] == [True, True, False, False]
+    assert "*" not in str(eh.hops(IRON, OCTAHEDRAL, 2.1))
+
+
+@pytest.mark.parametrize("cell", CELLS)
+def test_finding_a_hop_from_ends_that_are_off_their_sites(cell):
+    atoms, rng = recut(olivine(), CELLS[cell]), np.random.default_rng(0)
+    found = eh.hops(atoms, ["Li", "Fe"], 5)
+    assert np.array_equal(found.cell, atoms.cell[:])
+    for hop in found:
+        noise = rng.uniform(-0.3, 0.3, (2, 3)) @ np.linalg.inv(found.cell)
+        start, end = np.array([hop.start, hop.end]) + noise + rng.integers(-3, 3, 3)
+        assert found.find(start, end) == found.find(end, start) == hop.index
+    found.cell[:] = 0
+    assert found.cell.any()
+
+
+@pytest.mark.parametrize(
+    ("end", "message"),
+    [
+        ([0, 0, 0], r"no site within 0.75 Å of \(0, 0, 0\)"),
+        ([0.5, 0.25, 0], "between two sites"),
+        (["1/2", 0.05, 0], "same site"),
+        ([1.5, 0, 0], "2.8553 Å long, which is beyond the cutoff$"),
+        ([0.5, 1.5, 0], r"wrapped into the cell, .* such as \(0.5, -?0.5, 0\)"),
+        ([0.5, 0], "end must be three fractional"),
+        ([0.5, math.nan, 0], "end: nan"),
+    ],
+)
+def test_ends_that_are_no_hop(end, message):
+    with pytest.raises(eh.ModelError, match=message):
+        eh.hops(IRON, OCTAHEDRAL, 1.5).find([0.5, 0, 0], end)
+
+
+@pytest.mark.parametrize("shift", [0, 0.9])
+@pytest.mark.parametrize("cell", CELLS)
+def test_hops_that_give_no_path(cell, shift):
+    """Pairs 1 Å apart, with 19/3 Å to the next. With the shift a pair spans a face of the cell."""
+    points = [[shift, 0, 0], [shift + 3 / 22, 0, 0]]
+    pairs = ase.Atoms("Li2", scaled_positions=points, cell=[22 / 3, 8, 9], pbc=True)
+    atoms = recut(pairs, CELLS[cell])
+    for cutoff in (1.5, 6.3333):
+        with pytest.warns(eh.InputWarning, match="no path.* least cutoff .* is 6.3334 Å"):
+            caged = eh.hops(atoms, "Li", cutoff)
+        caged.model({0: 0.3})  # one warning is enough
+    found = eh.hops(atoms, "Li", 6.3334)
+    assert diffusion(found.model([0.3, 0.3]))[0, 0] == pytest.approx((22 / 6) ** 2 * rate(0.3))
+    for index in (0, 1):
+        with pytest.warns(eh.InputWarning, match="no path.* classes up to 1 .* 6.3334 Å"):
+            found.model({index: 0.3})
+
+
+def test_a_path_that_needs_too_many_jumps(monkeypatch):
+    monkeypatch.setattr("exacthop._io.crystals.orbits.MOST_JUMPS", 3)
+    with pytest.warns(eh.InputWarning, match="no path.* too many jumps"):
+        eh.hops((np.diag([6, 8, 9]), [[0, 0, 0], [0.2, 0, 0]], [3, 3]), "Li", 2)
+
+
 def test_partly_occupied_sites(tmp_path):
     shared = crystal(
         ["Li", "Ni"],

@@ -188,8 +188,10 @@ def _check_formula(
     have, want = pairs.T
     if not want.any() or not (units or is_named or have[want == 0].any()):
         return ""
-    # pymatgen writes the formula of the whole cell, whatever the number of units.
-    for scale in (units, 1) if units else (have.sum() / want.sum(),):
+    scales = [units or have.sum() / want.sum()]
+    if units and not any(count % units for count in formula.values()):
+        scales.append(1)  # pymatgen writes the formula of the whole cell, beside its units
+    for scale in scales:
         # Hydrogen is often not located, so only an excess of it counts.
         excess = found.get("H", 0) > 1.05 * scale * formula.get("H", math.inf)
         if not excess and (abs(have - scale * want) <= _TOLERANCE * scale * (want + 2)).all():

@@ -72,6 +72,8 @@ def read_rows(block: Block, cell: Doubles, formula: dict[str, float]) -> list[Ro
     rows = []
     for i, element, position in zip(real, elements, positions):
         share = 1.0 if shares[i] == "?" else block.number("_atom_site_occupancy", shares[i])
+        if share < 0:
+            raise block.error(f"{block.where('_atom_site_occupancy', shares[i])} is negative")
         label = types[i] if labels[i] == "?" else labels[i]
         rows.append(Row(label, element, position, share, to_number(multiplicities[i])))
     return rows

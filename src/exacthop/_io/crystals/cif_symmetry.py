@@ -98,9 +98,7 @@ def _names(block: Block) -> dict[str, list[Setting]]:
             number = to_number(text) or next((x.number for x in by_symbol(text)[0]), 0)
             settings = by_number(int(number))
         else:
-            settings, rest = by_symbol(text)
-            if read_code(rest).count(",") == 2:  # a change of basis, which is another setting
-                settings = []
+            settings = by_symbol(text)[0]
         names[f"{brief(text)} in {block.where(tag)}"] = settings
     return names
 

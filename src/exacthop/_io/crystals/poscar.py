@@ -62,7 +62,10 @@ def _read(vasp: Any, lines: list[str], path: str) -> tuple[Any, list[str], str]:
     elif all(labels):
         symbols = labels
     else:
-        atoms = parse(lines)
+        try:
+            atoms = parse(lines)
+        except vasp.ParseError as error:
+            raise ValueError("it has no line of elements above the numbers of atoms") from error
         symbols = atoms.get_chemical_symbols()
         return atoms, symbols, _doubt_of_title(vasp, lines[0], symbols, counts, path)
     return parse([*lines[:5], "X", str(sum(counts)), *body]), symbols, doubt

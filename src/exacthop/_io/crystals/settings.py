@@ -92,11 +92,11 @@ def by_number(number: int) -> list[Setting]:
 def by_symbol(text: str) -> tuple[list[Setting], str]:
     """The settings that a Hermann-Mauguin symbol may mean, and the text that follows it."""
     match = re.match(r"([a-z](?:[-\d/abcdemn\s_~]|(?<=\d)\(\d\))*)(.*)", text.lower(), re.DOTALL)
-    if not match:
+    if not match or match[2].count(",") > 1:  # a change of basis leads outside the table
         return [], ""
     symbol = re.sub(r"[\s_~()]", "", match[1])
     groups = _table().get(symbol) or _table().get(_IMPLIED_AXES.sub("", symbol), [])
-    return list(map(_setting, groups)), match[2]
+    return list(map(_setting, groups)), match[2] if groups else ""
 
 
 def by_hall_symbol(text: str) -> list[Setting]:
