@@ -147,6 +147,7 @@ def test_magnetic_operators(points):
         cif(INVERSION + formula("Li2", 2)),  # as pymatgen means it
         cif(INVERSION + formula("H2 Li", 2)),
         cif(INVERSION, "Li1 0.469 2.066 1.9833").replace("fract", "Cartn"),
+        cif(INVERSION).replace(" ", "\N{NO-BREAK SPACE}"),
         cif(INVERSION).replace("_cell_", "_CELL.").replace("\n", "\r"),
         "data_global\n_journal_year 1999\n" + cif(INVERSION) + "data_reflections\n_k [0 0 0]",
     ],
@@ -225,7 +226,7 @@ def test_doubtful_files_get_one_warning(contents, text, message, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (cif(atoms="Li1 0 0\nLi2 .5 0 0"), "line 13: 'Li1 0 0' has 3 values, but .* 4 columns"),
+        (cif(atoms="Li1 0 0\nLi2 .5 0 0"), "line 13: 'Li1 0 0' does not fit the 4 columns"),
         (cif(atoms="Li1 0 0 0\nLi2 .5 O.5 0"), r"_atom_site_fract_y \(line 14\) has 'O.5'"),
         (cif(atoms="Li1 0 0 0\nLi2 ? ? ?"), r"_atom_site_fract_x \(line 14\) has '\?'"),
         (cif(atoms="Li1 0 0 0\n_note a\nLi2 .5 0 0"), "line 15 belongs to no tag"),
@@ -242,9 +243,9 @@ def test_doubtful_files_get_one_warning(contents, text, message, expected):
         (cif(operators("x,y,z", "-x,-y")), r"line 11\) has '-x,-y', which is no symmetry"),
         (cif(operators("x,y,z", "x,x,z")), "'x,x,z', which is no symmetry"),
         (cif(operators("x,y,z", "x+1/3,y,z")), "not a group: the product of the numbers 2 and 2"),
-        (cif(symbol("P q r s")), r"'P q r s' in _symmetry_space_group_name_h-m \(line 8\)"),
+        (cif(symbol("P q r s")), r"'P q r s' in _symmetry_space_group_name_H-M \(line 8\)"),
         (cif(symbol("P 1 21/c 1 (a,b,2*c)")), "not a known space group"),
-        (cif(number(231)), "'231' in _symmetry_int_tables_number"),
+        (cif(number(231)), "'231' in _symmetry_Int_Tables_number"),
         (cif(symbol("P n m a") + number(63)), r"line 8.* and '63' .*line 9.* different groups"),
         (cif(number(14), cell="5 6 7 90 90 100"), "any of P 1 1 21/a, P 1 1 21/n, P 1 1 21/b"),
         (cif(number(62) + formula("Li", 4), "Li .1 .2 .25"), "any of P b n m, P n a m"),

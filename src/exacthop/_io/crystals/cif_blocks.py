@@ -15,7 +15,6 @@ from ..._errors import ModelError, warn
 from ..._support.runtime import optional
 from ..._support.text import brief
 
-_TAG = re.compile(r"(?<!\S)_\S+")
 _WORD = re.compile(r"""'.{0,2048}?'(?!\S)|".{0,2048}?"(?!\S)|#.*|\S+""")
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)(?:/([1-9]\d*)|\([\d.]*\)?)?")
 
@@ -46,7 +45,9 @@ class Statement:
         if self.is_loop and self.tags[-1].endswith("xyz"):
             for index in self.value_lines:
                 lines[index] = _join_operator(lines[index], len(self.tags))
-        text = "\n".join(lines).encode("ascii", "backslashreplace").decode()
+        # gemmi takes only ASCII, and text from a web page has blanks of other kinds.
+        text = re.sub(r"[^\S\n]", " ", "\n".join(lines))
+        text = text.encode("ascii", "backslashreplace").decode()
         try:
             block = cif.read_string(f"data_x\n{text}\n", check_level=0)[0]
         except (ValueError, RuntimeError) as error:
@@ -54,9 +55,12 @@ class Statement:
                 raise ValueError(self._damage()) from error
             # The value has blanks, and lacks its quotes.
             return [" ".join([word for x in lines for word in _words(x)][1:]).strip("'\"") or "?"]
-        spelling = next(x for x in _TAG.findall(text) if _key(x) == tag)
-        found = block.find_values(spelling)
+        found = block.find_values(self.spelling(tag))
         return [default if x == "." else cif.as_string(x).strip() or "?" for x in found]
+
+    def spelling(self, tag: str) -> str:
+        """The tag as the file has it."""
+        return next((x for line in self.lines for x in _words(line) if _key(x) == tag), tag)
 
     def has_digits(self) -> bool:
         """Templates leave loops that have no rows, or only question marks."""
@@ -65,10 +69,10 @@ class Statement:
     def _damage(self) -> str:
         loop = f"the loop of {self.tags[0]}"
         for index in self.value_lines:
-            if (count := len(_words(self.lines[index]))) % len(self.tags):
+            if len(_words(self.lines[index])) % len(self.tags):
                 return (
-                    f"line {self.line + index}: {brief(self.lines[index].strip())} has {count} "
-                    f"values, but {loop} has {len(self.tags)} columns"
+                    f"line {self.line + index}: {brief(self.lines[index].strip())} does not fit "
+                    f"the {len(self.tags)} columns of {loop}"
                 )
         return f"line {self.line}: {loop} has an open quote, or another fault of syntax"
 
@@ -104,7 +108,7 @@ class Block:
         """The tag for a message, with the line of one of its values, or else of its statement."""
         statement = self.by_tag[tag][-1]
         rows = (i for i in statement.value_lines if value and value in statement.lines[i].split())
-        return f"{tag} (line {statement.line + next(rows, 0)})"
+        return f"{statement.spelling(tag)} (line {statement.line + next(rows, 0)})"
 
     def column(self, tag: str, beside: str = "", default: str = "?") -> list[str]:
         """The values of a tag, or none. Of repeats, that in the loop of `beside`, or the last."""
