@@ -303,6 +303,11 @@ def _is_out_of_range(truths):
     return any(x.value and not SMALLEST < abs(x.value) < LARGEST for x in truths)
 
 
+def _among(points, truths):
+    """Among many points, any value that is too small for a double is 0."""
+    return [x._replace(underflows=True) for x in truths] if points else truths
+
+
 def check_quantity(name, case, precisions, points=None):
     """One model, or with `points` a batch. A double may be refused only if it is out of range."""
     if name == "entropy" and not all(case.rates):
@@ -325,7 +330,10 @@ def check_quantity(name, case, precisions, points=None):
             raise
         rows = np.hstack([np.reshape(np.array(x, object), (len(values), -1)) for x in arrays])
         for row, wanted in zip(rows, truths):
-            shares = (x.share(found, precision) for found, x in zip(row, wanted, strict=True))
+            shares = (
+                x.share(found, precision)
+                for found, x in zip(row, _among(points, wanted), strict=True)
+            )
             worst = max(worst, *shares)
     return worst
 
@@ -352,7 +360,7 @@ def check_solver(case, points):
     return max(
         truth.share(value, "double")
         for values, own, ratio in zip(zip(found.V, found.D, randomness), truths, ratios)
-        for value, truth in zip(values, own + ratio)
+        for value, truth in zip(values, _among(points, own) + ratio)
     )
 
 

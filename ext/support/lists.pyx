@@ -117,7 +117,7 @@ def rationals(values):
 
 
 def has_lone_state(Py_ssize_t n, source, target):
-    """Whether one of n states appears at most once in two int32 arrays of the ends of jumps."""
+    """Whether one of n states appears at most twice in two int32 arrays of the ends of jumps."""
     cdef Py_ssize_t j, count = len(source)
     cdef int32_t* tail = int32s(source, count)
     cdef int32_t* tip = int32s(target, count)
@@ -131,6 +131,6 @@ def has_lone_state(Py_ssize_t n, source, target):
         use[tail[j]] += 1
         use[tip[j]] += 1
     for j in range(n):
-        if use[j] <= 1:
+        if use[j] <= 2:
             return True
     return False

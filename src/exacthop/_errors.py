@@ -13,6 +13,9 @@ class ExactHopError(Exception):
 
     __module__ = "exacthop"
 
+    def __str__(self) -> str:
+        return _escaped(super().__str__())
+
 
 class ModelError(ExactHopError, ValueError):
     """A jump, line, parameter or argument is not valid."""
@@ -67,9 +70,16 @@ class RoundingWarning(ExactHopWarning):
 
 
 class SlowWarning(ExactHopWarning):
-    """An exact job will take over a minute, and digits or doubles would take far less."""
+    """A job will take long. The message says how to have the answer sooner."""
 
     __module__ = "exacthop"
+
+
+def _escaped(message: str) -> str:
+    """A message may quote a name that holds codes for a terminal."""
+    from ._support.text import printable_lines
+
+    return printable_lines(message)
 
 
 def warn(message: str, category: type[ExactHopWarning] = InputWarning) -> None:
@@ -78,4 +88,4 @@ def warn(message: str, category: type[ExactHopWarning] = InputWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_escaped(message), category, stacklevel=level)

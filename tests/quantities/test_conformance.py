@@ -50,7 +50,7 @@ from exacthop._quantities.coefficients import Complement, to_transport
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.cycles import Cycles
 from exacthop._quantities.passage import PassageMoments
-from exacthop._quantities.protocol import Quantity, flat_entries
+from exacthop._quantities.protocol import Quantity, flat_entries, regroup
 from exacthop._quantities.sensitivity import SensitivityQuantity
 from exacthop._quantities.stationary import Fluxes
 from exacthop._support import tuning
@@ -338,8 +338,8 @@ def test_many_points(kind, name):
     assert not len(failed)
     for point in (0, 7):
         walk = walks[point % 2]
-        values = EXAMPLES[kind].solve(walk)
-        expected = quantity.finish(values, quantity.constants)
+        values = Route(quantity, cycles.network).finish(flat(EXAMPLES[kind].solve(walk)), list)
+        expected = [x.tolist() if np.ndim(x) else x for x in regroup(quantity, values)]
         check_doubles(quantity, walk, flat([x[point].tolist() for x in blocks]), expected)
 
 

@@ -192,7 +192,7 @@ def test_rates_that_vanish_to_different_orders(into, back, value, slope, precisi
     found = eh.derivative(side_state(into, back), "c", at={"c": value}, precision=precision)
     assert_equals(found.V, slope, precision)
     with pytest.warns(eh.InputWarning, match="D has no derivative"):
-        pickle.loads(pickle.dumps(found)).D
+        _ = pickle.loads(pickle.dumps(found)).D
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
@@ -203,7 +203,7 @@ def test_such_a_point_among_others(precision):
 
 
 def test_such_a_point_with_a_free_parameter():
-    assert eh.derivative(side_state("k*c^2", "c"), "c", at={"c": 0}).V == eh.Formula("-k")
+    assert eh.Formula("-k") == eh.derivative(side_state("k*c^2", "c"), "c", at={"c": 0}).V
     with pytest.raises(eh.PrecisionError, match="not rational"):
         eh.derivative(side_state("k*c^2", "c"), "c", at={"c": 0, "k": "pi"})
 

@@ -66,7 +66,7 @@ def test_a_variance_that_overflows_fails_only_when_it_is_read():
     for found in (double, exact.to_float(), pickle.loads(pickle.dumps(double)), double.to_mpmath()):
         assert found.time[0] == pytest.approx(1e160, 1e-12) and found.probability[1][0] == 1
         with pytest.raises(eh.PrecisionError, match="time_variance is outside the range"):
-            found.time_variance
+            _ = found.time_variance
     with pytest.raises(eh.PrecisionError, match="time_variance is outside the range"):
         double.to_pandas()
     with pytest.raises(eh.PrecisionError, match="time_variance_discrete is outside the range"):
@@ -75,7 +75,7 @@ def test_a_variance_that_overflows_fails_only_when_it_is_read():
     found = eh.first_passage(far, [1], at={"k": [1, 2]}, precision="double")
     assert found.time_variance[0].tolist() == pytest.approx([1 / 4, 1 / 16], 1e-12)
     with pytest.raises(eh.PrecisionError, match="displacement_variance is outside the range"):
-        found.displacement_variance
+        _ = found.displacement_variance
 
 
 @pytest.mark.parametrize(("precision", "step"), [("exact", 1), (20, 1), (20, "sqrt(2)")])
@@ -137,5 +137,5 @@ def test_borrowed_input_is_watched_even_where_the_result_does_not_depend_on_it(c
     change(k)
     for stale in (found, pickle.loads(pickle.dumps(found))):
         with pytest.raises(eh.ExactHopError, match="have changed"):
-            stale.flux
+            _ = stale.flux
     assert pickle.loads(stored).flux[0].tolist() == pytest.approx([F(3, 4)] * 2, 1e-12)

@@ -169,3 +169,19 @@ def test_a_job_in_doubles_is_not_advised_to_use_doubles(rate, monkeypatch):
     model = eh.Model([(0, 1, rate, 0), (1, 0, rate, 0), (0, 0, 1, 1), (1, 1, 1, 1)])
     with pytest.raises(eh.LimitError, match=r"too stiff.*; use a smaller cell, or less extreme"):
         eh.transport(model, precision="double")
+
+
+def test_codes_for_a_terminal_are_escaped_in_every_message():
+    name = "k\x1b[2J"
+    model = eh.chain([pytest.importorskip("sympy").Symbol(name)], [1])
+    for value in ("1 +", [[1], [1, 2]]):
+        with pytest.raises(eh.ModelError) as caught:
+            eh.sweep(model, {name: value})
+        assert r"k\x1b[2J" in str(caught.value) and "\x1b" not in str(caught.value)
+
+
+@pytest.mark.parametrize("slip", ["Bound", "bound "])
+def test_a_slip_in_one_jump_and_its_reverse(slip):
+    bonds = [("free", "bound", 0), ("bound", "moved", 0), ("moved", "free", 1), (slip, "free", 1)]
+    with pytest.warns(eh.InputWarning, match=repr(slip)):
+        eh.Model(x for a, b, dx in bonds for x in ((a, b, 1, dx), (b, a, 2, -dx)))

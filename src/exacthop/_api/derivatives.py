@@ -14,6 +14,7 @@ from .._quantities.sensitivity import SensitivityQuestion
 from .._quantities.transport import TransportQuestion
 from .._results.derivatives import Derivative, Sensitivity
 from .._support.arrays import each
+from .._support.environment import in_default_environment
 from .._support.precision import Precision
 from .._support.runtime import Progress
 from .._support.text import brief
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@in_default_environment
 def sensitivity(
     model: Model,
     *,
@@ -46,6 +48,7 @@ def sensitivity(
     return Sensitivity(*ask(question, model, precision, workers, progress, at, executor), question)
 
 
+@in_default_environment
 def derivative(
     model: Model,
     name: Any,

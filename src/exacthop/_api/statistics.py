@@ -15,6 +15,7 @@ from .._results.convert import convert
 from .._results.cumulants import Cumulants
 from .._results.passage import FirstPassage
 from .._results.stationary import Stationary
+from .._support.environment import in_default_environment
 from .._support.precision import Precision
 from .._support.runtime import Progress
 from .._support.text import brief
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@in_default_environment
 def coefficients(
     model: Model,
     *,
@@ -49,6 +51,7 @@ def coefficients(
     return Coefficients(*ask(question, model, precision, workers, progress, at, executor), question)
 
 
+@in_default_environment
 def stationary(
     model: Model,
     *,
@@ -72,6 +75,7 @@ def stationary(
     return Stationary(*ask(question, model, precision, workers, progress, at, executor), question)
 
 
+@in_default_environment
 def cumulants(
     model: Model,
     order: int,
@@ -97,6 +101,7 @@ def cumulants(
     return Cumulants(*ask(question, model, precision, workers, progress, at, executor), question)
 
 
+@in_default_environment
 def first_passage(
     model: Model,
     until: Any,
@@ -126,6 +131,7 @@ def first_passage(
     return FirstPassage(*ask(question, model, precision, workers, progress, at, executor), question)
 
 
+@in_default_environment
 def entropy_production(
     model: Model,
     *,

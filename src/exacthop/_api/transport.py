@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .._model.model import Model, check_model
 from .._quantities.transport import TransportQuestion
 from .._results.transport import Transport
+from .._support.environment import in_default_environment
 from .._support.precision import Precision
 from .._support.runtime import Progress
 from .arguments import At, ask, read_start
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 
+@in_default_environment
 def transport(
     model: Model,
     *,
@@ -53,6 +55,7 @@ def transport(
     return Transport(*ask(question, model, precision, workers, progress, at, executor), question)
 
 
+@in_default_environment
 def sweep(
     model: Model,
     values: Mapping[Any, Any],

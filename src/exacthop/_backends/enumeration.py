@@ -21,6 +21,7 @@ from .._plan.chain import Chain, find_chain
 from .._quantities.coefficients import Characteristic
 from .._quantities.protocol import States
 from .._support import tuning
+from .._support.environment import in_default_environment
 from .._support.precision import working
 from .._support.reduce import balanced
 from .._support.runtime import Job, check_limits
@@ -36,6 +37,7 @@ def chain_count(period: int, order: int) -> int:
     return period**2 if order == 1 else (period**4 - period**2) // 12
 
 
+@in_default_environment
 def configurations(L: int, order: int) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
     """The admissible γ/δ configurations of c1 (`order=1`) or c2 (`order=2`) of a chain.
 

@@ -33,6 +33,7 @@ class Route:
     is_stable = False  # whether plain doubles were shown to be enough
     may_flush = False  # whether any value that is too small for a double may be given as 0
     has_flushed = False  # whether that has happened
+    has_warned = False  # of being slow
 
     def __init__(self, quantity: Quantity, network: Network, method: Method = "auto") -> None:
         self.quantity, self.network = quantity, network

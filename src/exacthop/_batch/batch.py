@@ -18,6 +18,7 @@ from .._input.expression import Number
 from .._model.model import Model
 from .._quantities.question import Fields, Question, Shape
 from .._support import tuning
+from .._support.environment import in_default_environment
 from .._support.precision import Precision
 from .._support.runtime import Job
 from .._support.storage import FORMAT, check_format
@@ -34,6 +35,10 @@ Arrays = list[NDArray[Any]]
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
 # In place of the checksum of borrowed arrays, in a stored result: they had changed, or may have.
 _STALE, _UNKNOWN = -1, -2
+_IN_BLOCKS: tuple[Any, Any] = (  # the flags with which np.nditer yields contiguous blocks
+    ["external_loop", "buffered", "grow_inner", "refs_ok", "zerosize_ok"],
+    [["readonly", "contig"]],
+)
 
 
 class Batch:
@@ -160,8 +165,7 @@ def _checksum(arrays: Arrays) -> int:
     total = 0
     for array in arrays:
         once = array[(*(slice(None if stride else 1) for stride in array.strides), ...)]
-        flags: Any = ["external_loop", "buffered", "grow_inner", "refs_ok", "zerosize_ok"]
-        for block in np.nditer(once, flags, [["readonly", "contig"]], buffersize=2**16):
+        for block in np.nditer(once, *_IN_BLOCKS, buffersize=2**16):
             total = checksum(block, total)
     return total
 
@@ -224,6 +228,7 @@ def _run_here(
     return _total(job.map(task, range(0, count, size), threads))
 
 
+@in_default_environment
 def _run_elsewhere(
     model: Model,
     names: Names,

@@ -66,7 +66,9 @@ class Engine:
 
     @cached_property
     def _compiles(self) -> bool:
-        """Whether the points settle every number of the model."""
+        """Whether the points settle every number of the model. A long job goes point by point."""
+        if self.question.trial("double"):
+            return False
         network = self.question.relevant(self.points.network)
         return len(network.rate) > 0 and set(network.parameters()) <= set(self.points.names)
 

@@ -71,7 +71,6 @@ _SPELLINGS: dict[str, _Spelling] = {
     # Structures
     r", or list the hops for Model\.from_energies": "",
     r"for another format, give ase\.io\.read\(path\)": "convert any other format to one of those",
-    r"give ase\.io\.read\(path, index\)": "save it in a file of its own",
     r"(?<=give their fractional positions)$": ', as in --sites "1/2 0 0"',
     r"^barriers(?= has)": "--barrier",
     r"^energies(?= has)": "--energy",

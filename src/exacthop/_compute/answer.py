@@ -62,6 +62,8 @@ def answer(
     """
     network, numbers = model._network, question.numbers()
     check_room(question.shapes(network), precision)
+    if trial := question.trial(precision):
+        answer(trial, model, precision, job, flush=flush)
     try:
         problem = question.pose(network, model._live, precision)
     except SingularPoint as point:

@@ -15,6 +15,7 @@ from .._errors import ModelError
 from .._formulas.domain import Domain
 from .._formulas.formula import Formula
 from .._formulas.relations import at_values, rational_value
+from .._input.expression import Expr, Number
 from .._model.model import Model
 from .._network.network import irrational
 from .._quantities.derivative import VARIABLE, SingularPoint
@@ -80,9 +81,11 @@ def _converter(precision: Precision, symbolic: bool) -> Callable[[Formula], Any]
     if symbolic:
         return lambda x: x
 
-    def rational(formula: Formula) -> Any:
-        if (value := rational_value(formula._tree)) is None:
-            raise irrational("the derivative", formula._to_number())
-        return value
+    def rational(formula: Formula) -> Number:
+        value = rational_value(formula._tree)
+        number = formula._to_number() if value is None else value
+        if isinstance(number, Expr):
+            raise irrational("the derivative", number)
+        return number
 
     return rational

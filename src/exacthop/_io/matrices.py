@@ -15,6 +15,7 @@ from .._input.columns import Column, plain_array, positive_rates, to_column
 from .._network.axes import is_default, labelled_axes, positions
 from .._network.intake import assemble
 from .._network.network import Graph, Network
+from .._support.runtime import check_limits
 from .._support.text import brief, listing
 from .diagonal import Positions, check_sums, clear_noise, is_stochastic
 
@@ -203,6 +204,8 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
         raise ModelError(f"rates must be a square matrix, not of the shape {matrix.shape}")
     n = matrix.shape[0]
     check_count(n, "a row of rates")
+    if not _is_sparse(matrix):  # it may be a view of a few numbers
+        check_limits("a dense matrix of this size", "give a sparse one", memory=n * n)
     parts, split = ([], False) if displacements is None else _components(displacements, n)
     named = {f"displacements{f'[{i}]' if split else ''}": part for i, part in enumerate(parts)}
     layout = _Layout(n, {"rates": rates, **named})

@@ -19,6 +19,7 @@ from .._input.numbers import read_number
 from .._network.axes import align
 from .._network.intake import Values, as_values, check_jump_count
 from .._network.network import Graph, Network
+from .._support.environment import in_default_environment
 from .._support.runtime import check_limits
 from .._support.text import brief
 from .model import Model
@@ -66,6 +67,7 @@ def _has_text(values: Values) -> bool:
     return isinstance(values, list) and str in map(type, values)
 
 
+@in_default_environment
 def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:
     """A nearest-neighbour chain of any period. `right[j]` and `left[j]` leave site j.
 
@@ -93,6 +95,7 @@ def _model(
     return Model._from_network(network)
 
 
+@in_default_environment
 def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
     """The paper's sawtooth potential of period L, with anisotropy R and bias b.
 
@@ -114,6 +117,7 @@ def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
     return chain([multiply([shape, bias])] * L, [climb] + [slide] * (L - 1))
 
 
+@in_default_environment
 def exclusion(right: Any, left: Any, particles: int) -> Model:
     """Hard-core particles on a ring, each hopping as on `chain(right, left)`.
 

@@ -31,6 +31,7 @@ from .._io.crystals.symmetry import Sites, Symmetry
 from .._network.energies import Landscape, balanced, read_prefactor
 from .._network.intake import is_vector
 from .._network.network import Graph, Network
+from .._support.environment import in_default_environment
 from .._support.runtime import optional
 from .._support.storage import FORMAT, Frozen, check_format
 from .._support.text import brief, decimal
@@ -237,6 +238,7 @@ class Hops(Frozen, Sequence[HopClass]):
         Hops.__init__(self, group, Orbits(*map(np.array, arrays)))
 
 
+@in_default_environment
 def hops(structure: Any, sites: Any, cutoff: float, *, symprec: float = 0.01) -> Hops:
     """The hops of a crystal up to `cutoff` Å, by symmetry class. It needs the `crystal` extra.
 

@@ -7,9 +7,11 @@ from typing import Any, Literal
 
 from .._io.tables.decoding import Source
 from .._io.tables.reading import read_file
+from .._support.environment import in_default_environment
 from .model import Model
 
 
+@in_default_environment
 def read_jumps(
     path: Source,
     *,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +20,8 @@ from .protocol import Effort, Entry, Quantity, System, T, Zeros
 from .question import Fields, Problem, Question, Shape, Task, Values
 from .scales import OWN, Magnitude, Scale, or_else
 from .transport import TransportQuantity, cumulant_entry
+
+_TRIAL_ORDER = 200  # cumulants grow like factorials, and most have left the doubles by then
 
 
 @dataclass(eq=False, repr=False)
@@ -47,10 +48,11 @@ class CumulantsQuantity(Quantity):
         shifts: list[T] = []  # derivatives 1, 2, ... of the right eigenvector
         scaled: list[T] = []  # the same, times row_scale
         for n in range(1, self.order + 1):
-            force = system.apply_moment((0,) * n)
+            force, binomial = system.apply_moment((0,) * n), 1
             for k in range(1, n):
+                binomial = binomial * (n - k + 1) // k
                 term = system.apply_moment((0,) * k, shifts[-k]) - scaled[-k] * cumulants[k - 1]
-                force = force + term * math.comb(n, k)
+                force = force + term * binomial
             cumulants.append(system.dot(system.weights, force) / total)
             if n < self.order:
                 shifts += system.solve([force - row_scale * cumulants[-1]])
@@ -93,6 +95,10 @@ class CumulantsQuestion(Question):
         if np.max(diffusion, initial=0) > sys.float_info.max / 2:
             raise out_of_range(arb(float(np.max(diffusion))) * 2)
         return (velocity, diffusion * 2)[: self.order]
+
+    def trial(self, precision: Precision) -> CumulantsQuestion | None:
+        is_long = precision == "double" and self.order > _TRIAL_ORDER * 5 // 4
+        return replace(self, order=_TRIAL_ORDER) if is_long else None
 
     def shapes(self, network: Network) -> list[Shape]:
         return [()] * self.order

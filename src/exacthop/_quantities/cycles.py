@@ -119,7 +119,8 @@ class Cycles:
 
 def rank(windings: Collection[Sequence[Number]]) -> int:
     """The dimension that some vectors span. Irrational ones are eliminated without division."""
-    rows, count = list(windings), 0
+    rows: list[Any] = list(windings)
+    count = 0
     if not any(isinstance(x, Expr) for row in rows for x in row):
         return int(fmpq_mat(rows).rank()) if rows else 0
     while rows and rows[0]:

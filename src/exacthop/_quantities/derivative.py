@@ -204,7 +204,7 @@ class DerivativeQuestion(Question):
             return Part(network).select(*chosen)
         traps = visited & ~reached(graph.n, graph.target[kept], graph.source[kept], start)
         if self.general is None or traps.any():
-            state = network.states[(traps if traps.any() else slow).argmax()]
+            state = network.states[int((traps if traps.any() else slow).argmax())]
             raise ModelError(
                 "there is no derivative here: a rate is zero, and once it is not, the walk reaches "
                 f"the trap {brief(state)} and never returns, so V and D jump"
@@ -212,7 +212,7 @@ class DerivativeQuestion(Question):
         part = Part(general).select(*chosen).network
         rate, *steps = map(self._near, (part.rate, *cartesian_steps(part)))
         near = Network(part.graph, part.states, rate, tuple(steps), part.scalar)
-        raise SingularPoint(near, self.general[1][self.name], network.states[slow.argmax()])
+        raise SingularPoint(near, self.general[1][self.name], network.states[int(slow.argmax())])
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         (part, note), (rate_change, *step_changes) = only_class(live), self._changes(network)

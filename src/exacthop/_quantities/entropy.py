@@ -24,6 +24,8 @@ from .scales import OWN, Magnitude, Scale
 from .stationary import Fluxes
 from .transport import cumulant_entry
 
+_SUMS_PER_BOND = 6  # the net flux, and one for each prime that its rates share with others
+
 
 @dataclass(eq=False, repr=False)
 class EntropyQuantity(Quantity):
@@ -75,7 +77,7 @@ class EntropyQuestion(Question):
                 return (Formula._log_sum(list(zip(net, ratios))),)
 
             bare = part._replace(network=rates_only(part.network))
-            return Problem([Task(Fluxes(len(rates)), bare)], layout)
+            return Problem([Task(Fluxes(len(rates), _SUMS_PER_BOND * len(bonds)), bare)], layout)
         affinity = objects([ZERO] * len(rates))
         for j, back in bonds:
             affinity[j] = _log_ratio(rates[j], rates[back])

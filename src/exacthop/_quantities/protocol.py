@@ -128,6 +128,7 @@ class Effort(NamedTuple):
     factorisations: int
     solves: int
     sweeps: int  # passes over the jumps
+    sums: int = 0  # of exact values, which the Question takes afterwards
 
 
 class Quantity(Protocol):

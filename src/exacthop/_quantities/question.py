@@ -107,6 +107,10 @@ class Question(ABC):
         """The question to ask once these values are filled into the network."""
         return self
 
+    def trial(self, precision: Precision) -> Question | None:
+        """A far quicker question, to ask first because its error would be this one's too."""
+        return None
+
     def admits(
         self, network: Network, rates: Doubles, errors: Doubles | None
     ) -> NDArray[np.bool_] | None:

@@ -40,8 +40,14 @@ class Probabilities(Quantity):
         return False
 
 
+@dataclass(eq=False, repr=False)
 class Fluxes(Probabilities):
-    """The stationary flux of each of n jumps."""
+    """The stationary flux of each of n jumps. `sums` is as in Effort."""
+
+    sums: int = 0
+
+    def effort(self) -> Effort:
+        return super().effort()._replace(sums=self.sums)
 
     def entries(self) -> list[Entry]:
         return [Entry((), -1, 1, 0, size=self.n, positive=True)]

@@ -53,7 +53,7 @@ class Result(Frozen, Generic[Q]):
         assign(self, "_fields", fields)
 
     def _converted(self, field: Any, saturate: bool = False) -> Any:
-        flush = self._has_vectors or bool(self._origin.shape)
+        flush = self._has_vectors or bool(self._origin and self._origin.shape)
         return convert(field, self._form, self._symbols, flush, saturate)
 
     def _confirmed(self) -> Origin:

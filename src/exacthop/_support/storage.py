@@ -6,6 +6,7 @@ import sys
 from typing import Any, NoReturn, SupportsIndex, TypeVar
 
 from .._errors import ExactHopError
+from .environment import guard_methods
 
 FORMAT = 3
 
@@ -29,10 +30,14 @@ class Frozen:
     """The base of immutable classes. A pickle names a public one as `exacthop.Name`.
 
     So the class can move between private modules, and still keep its true `__module__`, which
-    `inspect.getsource` needs.
+    `inspect.getsource` needs. Its methods run in the default floating-point environment.
     """
 
     __slots__ = ()
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        guard_methods(cls)
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         kind = type(self)

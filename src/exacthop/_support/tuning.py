@@ -7,8 +7,9 @@ moves. No result depends on one. Names that end in NS are nanoseconds on one cor
 # Limits. These are choices, not measurements.
 MOST_SECONDS = 24 * 3600.0
 MOST_SYMBOLIC_SECONDS = 3600.0  # formulas and enumeration, whose cost grows exponentially
-SLOW_SECONDS = 60.0  # an exact job that takes longer gets a SlowWarning...
-SLOW_RATIO = 10  # ...if it also takes this many times as long as balls would
+SLOW_SECONDS = 60.0  # a job that takes longer gets a SlowWarning...
+SLOW_RATIO = 10  # ...but an exact one only if it takes this many times as long as balls would
+SLOW_SUM_SECONDS = 8.0  # the same for a sum of logarithms, which is by then too long to read
 MOST_CHAIN_BITS = 300_000_000
 MOST_FRACTION_STATES = 64  # fractions take over where an answer needs more primes than there are
 MOST_STATE_DIGITS = 1e11  # states times digits of an exact answer, a lower bound on its work
@@ -46,6 +47,7 @@ BLOCK_PIVOT_NS = 200
 BLOCK_ENTRY_NS = 2  # for each entry of the factors in a solve, and each jump in a sweep
 BLOCK_STATE_NS = 20  # for each state in a solve
 DENSE_WORK = 700  # multiply-adds that cost as much as reconstructing one more value
+GROUP_SWEEP_NS = 5000  # the Python round each pass over the jumps; from cumulants of order 100
 GROUP_SECONDS = 2.5e-3  # a group of blocks should outlast the Python around it...
 GROUP_DOUBLES = 1e6  # ...and its factors should stay in the cache
 
@@ -85,6 +87,8 @@ SHORT_CHAIN = 200  # states; a longer chain is quicker by the kernels for chains
 # Arb against compiled balls.
 # Where the two cross, for V and D of small square lattices at 30 digits.
 MOST_FOR_ARB = 1000  # multiply-adds, which Arb has done before compiled balls are set up
+SWEEPS_PER_SET_UP = 10  # the Python round so many compiled passes over the jumps costs as much
+ARB_SWEEP_NS = 4000  # the Python round one such pass in Arb; from cumulants of order 400
 
 # Sums over jumps in compiled balls.
 # Timed on square lattices with AVX-512, at two to five terms.

@@ -30,6 +30,7 @@ from ..objects import Field
 from ..routes import Route
 from .balls import TERM_BITS, rounds_to_nearest
 from .compiled import compiled_arbs, start_ladder
+from .costs import warn_of_slow_pass
 from .ladder import Ladder
 from .scales import ball_scales, longest_jumps
 from .zeros import vanishing
@@ -152,8 +153,12 @@ class _Search:
 
     @cached_property
     def height(self) -> float:
-        """About the bits in the exact answer, for rational input."""
-        return _height(self.network.rate) * len(self.network.rate)
+        """About the bits in an exact V and D, for rational input.
+
+        A higher order counts with its square: it is longer, and takes more passes as well.
+        """
+        power = max(entry.c1_power for entry in self.route.quantity.entries())
+        return _height(self.network.rate) * len(self.network.rate) * max(1, power / 3) ** 2
 
     def is_exact_quicker(self, values: Sequence[arb], unsettled: Sequence[int]) -> bool:
         """Whether the exact answer is the quickest way to tell if some values are zero."""
@@ -170,6 +175,7 @@ class _Search:
             field = self.field()
             memory = self.held * (100 + self.bits / 8)
             self.check_limits(memory=memory, seconds=1e-9 * field.cost * self.operations)
+            warn_of_slow_pass(self.route, self.bits)
             self.job.expect(field.cost * self.operations)
             with working(self.bits):
                 values, sizes = self.finish(self.route.evaluate(field, _lift, self.job))
@@ -245,10 +251,8 @@ class _Search:
 
         Not so in a chain, where the one cycle passes through every state.
         """
-        quantity, graph = self.route.quantity, self.network.graph
-        if self.route.chain or self.uncertain or isinstance(quantity, Probabilities):
-            return 0
-        if quantity.roots is not None or has_transient_states(graph):
+        graph, has_roots = self.network.graph, self.route.quantity.roots is not None
+        if self.route.chain or self.uncertain or has_roots or has_transient_states(graph):
             return 0
         shares = certified(Route(Probabilities(graph.n), rates_only(self.network)), 1, self.job)[0]
         with working(64):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
+import sys
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..._support.runtime import Job
 from ..fast_kernels import fast_kernels
 from ..routes import Route
 from .balls import MOST_TERMS, TERM_BITS, Balls, rounds_to_nearest
+from .costs import cancelling_bits, warn_of_slow_pass
 from .ladder import Ladder
 from .probabilities import tiny_probabilities
 from .system import BallSystem
@@ -72,12 +74,15 @@ class _WithoutDeterminant(BallSystem):
 def start_ladder(route: Route, bits: float, job: Job) -> Ladder | None:
     """The ladder for results of so many bits, unless Arb is the better way."""
     network = route.network
-    if route.chain or route.method == "enumerate" or route.size()[0] < tuning.MOST_FOR_ARB:
+    least = tuning.MOST_FOR_ARB * max(1, route.quantity.effort().sweeps / tuning.SWEEPS_PER_SET_UP)
+    if route.chain or route.method == "enumerate" or route.size()[0] < least:
         return None
     if bits > MOST_TERMS * TERM_BITS or not rounds_to_nearest():
         return None
     if any(number.uncertain for number in network.expressions()):
         return None
+    if cancelling_bits(route) > sys.float_info.max_exp:  # so Arb may well have to take over
+        warn_of_slow_pass(route, bits)
     ladder = Ladder(route.quantity, network.graph, NetworkBalls(network), bits, job)
     route.stiffness = ladder.stiffness if ladder.stiffness < math.inf else math.inf
     return ladder

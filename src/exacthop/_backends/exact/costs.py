@@ -69,12 +69,16 @@ def admit(route: Route, seconds: float, memory: float, warn_slow: bool) -> None:
     """Refuse a job that is out of reach, and warn of one that balls would do far sooner."""
     check_limits("the exact answer", ADVICE, seconds=seconds, memory=memory)
     balls = 1e-9 * tuning.BALL_NS * route.size()[0]
-    if not warn_slow or seconds < max(tuning.SLOW_SECONDS / 20, tuning.SLOW_RATIO * balls):
-        return
-    if (seconds := seconds * slowness()) > tuning.SLOW_SECONDS:
-        wait = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
-        warn(
-            f"the exact answer for these {route.network.graph.n:,} states may take about {wait}; "
-            f"to have it far sooner, {ADVICE}",
-            SlowWarning,
-        )
+    if warn_slow and seconds > tuning.SLOW_RATIO * balls:
+        patience = tuning.SLOW_SUM_SECONDS if route.quantity.effort().sums else tuning.SLOW_SECONDS
+        what = f"the exact answer for these {route.network.graph.n:,} states"
+        warn_if_slow(what, f"to have it far sooner, {ADVICE}", seconds, patience)
+
+
+def warn_if_slow(what: str, advice: str, seconds: float, patience: float) -> bool:
+    """Give a SlowWarning if so many seconds of a quick core are too long here, and say if so."""
+    if seconds < patience / 20 or (seconds := seconds * slowness()) <= patience:
+        return False
+    wait = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
+    warn(f"{what} may take about {wait}; {advice}", SlowWarning)
+    return True

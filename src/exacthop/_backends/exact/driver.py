@@ -69,15 +69,16 @@ def rationals(
     )
     if worth_trying and (values := by_short_fractions(route, job)):
         return values
+    later = 1e-9 * quantity.effort().sums * tuning.GCD_PRODUCTS * product_nanoseconds(run.bits)
     lacks_primes = run.bits > TOTAL_BITS and n <= tuning.MOST_FRACTION_STATES
     if lacks_primes or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:
         bits = run.bits / 4  # fractions have only their true length, which may be far shorter
         check_length(bits, TOTAL_BITS)
-        admit(route, seconds, answer_bytes(held, bits), warn_slow)
+        admit(route, seconds + later, answer_bytes(held, bits), warn_slow)
         job.expect(seconds * 1e9)
         return by_fractions(route, job, 1e9 * seconds / operations)
     check_length(run.bits, TOTAL_BITS)
-    admit(route, modular_seconds, run.memory, warn_slow)
+    admit(route, modular_seconds + later, run.memory, warn_slow)
     values = parts.multiply(run.exact(job)) if parts else run.exact(job)
     return scaled.true_values(quantity, to_transport(d, values) if is_transport else values)
 

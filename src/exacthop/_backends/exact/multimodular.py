@@ -65,6 +65,8 @@ class ModularRun:
         blocks = 1 + self.bits / (PRIME_BITS * self.network.kernel.WIDTH)
         shared = blocks * self._block_seconds
         serial = 1e-9 * tuning.BLOCK_NS * blocks + self._count * self._value_seconds
+        groups = min(blocks, 1 + shared / tuning.GROUP_SECONDS)
+        serial += 1e-9 * tuning.GROUP_SWEEP_NS * groups * self.quantity.effort().sweeps
         return float(shared / job.threads(shared) + serial)
 
     def residues(self, moduli: Words, job: Job) -> tuple[Words, Table]:
