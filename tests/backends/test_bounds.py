@@ -1,0 +1,86 @@
+"""Each bound and threshold on which a promise rests, tried just on its wrong side."""
+
+import math
+import random
+from fractions import Fraction as F
+
+import numpy as np
+import pytest
+from flint import arb
+
+import exacthop as eh
+from exacthop._backends.certified.acceptance import judge
+from exacthop._backends.certified.balls import Balls
+from exacthop._backends.certified.points import solve_points
+from exacthop._backends.doubles.steps import to_steps
+from exacthop._quantities.stationary import Probabilities
+from exacthop._support import tuning
+from exacthop._support.runtime import Job
+
+
+def balls(middles, radii):
+    return Balls(np.array([middles, radii], float)[:, :, None])
+
+
+@pytest.mark.parametrize(("radius", "is_accepted"), [(1e-15, True), (2e-13, False)])
+def test_a_compiled_ball_must_be_well_within_the_promise(radius, is_accepted):
+    verdict = judge(Probabilities(1), [balls([1], [radius])], [], None)
+    assert (verdict.shortfall[0] == 0) == is_accepted
+
+
+def test_the_error_of_a_swept_rate_counts():
+    """The rate loses up to nine digits in doubles, and no second form of it is known."""
+    x = np.linspace(6, 18, 25)
+    found = eh.sweep(eh.chain(["log(exp(x) + 1) - x"], [0]), {"x": x}).V
+    assert found == pytest.approx(np.log1p(np.exp(-x)), 1e-12, 0)
+
+
+@pytest.mark.parametrize(
+    ("rate", "logarithms"),
+    [
+        ("exp(-(sqrt(x^2) + x)/2)", [-2, -5, 0]),
+        ("exp((x - sqrt(x^2))/2)", [0, 0, -3]),
+        ("exp(x*sqrt(x^2) + x^2)", [8, 50, 0]),
+    ],
+)
+def test_a_second_form_that_is_zero_over_zero_is_not_taken_for_zero(rate, logarithms):
+    found = eh.sweep(eh.chain([rate], [0]), {"x": [2.0, 5.0, -3.0]}).V
+    assert found == pytest.approx(np.exp(logarithms), 1e-12, 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_cartesian_steps_lie_within_their_errors(seed):
+    """Thirds leave errors in the steps or in the lattice, and floats only in the sums."""
+    rng = random.Random(seed)
+    kinds = [lambda: F(rng.random()), lambda: F(rng.randint(1, 99), 3 * 7)]
+    step, entry = kinds[seed % 2], kinds[seed // 2]
+    moves = [[step(), step() * 2**40, -step()] for _ in range(30)]
+    lattice = [[entry() for _ in range(3)] for _ in range(3)]
+    found = to_steps(eh.Model([(0, 0, 1, x) for x in moves], lattice=lattice)._network)
+    for (axis, jump), high in np.ndenumerate(found.high):
+        true = sum(x * row[axis] for x, row in zip(moves[jump], lattice))
+        assert abs(true - F(high) - F(found.low[axis, jump])) <= found.absolute_error[axis, jump]
+
+
+@pytest.mark.parametrize("share", [1e-5, 1e-6, 1e-7, 2e-8])
+def test_a_small_principal_value_keeps_ten_digits(share):
+    model = eh.Model([(0, 0, "k", (3, 4)), (0, 0, "k*s", (4, -3))])
+    k = np.linspace(1, 2, 20)
+    least = eh.sweep(model, {"k": k, "s": share}).principal()[0][:, 0]
+    assert least == pytest.approx(12.5 * k * share, 1e-11, 0)
+
+
+@pytest.mark.parametrize("width", [1e-8, 1e-11])
+def test_a_long_chain_of_wide_balls_gives_no_doubles(width):
+    n = tuning.SHORT_CHAIN + 1
+    with pytest.raises(eh.PrecisionError, match="too wide"):
+        eh.stationary(eh.chain([arb(2, width)] * n, [1] * n), precision="double")
+
+
+@pytest.mark.parametrize(("middle", "fails"), [(3e-30, False), (1e-30, True), (-1e-30, True)])
+def test_a_rate_that_may_be_negative_fails_its_point(middle, fails):
+    graph = eh.Model([(0, 1, 1), (1, 0, 1), (0, 1, 1)])._network.graph
+    rates = balls([1, 3, middle], [0, 0, 2e-30])
+    (found,), failed = solve_points(Probabilities(2), graph, 2, lambda *_: (rates, []), Job())
+    assert len(failed) == 2 * fails
+    assert math.isnan(found[0, 0]) if fails else found[0, 0] == pytest.approx(3 / 4, 1e-13)
