@@ -3,6 +3,7 @@
 import ast
 import inspect
 import pickle
+from contextlib import nullcontext
 from fractions import Fraction as F
 from importlib.util import resolve_name
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import exacthop as eh
+from exacthop._support.storage import FORMAT
 
 SHARED = {"_errors", "_ext", "_support", "_version"}
 LAYERS = ["_input", "_network", "_io", "_model", "_plan", "_formulas", "_quantities", "_backends"]
@@ -103,7 +105,7 @@ def test_public_names_have_their_source_and_an_example(name):
     assert ">>>" in getattr(eh, name).__doc__
 
 
-@pytest.mark.parametrize("number", [1, 2])
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
 def test_stored_pickles_open(number):
     """stored/make.py writes them. Each is about the chain with V = 28/17."""
     stored = pickle.loads((STORED / f"format{number}.pickle").read_bytes())
@@ -129,11 +131,31 @@ def test_the_other_classes_of_format_1():
     assert stored["symbolic"].D_discrete("t") == eh.Formula("(a + 1)/2 - t*(a - 1)^2/2")
 
 
-def test_the_results_that_format_2_adds():
-    stored = pickle.loads((STORED / "format2.pickle").read_bytes())
+@pytest.mark.parametrize("number", range(2, FORMAT + 1))
+def test_the_results_that_format_2_adds(number):
+    stored = pickle.loads((STORED / f"format{number}.pickle").read_bytes())
     for sensitivity, derivative, passage, forked in stored["more"]:
         assert float(sensitivity.V[0]) == pytest.approx(286 / 289, 1e-12)
         assert float(derivative.to_pandas().V[0]) == pytest.approx(143 / 289, 1e-12)
         assert float(passage.probability[1][0]) == pytest.approx(2 / 3, 1e-12)
+        assert float(passage.time_variance_discrete("1/4")[0]) == pytest.approx(1 / 36, 1e-12)
         assert float(forked.D_discrete("1/4")) == pytest.approx(7 / 4, 1e-12)
     assert eh.transport(stored["energies"], at={"kT": 1}, precision="double").D > 0
+
+
+def test_what_format_3_adds():
+    stored = pickle.loads((STORED / "format3.pickle").read_bytes())
+    assert dict(stored["throws"].time_variance_discrete()) == {0: 30, 1: 0}
+    with pytest.warns(eh.InputWarning, match="stochastic"):
+        assert stored["throws"].time_variance[0] == 36
+    with pytest.warns(eh.InputWarning, match="D has no derivative"):
+        assert (-1, F(-7, 2)) == (stored["pausing"].V, stored["pausing"].D)
+
+
+@pytest.mark.parametrize("has_changed", [False, True])
+def test_borrowed_input_of_format_2_has_no_checksum_and_is_solved_again(has_changed):
+    found = eh.sweep(eh.chain(["k"], [1]), {"k": [3.0, 5.0]})
+    _, model, names, (k,), *rest, _ = found._origin.__getstate__()
+    found._origin.__setstate__((2, model, names, [k + has_changed], *rest, True))
+    with pytest.raises(eh.ExactHopError, match="changed") if has_changed else nullcontext():
+        assert pickle.loads(pickle.dumps(found)).randomness().tolist() == pytest.approx([2, 1.5])

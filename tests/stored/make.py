@@ -33,5 +33,9 @@ if __name__ == "__main__":
         )
         for precision in ("exact", "double", 30)
     ]
+    die = eh.Model.from_matrix([["5/6", "1/6", 0], [0, 1, 0], [0, 0, 1]], source="row")
+    stored["throws"] = eh.first_passage(die, [1], start=0)
+    pausing = eh.Model([(0, 0, 1, 1), (0, 1, "c^2", 0), (1, 0, "c", 0)])
+    stored["pausing"] = eh.derivative(pausing, "c", at={"c": 0})
     with open(Path(__file__).with_name(f"format{FORMAT}.pickle"), "xb") as file:
         pickle.dump(stored, file, protocol=4)
