@@ -295,6 +295,7 @@ def test_energies_prefactors_and_numbered_sites(numbers, text):
         ("plane --set p=1 --set q=1 --show randomness", "--show cumulants=2 with --direction"),
         ("flip --set k=1", "--show stationary"),
         ("ruin --set k=1 --until 0", "Add a state of that class to --until"),
+        ("ruin --set k=1 --until 0 --start 1", "the walk from --start ['1'] may never"),
         ("two --set k=1", "or give --start STATE"),
         ("two --set k=1 --start a --start b", "give --start a state in one"),
         ("two --set k=5 --start a --start b --show entropy", "give --start a state in one"),

@@ -228,7 +228,7 @@ def test_no_derivative_where_a_state_keeps_the_walker(into, back, message, preci
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
-@pytest.mark.parametrize("into", ["k*c^2", "max(0, c - 1)"])
+@pytest.mark.parametrize("into", ["k*c^2", "max(0, c - 1)", "k^(c + 2)/(1 + k^(c + 2))"])
 def test_a_rate_that_stays_zero_leads_to_no_trap(into, precision):
     model = eh.Model([(0, 0, "1 + 2*c", 1), (0, 1, into, 0)])
     found = eh.derivative(model, "c", at=dict.fromkeys(model.parameters, 0), precision=precision)

@@ -60,6 +60,7 @@ _SPELLINGS: dict[str, _Spelling] = {
     # Quantities
     r"start= to transport or stationary": "--start STATE",
     r"(?<=give )start=": "--start",
+    r"(?<=from )start=": "--start ",
     r"([Tt])ake the classes one at a time with model\.closed_classes\(\)": _classes,
     rf"\bfirst_passage\(model, \[({_TEXT}|[0-9]+)\]\)": _until,
     r"`until`": "--until",

@@ -59,6 +59,8 @@ def kinks(number: Number, name: str) -> list[Number]:
 def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Number:
     """The number with each abs, min and max in `name` replaced by the branch that holds at a point.
 
+    So is a power such as c**name, where c is zero.
+
     >>> from .parser import parse
     >>> smooth_near(parse("max(0, c - 1) + abs(c - 2)"), "c", {"c": ZERO})
     2 - c
@@ -70,6 +72,9 @@ def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Numb
         if not isinstance(node, Expr) or name not in node.names or node.op == "name":
             return node
         args = list(map(smooth, node.args))
+        is_exponential = node.op == "pow" and name not in free_names(args[0])
+        if is_exponential and substitute(node, values, memo) == ZERO:
+            return ZERO
         if node.op == "abs" and (side := known_sign(substitute(node.args[0], values, memo))):
             return multiply([fmpq(side), args[0]])
         for place in range(len(args) if node.op in ("min", "max") else 0):
