@@ -6,15 +6,20 @@ from fractions import Fraction as F
 
 import numpy as np
 import pytest
-from flint import arb
+from flint import arb, fmpq
 
 import exacthop as eh
 from exacthop._backends.certified.acceptance import judge
 from exacthop._backends.certified.balls import Balls
 from exacthop._backends.certified.points import solve_points
+from exacthop._backends.certified.probabilities import tiny_probabilities
+from exacthop._backends.certified.system import BallSystem
+from exacthop._backends.doubles.kernels import discrete_goal
 from exacthop._backends.doubles.steps import to_steps
+from exacthop._batch.inputs import RatePoints
 from exacthop._quantities.stationary import Probabilities
 from exacthop._support import tuning
+from exacthop._support.precision import working
 from exacthop._support.runtime import Job
 
 
@@ -84,3 +89,35 @@ def test_a_rate_that_may_be_negative_fails_its_point(middle, fails):
     (found,), failed = solve_points(Probabilities(2), graph, 2, lambda *_: (rates, []), Job())
     assert len(failed) == 2 * fails
     assert math.isnan(found[0, 0]) if fails else found[0, 0] == pytest.approx(3 / 4, 1e-13)
+
+
+def test_a_ball_of_eleven_digits_gives_no_double():
+    assert eh.transport(eh.chain([arb(2, 1e-15)], [0]), precision="double").V == 2
+    with pytest.raises(eh.PrecisionError, match="too wide"):
+        eh.transport(eh.chain([arb(2, 1e-11)], [0]), precision="double")
+
+
+@pytest.mark.parametrize("whole", [2**53 + 1, 2**55 + 1, 2**62 + 1])
+def test_an_integer_that_no_double_holds_keeps_its_error(whole):
+    with working(200):
+        assert Balls.from_column(np.array([whole]), 2).arbs()[0].contains(whole)
+    rates, errors = RatePoints(eh.chain([1], [1])).rates([np.array([[whole, 1]])])
+    assert abs(F(rates[0, 0]) - whole) <= F(errors[0]) * F(rates[0, 0])
+
+
+@pytest.mark.parametrize(("radius", "is_proven"), [(1e-16, True), (1e-11, False)])
+def test_tiny_probabilities_need_narrow_balls(radius, is_proven):
+    graph, root = eh.Model([(0, 1, 1), (1, 0, 1)])._network.graph, np.array([0])
+    system = BallSystem(graph, balls([1, 3], [radius, 0]).with_terms(2), [], root, Job())
+    assert (tiny_probabilities(system, root) is not None) == is_proven
+
+
+def test_the_kernel_is_told_the_error_of_the_time_step():
+    goal = discrete_goal(fmpq(1, 3))
+    assert abs(F(goal.tau) - F(1, 3)) <= F(goal.tau_error) * F(goal.tau)
+
+
+def test_probabilities_just_above_one_are_refused_among_many_points():
+    found = eh.sweep(eh.chain(["p"], [0.5]), {"p": [0.25, 0.5 + 1e-12]})
+    with pytest.raises(eh.ModelError, match=r"index 1.*more than 1"):
+        found.D_discrete()
