@@ -52,13 +52,12 @@ def warn_of_lookalikes(network: Network) -> None:
     uses += np.bincount(graph.target, minlength=graph.n)
     if uses.min() > 2 or not any(isinstance(label, str) for label in states):
         return
-    once = (uses <= 1) | _in_one_hop(network, uses)
-    if not once.any():
-        return
-    doubts: dict[int, int | None] = dict(_lookalikes(states, once.tolist()))
-    if doubts:
-        joined = _joined_in_place(network, list(doubts))
-        doubts = {x: other for x, other in doubts.items() if (x, other) not in joined}
+    once, doubts = uses <= 2, dict[int, int | None]()
+    if _lookalikes(states, once.tolist()):  # which is seldom, and quicker to ask than for reverses
+        once = (uses <= 1) | _in_one_hop(network, uses)
+        alike = _lookalikes(states, once.tolist())
+        joined = _joined_in_place(network, list(alike))
+        doubts = {x: other for x, other in alike.items() if (x, other) not in joined}
     for state in np.flatnonzero(uses <= 1).tolist():
         if isinstance(states[state], str) and states[state] in _MISSING:
             doubts[state] = None
