@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from .._compute.origin import Origin, Point
 from .._compute.remarks import Notes, give, remark_on_standstill
-from .._errors import ExactHopError, LimitError, ModelError
+from .._errors import LimitError, ModelError
 from .._input.carriers import listed
 from .._input.enclose import sign
 from .._input.expression import ONE, free_names
@@ -18,7 +17,6 @@ from .._model.model import Model, by_name
 from .._network.intake import is_vector
 from .._quantities.cumulants import CumulantsQuestion
 from .._quantities.long_run import Start
-from .._quantities.passage import PassageQuestion
 from .._quantities.question import Fields, Question
 from .._quantities.transport import check_displacements
 from .._support.precision import Precision, check_precision
@@ -164,18 +162,6 @@ def read_states(model: Model, given: Any, what: str) -> tuple[int, ...]:
     ):
         raise ModelError(f"{what} must be a list of states, and not a mask of booleans")
     return tuple(sorted(set(state_indices(model, labels, what))))
-
-
-def read_passage(model: Model, until: Any, start: Any, at: At) -> PassageQuestion:
-    question = PassageQuestion(read_states(model, until, "until"))
-    if start is None:
-        return question
-    states = read_states(model, start, "start")
-    if at is not None:
-        with suppress(ExactHopError):  # which `ask` raises again, with its place
-            batch = at_values(question, model, at, "exact")
-            model = model if batch.shape else batch.point(0)[0]  # one point may have zero rates
-    return question.starting(states, model._network, model._live)
 
 
 def read_cumulants(model: Model, order: int, direction: Any) -> CumulantsQuestion:

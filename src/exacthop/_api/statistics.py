@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from .._errors import ModelError
+from .._errors import ExactHopError, ModelError
 from .._model.model import Model, check_model
 from .._quantities.coefficients import CoefficientsQuestion
 from .._quantities.entropy import EntropyQuestion
+from .._quantities.passage import PassageQuestion
 from .._quantities.question import Method
 from .._quantities.stationary import StationaryQuestion
 from .._results.coefficients import Coefficients
@@ -19,7 +21,7 @@ from .._support.environment import in_default_environment
 from .._support.precision import Precision
 from .._support.runtime import Progress
 from .._support.text import brief
-from .arguments import At, ask, read_cumulants, read_passage, read_start
+from .arguments import At, ask, at_values, read_cumulants, read_start, read_states
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -127,8 +129,20 @@ def first_passage(
     >>> first_passage(Model([(0, 1, 2), (1, 2, 1)]), [1], start=0).time
     {0: 1/2, 1: 0}
     """
-    question = read_passage(check_model(model), until, start, at)
+    question = _read_passage(check_model(model), until, start, at)
     return FirstPassage(*ask(question, model, precision, workers, progress, at, executor), question)
+
+
+def _read_passage(model: Model, until: Any, start: Any, at: At) -> PassageQuestion:
+    question = PassageQuestion(read_states(model, until, "until"))
+    if start is None:
+        return question
+    states = read_states(model, start, "start")
+    if at is not None:
+        with suppress(ExactHopError):  # which `ask` raises again, with its place
+            batch = at_values(question, model, at, "exact")
+            model = model if batch.shape else batch.point(0)[0]  # one point may have zero rates
+    return question.starting(states, model._network, model._live)
 
 
 @in_default_environment

@@ -16,7 +16,8 @@ from .._input.columns import Doubles
 from .._input.numbers import read_number
 from .._model.model import Model
 from .._network.network import Network
-from .._quantities.derivative import DerivativeQuestion, SingularPoint
+from .._quantities.derivative import DerivativeQuestion
+from .._quantities.question import SingularPoint
 from .._support.precision import working
 from .request import Request
 

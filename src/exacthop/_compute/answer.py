@@ -14,8 +14,7 @@ from .._errors import LimitError, ModelError, TransientStatesWarning
 from .._input.expression import Expr, Number, free_names
 from .._model.model import Model
 from .._network.network import Network, irrational
-from .._quantities.derivative import SingularPoint
-from .._quantities.question import Fields, Question, Shape, Values
+from .._quantities.question import Fields, Question, Shape, SingularPoint, Values
 from .._support.arrays import each
 from .._support.precision import Precision
 from .._support.runtime import Job, check_limits

@@ -18,8 +18,8 @@ from .._formulas.relations import at_values, rational_value
 from .._input.expression import Expr, Number
 from .._model.model import Model
 from .._network.network import irrational
-from .._quantities.derivative import VARIABLE, SingularPoint
 from .._quantities.layout import components, vector_and_tensor
+from .._quantities.question import VARIABLE, SingularPoint
 from .._quantities.transport import TransportQuestion
 from .._support.precision import Precision, working
 from .._support.rounding import to_double, underflows

@@ -52,9 +52,11 @@ def warn_of_lookalikes(network: Network) -> None:
     uses += np.bincount(graph.target, minlength=graph.n)
     if uses.min() > 2 or not any(isinstance(label, str) for label in states):
         return
-    once, doubts = uses <= 2, dict[int, int | None]()
+    pendant, doubts = _there_and_back(graph, uses), dict[int, int | None]()
+    if not (once := (uses <= 1) | pendant).any():
+        return
     if _lookalikes(states, once.tolist()):  # which is seldom, and quicker to ask than for reverses
-        once = (uses <= 1) | _in_one_hop(network, uses)
+        once = (uses <= 1) | _in_one_hop(network, pendant)
         alike = _lookalikes(states, once.tolist())
         joined = _joined_in_place(network, list(alike))
         doubts = {x: other for x, other in alike.items() if (x, other) not in joined}
@@ -82,16 +84,22 @@ def warn_of_lookalikes(network: Network) -> None:
     )
 
 
-def _in_one_hop(network: Network, uses: NDArray[np.intp]) -> NDArray[np.bool_]:
-    """For each state, whether its only jumps are one to another state and the reverse of that."""
-    a, b = network.graph.source, network.graph.target
+def _there_and_back(graph: Graph, uses: NDArray[np.intp]) -> NDArray[np.bool_]:
+    """For each state, whether its only jumps are one to another state and one from there."""
+    a, b = graph.source, graph.target
     comes_from = np.full(len(uses), -1)
     comes_from[b] = a
     found = np.zeros(len(uses), bool)
     found[a[(uses[a] == 2) & (comes_from[a] == b) & (a != b)]] = True
+    return found
+
+
+def _in_one_hop(network: Network, pendant: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Those of these states whose two jumps are each other's reverse."""
+    a, b, found = network.graph.source, network.graph.target, pendant.copy()
     if found.any():
         jumps = np.flatnonzero(found[a] | found[b])
-        part = Graph(len(uses), a[jumps], b[jumps])
+        part = Graph(len(found), a[jumps], b[jumps])
         found[part.source[find_reverses(part, [x[jumps] for x in network.steps]) < 0]] = False
     return found
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,13 +40,11 @@ from .cycles import Cycles, reached
 from .layout import vector_and_tensor
 from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
-from .question import Problem, Question, Shape, Task, cartesian_steps
+from .question import VARIABLE, Problem, Question, Shape, SingularPoint, Task, cartesian_steps
 from .scales import Magnitude, Scale, or_else
 from .sensitivity import Adjoint, SensitivityQuantity, gradient_entry
 from .tensors import pairs, transport_axes
 from .transport import TransportQuantity, TransportQuestion, cumulant_entry, transport_scales
-
-VARIABLE = "the parameter"  # a name that no expression can hold
 
 
 @dataclass(eq=False, repr=False)
@@ -120,18 +118,6 @@ class DerivativeQuantity(Quantity):
         if not is_derivative:
             return bool(flat or self.still.intersection(axes))
         return len(flat) == 2 or any(cycles.is_flat(self.d + m) for m in flat)
-
-
-class SingularPoint(ModelError):
-    """Once some rates are no longer zero, the walk reaches a state that it leaves only slowly.
-
-    The derivative is then a limit, if there is one. `near` is the part that the walk reaches,
-    with VARIABLE for the parameter.
-    """
-
-    def __init__(self, near: Network, value: Number, state: Hashable) -> None:
-        super().__init__(f"a rate is zero, and once it is not, the walk reaches {brief(state)}")
-        self.near, self.value = near, value
 
 
 @dataclass(frozen=True, repr=False)

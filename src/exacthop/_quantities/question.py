@@ -7,18 +7,20 @@ for one point and for many.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import ModelError
 from .._input.columns import Column, Doubles, objects
 from .._input.expression import Number
 from .._network.classes import Part
 from .._network.network import Network
 from .._support.precision import Precision
+from .._support.text import brief
 from .protocol import Quantity
 
 Q = TypeVar("Q", bound="Question")
@@ -27,6 +29,7 @@ Shape = tuple[int, ...]
 # Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
 Values = list[Any]
 Fields = tuple[Any, ...]
+VARIABLE = "the parameter"  # a name that no expression can hold
 
 
 class Task(NamedTuple):
@@ -64,6 +67,18 @@ class Problem(NamedTuple):
     layout: Callable[[Values, Any], Fields]
     note: str | None = None
     mixture: Mixture | None = None
+
+
+class SingularPoint(ModelError):
+    """Once some rates are no longer zero, the walk reaches a state that it leaves only slowly.
+
+    A derivative is then a limit, if there is one. `near` is the part that the walk reaches,
+    with VARIABLE for the parameter.
+    """
+
+    def __init__(self, near: Network, value: Number, state: Hashable) -> None:
+        super().__init__(f"a rate is zero, and once it is not, the walk reaches {brief(state)}")
+        self.near, self.value = near, value
 
 
 def cartesian_steps(network: Network) -> list[Column]:
