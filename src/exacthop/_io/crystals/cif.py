@@ -11,7 +11,7 @@ from ..._input.columns import Doubles
 from ..._support.runtime import optional
 from ..._support.text import brief, listing
 from .atoms import Crystal, check_atom_count, new_crystal
-from .cif_blocks import Block, read_blocks, to_number
+from .cif_blocks import DataBlock, read_blocks, to_number
 from .cif_sites import COORDINATES, Row, read_formula, read_rows
 from .cif_symmetry import possible_settings
 from .operators import strain
@@ -46,7 +46,7 @@ class Orbit(NamedTuple):
         return shares
 
 
-class Reading(NamedTuple):
+class Candidate(NamedTuple):
     """The atoms in one setting, and how they contradict the file, if they do."""
 
     setting: Setting
@@ -70,7 +70,7 @@ def read_cif(lines: list[str], path: str) -> Crystal:
         orbits = _multiply(rows, in_order_of_ase(setting), cell)
         fault = _check_multiplicities(orbits, setting)
         fault = fault or _check_formula(orbits, formula, units, bool(setting.number))
-        readings.append(Reading(setting, orbits, fault))
+        readings.append(Candidate(setting, orbits, fault))
     reading = _choose(block, readings, cell)
     _warn_of_faults(block, reading, cell)
     atoms = [orbit for orbit in reading.orbits for _ in orbit.positions]
@@ -81,8 +81,8 @@ def read_cif(lines: list[str], path: str) -> Crystal:
     return crystal._replace(deuterium=heavy)
 
 
-def _first_structure(blocks: list[Block]) -> Block:
-    def has_atoms(block: Block) -> bool:
+def _first_structure(blocks: list[DataBlock]) -> DataBlock:
+    def has_atoms(block: DataBlock) -> bool:
         return any(x.has_digits() for tag in COORDINATES for x in block.by_tag.get(tag, []))
 
     found = list(filter(has_atoms, blocks))
@@ -96,7 +96,7 @@ def _first_structure(blocks: list[Block]) -> Block:
     return found[0]
 
 
-def _read_cell(block: Block) -> Doubles:
+def _read_cell(block: DataBlock) -> Doubles:
     """With a along x, and b in the plane of x and y."""
     tags = [f"_cell_length_{x}" for x in "abc"]
     tags += [f"_cell_angle_{x}" for x in ("alpha", "beta", "gamma")]
@@ -201,7 +201,7 @@ def _check_formula(
     return f"the cell holds {held}, but _chemical_formula_sum is {stated}{times}"
 
 
-def _choose(block: Block, readings: list[Reading], cell: Doubles) -> Reading:
+def _choose(block: DataBlock, readings: list[Candidate], cell: Doubles) -> Candidate:
     """The reading that the formula, the multiplicities and the conventions leave."""
     likeliest = readings[0].setting
     best, *others = [x for x in readings if not x.contradiction] or readings
@@ -234,8 +234,8 @@ def _choose(block: Block, readings: list[Reading], cell: Doubles) -> Reading:
     return best
 
 
-def _has_same_atoms(one: Reading, other: Reading, cell: Doubles) -> bool:
-    def elements(reading: Reading) -> list[dict[str, float]]:
+def _has_same_atoms(one: Candidate, other: Candidate, cell: Doubles) -> bool:
+    def elements(reading: Candidate) -> list[dict[str, float]]:
         return [orbit.shares() for orbit in reading.orbits for _ in orbit.positions]
 
     ours, theirs = elements(one), elements(other)
@@ -245,7 +245,7 @@ def _has_same_atoms(one: Reading, other: Reading, cell: Doubles) -> bool:
     return bool(np.isfinite(distance).all()) and [ours[i] for i in atom] == theirs
 
 
-def _warn_of_faults(block: Block, reading: Reading, cell: Doubles) -> None:
+def _warn_of_faults(block: DataBlock, reading: Candidate, cell: Doubles) -> None:
     setting, orbits, contradiction = reading
     if strain(setting.operators, cell) > _MOST_STRAIN:
         block.warn(

@@ -85,7 +85,7 @@ def _join_operator(line: str, columns: int) -> str:
     return " ".join([*others, re.sub(r"""[\s'"]""", "", operator)])
 
 
-class Block:
+class DataBlock:
     """One data block. Tags are given in lower case, with _ for a dot."""
 
     def __init__(self, path: str) -> None:
@@ -165,17 +165,17 @@ def to_number(text: str) -> float | None:
     return value if value is not None and abs(value) < 1e9 else None
 
 
-def read_blocks(lines: list[str], path: str) -> list[Block]:
-    blocks = [Block(path)]
+def read_blocks(lines: list[str], path: str) -> list[DataBlock]:
+    blocks = [DataBlock(path)]
     for statement in _statements(lines, blocks[0]):
         if statement.lines[0].lstrip().lower().startswith("data_"):
-            blocks.append(Block(path))
+            blocks.append(DataBlock(path))
             statement.lines[0] = re.sub(r"\S+", "", statement.lines[0], count=1)
         blocks[-1].add(statement)
     return blocks
 
 
-def _statements(lines: list[str], block: Block) -> Iterator[Statement]:
+def _statements(lines: list[str], block: DataBlock) -> Iterator[Statement]:
     """A statement starts with the line of a keyword, or of a tag outside the head of a loop."""
     current, in_head = Statement(1, False, [""]), False
     text_field = 0  # the line on which an open one starts

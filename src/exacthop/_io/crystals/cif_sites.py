@@ -11,7 +11,7 @@ from ..._input.columns import Doubles
 from ..._support.runtime import optional
 from ..._support.text import brief, listing
 from .atoms import MOST_CELLS, check_atom_count
-from .cif_blocks import Block, to_number
+from .cif_blocks import DataBlock, to_number
 
 COORDINATES = "_atom_site_fract_x", "_atom_site_cartn_x"
 _MULTIPLICITY = "_atom_site_site_symmetry_multiplicity", "_atom_site_symmetry_multiplicity"
@@ -27,7 +27,7 @@ class Row(NamedTuple):
     multiplicity: float | None
 
 
-def read_formula(block: Block) -> dict[str, float]:
+def read_formula(block: DataBlock) -> dict[str, float]:
     """The sum formula, with D counted as H. It is empty unless all of it is understood."""
     text = block.first("_chemical_formula_sum")[1]
     term = r"([A-Z][a-z]?)(\d+(?:\.\d*)?|\.\d+)?"
@@ -39,7 +39,7 @@ def read_formula(block: Block) -> dict[str, float]:
     return formula if is_plain else {}
 
 
-def read_rows(block: Block, cell: Doubles, formula: dict[str, float]) -> list[Row]:
+def read_rows(block: DataBlock, cell: Doubles, formula: dict[str, float]) -> list[Row]:
     x_tag = next(tag for tag in COORDINATES if tag in block.by_tag)
     count = len(block.column(x_tag))
     check_atom_count(count)
@@ -84,7 +84,7 @@ def _elements() -> list[str]:
 
 
 def _read_elements(
-    block: Block, names: list[tuple[str, str]], formula: dict[str, float]
+    block: DataBlock, names: list[tuple[str, str]], formula: dict[str, float]
 ) -> list[str]:
     """The element of each atom, from its type symbol, or else from its label."""
     words = [label if symbol == "?" else symbol for label, symbol in names]

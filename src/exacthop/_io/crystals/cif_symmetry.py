@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._input.columns import Doubles
 from ..._support.text import brief
-from .cif_blocks import Block, to_number
+from .cif_blocks import DataBlock, to_number
 from .operators import count_rotations, distinct, keys, missing_product, read_operator, strain
 from .settings import Setting, by_hall_symbol, by_number, by_symbol, read_code
 
@@ -28,7 +28,7 @@ _MOST_OPERATORS = 4096
 _SAME_STRAIN = 1e-4  # settings that fit the cell this nearly alike are all possible
 
 
-def possible_settings(block: Block, cell: Doubles) -> list[Setting]:
+def possible_settings(block: DataBlock, cell: Doubles) -> list[Setting]:
     """One or more, with the likeliest first."""
     tag, listed = _listed_operators(block)
     if not tag:
@@ -60,7 +60,7 @@ def possible_settings(block: Block, cell: Doubles) -> list[Setting]:
     return [own]
 
 
-def _listed_operators(block: Block) -> tuple[str, Doubles]:
+def _listed_operators(block: DataBlock) -> tuple[str, Doubles]:
     """The tag that lists them and their matrices, or no tag."""
 
     def matrices(tag: str) -> Doubles:
@@ -85,7 +85,7 @@ def _listed_operators(block: Block) -> tuple[str, Doubles]:
     return "", listed
 
 
-def _names(block: Block) -> dict[str, list[Setting]]:
+def _names(block: DataBlock) -> dict[str, list[Setting]]:
     """For each item that names the group, most exact first: the settings that it may mean."""
     names = {}
     for tags in (_HALL, _SYMBOL + _SYMBOL_OF_TYPE, _NUMBER):
@@ -103,7 +103,7 @@ def _names(block: Block) -> dict[str, list[Setting]]:
     return names
 
 
-def _named_settings(block: Block, cell: Doubles) -> list[Setting]:
+def _named_settings(block: DataBlock, cell: Doubles) -> list[Setting]:
     names = _names(block)
     understood = {item: settings for item, settings in names.items() if settings}
     if not understood:
@@ -132,7 +132,7 @@ def _named_settings(block: Block, cell: Doubles) -> list[Setting]:
 
 
 def _with_code(
-    block: Block, settings: list[Setting], code: str, text: str, cell: Doubles
+    block: DataBlock, settings: list[Setting], code: str, text: str, cell: Doubles
 ) -> list[Setting]:
     """Those of the settings that a code selects, unless it contradicts the symbol or the cell."""
     possible = [x.name for x in _fitting(settings, cell)]

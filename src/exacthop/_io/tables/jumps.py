@@ -88,6 +88,8 @@ def _warn_of_both_directions(
     forward: Network, rows: NDArray[np.intp], reverse: Column, where: Where
 ) -> None:
     """Warn if one row's reverse jump is another's own. Rows whose rates disagree are two paths."""
+    if first_pair(find_reverses(forward.graph, forward.steps)) is None:
+        return  # before the rates are copied
     count = len(forward.rate)
     rates = join([forward.rate, np.zeros(count, np.int64), reverse])
     rate, zero = rates[:count], rates[count : 2 * count]
