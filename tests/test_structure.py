@@ -159,3 +159,14 @@ def test_borrowed_input_of_format_2_has_no_checksum_and_is_solved_again(has_chan
     found._origin.__setstate__((2, model, names, [k + has_changed], *rest, True))
     with pytest.raises(eh.ExactHopError, match="changed") if has_changed else nullcontext():
         assert pickle.loads(pickle.dumps(found)).randomness().tolist() == pytest.approx([2, 1.5])
+
+
+def test_a_stored_crystal_with_bare_integers_among_its_steps():
+    """Format 2 could hold such a column, on which every calculation failed."""
+    model = eh.Model([(0, 1, 1, "1/2"), (1, 0, 1, 1)])
+    _, *head, (step,), scalar, basis, declared, lines, start, floats, kT, _ = model.__getstate__()
+    mixed = step.copy()
+    mixed[1] = 1
+    stored = eh.Model.__new__(eh.Model)
+    stored.__setstate__((2, *head, (mixed,), scalar, basis, declared, lines, start, floats, kT))
+    assert stored == model and eh.transport(stored, precision=20).V.contains(0.75)

@@ -190,3 +190,9 @@ def test_expressions_that_do_not_add_up():
 
 def test_a_lattice():
     assert eh.transport(by_row(RATES, STEPS, lattice=17)).V == 28
+
+
+def test_a_long_integer_beside_a_column_of_floats_is_not_rounded():
+    frame = pd.DataFrame({0: [0, 2**60 + 1], 1: [0.5, 0.0]})
+    model = eh.Model.from_matrix(frame, frame, source="row")
+    assert model.jumps == ((0, 1, 0.5, 0.5), (1, 0, 2**60 + 1, 2**60 + 1))
