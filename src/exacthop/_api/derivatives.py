@@ -75,10 +75,9 @@ def derivative(
         fields, origin = ask(TransportQuestion(), model, precision, workers, progress, at, executor)
         slopes = (each(lambda x: _slope(x, key), field) for field in fields)
         return Derivative(tuple(slopes), origin, question)
+    at = {} if at is None else at
     notes: Notes = {}
-    found = ask(
-        question, model, precision, workers, progress, {} if at is None else at, executor, notes
-    )
+    found = ask(question, model, precision, workers, progress, at, executor, notes)
     return Derivative(*found, replace(question, D_jumps=notes.get(D_JUMPS)))
 
 

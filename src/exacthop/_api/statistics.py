@@ -21,7 +21,7 @@ from .._support.environment import in_default_environment
 from .._support.precision import Precision
 from .._support.runtime import Progress
 from .._support.text import brief
-from .arguments import At, ask, at_values, read_cumulants, read_start, read_states
+from .arguments import At, ask, read_cumulants, read_start, read_states
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -139,9 +139,8 @@ def _read_passage(model: Model, until: Any, start: Any, at: At) -> PassageQuesti
         return question
     states = read_states(model, start, "start")
     if at is not None:
-        with suppress(ExactHopError):  # which `ask` raises again, with its place
-            batch = at_values(question, model, at, "exact")
-            model = model if batch.shape else batch.point(0)[0]  # one point may have zero rates
+        with suppress(ExactHopError):  # for many points, or bad values, which `ask` reports
+            model = model.subs(at)  # one point may have zero rates
     return question.starting(states, model._network, model._live)
 
 

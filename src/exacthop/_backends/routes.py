@@ -80,12 +80,8 @@ class Route:
 
     def finish(self, values: list[T], lift: Callable[[Column], list[T]]) -> list[T]:
         """The quantity's last step, on values that `evaluate` gave."""
-        quantity = self.quantity
-        if not quantity.constants:
-            return quantity.finish(values, ())
-        return flatten(
-            quantity.finish(regroup(quantity, values), lift(objects(quantity.constants)))
-        )
+        constants = lift(objects(self.quantity.constants))
+        return flatten(self.quantity.finish(regroup(self.quantity, values), constants))
 
     def from_trace(self, trace: Sequence[R], field: Field[R], lift: Lift[R]) -> list[R]:
         """The values for a chain, from what `chain_trace` gave."""

@@ -18,7 +18,6 @@ from flint import fmpq, fmpz
 from .._errors import LimitError, ModelError
 from .._support.text import brief
 from . import expression as ex
-from .advice import advise
 from .expression import Number
 from .names import (
     NOT_FINITE,
@@ -102,6 +101,8 @@ class _Parser:
     def fail(self, problem: str, position: int | None = None, advice: str = "") -> NoReturn:
         """Report a problem at `position` or, by default, at the current token."""
         if position is None:
+            from .advice import advise
+
             position = self.position
             advice = advise(self.text, position, self.previous, self.token, bool(self.kind))
         where = "the end" if position >= len(self.text) else f"character {position + 1}"

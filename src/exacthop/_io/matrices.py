@@ -237,7 +237,8 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
     positive_rates(values[jumps], lambda jump: describe(jumps[jump]))
     narrow = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
     unit = float(np.finfo(matrix.dtype).eps) if narrow else 2.0**-50
-    check_sums(layout.states, tail[kept], tip[kept], values[kept], source, unit)
+    entries = tail[kept], tip[kept], values[kept]
+    check_sums(layout.states, *entries, source, unit)
     if (
         steps
         and len(loops)
@@ -250,8 +251,7 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
     graph = Graph(n, tail[jumps].astype(np.int32), tip[jumps].astype(np.int32))
     moves = steps_at(jumps) if steps else None
     network = assemble(graph, layout.states, given[jumps], moves, lattice, declared=True)
-    stochastic = is_stochastic(n, tail[kept], tip[kept], values[kept])
-    return replace(network, stochastic=True) if stochastic else network
+    return replace(network, stochastic=True) if is_stochastic(n, *entries) else network
 
 
 def _look_up(

@@ -174,10 +174,12 @@ class DerivativeQuestion(Question):
         smooth = map_distinct(lambda x: smooth_near(x, self.name, values), column.tolist())
         return substitute_column(objects(smooth), {**values, self.name: name(VARIABLE)}, str)
 
-    def _with_dormant_jumps(self, network: Network, live: States, root: int) -> Part | None:
+    def _with_dormant_jumps(
+        self, network: Network, is_zero: NDArray[np.bool_], root: int
+    ) -> Part | None:
         """The closed class once the jumps whose rate is zero only at this point come to life."""
         general = network if self.general is None else self.general[0]
-        zero = np.setdiff1d(np.arange(len(network.rate)), live)
+        live, zero = np.flatnonzero(~is_zero), np.flatnonzero(is_zero)
         variable = self.name if self.general is None else VARIABLE
         dormant = zero[[variable in free_names(x) for x in self._near(general.rate[zero]).tolist()]]
         if not len(dormant):
@@ -203,16 +205,16 @@ class DerivativeQuestion(Question):
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         (part, note), (rate_change, *step_changes) = only_class(live), self._changes(network)
         root = 0 if part.states is None else int(part.states[0])
-        cycles, dormant = Cycles(part.network), np.zeros(len(network.rate), bool)
+        cycles, is_zero = Cycles(part.network), np.zeros(len(network.rate), bool)
         if live.jumps is not None:
-            dormant = ~np.isin(np.arange(len(dormant)), live.jumps)
-            part = self._with_dormant_jumps(network, live.jumps, root) or part
+            is_zero = ~np.isin(np.arange(len(is_zero)), live.jumps)
+            part = self._with_dormant_jumps(network, is_zero, root) or part
         jumps = slice(None) if part.jumps is None else part.jumps
         steps = [*cartesian_steps(part.network), *(x[jumps] for x in (*step_changes, rate_change))]
         still: frozenset[int] = frozenset()
         if precision != "exact":
             still = frozenset(filter(cycles.is_flat, range(network.dimension)))
-            steps.append(_relative_changes(part.network.rate, steps[-1], dormant[jumps]))
+            steps.append(_relative_changes(part.network.rate, steps[-1], is_zero[jumps]))
             steps += [part.network.rate] * bool(still)
         extended = replace(part.network, steps=tuple(steps), scalar=False, basis=None)
         root = root if part.states is None else int(part.states.searchsorted(root))

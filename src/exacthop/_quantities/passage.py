@@ -51,7 +51,15 @@ class PassageMoments(_Stopped):
     def entries(self) -> list[Entry]:
         kinds = [((), 1), ((), 2), *((axes, 0) for axes in transport_axes(self.d))]
         return [
-            Entry(axes, time, order, 2 * (order - 1), 0, self.n, not axes, may_overflow=order == 2)
+            Entry(
+                axes,
+                time,
+                order,
+                2 * (order - 1),
+                size=self.n,
+                positive=not axes,
+                may_overflow=order == 2,
+            )
             for axes, time in kinds
             for order in [len(axes) + time]
         ]

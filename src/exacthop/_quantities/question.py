@@ -29,7 +29,7 @@ Shape = tuple[int, ...]
 # Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
 Values = list[Any]
 Fields = tuple[Any, ...]
-VARIABLE = "the parameter"  # a name that no expression can hold
+VARIABLE = "the parameter"  # with a space, so that it meets no plain name of a user's
 
 
 class Task(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
+from ..._ext.environment import is_default
 from ..._input.columns import Column, Doubles, map_distinct
 from ..._input.enclose import enclose_to
 from ..._input.expression import Number
@@ -165,8 +166,6 @@ def _split(ball: arb, terms: int) -> list[float]:
 def rounds_to_nearest() -> bool:
     """Whether this thread's doubles round to nearest and underflow gradually, as the proof needs.
 
-    Another library in the process may have changed either setting.
+    A public call starts so, but a user's callback may change either setting.
     """
-    one, least = float(len("1")), math.ulp(0.0)  # not constants, which Python would fold
-    nudge = one * 2.0**-60
-    return one + nudge == one == one - nudge and (least * one + least) * 2.0**1000 > 0
+    return is_default()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._errors import LimitError, ModelError
 from ..._input.columns import Doubles, expressions, plain_array, to_column, to_doubles
+from ..._support.runtime import optional
 from ..._support.text import brief, listing
 
 Integers = NDArray[np.int64]
@@ -75,6 +76,11 @@ def new_crystal(
     index: dict[object, int] = {}
     kinds = [index.setdefault(key, len(index)) for key in keys or species]
     return Crystal(vectors, positions, species, np.array(kinds, dtype=np.int64))
+
+
+def element_symbols() -> list[str]:
+    """By atomic number, and then D for deuterium."""
+    return [*optional("ase.data", "crystal").chemical_symbols, "D"]
 
 
 def check_atom_count(count: int) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._input.columns import Doubles
 from ..._support.runtime import optional
 from ..._support.text import brief, listing
-from .atoms import Crystal, check_atom_count, new_crystal
+from .atoms import Crystal, Species, check_atom_count, new_crystal
 from .cif_blocks import DataBlock, read_blocks, to_number
 from .cif_sites import COORDINATES, Row, read_formula, read_rows
 from .cif_symmetry import possible_settings
@@ -57,6 +57,12 @@ class Candidate(NamedTuple):
     def positions(self) -> Doubles:
         return np.concatenate([orbit.positions for orbit in self.orbits])
 
+    @property
+    def species(self) -> list[Species]:
+        """What each of the positions holds."""
+        held = (tuple(sorted(orbit.shares().items())) for orbit in self.orbits)
+        return [shares for shares, orbit in zip(held, self.orbits) for _ in orbit.positions]
+
 
 def read_cif(lines: list[str], path: str) -> Crystal:
     block = _first_structure(read_blocks(lines, path))
@@ -74,9 +80,9 @@ def read_cif(lines: list[str], path: str) -> Crystal:
     reading = _choose(block, readings, cell)
     _warn_of_faults(block, reading, cell)
     atoms = [orbit for orbit in reading.orbits for _ in orbit.positions]
-    species = [tuple(sorted(orbit.shares().items())) for orbit in atoms]
     # Passing through Cartesian coordinates rounds as ASE does; see `in_order_of_ase`.
-    crystal = new_crystal(cell, np.linalg.solve(cell.T, (reading.positions @ cell).T).T, species)
+    positions = np.linalg.solve(cell.T, (reading.positions @ cell).T).T
+    crystal = new_crystal(cell, positions, reading.species)
     heavy = [i for i, orbit in enumerate(atoms) if any(x.element == "D" for x in orbit.rows)]
     return crystal._replace(deuterium=heavy)
 
@@ -235,10 +241,7 @@ def _choose(block: DataBlock, readings: list[Candidate], cell: Doubles) -> Candi
 
 
 def _has_same_atoms(one: Candidate, other: Candidate, cell: Doubles) -> bool:
-    def elements(reading: Candidate) -> list[dict[str, float]]:
-        return [orbit.shares() for orbit in reading.orbits for _ in orbit.positions]
-
-    ours, theirs = elements(one), elements(other)
+    ours, theirs = one.species, other.species
     if len(ours) != len(theirs):
         return False
     distance, atom, _ = Images(cell, one.positions, _OVERLAP).nearest(other.positions)

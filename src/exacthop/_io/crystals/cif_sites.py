@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._input.columns import Doubles
-from ..._support.runtime import optional
 from ..._support.text import brief, listing
-from .atoms import MOST_CELLS, check_atom_count
+from .atoms import MOST_CELLS, check_atom_count, element_symbols
 from .cif_blocks import DataBlock, to_number
 
 COORDINATES = "_atom_site_fract_x", "_atom_site_cartn_x"
@@ -35,7 +34,7 @@ def read_formula(block: DataBlock) -> dict[str, float]:
     for symbol, count in re.findall(term, text):
         element = "H" if symbol == "D" else symbol
         formula[element] = formula.get(element, 0) + float(count or 1)
-    is_plain = not re.sub(term, "", text).strip("() \n") and set(formula) <= set(_elements())
+    is_plain = not re.sub(term, "", text).strip("() \n") and set(formula) <= set(element_symbols())
     return formula if is_plain else {}
 
 
@@ -79,10 +78,6 @@ def read_rows(block: DataBlock, cell: Doubles, formula: dict[str, float]) -> lis
     return rows
 
 
-def _elements() -> list[str]:
-    return [*optional("ase.data", "crystal").chemical_symbols, "D"]
-
-
 def _read_elements(
     block: DataBlock, names: list[tuple[str, str]], formula: dict[str, float]
 ) -> list[str]:
@@ -119,7 +114,7 @@ def _read_elements(
 def _readings(word: str, formula: dict[str, float]) -> list[str]:
     """The elements that a label may start with: one, none, or for CA1 both Ca and C."""
     match = re.search("[A-Z][A-Za-z]*", word) or re.search("[a-z]+", word)
-    letters, known = match[0] if match else "", _elements()
+    letters, known = match[0] if match else "", element_symbols()
     if letters.lower().startswith("wat") or (letters == "W" and formula and "W" not in formula):
         return ["O"]  # water, of which only the oxygen was located
     if letters[:2] in known:

@@ -10,7 +10,7 @@ from typing import Any
 from ..._errors import ModelError, warn
 from ..._support.runtime import optional
 from ..._support.text import brief, listing
-from .atoms import Crystal, new_crystal, read_cell
+from .atoms import Crystal, element_symbols, new_crystal, read_cell
 
 
 def read_poscar(lines: list[str], path: str) -> Crystal:
@@ -74,7 +74,7 @@ def _read(vasp: Any, lines: list[str], path: str) -> tuple[Any, list[str], str]:
 def _element(word: str) -> str:
     """The symbol with which a word such as Fe_pv or Fe2+ starts, or the empty string."""
     symbol = re.split("[^A-Za-z]", word)[0]
-    return symbol if symbol in ("D", *optional("ase.data", "crystal").chemical_symbols) else ""
+    return symbol if symbol in element_symbols() else ""
 
 
 def _label(line: str) -> str:
