@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 import reference
+from backend_calls import compiled_level
 
 import exacthop as eh
-from exacthop._backends.certified.acceptance import DOUBLE_BITS
-from exacthop._backends.certified.compiled import NetworkBalls, compiled_doubles
-from exacthop._backends.certified.ladder import Ladder
-from exacthop._backends.doubles.driver import by_kernel
-from exacthop._backends.routes import Route
+from exacthop._backends.floating.driver import DoubleSolver
+from exacthop._backends.floating.search import search
+from exacthop._backends.routes import choose_routes
+from exacthop._network.network import Part
+from exacthop._quantities.question import Task
 from exacthop._quantities.tensors import pairs
 from exacthop._quantities.transport import TransportQuantity
-from exacthop._support.runtime import Job
+from exacthop._support.jobs import Job
 
 ARB = 99  # the level of a model that compiled balls cannot settle
 
@@ -34,19 +35,24 @@ class Outcome(NamedTuple):
 def in_compiled_balls(model):
     """V and D, or None, and their level, even for a model so small that Arb would be quicker."""
     network, d = model._network, model.dimension
-    route = Route(TransportQuantity(d), network)
-    ladder = Ladder(route.quantity, network.graph, NetworkBalls(network), DOUBLE_BITS, Job())
-    values = compiled_doubles(route, ladder)
-    if values is None:
+    compiled, rule = compiled_level(TransportQuantity(d), network, "double")
+    tried, solve = [], compiled.solve
+    compiled.solve = lambda terms, points: tried.append(terms) or solve(terms, points)
+    accepted = [x.found for x in search([compiled], rule) if x.is_accepted]
+    if not accepted:
         return None, ARB
+    values = accepted[0].values[:, 0]
     tensor = np.empty((d, d))
     for (m, s), value in zip(pairs(d), values[d:]):
         tensor[m, s] = tensor[s, m] = value
-    return tuple(values) if network.scalar else (values[:d], tensor), ladder.level.terms
+    return tuple(values) if network.scalar else (values[:d], tensor), tried[-1]
 
 
 def _in_plain_doubles(model):
-    return by_kernel(Route(TransportQuantity(model.dimension), model._network), Job()) is not None
+    task = Task(TransportQuantity(model.dimension), Part(model._network))
+    route = next(choose_routes(task.quantity, task.network, "double"))
+    found = route.way == "fused" and DoubleSolver(task).in_plain_doubles(route, Job())
+    return bool(found) and not len(found.diagnostics.left)
 
 
 def level(model):

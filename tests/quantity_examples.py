@@ -12,7 +12,7 @@ import samples
 from flint import fmpq
 from reference import Walk
 
-from exacthop._input.columns import to_column
+from exacthop._expressions.columns import to_column
 from exacthop._network.network import Graph, Network
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity

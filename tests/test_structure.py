@@ -14,8 +14,9 @@ import exacthop as eh
 from exacthop._support.storage import FORMAT
 
 SHARED = {"_errors", "_ext", "_support", "_version"}
-LAYERS = ["_input", "_network", "_io", "_model", "_plan", "_formulas", "_quantities", "_backends"]
-LAYERS += ["_compute", "_batch", "_results", "_api", "_cli"]
+LAYERS = ["_expressions", "_network", "_io", "_formulas", "_model", "_quantities", "_backends"]
+LAYERS += ["_solve", "_results", "_api", "_cli"]
+LAYERS += ["_input", "_batch"]  # paths that stored pickles name, which nothing else imports
 STORED = Path(__file__).parent / "stored"
 V, D = F(28, 17), F(29464, 14739)
 
@@ -155,8 +156,8 @@ def test_what_format_3_adds():
 @pytest.mark.parametrize("has_changed", [False, True])
 def test_borrowed_input_of_format_2_has_no_checksum_and_is_solved_again(has_changed):
     found = eh.sweep(eh.chain(["k"], [1]), {"k": [3.0, 5.0]})
-    _, model, names, (k,), *rest, _ = found._origin.__getstate__()
-    found._origin.__setstate__((2, model, names, [k + has_changed], *rest, True))
+    _, model, names, (k,), *rest, _ = found._inputs.__getstate__()
+    found._inputs.__setstate__((2, model, names, [k + has_changed], *rest, True))
     with pytest.raises(eh.ExactHopError, match="changed") if has_changed else nullcontext():
         assert pickle.loads(pickle.dumps(found)).randomness().tolist() == pytest.approx([2, 1.5])
 

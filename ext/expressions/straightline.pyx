@@ -93,15 +93,6 @@ def compile_column(list numbers, names, expr_type, rearranger):
     )
 
 
-def copy_leaves(int entries, int name_count):
-    """The `Code` for a column of machine numbers, each of which is a leaf of its own."""
-    outputs = np.arange(entries, dtype=np.int32)
-    nodes = np.zeros((entries + name_count, 3), np.int32)
-    nodes[:entries, 0], nodes[entries:, 0] = EH_LEAF, EH_NAME
-    tape = np.column_stack([np.full_like(outputs, EH_STORE), outputs, ~outputs, ~outputs])
-    return Code(nodes, tape, outputs, [], [], {}, entries, entries, name_count, 0)
-
-
 cdef tuple write_tape(
     Graph graph, const int32_t* place, const int32_t* output, Py_ssize_t entries, Py_ssize_t steps
 ):

@@ -75,7 +75,7 @@ _HOMES = {
     "stationary": "._api.statistics",
     "sweep": "._api.transport",
     "transport": "._api.transport",
-    "configurations": "._backends.enumeration",
+    "configurations": "._api.configurations",
     "Formula": "._formulas.formula",
     "chain": "._model.builders",
     "exclusion": "._model.builders",
@@ -94,6 +94,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from ._api.configurations import configurations
     from ._api.derivatives import derivative, sensitivity
     from ._api.solver import Solver
     from ._api.statistics import (
@@ -104,7 +105,6 @@ if TYPE_CHECKING:
         stationary,
     )
     from ._api.transport import sweep, transport
-    from ._backends.enumeration import configurations
     from ._formulas.formula import Formula
     from ._model.builders import chain, exclusion, sawtooth
     from ._model.crystal import Hops, hops

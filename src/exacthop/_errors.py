@@ -8,13 +8,18 @@ from types import FrameType
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 
+def _escaped(problem: Exception) -> str:
+    """A message may quote a name that holds codes for a terminal."""
+    from ._support.text import printable_lines
+
+    return printable_lines(Exception.__str__(problem))
+
+
 class ExactHopError(Exception):
     """The base of exacthop's own errors."""
 
     __module__ = "exacthop"
-
-    def __str__(self) -> str:
-        return _escaped(super().__str__())
+    __str__ = _escaped
 
 
 class ModelError(ExactHopError, ValueError):
@@ -49,6 +54,7 @@ class ExactHopWarning(UserWarning):
     """The base of every warning that exacthop gives. Each points at the caller's line."""
 
     __module__ = "exacthop"
+    __str__ = _escaped
 
 
 class TransientStatesWarning(ExactHopWarning):
@@ -75,17 +81,10 @@ class SlowWarning(ExactHopWarning):
     __module__ = "exacthop"
 
 
-def _escaped(message: str) -> str:
-    """A message may quote a name that holds codes for a terminal."""
-    from ._support.text import printable_lines
-
-    return printable_lines(message)
-
-
 def warn(message: str, category: type[ExactHopWarning] = InputWarning) -> None:
     """Give a warning that points at the nearest caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_escaped(message), category, stacklevel=level)
+    warnings.warn(category(message), stacklevel=level)

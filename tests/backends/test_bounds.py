@@ -1,26 +1,26 @@
 """Each bound and threshold on which a promise rests, tried just on its wrong side."""
 
-import math
 import random
+from contextlib import nullcontext
 from fractions import Fraction as F
 
 import numpy as np
 import pytest
+from backend_calls import compiled_level
 from flint import arb, fmpq
 
 import exacthop as eh
-from exacthop._backends.certified.acceptance import judge
-from exacthop._backends.certified.balls import Balls
-from exacthop._backends.certified.points import solve_points
-from exacthop._backends.certified.probabilities import tiny_probabilities
-from exacthop._backends.certified.system import BallSystem
-from exacthop._backends.doubles.kernels import discrete_goal
-from exacthop._backends.doubles.steps import to_steps
-from exacthop._batch.inputs import RatePoints
+from exacthop._backends.floating.balls import Balls, to_balls
+from exacthop._backends.floating.compiled_levels import RaisedWeights
+from exacthop._backends.floating.fused import goal_of, to_steps
+from exacthop._backends.floating.numbers import NetworkBalls
+from exacthop._backends.floating.search import DoubleEnclosure, Rule, search
+from exacthop._network.network import Part
 from exacthop._quantities.stationary import Probabilities
+from exacthop._quantities.transport import DiscreteTransport
+from exacthop._solve.points import RatePoints
 from exacthop._support import tuning
 from exacthop._support.precision import working
-from exacthop._support.runtime import Job
 
 
 def balls(middles, radii):
@@ -29,8 +29,8 @@ def balls(middles, radii):
 
 @pytest.mark.parametrize(("radius", "is_accepted"), [(1e-15, True), (2e-13, False)])
 def test_a_compiled_ball_must_be_well_within_the_promise(radius, is_accepted):
-    verdict = judge(Probabilities(1), [balls([1], [radius])], [], None)
-    assert (verdict.shortfall[0] == 0) == is_accepted
+    rule, found = Rule("double"), DoubleEnclosure(*balls([1], [radius]).data)
+    assert (rule.judge(found) >= rule.bits) == is_accepted
 
 
 def test_the_error_of_a_swept_rate_counts():
@@ -61,10 +61,13 @@ def test_cartesian_steps_lie_within_their_errors(seed):
     step, entry = kinds[seed % 2], kinds[seed // 2]
     moves = [[step(), step() * 2**40, -step()] for _ in range(30)]
     lattice = [[entry() for _ in range(3)] for _ in range(3)]
-    found = to_steps(eh.Model([(0, 0, 1, x) for x in moves], lattice=lattice)._network)
-    for (axis, jump), high in np.ndenumerate(found.high):
+    network = eh.Model([(0, 0, 1, x) for x in moves], lattice=lattice)._network
+    found = to_steps(NetworkBalls(Part(network)).steps(2))
+    for (axis, jump), high in np.ndenumerate(found.high[0]):
         true = sum(x * row[axis] for x, row in zip(moves[jump], lattice))
-        assert abs(true - F(high) - F(found.low[axis, jump])) <= found.absolute_error[axis, jump]
+        assert (
+            abs(true - F(high) - F(found.low[0, axis, jump])) <= found.absolute_error[0, axis, jump]
+        )
 
 
 @pytest.mark.parametrize("share", [1e-5, 1e-6, 1e-7, 2e-8])
@@ -84,11 +87,10 @@ def test_a_long_chain_of_wide_balls_gives_no_doubles(width):
 
 @pytest.mark.parametrize(("middle", "fails"), [(3e-30, False), (1e-30, True), (-1e-30, True)])
 def test_a_rate_that_may_be_negative_fails_its_point(middle, fails):
-    graph = eh.Model([(0, 1, 1), (1, 0, 1), (0, 1, 1)])._network.graph
-    rates = balls([1, 3, middle], [0, 0, 2e-30])
-    (found,), failed = solve_points(Probabilities(2), graph, 2, lambda *_: (rates, []), Job())
-    assert len(failed) == 2 * fails
-    assert math.isnan(found[0, 0]) if fails else found[0, 0] == pytest.approx(3 / 4, 1e-13)
+    solver = eh.Solver(eh.Model([(0, 1, 1), (1, 0, 1), (0, 1, 1)]))
+    with pytest.raises(eh.ModelError, match=r"index 1.*sign") if fails else nullcontext():
+        found = solver.stationary([[1, 3, 0], [1, 3, arb(middle, 2e-30)]])
+        assert found.probability[0] == pytest.approx(3 / 4, 1e-13)
 
 
 def test_a_ball_of_eleven_digits_gives_no_double():
@@ -100,20 +102,21 @@ def test_a_ball_of_eleven_digits_gives_no_double():
 @pytest.mark.parametrize("whole", [2**53 + 1, 2**55 + 1, 2**62 + 1])
 def test_an_integer_that_no_double_holds_keeps_its_error(whole):
     with working(200):
-        assert Balls.from_column(np.array([whole]), 2).arbs()[0].contains(whole)
-    rates, errors = RatePoints(eh.chain([1], [1])).rates([np.array([[whole, 1]])])
+        assert to_balls(np.array([whole]), 2).arbs()[0].contains(whole)
+    rates, errors = RatePoints(eh.chain([1], [1])._network).rates([np.array([[whole, 1]])])
     assert abs(F(rates[0, 0]) - whole) <= F(errors[0]) * F(rates[0, 0])
 
 
 @pytest.mark.parametrize(("radius", "is_proven"), [(1e-16, True), (1e-11, False)])
 def test_tiny_probabilities_need_narrow_balls(radius, is_proven):
-    graph, root = eh.Model([(0, 1, 1), (1, 0, 1)])._network.graph, np.array([0])
-    system = BallSystem(graph, balls([1, 3], [radius, 0]).with_terms(2), [], root, Job())
-    assert (tiny_probabilities(system, root) is not None) == is_proven
+    network = eh.Model([(0, 1, arb(1, radius)), (1, 0, 3)])._network
+    compiled, rule = compiled_level(Probabilities(2), network, "double")
+    (attempt,) = search([RaisedWeights(compiled)], rule)
+    assert attempt.is_accepted == is_proven
 
 
 def test_the_kernel_is_told_the_error_of_the_time_step():
-    goal = discrete_goal(fmpq(1, 3))
+    goal = goal_of(DiscreteTransport(1, fmpq(1, 3)))
     assert abs(F(goal.tau) - F(1, 3)) <= F(goal.tau_error) * F(goal.tau)
 
 

@@ -11,13 +11,14 @@ from fractions import Fraction as F
 import numpy as np
 import pytest
 import reference
-from flint import arb, ctx, fmpq
+from flint import ctx, fmpq
 
-from exacthop._backends.certified.balls import MOST_TERMS, Balls, rounds_to_nearest
-from exacthop._backends.certified.jumps import sum_over_jumps
+from exacthop._backends.floating.balls import MOST_TERMS, Balls, sum_over_jumps, to_balls
 from exacthop._backends.simd import kernel
+from exacthop._ext.environment import is_default
 from exacthop._network.network import Graph
-from exacthop._support.runtime import Job
+from exacthop._support.arrays import objects
+from exacthop._support.jobs import Job
 
 OPERATIONS = [operator.add, operator.sub, operator.mul, operator.truediv]
 TERMS = [1, 2, 3, 4, 5, 8, MOST_TERMS]
@@ -162,7 +163,10 @@ def test_broadcasting(simd):
         a = random_balls(rng, 2, first[0], points=first[1])
         b = random_balls(rng, 3, second[0], points=second[1])
         shape = np.broadcast_shapes(first, second)
-        assert np.array_equal((a * b).data, (a.spread(*shape) * b.spread(*shape)).data)
+        wide_a, wide_b = (
+            Balls(np.broadcast_to(x.data, (x.terms + 1, *shape)).copy()) for x in (a, b)
+        )
+        assert np.array_equal((a * b).data, (wide_a * wide_b).data)
     with pytest.raises(ValueError, match="do not broadcast"):
         random_balls(rng, 2, 3) + random_balls(rng, 2, 4)
 
@@ -170,15 +174,15 @@ def test_broadcasting(simd):
 @pytest.mark.parametrize("terms", [1, 2, 6])
 def test_conversions(terms):
     integers = [2**61 + 1, -(2**55) - 3, 7]
-    assert used_share(Balls.from_column(np.array(integers), terms), zip(integers)) <= 1
+    assert used_share(to_balls(np.array(integers), terms), zip(integers)) <= 1
     values = [F(1, 3), F(-(10**40), 7), F(1, 10**400), F(0)]
-    balls = Balls.from_numbers([fmpq(x.numerator, x.denominator) for x in values], terms)
+    balls = to_balls(objects([fmpq(x.numerator, x.denominator) for x in values]), terms)
     assert used_share(balls, zip(values)) <= 1
     assert used_share(balls * 10**30, [[x * 10**30] for x in values]) <= 1
     with ctx.workprec(53 * terms + 20):
         assert all(map(reference.holds, balls.arbs(), values))
         assert balls.arbs()[0].rel_accuracy_bits() > 53 * terms - 3
-    assert Balls.from_arbs([arb(10) ** 400], terms).data[-1].item() == math.inf
+    assert not to_balls(objects([fmpq(10**400)]), terms).data[-1].item() < math.inf
 
 
 @pytest.mark.skipif(
@@ -189,8 +193,8 @@ def test_another_rounding_mode_is_noticed():
     for mode in (0x400, 0x800, 0xC00):  # down, up and towards zero
         library.fesetround(mode)
         try:
-            noticed = not rounds_to_nearest()
+            noticed = not is_default()
         finally:
             library.fesetround(0)
         assert noticed
-    assert rounds_to_nearest()
+    assert is_default()

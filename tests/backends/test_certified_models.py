@@ -9,31 +9,31 @@ import numpy as np
 import pytest
 import reference
 import samples
+from backend_calls import in_digits
 from flint import arb, ctx
 
 import exacthop as eh
-from exacthop._backends.certified import arb_search, zeros
-from exacthop._backends.certified.ladder import Ladder
-from exacthop._backends.routes import Route
+from exacthop._backends.floating import zeros
+from exacthop._backends.floating.arb_levels import ArbBalls
+from exacthop._backends.floating.compiled_levels import CompiledBalls
 from exacthop._quantities.transport import TransportQuantity
 from exacthop._support import tuning
-from exacthop._support.runtime import Job
 
 
 @pytest.fixture
 def levels(monkeypatch):
     """The levels that are tried. Arb and the test for zero on Python numbers are forbidden."""
-    tried, system = [], Ladder.system
+    tried, system = [], CompiledBalls.system
 
-    def noted(ladder, kind):
-        tried.append(ladder.level)
-        return system(ladder, kind)
+    def noted(level, terms, is_refined):
+        tried.append((terms, is_refined))
+        return system(level, terms, is_refined)
 
     def forbidden(*_):
         raise AssertionError("compiled code should have been enough")
 
-    monkeypatch.setattr(Ladder, "system", noted)
-    monkeypatch.setattr(arb_search._Search, "run", forbidden)
+    monkeypatch.setattr(CompiledBalls, "system", noted)
+    monkeypatch.setattr(ArbBalls, "solve", forbidden)
     monkeypatch.setattr(zeros, "_residues", forbidden)
     return tried
 
@@ -81,7 +81,7 @@ def test_wells_and_barriers(spread, levels):
 def test_a_lattice_is_refined_once_and_a_stiff_one_eliminated_once(levels):
     for spread, digits in ((2, 16), (100, 16), (2, 90)):
         network = eh.Model.from_arrays(*samples.landscape_arrays(40, spread))._network
-        arb_search.certified(Route(TransportQuantity(2), network), digits, Job())
+        in_digits(TransportQuantity(2), network, digits)
     assert levels == [(2, True), (2, False), (7, True)]
 
 
@@ -101,7 +101,7 @@ def test_cumulants_and_coefficients_of_a_lattice(levels):
 
 def test_the_gauge_changes_no_gradient(levels, monkeypatch):
     """Any shift of the states must give the same answer, even in a model that is not stiff."""
-    monkeypatch.setattr(tuning, "LEVEL_STIFF", 0)
+    monkeypatch.setattr(tuning, "STIFF", 0)
     rng = random.Random(0)
     jumps = [
         (a, b, f"{rng.randint(1, 9)} + p", (f"{x} + {rng.randint(0, 3)}*p", y))

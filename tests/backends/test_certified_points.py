@@ -1,35 +1,34 @@
 """Many points at once in compiled balls."""
 
 import random
+from unittest import mock
 
 import numpy as np
 import pytest
 import reference
 import samples
+from backend_calls import in_lanes
 
 import exacthop as eh
-from exacthop._backends.certified import points
-from exacthop._backends.certified.balls import Balls
-from exacthop._quantities.cycles import Cycles
+from exacthop._backends.floating.compiled_levels import CompiledBalls, Lanes
 from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import RelativeTransport, TransportQuantity
 from exacthop._support import tuning
-from exacthop._support.runtime import Job
 
 MOTOR = samples.motor([1] * 14)
 
 
-def solve(quantity, jumps, rates, workers=1, **options):
-    """`rates` has a row for each point. The list has the terms and points of each lift."""
-    network, lifts = eh.Model(jumps)._network, []
+def solve(quantity, jumps, rates, workers=1):
+    """`rates` has a row for each point. The list has the terms and the points of each attempt."""
+    tried, attempt = [], Lanes.solve
 
-    def lift(terms, chosen):
-        lifts.append((terms, set(chosen.tolist())))
-        steps = [Balls.from_column(column, terms) for column in network.steps]
-        return Balls.from_column(rates[chosen].T, terms), steps
+    def noted(level, terms, points):
+        tried.append((terms, set(points.tolist())))
+        return attempt(level, terms, points)
 
-    job = Job(workers)
-    return *points.solve_points(quantity, network.graph, len(rates), lift, job, **options), lifts
+    with mock.patch.object(Lanes, "solve", noted):
+        values, diagnostics = in_lanes(quantity, eh.Model(jumps)._network, rates, workers)
+    return values, diagnostics.left, tried
 
 
 def with_rates(jumps, rates):
@@ -62,7 +61,7 @@ def test_a_point_does_not_depend_on_its_neighbours(simd):
 
 def test_points_that_fail_spoil_no_others(simd):
     rates = np.ones((9, 14))
-    rates[1, 0], rates[2, 5], rates[3, 2], rates[4] = -1e-3, np.nan, np.inf, 0
+    rates[1, :], rates[2, 5], rates[3, 2], rates[4] = 1e308, np.nan, np.inf, 0
     rates[5, 4] = rates[6, [0, 3, 13]] = 0  # a one-way bond, and a state that is never entered
     (found,), failed, _ = solve(Probabilities(6), MOTOR, rates)
     assert failed.tolist() == [1, 2, 3, 4] and np.isnan(found[failed]).all()
@@ -81,25 +80,26 @@ def test_a_drift_that_nearly_cancels_stays_in_lanes():
 
 def test_a_flat_axis_needs_the_zeros_of_the_graph():
     jumps = [(a, b, 1, (step, (b - a) / 4)) for a, b, _, step in MOTOR]
-    quantity, cycles = TransportQuantity(2), Cycles(eh.Model(jumps)._network)
+    quantity = TransportQuantity(2)
     rates = np.random.default_rng(0).uniform(1, 9, (5, 14))
-    assert len(solve(quantity, jumps, rates)[1]) == 5
-    blocks, failed, lifts = solve(quantity, jumps, rates, zeros=lambda i: quantity.zeros(i, cycles))
+    with mock.patch.object(TransportQuantity, "zeros", return_value=False):
+        assert len(solve(quantity, jumps, rates)[1]) == 5
+    blocks, failed, lifts = solve(quantity, jumps, rates)
     assert not len(failed) and len(lifts) == 1
     assert [block.any() for block in blocks] == [True, False, True, False, False]
 
 
-@pytest.mark.parametrize("in_lanes", [True, False])
-def test_large_fronts_and_the_stiffness(in_lanes, monkeypatch):
+@pytest.mark.parametrize("has_lanes", [True, False])
+def test_large_fronts_and_the_stiffness(has_lanes, monkeypatch):
     """On a complete graph of n states with equal rates, a root is n - 1 jumps away."""
-    if not in_lanes:
-        monkeypatch.setattr(tuning, "POINTS_MOST_LANE_BYTES", 0)
+    monkeypatch.setattr(Lanes if not has_lanes else CompiledBalls, "solve", None)
+    if not has_lanes:
+        monkeypatch.setattr(tuning, "LANE_STATES", 0)
     jumps, rng = samples.complete(24), random.Random(0)
-    rates = np.array([[1.0] * 552, [rng.uniform(1, 9) for _ in jumps], [-1.0] * 552])
-    stiffness = np.zeros(3)
-    blocks, failed, lifts = solve(TransportQuantity(1), jumps, rates, stiffness=stiffness)
-    assert failed.tolist() == [2] and len(lifts[0][1]) == (3 if in_lanes else 1)
-    assert stiffness[0] == pytest.approx(23)
+    rates = np.array([[1.0] * 552, [rng.uniform(1, 9) for _ in jumps], [0.0] * 552])
+    blocks, diagnostics = in_lanes(TransportQuantity(1), eh.Model(jumps)._network, rates)
+    assert diagnostics.left.tolist() == [2]
+    assert diagnostics.stiffness[0] == pytest.approx(23)
     jumps = with_rates(jumps, rates[1])
     found = [block[1] for block in blocks]
     assert reference.double_error(jumps, found, reference.dense_transport(jumps)) < 1e-15

@@ -11,26 +11,27 @@ import samples
 from flint import ctx, fmpq_mat
 
 import exacthop as eh
-from exacthop._backends.certified.balls import Balls
-from exacthop._backends.certified.compiled import NetworkBalls
-from exacthop._backends.certified.refinement import Refinement
-from exacthop._backends.certified.system import BallSystem
-from exacthop._backends.doubles.factors import DoubleFactors
 from exacthop._backends.exact.driver import rationals
+from exacthop._backends.floating.balls import Balls
+from exacthop._backends.floating.double_factors import DoubleFactors
+from exacthop._backends.floating.numbers import NetworkBalls
+from exacthop._backends.floating.refinement import Refinement
+from exacthop._backends.floating.system import BallSystem
 from exacthop._backends.simd import supported_levels
-from exacthop._network.network import Graph
+from exacthop._network.network import Graph, Part
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.sensitivity import SensitivityQuantity
 from exacthop._quantities.stationary import Fluxes
 from exacthop._quantities.transport import TransportQuantity
-from exacthop._support.runtime import Job
+from exacthop._support.jobs import Job
 
 ROOT = np.array([0])
 
 
 def evaluate(quantity, network, terms, refined, workers=1):
-    rates, steps = NetworkBalls(network)(terms)
+    numbers = NetworkBalls(Part(network))
+    rates, steps = numbers.rates(terms), numbers.steps(terms)
     job = Job(workers)
     solve = DoubleFactors(network.graph, rates.data[0, :, 0], ROOT, job).solve if refined else None
     return quantity.evaluate(BallSystem(network.graph, rates, steps, ROOT, job, solve))

@@ -7,23 +7,26 @@ import numpy as np
 import pytest
 import reference
 import samples
+from backend_calls import last_route
 from flint import fmpq
 
 import exacthop as eh
-from exacthop._backends.exact import costs, driver
+from exacthop._backends import costs
+from exacthop._backends.exact import driver
 from exacthop._backends.exact.chinese_remainder import primes, reconstruct
 from exacthop._backends.exact.integers import IntegerNetwork
 from exacthop._backends.exact.multimodular import ModularRun
 from exacthop._backends.objects import Field
 from exacthop._backends.routes import Route
 from exacthop._backends.scaling import clear_denominators
-from exacthop._input.columns import objects, to_rationals
+from exacthop._expressions.columns import to_rationals
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import TransportQuantity
 from exacthop._support import tuning
-from exacthop._support.runtime import Job
+from exacthop._support.arrays import objects
+from exacthop._support.jobs import Job
 
 PLANE = [
     (0, 1, 3, (1, 0)),
@@ -126,7 +129,7 @@ def test_a_chain_given_as_jumps_takes_the_product():
         for a, b, rate, step in samples.chain_jumps(*[[1, 2] * 9] * 2)
     ]
     random.Random(1).shuffle(jumps)
-    assert Route(TransportQuantity(1), eh.Model(jumps)._network).chain.period == 18
+    assert last_route(TransportQuantity(1), eh.Model(jumps)._network).chain.period == 18
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -294,7 +297,7 @@ def test_no_warning_of_a_quick_job_or_from_inside_another_backend(not_run):
         driver.rationals(Probabilities(3000), float_lattice(3000)._network, Job(1))
 
 
-def test_a_regular_model_needs_no_bound(not_run):
+def test_an_answer_far_below_its_bound():
     """A fair gambler's ruin, whose bound is thousands of digits."""
     n = 4000
     model = eh.Model([(a, a + step, 1) for a in range(1, n) for step in (1, -1)])

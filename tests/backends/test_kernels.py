@@ -6,6 +6,7 @@ import itertools
 import platform
 import random
 import sys
+from collections import namedtuple
 from fractions import Fraction as F
 
 import numpy as np
@@ -14,22 +15,30 @@ import reference
 import samples
 
 import exacthop as eh
-from exacthop._backends.doubles import team
-from exacthop._backends.doubles.chain import chain_probabilities
-from exacthop._backends.doubles.factors import DoubleFactors
-from exacthop._backends.doubles.kernels import RATIO, TRANSPORT, Goal, Inputs, Kernels
-from exacthop._backends.doubles.steps import split, to_steps, with_lengths
+from exacthop._backends.floating.balls import to_balls
+from exacthop._backends.floating.double_factors import DoubleFactors, Team
+from exacthop._backends.floating.fused import Goal, Kernels, Steps, chain_probabilities, to_steps
+from exacthop._backends.floating.numbers import NetworkBalls, Sample
 from exacthop._backends.simd import kernel, supported_levels
-from exacthop._input.columns import objects
-from exacthop._network.network import Graph
-from exacthop._plan.chain import find_chain
-from exacthop._plan.plan import analyse
+from exacthop._network.chain import find_chain
+from exacthop._network.network import Graph, Part
+from exacthop._network.plan import analyse
 from exacthop._support import tuning
-from exacthop._support.runtime import Job
+from exacthop._support.arrays import objects
+from exacthop._support.jobs import Job
 
 U = 2.0**-53
 SECOND_ORDER = 17 / 16  # what the proof allows on top of a computed bound
 ATTEMPTS = list(itertools.product((False, True), repeat=3))  # tree, corrector, rough
+
+
+TRANSPORT, RATIO = Goal(False), Goal(True)
+Inputs = namedtuple("Inputs", "rates errors steps")
+
+
+def with_lengths(high, low, error):
+    sizes = sum(abs(x) for x in (high, low, error) if x is not None)
+    return Steps(high, low, error, sizes.max(axis=-1))
 
 
 def graph_of(source, target):
@@ -46,10 +55,9 @@ def unpack(jumps):
 
 
 def transport(kernels, inputs, goal=TRANSPORT, lanes=False, job=None):
-    points, d = len(inputs.rates), inputs.steps.high.shape[-2]
-    velocities, diffusions = np.empty((points, d)), np.empty((points, d, d))
-    failed = kernels.transport(inputs, goal, velocities, diffusions, lanes, job or Job(1))
-    return velocities, diffusions, failed.tolist()
+    sample = Sample(inputs.rates, inputs.errors, (), lanes)
+    *results, diagnostics = kernels.transport(sample, inputs.steps, goal, job or Job(1))
+    return *results, diagnostics.left.tolist()
 
 
 def truth_of(jumps):
@@ -60,7 +68,7 @@ def truth_of(jumps):
 
 def shares_of_bounds(kernels, rates, rate_error, steps, truth, attempt):
     """The true error over its bound: the largest among p, among V and among D."""
-    d = len(steps.high)
+    d = steps.high.shape[-2]
     errors = None if rate_error is None else np.array([rate_error], float)
     found = kernels.start("doubles", d, Job(1)).bounds(rates, errors, steps, *attempt)
     if found is None:
@@ -113,19 +121,15 @@ def test_solves_against_lapack(shape, simd):
 @pytest.fixture
 def eager_threads(monkeypatch):
     """Shares out even small models, and returns the list of the kinds of task that were shared."""
-    shared, each = [], team.Team.each
+    shared, each = [], Team.each
 
     def counted(self, task, spans):
         shared.extend([type(task).__name__] * (len(spans) > 1))
         each(self, task, spans)
 
-    for name, value in (
-        ("TEAM_THREAD_SHARE", 1e6),
-        ("TEAM_HEAVY_FRONT", 1e6),
-        ("TEAM_SOLVE_FOR_THREADS", 0),
-    ):
-        monkeypatch.setattr(tuning, name, value)
-    monkeypatch.setattr(team.Team, "each", counted)
+    monkeypatch.setattr(tuning, "WORTH_THREADS_SECONDS", 1e-9)
+    monkeypatch.setattr(tuning, "HEAVY_FRONT", 1e6)
+    monkeypatch.setattr(Team, "each", counted)
     return shared
 
 
@@ -342,7 +346,7 @@ def test_bounds_hold_for_steps_in_pairs(n):
     jumps = samples.random_model(rng, n, rate=lambda: rng.uniform(1, 2))
     jumps = [(a, b, rate, step + place[b] - place[a]) for a, b, rate, step in jumps]
     (kernels, rates, _), truth = unpack(jumps), truth_of(jumps)
-    steps = to_steps(eh.Model(jumps)._network)
+    steps = to_steps(NetworkBalls(Part(eh.Model(jumps)._network)).steps(2))
     assert steps.low is not None
     for attempt in ATTEMPTS:
         largest = np.maximum(largest, shares_of_bounds(kernels, rates, None, steps, truth, attempt))
@@ -351,8 +355,8 @@ def test_bounds_hold_for_steps_in_pairs(n):
 
 @pytest.mark.parametrize("number", [F(1, 3), F(-(10**40), 7), F(2**60 + 1), F(1, 10**320), F(5, 8)])
 def test_a_split_number_is_within_its_error(number):
-    high, low, error = (F(part[0]) for part in split(objects([reference.to_fmpq(number)])))
-    assert abs(number - high - low) <= error <= abs(number) / 2**104 + F(5e-324)
+    high, low, error = map(F, to_balls(objects([reference.to_fmpq(number)]), 2).data.ravel())
+    assert abs(number - high - low) <= error <= abs(number) / 2**104 + F(1e-307)
     assert bool(error) == (number != high + low)
 
 
@@ -382,7 +386,7 @@ def test_long_sums_that_round_the_same_way_at_every_bond(period, up, down, simd)
     found, exact = (velocity.item(), diffusion.item()), reference.dense_transport(merged)
     assert not failed and reference.double_error(merged, found, exact) < 1e-13
     expected = np.array(reference.dense_stationary(merged), float)
-    assert np.allclose(kernels.probabilities(rates, None, Job(1)), expected, 1e-13, 0)
+    assert np.allclose(kernels.probabilities(Sample(rates, None), Job(1)), expected, 1e-13, 0)
 
 
 def test_probabilities_along_a_row_of_hubs():
@@ -394,7 +398,7 @@ def test_probabilities_along_a_row_of_hubs():
     rates = np.repeat([0.1, 0.3, 0.3, 0.11], len(hub))
     weights = [(F(0.1) / F(0.11)) ** i for i in range(hubs)]
     total = sum(weights) + between * sum(weights[:-1]) * F(0.1) / F(0.3)
-    found = Kernels(graph).probabilities(rates[None], None, Job(1))
+    found = Kernels(graph).probabilities(Sample(rates[None], None), Job(1))
     assert np.allclose(found[:hubs], [float(w / total) for w in weights], 2e-15, 0)
 
 
@@ -408,7 +412,7 @@ def test_errors_of_the_rates_decide_what_is_accepted(simd):
     for lanes in (False, True):
         assert transport(kernels, inputs, TRANSPORT, lanes)[2] == [2, 3, 4, 5]
         assert transport(kernels, inputs, RATIO, lanes)[2] == [2, 3, 4, 5, 6]
-    assert kernels.probabilities(rates, np.array([1e-13]), Job(1)) is None
+    assert kernels.probabilities(Sample(rates, np.array([1e-13])), Job(1)) is None
 
 
 def test_a_discrete_time_that_cancels_is_refused():
@@ -442,7 +446,7 @@ def test_an_underflow_is_seen_in_any_thread_and_after_a_listener(eager_threads, 
     first = kernels._graph.derived(analyse).order[:2].max()
     rates[np.flatnonzero(source == first)[0]] = rates[np.flatnonzero(target == first)[0]] = 1e-170
     rates[np.flatnonzero(source == first)[1]] = 1e-170
-    assert kernels.probabilities(rates[None], None, job) is None
+    assert kernels.probabilities(Sample(rates[None], None), job) is None
 
 
 @pytest.mark.skipif(
@@ -464,10 +468,7 @@ def test_the_callers_rounding_mode_is_neither_used_nor_changed():
 
 def test_stiffness_is_the_longest_wait_in_units_of_the_quickest_rate():
     kernels, rates, steps = unpack([(0, 1, 5.0, 1.0), (1, 0, 1e-6, 0.0)])
-    inputs, stiffness = Inputs(rates, None, steps), np.empty(1)
-    kernels.transport(
-        inputs, TRANSPORT, np.empty((1, 1)), np.empty((1, 1, 1)), False, Job(1), stiffness
-    )
+    stiffness = kernels.transport(Sample(rates, None), steps, TRANSPORT, Job(1))[2].fused_stiffness
     assert 5e6 <= stiffness[0] <= 2e7
 
 

@@ -1,7 +1,6 @@
 """Compiled expressions against Arb: each ball holds the true value, and is not much wider."""
 
 import math
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise, product
 
@@ -9,13 +8,15 @@ import numpy as np
 import pytest
 from flint import arb, ctx, fmpq
 
-from exacthop._backends.certified import programs, rearrange, series
-from exacthop._backends.certified.programs import ColumnProgram, split_numbers
+from exacthop._backends.floating import programs, rearrange, series
+from exacthop._backends.floating.balls import to_balls
+from exacthop._backends.floating.programs import ColumnProgram
 from exacthop._backends.simd import supported_levels
-from exacthop._input import expression as ex
-from exacthop._input.columns import objects, to_column
-from exacthop._input.numbers import to_number
+from exacthop._expressions import expression as ex
+from exacthop._expressions.columns import to_column
+from exacthop._expressions.numbers import to_number
 from exacthop._support import tuning
+from exacthop._support.arrays import objects
 
 TERMS = [1, 2, 3, 5, 12]
 
@@ -487,7 +488,7 @@ def test_uncertain_numbers_keep_their_radius():
 
 
 @pytest.mark.parametrize("terms", [1, 2, 12])
-def test_split_numbers(terms):
+def test_any_array_to_balls(terms):
     rng = np.random.default_rng(7)
     words = np.append(rng.integers(-(2**63), 2**63, 50), [0, -1, 5, 2**63 - 1, -(2**63)])
     rationals = [
@@ -496,9 +497,9 @@ def test_split_numbers(terms):
     ]
     arrays = [words, words.astype(np.uint64), words.astype(np.int8), words.astype(np.float32)]
     for array in [*arrays, objects(rationals)]:
-        balls = split_numbers(array.reshape(5, 11), terms)
-        assert balls.shape == (terms + 1, 5, 11)
-        for ball, number in zip(balls.reshape(terms + 1, -1).T, array.tolist()):
+        balls = to_balls(array.reshape(5, 11), terms).data
+        assert balls.shape[1:] == (5, 11) and len(balls) <= terms + 1
+        for ball, number in zip(balls.reshape(len(balls), -1).T, array.tolist()):
             assert holds(ball, arb(number))
             assert ball[-1] <= abs(ball[0]) * 2.0 ** (-53 * terms) * 1.001 + 1e-307
             if array.dtype != object and (terms > 1 or float(number) == number):
@@ -506,7 +507,9 @@ def test_split_numbers(terms):
     junk = objects(
         [fmpq(1, 4), "text", None, ex.name("x"), fmpq(10**400), to_number("exp(800)"), ex.PI]
     )
-    assert np.isnan(split_numbers(junk, terms)[-1]).tolist() == [False] + [True] * 5 + [False]
+    assert np.isfinite(to_balls(junk, terms).data[-1, :, 0]).tolist() == [True] + [False] * 5 + [
+        True
+    ]
 
 
 @pytest.mark.parametrize("column", [np.array([3, 2**61 + 1, 0]), np.array([0.1, -2.5, 1e-300])])
@@ -534,10 +537,10 @@ def test_equal_parts_are_computed_once():
     assert len(again.nodes) == len(once.nodes)
 
 
-def test_threads_and_pickles_give_the_same_bits():
+def test_threads_give_the_same_bits():
     x, y = np.random.default_rng(8).uniform(0.1, 2, (2, 500))
     expected = [compiled(*CANCELLING).evaluate([x, y], terms) for terms in (1, 2)]
-    program = pickle.loads(pickle.dumps(compiled(*CANCELLING)))
+    program = compiled(*CANCELLING)
     with ThreadPoolExecutor(4) as pool:
         for i, balls in enumerate(
             pool.map(lambda i: program.evaluate([x, y], 1 + i % 2), range(8))

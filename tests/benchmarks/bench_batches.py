@@ -4,15 +4,14 @@ import compileall
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import samples
 from harness import compare, report
 
 import exacthop as eh
-from exacthop._api.arguments import at_values
-from exacthop._quantities.transport import TransportQuestion
-from exacthop._support.runtime import Job
+from exacthop._solve import chunks
 
 KINESIN = Path(__file__).parents[2] / "docs" / "examples" / "kinesin.csv"
 
@@ -49,10 +48,10 @@ def kinesin_sweep(loads):
     values = {"f": np.linspace(-10, 20, loads)[:, None], "mu": np.linspace(0, 35, 1000)}
 
     def run():
-        question = TransportQuestion()
-        fields, tally = at_values(question, model, values, "double").run(question, Job())
-        share = tally.one_by_one / fields[0].size
-        return f"the output is {2 * fields[0].nbytes / 1e6:.0f} MB; {share:.4%} of points fell back"
+        with mock.patch.object(chunks, "solve_point", wraps=chunks.solve_point) as alone:
+            velocity = eh.sweep(model, values).V
+        share = alone.call_count / velocity.size
+        return f"the output is {2 * velocity.nbytes / 1e6:.0f} MB; {share:.4%} of points fell back"
 
     return run
 

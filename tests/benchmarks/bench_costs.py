@@ -19,7 +19,7 @@ from exacthop._quantities.coefficients import Characteristic, Complement
 from exacthop._quantities.passage import PassageMoments
 from exacthop._quantities.sensitivity import SensitivityQuantity
 from exacthop._quantities.stationary import Probabilities
-from exacthop._support.runtime import Job
+from exacthop._support.jobs import Job
 
 
 def check(work, predicted, function, *arguments):

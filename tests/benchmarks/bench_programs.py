@@ -9,9 +9,10 @@ from flint import fmpq
 from harness import best_time, row, show
 
 import exacthop as eh
-from exacthop._backends.certified.programs import ColumnProgram
-from exacthop._input import expression as ex
-from exacthop._input.columns import objects, to_column
+from exacthop._backends.floating.programs import ColumnProgram
+from exacthop._expressions import expression as ex
+from exacthop._expressions.columns import to_column
+from exacthop._support.arrays import objects
 
 KINESIN = Path(__file__).parents[2] / "docs" / "examples" / "kinesin.csv"
 CHUNK = 4096

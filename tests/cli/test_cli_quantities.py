@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import pickle
 import re
 import shlex
 from fractions import Fraction as F
@@ -14,9 +15,10 @@ import pytest
 import exacthop as eh
 from exacthop._cli import main as command
 from exacthop._cli import plot
-from exacthop._cli.advice import for_command
 from exacthop._cli.arguments import parse_arguments
 from exacthop._cli.job import solve
+from exacthop._cli.remedies import SPELLINGS
+from exacthop._support.messages import setting, spell
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 HEADER = "source,target,rate,dx\n"
@@ -325,7 +327,15 @@ def test_what_cannot_be_done_gets_one_message(run, line, message):
 def test_the_advice_on_an_absorbing_state_can_be_followed(run, text):
     advice = run("motor.csv --set c=1")[2].rpartition("use ")[2]
     assert "= 616/611" in text(f"motor.csv --set c=1 {advice}")
-    assert for_command("found with symprec=0.01; try") == "found with --symprec 0.01; try"
+
+
+def test_every_remedy_has_a_spelling_for_the_command():
+    source = "".join(x.read_text("utf-8") for x in Path(eh.__file__).parent.rglob("*.py"))
+    names = set(re.findall(r'\bremedy\(\s*"([^"]+)"', source))
+    assert names - {"fewer digits"} == set(SPELLINGS)  # which reads the same in both
+    error = eh.ModelError("found with " + setting("symprec", 0.01) + "; 'precision=3' stays")
+    assert spell(error, SPELLINGS) == "found with --symprec 0.01; 'precision=3' stays"
+    assert type(pickle.loads(pickle.dumps(error)).args[0]) is str
 
 
 def figure(line):

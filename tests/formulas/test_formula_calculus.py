@@ -12,7 +12,7 @@ from flint import fmpq
 
 import exacthop as eh
 from exacthop import Formula
-from exacthop._input.parser import parse
+from exacthop._expressions.parser import parse
 
 HILL = eh.chain(["c^n/(K^n + c^n)", 1], [1, 1])
 

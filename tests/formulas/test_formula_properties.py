@@ -12,10 +12,10 @@ import sympy
 
 import exacthop as eh
 from exacthop import Formula
-from exacthop._input.differentiate import differentiate
-from exacthop._input.enclose import enclose_to
-from exacthop._input.expression import substitute
-from exacthop._input.numbers import to_number
+from exacthop._expressions.differentiate import differentiate
+from exacthop._expressions.enclose import enclose_to
+from exacthop._expressions.expression import substitute
+from exacthop._expressions.numbers import to_number
 
 FUNCTIONS = {
     name: getattr(mpmath, name)

@@ -19,7 +19,7 @@ import exacthop as eh
 from exacthop import Formula
 from exacthop._backends.symbolic import interpolation, minors
 from exacthop._formulas import sizes
-from exacthop._support.runtime import Job
+from exacthop._support.jobs import Job
 
 KINESIN = Path(__file__).parents[2] / "docs" / "examples" / "kinesin.csv"
 
@@ -109,7 +109,7 @@ def test_few_parameters_on_a_lattice(side, names):
 def test_primes_that_divide_pivots_do_no_harm(method, monkeypatch):
     """Primes this small meet a zero pivot at about one point in a hundred."""
     small = np.array(list(sympy.primerange(200, 4000)))
-    monkeypatch.setattr(interpolation, "primes", lambda count: small[:count])
+    monkeypatch.setattr(interpolation, "primes", lambda count: small)
     rng = random.Random(3)
     pick = (lambda x=x: rng.choice(x) for x in (["a", "b/3", "2", "1/(1 + a)"], [0, 1, -2]))
     model = eh.Model(samples.random_model(rng, 4, 0, 6, *pick))

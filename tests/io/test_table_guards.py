@@ -11,7 +11,7 @@ import pytest
 
 import exacthop as eh
 from exacthop._io.tables import table
-from exacthop._io.tables.cells import Notation
+from exacthop._io.tables.cells import CellFormat
 from exacthop._network.labels import warn_of_lookalikes
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
@@ -342,7 +342,7 @@ def test_numerals_read_in_c_are_exact():
 
 def test_a_long_clean_table_takes_no_python_work_for_each_row(monkeypatch):
     calls = []
-    for owner, name in ((table, "_split"), (Notation, "standard")):
+    for owner, name in ((table, "_split"), (CellFormat, "standard")):
         real = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *x, real=real: calls.append(x) or real(*x))
     rows = [f'"S{i}","S{(i + 1) % 2000}",{i + 1}.125,0.5,1\n' for i in range(2000)]

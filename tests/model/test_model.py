@@ -252,7 +252,9 @@ class Motor(eh.Model):
 
 def test_pickles_name_the_public_class_and_its_source_can_be_read():
     model = eh.chain([2], [1])
-    assert model._cached("key", lambda: "kept") == model._cached("key", list) == "kept"
+    assert (
+        model._network.cached("key", lambda: "kept") == model._network.cached("key", list) == "kept"
+    )
     for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
         data = pickle.dumps(model, protocol)
         assert pickle.loads(data) == model and b"exacthop._" not in data and b"kept" not in data

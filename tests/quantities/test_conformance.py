@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 import pytest
 import samples
+from backend_calls import compiled_level, in_digits, in_doubles, in_lanes, last_route
 from flint import arb, fmpq
 from quantity_examples import (
     EXAMPLES,
@@ -28,24 +29,22 @@ from quantity_examples import (
 from reference import Walk, has_digits, holds, to_fraction
 
 from exacthop import LimitError, _quantities
-from exacthop._backends.certified.arb_search import certified
-from exacthop._backends.certified.balls import Balls
-from exacthop._backends.certified.compiled import NetworkBalls
-from exacthop._backends.certified.points import solve_points
-from exacthop._backends.certified.system import BallSystem
-from exacthop._backends.doubles.driver import doubles
 from exacthop._backends.exact import driver as exact
 from exacthop._backends.exact.chinese_remainder import primes
 from exacthop._backends.exact.integers import IntegerNetwork
 from exacthop._backends.exact.multimodular import ModularRun
-from exacthop._backends.fast_kernels import fast_kernels
+from exacthop._backends.floating.driver import round_to_doubles
+from exacthop._backends.floating.numbers import NetworkBalls
+from exacthop._backends.floating.search import search
+from exacthop._backends.floating.system import BallSystem
 from exacthop._backends.objects import Field
-from exacthop._backends.routes import Route
+from exacthop._backends.routes import Route, fast_kernels
 from exacthop._backends.symbolic import driver as symbolic
 from exacthop._backends.symbolic.elimination import Elimination
 from exacthop._backends.symbolic.interpolation import Interpolation
 from exacthop._backends.symbolic.polynomials import PolynomialNetwork
-from exacthop._input.columns import objects, to_rationals
+from exacthop._expressions.columns import to_rationals
+from exacthop._network.network import Part
 from exacthop._quantities.coefficients import Complement, to_transport
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.cycles import Cycles
@@ -53,9 +52,9 @@ from exacthop._quantities.passage import PassageMoments
 from exacthop._quantities.protocol import Quantity, flat_entries, regroup
 from exacthop._quantities.sensitivity import SensitivityQuantity
 from exacthop._quantities.stationary import Fluxes
-from exacthop._support import tuning
+from exacthop._support.arrays import objects
+from exacthop._support.jobs import Job
 from exacthop._support.precision import working
-from exacthop._support.runtime import Job
 
 
 def ring(n):
@@ -132,14 +131,14 @@ def by_residues(quantity, network):
 def test_exact_routes(kind, name):
     quantity, walk, expected = posed(kind, name)
     network = as_network(walk)
-    route, kernel = Route(quantity, network), fast_kernels(quantity).determinant
+    route, kernel = last_route(quantity, network), fast_kernels(quantity).determinant
     assert exact.rationals(quantity, network, Job()) == expected
     assert exact.by_fractions(route, Job()) == expected
     assert by_residues(quantity, network) == expected
-    if walk.n < 6:
-        assert exact.rationals(quantity, network, Job(), "enumerate") == expected
+    if walk.n < 6 and kernel == "coefficients":
+        assert exact.rationals(replace(quantity, is_enumerated=True), network, Job()) == expected
     if name == "ring" and kernel in ("coefficients", "transport"):
-        assert exact.by_product(route, route.chain, Job()) == expected
+        assert exact.by_product(route, Job()) == expected
     if kernel == "transport" and name != "uneven rows":
         assert exact.by_adjugate(network) == expected
     if name == "small":
@@ -205,23 +204,23 @@ def test_formula_routes(kind, style):
 def test_formulas_by_the_chosen_route(kind, name):
     quantity, walk, expected = posed(kind, name)
     network = with_parameters(walk, ["1", "(1 + a)/3"], "a/2")
-    by_coefficients = fast_kernels(quantity).determinant in ("coefficients", "transport")
-    for method in ("auto", "enumerate")[: 1 + by_coefficients]:
-        assert values_of(symbolic.formulas(quantity, network, Job(), method)) == expected
+    assert values_of(symbolic.formulas(quantity, network, Job())) == expected
+    if fast_kernels(quantity).determinant == "coefficients":
+        listed = replace(quantity, is_enumerated=True)
+        assert values_of(symbolic.formulas(listed, network, Job())) == expected
 
 
 @every_kind
 def test_parameters_that_only_set_the_units(kind, monkeypatch):
-    monkeypatch.delattr(symbolic, "choose")
+    monkeypatch.delattr(symbolic, "cheapest")
     quantity, walk, expected = posed(kind, "sparse")
     network = with_parameters(walk, FACTORS["units only"], "x/11")
     assert values_of(symbolic.formulas(quantity, network, Job())) == expected
 
 
 @every_kind
-def test_formulas_where_a_prime_divides_a_pivot(kind, monkeypatch):
+def test_formulas_where_a_prime_divides_a_pivot(kind):
     """All the rates out of one state are multiples of the first prime, at every point."""
-    monkeypatch.setattr(tuning, "MENDED_PIVOTS", 0)
     example, prime = EXAMPLES[kind], int(primes(1)[0])
     quantity, walk, _ = posed(kind, "sparse")
     walk = with_numbers(walk, lambda j, k: k * (3 * prime if walk.jumps[j][0] == 1 else 1))
@@ -278,7 +277,7 @@ def test_a_hopeless_formula_is_refused_before_it_starts(kind):
     walk = EXAMPLES[kind].prepare(Walk(12, 1, jumps))
     quantity = EXAMPLES[kind].make(walk)
     with pytest.raises(LimitError, match="fill in some parameters"):
-        symbolic.choose(quantity, PolynomialNetwork(as_network(walk), quantity))
+        symbolic.cheapest(quantity, PolynomialNetwork(as_network(walk), quantity))
 
 
 # Balls and doubles
@@ -311,34 +310,44 @@ def check_balls(balls, expected, digits):
 def test_balls_and_doubles(kind, name):
     quantity, walk, raw = posed(kind, name)
     network, expected = as_network(walk), finished(kind, walk)
-    route = Route(quantity, network)
+    route, numbers = last_route(quantity, network), NetworkBalls(Part(network))
     with working(300):
         field, lift = Field(arb(0), arb(1), 100), lambda x: list(map(arb, to_rationals(x)))
         check_balls(route.evaluate(field, lift, Job()), raw, 40)
         roots = np.array([0]) if quantity.roots is None else quantity.roots
-        system = BallSystem(network.graph, *NetworkBalls(network)(3), roots, Job())
+        system = BallSystem(network.graph, numbers.rates(3), numbers.steps(3), roots, Job())
         if name != "rescaled":  # whose determinant is beyond the range of doubles
             check_balls([x for block in quantity.evaluate(system) for x in block.arbs()], raw, 25)
-    check_balls(certified(route, 30, Job())[0], flat(expected), 30)
-    check_doubles(quantity, walk, doubles(route, Job()), expected)
+    check_balls(in_digits(quantity, network, 30), flat(expected), 30)
+    check_doubles(quantity, walk, in_doubles(quantity, network), expected)
+
+
+@cases("small", "no displacements")
+def test_compiled_balls_however_small_the_model(kind, name):
+    quantity, walk, _ = posed(kind, name)
+    expected = finished(kind, walk)
+    for precision in (30, "double"):
+        level, rule = compiled_level(quantity, as_network(walk), precision)
+        for _, found, _ in search([level], rule):
+            if found.values.dtype == object:  # every ball holds its value, accepted or not
+                check_balls(found.values[:, 0], flat(expected), 0)
+        if precision == "double":
+            check_doubles(quantity, walk, round_to_doubles(found)[0][:, 0], expected)
 
 
 @cases("small", "no displacements")
 def test_many_points(kind, name):
     quantity, walk, _ = posed(kind, name)
     walks = [walk, with_numbers(walk, lambda j, k: k * (1 + j % 3))]
-    cycles, points = Cycles(as_network(walk)), [NetworkBalls(as_network(x)) for x in walks]
-
-    def lift(terms, chosen):
-        rates = [points[i % 2](terms)[0].with_terms(terms).data for i in chosen]
-        return Balls(np.concatenate(rates, axis=2)), points[0](terms)[1]
-
-    graph, zeros = cycles.network.graph, lambda index: quantity.zeros(index, cycles)
-    blocks, failed = solve_points(quantity, graph, 9, lift, Job(), zeros)
-    assert not len(failed)
+    network, rates = (
+        as_network(walk),
+        np.array([[k for _, _, k, _ in x.jumps] for x in walks], object),
+    )
+    blocks, diagnostics = in_lanes(quantity, network, rates[np.arange(9) % 2])
+    assert not len(diagnostics.left)
     for point in (0, 7):
         walk = walks[point % 2]
-        values = Route(quantity, cycles.network).finish(flat(EXAMPLES[kind].solve(walk)), list)
+        values = Route(quantity, network).finish(flat(EXAMPLES[kind].solve(walk)), list)
         expected = [x.tolist() if np.ndim(x) else x for x in regroup(quantity, values)]
         check_doubles(quantity, walk, flat([x[point].tolist() for x in blocks]), expected)
 
@@ -348,8 +357,8 @@ def test_the_mean_time_to_the_root_on_forty_states():
     quantity, walk, unstopped = MeanTime(), stopped(walk, (0,)), as_network(walk)
     network, expected = as_network(walk), [walk.passage()[0][1]]
     assert exact.rationals(quantity, network, Job()) == by_residues(quantity, network) == expected
-    check_balls(certified(Route(quantity, network), 30, Job())[0], expected, 30)
-    check_doubles(quantity, walk, doubles(Route(quantity, network), Job()), expected)
+    check_balls(in_digits(quantity, network, 30), expected, 30)
+    check_doubles(quantity, walk, in_doubles(quantity, network), expected)
     in_k = as_network(with_numbers(walk, lambda j, k: f"{k}*k"))
     assert symbolic.formulas(quantity, in_k, Job())[0].subs(k=3) * 3 == to_fraction(expected[0])
     # With jumps out of the root, c1 does not clear the denominator, and the Entry is untrue.

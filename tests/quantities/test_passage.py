@@ -132,7 +132,7 @@ def test_bad_targets(until, message):
 
 def test_a_displacement_that_is_all_but_certain(monkeypatch):
     """Against the bias, the way round a ring has a chance of 2^-1500. No Arb is needed for that."""
-    monkeypatch.setattr("exacthop._backends.certified.rounding.certified", None)
+    monkeypatch.setattr("exacthop._backends.floating.driver.ArbBalls", None)
     found = eh.first_passage(eh.chain([2.0] * 3000, [1.0] * 3000), 0, precision="double")
     assert (found.time[1500], found.displacement[1500]) == pytest.approx((1500, 1500), 1e-12)
     assert found.displacement_variance[1500] == 0

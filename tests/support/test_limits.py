@@ -9,8 +9,8 @@ import pytest
 import samples
 
 import exacthop as eh
-from exacthop._backends.exact import costs
-from exacthop._support import runtime
+from exacthop._backends import costs
+from exacthop._support import limits
 
 WALK = eh.chain(["k"], [1])
 VAST = range(1, 10**12)
@@ -37,13 +37,13 @@ VAST = range(1, 10**12)
     ],
 )
 def test_more_values_than_memory_holds(call, monkeypatch):
-    monkeypatch.setattr(runtime, "memory_limit", lambda: 10**8)
+    monkeypatch.setattr(limits, "memory_limit", lambda: 10**8)
     with pytest.raises(eh.LimitError, match="memory"):
         call()
 
 
 def test_a_sparse_matrix_of_very_many_rows(monkeypatch):
-    monkeypatch.setattr(runtime, "memory_limit", lambda: 2 * 10**10)
+    monkeypatch.setattr(limits, "memory_limit", lambda: 2 * 10**10)
     matrix = pytest.importorskip("scipy.sparse").coo_array(([1.0], ([0], [1])), (10**9, 10**9))
     with pytest.raises(eh.LimitError, match="memory"):
         eh.Model.from_matrix(matrix, source="row")

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from exacthop._support.memory import cgroup_limits
+from exacthop._support.limits import cgroup_limits
 
 V1, V2 = "memory.limit_in_bytes", "memory.max"
 
@@ -38,7 +38,7 @@ def test_control_groups(tmp_path, group, root, system, files, expected):
 def test_a_cap_counts_what_is_already_mapped():
     program = """
 import mmap, resource
-from exacthop._support.memory import memory_limit
+from exacthop._support.limits import memory_limit
 mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (mapped + 200_000_000, resource.RLIM_INFINITY))
 before = memory_limit()

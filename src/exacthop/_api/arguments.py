@@ -2,101 +2,90 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from .._compute.origin import Origin, Point
-from .._compute.remarks import Notes, give, remark_on_standstill
 from .._errors import LimitError, ModelError
-from .._input.carriers import listed
-from .._input.enclose import sign
-from .._input.expression import ONE, free_names
-from .._input.numbers import read_number
-from .._input.parser import name_hint
-from .._model.model import Model, by_name
+from .._expressions.enclose import sign
+from .._expressions.expression import ONE, free_names
+from .._expressions.numbers import by_name, read_count, read_number
+from .._expressions.parser import name_hint
+from .._expressions.units import listed
 from .._network.intake import is_vector
-from .._quantities.cumulants import CumulantsQuestion
+from .._network.network import Network
+from .._quantities.cumulants import MOST_ORDER, CumulantsQuestion
 from .._quantities.long_run import Start
-from .._quantities.question import Fields, Question
+from .._quantities.question import Question
 from .._quantities.transport import check_displacements
+from .._solve.arithmetic import Answer
+from .._solve.solver import Inputs
+from .._solve.warnings import give, note_standstill
+from .._support.jobs import Job, Progress
+from .._support.messages import remedy
 from .._support.precision import Precision, check_precision
-from .._support.runtime import Job, Progress
 from .._support.text import brief, listing
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from .._batch.batch import Batch
-
-At = Mapping[Any, Any] | None
-MOST_ORDER = 2000
+Q = TypeVar("Q", bound=Question)
+At = Mapping[Any, object] | None
 
 
 def ask(
-    question: Question,
-    model: Model,
+    question: Q,
+    network: Network,
     precision: Precision,
     workers: int | None,
     progress: Progress,
     at: At,
     executor: Executor | None,
-    kept: Notes | None = None,
-) -> tuple[Fields, Origin]:
-    """The fields of the answer, and what they were computed from.
-
-    It gives the warnings, and copies all the notes into `kept`.
-    """
+) -> tuple[Q, Inputs, Answer]:
+    """Answer a question. What it returns is what a Result is made of."""
     precision = check_precision(precision)
-    origin: Origin
-    with Job(workers, progress) as job:
-        if at is None and executor is None:
-            origin = Point(model, precision, workers)
-            fields, notes = origin.answer(question, job)
-        else:
-            origin = batch = at_values(
-                question, model, {} if at is None else at, precision, workers
-            )
-            fields, notes = batch.answer(question, job, check_executor(executor))
-    if question.needs_cycle:
-        remark_on_standstill(model._live, fields, notes)
-    give(notes)
-    if kept is not None:
-        kept.update(notes)
-    return fields, origin
+    if at is None and executor is None:
+        return ask_of(question, Inputs(network, precision, workers), progress)
+    return ask_of(
+        question, _at_values(question, network, at, precision, workers), progress, executor
+    )
 
 
-def check_executor(executor: Executor | None) -> Executor | None:
+def ask_of(
+    question: Q, inputs: Inputs, progress: Progress, executor: Executor | None = None
+) -> tuple[Q, Inputs, Answer]:
+    """The same for inputs that have been checked. It gives the warnings."""
     if executor is not None and not hasattr(executor, "submit"):
         raise ModelError(f"executor must be a concurrent.futures.Executor, not {brief(executor)}")
-    return executor
+    with Job(inputs.workers, progress) as job:
+        answer = inputs.answer(question, job, executor)
+    if question.needs_cycle:
+        note_standstill(inputs.network, answer.fields, answer.warnings)
+    give(answer.warnings)
+    return question, inputs, answer
 
 
-def at_values(
-    question: Question,
-    model: Model,
-    values: Mapping[Any, Any],
-    precision: Precision,
-    workers: int | None = None,
-) -> Batch:
-    from .._batch.arrays import read_parameters
-    from .._batch.batch import Batch
+def _at_values(
+    question: Question, network: Network, at: At, precision: Precision, workers: int | None
+) -> Inputs:
+    from .._solve.batch import Batch
+    from .arrays import read_parameters
 
     own = frozenset().union(*map(free_names, question.numbers()))
-    known = sorted(own.union(model.parameters)) if own else model.parameters
-    given = by_name(known, values)
+    known = sorted(own.union(network.all_parameters)) if own else network.all_parameters
+    given = by_name(known, at)
     if len(given) < len(known) and precision != "exact":
-        needed = own.union(question.relevant(model._network).parameters())
+        needed = own.union(question.relevant(network).parameters())
         if missing := sorted(needed.difference(given)):
             raise ModelError(
                 f"precision={precision!r} needs a value for every parameter, and these have none: "
                 f"{listing(missing, str, 30)}.{name_hint(missing)}"
             )
-    return Batch(model, tuple(given), *read_parameters(given), precision, workers)
+    return Batch(network, tuple(given), *read_parameters(given), precision, workers)
 
 
-def state_indices(model: Model, labels: Iterable[Any], what: str) -> list[int]:
-    index: dict[Hashable, int] = model._cached(
-        state_indices, lambda: {label: state for state, label in enumerate(model.states)}
+def state_indices(network: Network, labels: Iterable[object], what: str) -> list[int]:
+    index: dict[object, int] = network.cached(
+        state_indices, lambda: {label: state for state, label in enumerate(network.labels)}
     )
     found = []
     for label in labels:
@@ -108,27 +97,27 @@ def state_indices(model: Model, labels: Iterable[Any], what: str) -> list[int]:
             )
             raise ModelError(
                 f"{what} has the unknown state {brief(label)}; the states are "
-                f"{listing(model.states)}.{hint}"
+                f"{listing(network.labels)}.{hint}"
             ) from None
     return found
 
 
-def is_state(model: Model, label: object) -> bool:
+def is_state(network: Network, label: object) -> bool:
     try:
-        return bool(state_indices(model, [label], ""))
+        return bool(state_indices(network, [label], ""))
     except ModelError:
         return False
 
 
-def read_start(model: Model, start: Any) -> Start:
+def read_start(network: Network, start: object) -> Start:
     """From None, a state, or a mapping from states to weights."""
     if start is None:
         return None
     if not hasattr(start, "items"):
-        return ((state_indices(model, [start], "start")[0], ONE),)
+        return ((state_indices(network, [start], "start")[0], ONE),)
     items, weights = list(start.items()), []
     for state, (label, value) in zip(
-        state_indices(model, dict(items), "start"), dict(items).items()
+        state_indices(network, dict(items), "start"), dict(items).items()
     ):
         weight = read_number(value, f"the weight of the start {brief(label)}")
         if free_names(weight) or sign(weight) < 0:
@@ -145,31 +134,29 @@ def read_start(model: Model, start: Any) -> Start:
     return tuple(weights)
 
 
-def read_states(model: Model, given: Any, what: str) -> tuple[int, ...]:
+def read_states(network: Network, given: object, what: str) -> tuple[int, ...]:
     """From a collection of states. A label that is a state stands for that state alone."""
-    alone = isinstance(given, str) or not isinstance(given, Iterable)
-    if not alone and isinstance(given, tuple | frozenset) and is_state(model, given):
-        if all(is_state(model, label) for label in given):
+    alone = isinstance(given, str)
+    if isinstance(given, tuple | frozenset) and is_state(network, given):
+        if all(is_state(network, label) for label in given):
             raise ModelError(f"{what}={brief(given)} is both a state and some states; write a list")
         alone = True
     if hasattr(given, "items") and not hasattr(given, "iloc"):
         raise ModelError(f"{what} must be a list of states, not {brief(given)}")
-    labels = [given] if alone else listed(given, what)
+    labels = listed(given, what) if isinstance(given, Iterable) and not alone else [given]
     if not labels:
         raise ModelError(f"{what} is empty; it must have a state")
     if any(type(x).__name__.startswith("bool") for x in labels) and not isinstance(
-        model.states[0], bool
+        network.labels[0], bool
     ):
         raise ModelError(f"{what} must be a list of states, and not a mask of booleans")
-    return tuple(sorted(set(state_indices(model, labels, what))))
+    return tuple(sorted(set(state_indices(network, labels, what))))
 
 
-def read_cumulants(model: Model, order: int, direction: Any) -> CumulantsQuestion:
-    from .._model.builders import read_count
-
-    d, order = model.dimension, read_count(order, "the order", 1)
+def read_cumulants(network: Network, order: int, direction: object) -> CumulantsQuestion:
+    d, order = network.dimension, read_count(order, "the order", 1)
     if not d:
-        check_displacements(model._network)
+        check_displacements(network)
     if order > MOST_ORDER:
         raise LimitError(
             f"the order {brief(order)} is above the limit of {MOST_ORDER:,}, since the work grows "
@@ -178,7 +165,8 @@ def read_cumulants(model: Model, order: int, direction: Any) -> CumulantsQuestio
     if direction is None:
         if d > 1:
             raise ModelError(
-                f"in {d} dimensions, cumulants need a direction: a vector of {d} numbers"
+                f"in {d} dimensions, cumulants need "
+                + remedy("direction", f"a direction: a vector of {d} numbers", d)
             )
         return CumulantsQuestion(order)
     given = list(direction) if is_vector(direction) else [direction]

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
-from .._compute.dispatch import as_formula
-from .._compute.remarks import D_JUMPS, Notes
 from .._errors import ModelError
-from .._model.model import Model, by_name, check_model
+from .._expressions.numbers import by_name
+from .._model.model import Model, network_of
 from .._quantities.derivative import DerivativeQuestion
 from .._quantities.sensitivity import SensitivityQuestion
 from .._quantities.transport import TransportQuestion
 from .._results.derivatives import Derivative, Sensitivity
+from .._solve.arithmetic import Answer
 from .._support.arrays import each
 from .._support.environment import in_default_environment
+from .._support.jobs import Progress
 from .._support.precision import Precision
-from .._support.runtime import Progress
 from .._support.text import brief
 from .arguments import At, ask
 
@@ -44,14 +45,14 @@ def sensitivity(
     >>> found.V[0], found.V.sum()
     (Fraction(286, 289), Fraction(28, 17))
     """
-    question, model = SensitivityQuestion(), check_model(model)
-    return Sensitivity(*ask(question, model, precision, workers, progress, at, executor), question)
+    question, network = SensitivityQuestion(), network_of(model)
+    return Sensitivity(*ask(question, network, precision, workers, progress, at, executor))
 
 
 @in_default_environment
 def derivative(
     model: Model,
-    name: Any,
+    name: object,
     *,
     precision: Precision = "exact",
     workers: int | None = None,
@@ -69,24 +70,16 @@ def derivative(
     >>> derivative(model, "f", at={"f": 0})
     Derivative(V=1, D=0)
     """
-    (key,) = by_name(check_model(model).parameters, {_hashable(name): None})
-    question = DerivativeQuestion(key)
-    if precision == "exact" and key not in by_name(model.parameters, at):
-        fields, origin = ask(TransportQuestion(), model, precision, workers, progress, at, executor)
-        slopes = (each(lambda x: _slope(x, key), field) for field in fields)
-        return Derivative(tuple(slopes), origin, question)
-    at = {} if at is None else at
-    notes: Notes = {}
-    found = ask(question, model, precision, workers, progress, at, executor, notes)
-    return Derivative(*found, replace(question, D_jumps=notes.get(D_JUMPS)))
-
-
-def _hashable(name: object) -> object:
+    network = network_of(model)
     if isinstance(name, list | tuple | set | dict):
         raise ModelError(f"a derivative is in one parameter, not in {brief(name)}")
-    return name
+    (key,) = by_name(model.parameters, {name: None})
+    question, options = DerivativeQuestion(key), (precision, workers, progress)
+    if precision == "exact" and key not in by_name(model.parameters, at):
+        from .._formulas.formula import slope
 
-
-def _slope(value: Any, name: str) -> Any:
-    """A value may be rational at a point where the parameter drops out of the model."""
-    return as_formula(value)._with_parameters((name,)).diff(name)
+        _, inputs, answer = ask(TransportQuestion(), network, *options, at, executor)
+        slopes = {x: each(partial(slope, name=key), field) for x, field in answer.fields.items()}
+        return Derivative(question, inputs, Answer(slopes, {}))
+    _, inputs, answer = ask(question, network, *options, {} if at is None else at, executor)
+    return Derivative(replace(question, D_jumps=answer.warnings.get("D jumps")), inputs, answer)

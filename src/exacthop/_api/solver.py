@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .._batch.arrays import read_array
 from .._batch.batch import Batch
-from .._compute.remarks import give, remark_on_standstill
 from .._errors import ModelError
-from .._model.model import Model, check_model
-from .._network.classes import Part
-from .._quantities.question import Fields, Question
+from .._model.model import Model, network_of
 from .._quantities.sensitivity import SensitivityQuestion
 from .._quantities.stationary import StationaryQuestion
 from .._quantities.transport import TransportQuestion
@@ -18,10 +14,12 @@ from .._results.cumulants import Cumulants
 from .._results.derivatives import Sensitivity
 from .._results.stationary import Stationary
 from .._results.transport import Transport
+from .._solve.solver import Inputs
+from .._support.jobs import Progress
 from .._support.precision import Precision, check_precision
-from .._support.runtime import Job, Progress
-from .._support.storage import FORMAT, Frozen, check_format
-from .arguments import check_executor, read_cumulants
+from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
+from .arguments import ask_of, read_cumulants
+from .arrays import read_array
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -45,37 +43,22 @@ class Solver(Frozen):
     _model: Model
 
     def __init__(self, model: Model) -> None:
-        self._set(_model=check_model(model))
+        network_of(model)  # which refuses anything else
+        assign(self, _model=model)
 
-    def _ask(
-        self,
-        question: Question,
-        rates: Any,
-        precision: Precision,
-        workers: int | None,
-        progress: Progress,
-        executor: Executor | None,
-    ) -> tuple[Fields, Batch]:
-        array, jumps = read_array(rates, "rates"), len(self._model._network.rate)
+    def _inputs(self, rates: object, precision: Precision, workers: int | None) -> Inputs:
+        network = network_of(self._model)
+        array, jumps = read_array(rates, "rates"), len(network.rate)
         if array.shape[-1:] != (jumps,):
             raise ModelError(
                 f"rates must have the shape (..., {jumps}), with one entry for each jump "
                 f"of the model, not {array.shape}"
             )
-        batch = Batch(
-            self._model, None, [array], array.shape[:-1], check_precision(precision), workers
-        )
-        with Job(workers, progress) as job:
-            fields, tally = batch.run(question, job, executor and check_executor(executor))
-        if question.needs_cycle:
-            remark_on_standstill(Part(self._model._network), fields, tally.notes)
-        if tally.notes:
-            give(tally.notes)
-        return fields, batch
+        return Batch(network, None, [array], array.shape[:-1], check_precision(precision), workers)
 
     def transport(
         self,
-        rates: Any,
+        rates: object,
         *,
         precision: Precision = "double",
         workers: int | None = None,
@@ -87,13 +70,12 @@ class Solver(Frozen):
         Every point keeps the promise of the precision, and rates may be zero. The results
         have the shape (...) in front. See `exacthop.transport` for the other arguments.
         """
-        return Transport(
-            *self._ask(_TRANSPORT, rates, precision, workers, progress, executor), _TRANSPORT
-        )
+        inputs = self._inputs(rates, precision, workers)
+        return Transport(*ask_of(_TRANSPORT, inputs, progress, executor))
 
     def stationary(
         self,
-        rates: Any,
+        rates: object,
         *,
         precision: Precision = "double",
         workers: int | None = None,
@@ -107,17 +89,15 @@ class Solver(Frozen):
         >>> solver.stationary([[1, 3], [1, 1]]).probability["b"]
         array([0.25, 0.5 ])
         """
-        question = StationaryQuestion()
-        return Stationary(
-            *self._ask(question, rates, precision, workers, progress, executor), question
-        )
+        inputs = self._inputs(rates, precision, workers)
+        return Stationary(*ask_of(StationaryQuestion(), inputs, progress, executor))
 
     def cumulants(
         self,
-        rates: Any,
+        rates: object,
         order: int,
         *,
-        direction: Any = None,
+        direction: object = None,
         precision: Precision = "double",
         workers: int | None = None,
         progress: Progress = None,
@@ -129,14 +109,13 @@ class Solver(Frozen):
         >>> Solver(chain([1], [1])).cumulants([3, 1], 3)
         Cumulants(2.0, 4.0, 2.0)
         """
-        question = read_cumulants(self._model, order, direction)
-        return Cumulants(
-            *self._ask(question, rates, precision, workers, progress, executor), question
-        )
+        question = read_cumulants(network_of(self._model), order, direction)
+        inputs = self._inputs(rates, precision, workers)
+        return Cumulants(*ask_of(question, inputs, progress, executor))
 
     def sensitivity(
         self,
-        rates: Any,
+        rates: object,
         *,
         precision: Precision = "double",
         workers: int | None = None,
@@ -150,16 +129,14 @@ class Solver(Frozen):
         array([[ 3., -1.],
                [ 5., -2.]])
         """
-        question = SensitivityQuestion()
-        return Sensitivity(
-            *self._ask(question, rates, precision, workers, progress, executor), question
-        )
+        inputs = self._inputs(rates, precision, workers)
+        return Sensitivity(*ask_of(SensitivityQuestion(), inputs, progress, executor))
 
     def __repr__(self) -> str:
         return f"Solver({self._model!r})"
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[object, ...]:
         return FORMAT, self._model
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._set(_model=check_format(state, "Solver")[0])
+    def __setstate__(self, state: Stored) -> None:
+        assign(self, _model=check_format(state, "Solver")[0])

@@ -6,11 +6,12 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from .._errors import ExactHopError, ModelError
-from .._model.model import Model, check_model
-from .._quantities.coefficients import CoefficientsQuestion
+from .._expressions.numbers import read_values
+from .._model.model import Model, network_of
+from .._network.network import Network
+from .._quantities.coefficients import CoefficientsQuestion, Method
 from .._quantities.entropy import EntropyQuestion
 from .._quantities.passage import PassageQuestion
-from .._quantities.question import Method
 from .._quantities.stationary import StationaryQuestion
 from .._results.coefficients import Coefficients
 from .._results.convert import convert
@@ -18,8 +19,8 @@ from .._results.cumulants import Cumulants
 from .._results.passage import FirstPassage
 from .._results.stationary import Stationary
 from .._support.environment import in_default_environment
+from .._support.jobs import Progress
 from .._support.precision import Precision
-from .._support.runtime import Progress
 from .._support.text import brief
 from .arguments import At, ask, read_cumulants, read_start, read_states
 
@@ -49,15 +50,15 @@ def coefficients(
     """
     if not isinstance(method, str) or method not in ("auto", "enumerate", "eliminate"):
         raise ModelError(f"method must be 'auto', 'enumerate' or 'eliminate', not {brief(method)}")
-    question, model = CoefficientsQuestion(method), check_model(model)
-    return Coefficients(*ask(question, model, precision, workers, progress, at, executor), question)
+    question, network = CoefficientsQuestion(method), network_of(model)
+    return Coefficients(*ask(question, network, precision, workers, progress, at, executor))
 
 
 @in_default_environment
 def stationary(
     model: Model,
     *,
-    start: Any = None,
+    start: object = None,
     precision: Precision = "exact",
     workers: int | None = None,
     progress: Progress = None,
@@ -73,8 +74,8 @@ def stationary(
     >>> state.probability["b"], state.flux[0]
     (Fraction(1, 4), Fraction(3, 4))
     """
-    question = StationaryQuestion(read_start(check_model(model), start))
-    return Stationary(*ask(question, model, precision, workers, progress, at, executor), question)
+    question = StationaryQuestion(read_start(network := network_of(model), start))
+    return Stationary(*ask(question, network, precision, workers, progress, at, executor))
 
 
 @in_default_environment
@@ -82,7 +83,7 @@ def cumulants(
     model: Model,
     order: int,
     *,
-    direction: Any = None,
+    direction: object = None,
     precision: Precision = "exact",
     workers: int | None = None,
     progress: Progress = None,
@@ -99,16 +100,16 @@ def cumulants(
     >>> cumulants(chain([3], [1]), 4)
     Cumulants(2, 4, 2, 4)
     """
-    question = read_cumulants(check_model(model), order, direction)
-    return Cumulants(*ask(question, model, precision, workers, progress, at, executor), question)
+    question = read_cumulants(network := network_of(model), order, direction)
+    return Cumulants(*ask(question, network, precision, workers, progress, at, executor))
 
 
 @in_default_environment
 def first_passage(
     model: Model,
-    until: Any,
+    until: object,
     *,
-    start: Any = None,
+    start: object = None,
     precision: Precision = "exact",
     workers: int | None = None,
     progress: Progress = None,
@@ -129,19 +130,20 @@ def first_passage(
     >>> first_passage(Model([(0, 1, 2), (1, 2, 1)]), [1], start=0).time
     {0: 1/2, 1: 0}
     """
-    question = _read_passage(check_model(model), until, start, at)
-    return FirstPassage(*ask(question, model, precision, workers, progress, at, executor), question)
+    question = _read_passage(network := network_of(model), until, start, at)
+    return FirstPassage(*ask(question, network, precision, workers, progress, at, executor))
 
 
-def _read_passage(model: Model, until: Any, start: Any, at: At) -> PassageQuestion:
-    question = PassageQuestion(read_states(model, until, "until"))
+def _read_passage(network: Network, until: object, start: object, at: At) -> PassageQuestion:
+    question = PassageQuestion(read_states(network, until, "until"))
     if start is None:
         return question
-    states = read_states(model, start, "start")
+    states = read_states(network, start, "start")
     if at is not None:
         with suppress(ExactHopError):  # for many points, or bad values, which `ask` reports
-            model = model.subs(at)  # one point may have zero rates
-    return question.starting(states, model._network, model._live)
+            # One point may have zero rates.
+            network = network.substitute(read_values(network.all_parameters, at)).checked()
+    return question.starting(states, network)
 
 
 @in_default_environment
@@ -165,7 +167,7 @@ def entropy_production(
     >>> entropy_production(chain([3], [1]))
     2*log(3)
     """
-    fields, _ = ask(
-        EntropyQuestion(), check_model(model), precision, workers, progress, at, executor
+    *_, answer = ask(
+        EntropyQuestion(), network_of(model), precision, workers, progress, at, executor
     )
-    return convert(fields[0], "plain")
+    return convert(answer.fields["entropy_production"], "plain")

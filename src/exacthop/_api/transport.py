@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from .._model.model import Model, check_model
+from .._model.model import Model, network_of
 from .._quantities.transport import TransportQuestion
 from .._results.transport import Transport
 from .._support.environment import in_default_environment
+from .._support.jobs import Progress
 from .._support.precision import Precision
-from .._support.runtime import Progress
 from .arguments import At, ask, read_start
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 def transport(
     model: Model,
     *,
-    start: Any = None,
+    start: object = None,
     precision: Precision = "exact",
     workers: int | None = None,
     progress: Progress = None,
@@ -51,16 +51,16 @@ def transport(
     >>> transport(chain(["k"], [1]), at={"k": [3, 5]})
     Transport(V=[2, 4], D=[2, 3])
     """
-    question = TransportQuestion(read_start(check_model(model), start))
-    return Transport(*ask(question, model, precision, workers, progress, at, executor), question)
+    question = TransportQuestion(read_start(network := network_of(model), start))
+    return Transport(*ask(question, network, precision, workers, progress, at, executor))
 
 
 @in_default_environment
 def sweep(
     model: Model,
-    values: Mapping[Any, Any],
+    values: Mapping[Any, object],
     *,
-    start: Any = None,
+    start: object = None,
     precision: Precision = "double",
     workers: int | None = None,
     executor: Executor | None = None,
@@ -73,5 +73,5 @@ def sweep(
     array([[2., 1.],
            [4., 3.]])
     """
-    question, at = TransportQuestion(read_start(check_model(model), start)), values
-    return Transport(*ask(question, model, precision, workers, progress, at, executor), question)
+    question = TransportQuestion(read_start(network := network_of(model), start))
+    return Transport(*ask(question, network, precision, workers, progress, values, executor))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from .._ext import transfer
 from .._quantities.tensors import pairs
-from .._support.reduce import balanced
-from .._support.runtime import Job
+from .._support.arrays import balanced
+from .._support.jobs import Job
 from .objects import Field, R
 
 SITE_OPERATIONS = 12  # the multiply-adds that take in one transfer matrix

@@ -9,23 +9,19 @@ from collections.abc import Sequence
 
 import numpy as np
 from flint import arb
-from numpy.typing import NDArray
 
-from .._errors import LimitError, ModelError
+from .._errors import LimitError
 from .._ext import enumeration
 from .._ext.graph import search_tree
-from .._model.builders import read_count
+from .._network.chain import Chain, find_chain
 from .._network.classes import recurrent_state
 from .._network.network import Graph, Network
-from .._plan.chain import Chain, find_chain
+from .._network.plan import analyse
 from .._quantities.coefficients import Characteristic
-from .._quantities.protocol import States
 from .._support import tuning
-from .._support.environment import in_default_environment
+from .._support.arrays import Indices, balanced
+from .._support.jobs import Job
 from .._support.precision import working
-from .._support.reduce import balanced
-from .._support.runtime import Job, check_limits
-from .._support.text import brief
 from .chains import chain_coefficients
 from .objects import Field, ObjectSystem, R
 
@@ -37,38 +33,7 @@ def chain_count(period: int, order: int) -> int:
     return period**2 if order == 1 else (period**4 - period**2) // 12
 
 
-@in_default_environment
-def configurations(L: int, order: int) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
-    """The admissible γ/δ configurations of c1 (`order=1`) or c2 (`order=2`) of a chain.
-
-    Returns `(gamma, delta)`, two 0/1 arrays of shape (count, L). Each row is one term: the
-    product of `right[j]` where gamma is 1 and `left[j]` where delta is 1. There are L² rows
-    for c1 and (L⁴ - L²)/12 for c2.
-
-    >>> gamma, delta = configurations(2, 1)
-    >>> gamma.tolist(), delta.tolist()
-    ([[0, 0], [1, 0], [0, 0], [0, 1]], [[0, 1], [0, 0], [1, 0], [0, 0]])
-    >>> configurations(20, 2)[0].shape
-    (13300, 20)
-    >>> configurations(3, 0)
-    Traceback (most recent call last):
-    exacthop.ModelError: order must be 1 (for c1) or 2 (for c2), not 0
-    """
-    period = read_count(L, "the period L", 1)
-    if isinstance(order, bool) or not isinstance(order, int | np.integer) or order not in (1, 2):
-        raise ModelError(f"order must be 1 (for c1) or 2 (for c2), not {brief(order)}")
-    count = chain_count(period, order)
-    check_limits(
-        f"listing the configurations of c{order} for the period {brief(period)}",
-        "coefficients(chain(...)) gives their sum without listing them",
-        memory=min(2 * count * period, 10**300),
-    )
-    gamma, delta = np.zeros((count, period), np.int8), np.zeros((count, period), np.int8)
-    enumeration.list_chain(period, int(order), gamma, delta)
-    return gamma, delta
-
-
-def forest_bits(graph: Graph, choices: Sequence[int], roots: States | None = None) -> list[float]:
+def forest_bits(graph: Graph, choices: Sequence[int], roots: Indices | None = None) -> list[float]:
     """About log2 of the number of spanning forests in c1, and of those in c1 and c2 together.
 
     Jump j counts as choices[j] parallel jumps.
@@ -77,10 +42,7 @@ def forest_bits(graph: Graph, choices: Sequence[int], roots: States | None = Non
     bound = float(np.log2(1 + degrees).sum())
     # That bound is far too high for a graph with few cycles. Such a graph is quick to eliminate,
     # and by the matrix-tree theorem the coefficients then count its forests.
-    ends = np.sort(np.stack([graph.source, graph.target]).astype(np.int64), axis=0)
-    bonds = len(np.unique((ends[0] * graph.n + ends[1])[ends[0] != ends[1]]))
-    is_quick = graph.n <= tuning.COUNTED_STATES or bonds - graph.n <= tuning.COUNTED_CYCLES
-    if graph.n > tuning.ANALYSIS_STATES or not is_quick:
+    if graph.n > tuning.ANALYSIS_STATES or graph.derived(analyse).work > tuning.COUNTED_WORK:
         return [bound, bound]
     with working(128):
         field = Field(arb(0), arb(1), tuning.FRACTION_NS)

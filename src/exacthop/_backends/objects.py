@@ -12,15 +12,13 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 import numpy as np
 
 from .._ext import generic
-from .._input.columns import objects
 from .._network.classes import recurrent_state
 from .._network.network import Graph
-from .._plan.plan import analyse
-from .._quantities.protocol import Axes, Quantity, States, System, flatten
-from .._support.reduce import balanced
-from .._support.runtime import Job
+from .._network.plan import analyse
+from .._quantities.protocol import Axes, Quantity, System, flatten
+from .._support.arrays import Indices, balanced, objects
+from .._support.jobs import Job
 
-Scalar = Any  # a result whose type depends on the precision that was asked for
 R = TypeVar("R", bound="Ring")
 
 
@@ -77,7 +75,7 @@ class ObjectSystem(Generic[R]):
         steps: Sequence[Sequence[R | None]],
         field: Field[R],
         job: Job,
-        roots: States | None = None,
+        roots: Indices | None = None,
     ) -> None:
         self._graph, self._steps, self._field, self._job = graph, steps, field, job
         self._roots: list[int] = [recurrent_state(graph)] if roots is None else roots.tolist()
@@ -131,7 +129,7 @@ class ObjectSystem(Generic[R]):
             self._moment(axes), *ends, vector, graph.n, self._field.cost, self._job.advance
         )
 
-    def indicator(self, states: States) -> Vector:
+    def indicator(self, states: Indices) -> Vector:
         vector = self._vector([None] * self._graph.n)
         vector[states] = self.row_scale[states]
         return vector

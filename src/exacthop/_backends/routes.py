@@ -1,80 +1,171 @@
-"""One evaluation of a quantity on Python numbers: by product, enumeration or elimination."""
+"""The choice of a route to a quantity, and the routes that every arithmetic can take.
+
+Elimination serves any quantity in any arithmetic. All other routes are quicker ways for some, and
+`choose_routes` is the one function that decides among them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
-from .._input.columns import Column, objects
+from .._expressions.columns import Column, expressions
+from .._expressions.expression import Expr
+from .._network.chain import Chain, find_chain
 from .._network.network import Network
-from .._plan.chain import Chain, find_chain
-from .._plan.plan import analyse
-from .._quantities.coefficients import to_transport
+from .._network.plan import analyse
+from .._quantities.coefficients import Characteristic, to_transport
+from .._quantities.cumulants import CumulantsQuantity
 from .._quantities.protocol import Quantity, T, flatten, regroup
-from .._quantities.question import Method, cartesian_steps
-from .._support.runtime import Job
+from .._quantities.question import cartesian_steps
+from .._quantities.stationary import Probabilities
+from .._quantities.transport import DiscreteTransport, RelativeTransport, TransportQuantity
+from .._support import tuning
+from .._support.arrays import objects
+from .._support.jobs import Job
 from .chains import SITE_OPERATIONS, chain_coefficients, chain_trace
-from .fast_kernels import fast_kernels
 from .objects import Field, ObjectSystem, R
 
 Lift = Callable[[Column], list[R]]  # takes numbers into a Field
+Way = Literal[
+    "adjugate", "fractions", "fused", "site products", "product", "enumeration", "elimination"
+]
 
 
-class Route:
-    """The way from a network to a quantity, which may be taken in many fields.
+class FastKernels(NamedTuple):
+    """The quicker ways to one quantity. None means that there is none.
 
-    `method` matters only to quantities that follow from the characteristic polynomial.
-    Values are listed as by `flatten`. A backend that learns the model's stiffness on its way, the
-    longest wait times the quickest rate, leaves it in `stiffness`.
+    Attributes:
+        determinant: What the values are in terms of the characteristic polynomial, for the
+            transfer matrices of chains, enumeration, expansion in minors and the integer kernel.
+        doubles: Which results of the fused kernel in doubles the finished values are.
     """
 
-    stiffness: float | None = None
-    is_stable = False  # whether plain doubles were shown to be enough
-    may_flush = False  # whether any value that is too small for a double may be given as 0
-    has_flushed = False  # whether that has happened
-    has_warned = False  # of being slow
+    determinant: Literal["coefficients", "transport", "cumulants", "probabilities"] | None = None
+    doubles: Literal["transport", "relative", "discrete", "probabilities"] | None = None
 
-    def __init__(self, quantity: Quantity, network: Network, method: Method = "auto") -> None:
-        self.quantity, self.network = quantity, network
-        self._kind = fast_kernels(quantity).determinant
-        self._by_coefficients = self._kind in ("coefficients", "transport")
-        self.method: Method = method if self._by_coefficients else "auto"
+
+# The lookup is by exact type, so a subclass never inherits a kernel that computes something else.
+_KERNELS: dict[type, FastKernels] = {
+    Characteristic: FastKernels("coefficients"),
+    TransportQuantity: FastKernels("transport", "transport"),
+    RelativeTransport: FastKernels("transport", "relative"),
+    DiscreteTransport: FastKernels("transport", "discrete"),
+    CumulantsQuantity: FastKernels("cumulants"),
+    Probabilities: FastKernels("probabilities", "probabilities"),
+}
+_NONE = FastKernels()
+
+
+def fast_kernels(quantity: Quantity) -> FastKernels:
+    return _KERNELS.get(type(quantity), _NONE)
+
+
+def choose_routes(
+    quantity: Quantity,
+    network: Network,
+    arithmetic: Literal["exact", "formula", "digits", "double", "lanes"],
+) -> Iterator[Route]:
+    """The routes to try, quickest first. A kernel may decline, but the last route never does.
+
+    The ways are:
+        enumeration: The paper's sum over configurations, only where the user asks for it.
+        adjugate: V and D of a few states in machine integers. It declines long numbers.
+        fractions: Elimination in fractions, for a model too small to repay an estimate.
+        fused: V and D, or the probabilities, in plain doubles. It declines what it cannot prove.
+        site products: The probabilities of a long chain, likewise.
+        product: The coefficients of a chain, from its transfer matrices.
+        elimination: `Quantity.evaluate`, on the System that the backend estimates to be quickest.
+
+    "lanes" stands for doubles at many points, with one in each SIMD lane.
+    """
+    kernels, n, jumps = fast_kernels(quantity), network.graph.n, len(network.rate)
+    if quantity.is_enumerated:
+        yield Route(quantity, network, "enumeration")
+        return
+    if arithmetic == "exact" and n <= tuning.ADJUGATE_STATES and jumps < tuning.SMALL_WORK:
+        if kernels.determinant == "transport":
+            yield Route(quantity, network, "adjugate")
+        is_small = n <= tuning.SMALL_STATES and jumps * quantity.effort().sweeps < tuning.SMALL_WORK
+        if is_small and network.rate.dtype != object:
+            yield Route(quantity, network, "fractions")
+
+    chain = None
+    if arithmetic == "double" and kernels.doubles:
+        chain = find_chain(network) if n > tuning.SHORT_CHAIN else None
+        if chain is None:
+            yield Route(quantity, network, "fused")
+        elif kernels.doubles == "probabilities":
+            yield Route(quantity, network, "site products", chain)
+    if arithmetic == "lanes" and kernels.doubles not in (None, "probabilities"):
+        yield Route(quantity, network, "fused")
+
+    has_product = kernels.determinant in ("coefficients", "transport") and arithmetic != "lanes"
+    chain = (chain or find_chain(network)) if has_product else None
+    yield Route(quantity, network, "product" if chain else "elimination", chain)
+
+
+class RouteSize(NamedTuple):
+    """Estimates of its multiply-adds, the numbers it holds, and its divisions in sequence."""
+
+    operations: float
+    held: float
+    depth: int
+
+
+@dataclass(eq=False)
+class Route:
+    """One way from a network to a quantity. Values are listed as by `flatten`."""
+
+    quantity: Quantity
+    network: Network
+    way: Way = "elimination"
+    chain: Chain | None = None
+
+    @property
+    def kernels(self) -> FastKernels:
+        return fast_kernels(self.quantity)
 
     @cached_property
-    def chain(self) -> Chain | None:
-        """The network as a chain, if the product of its transfer matrices is the way."""
-        if self.method == "enumerate" or not self._by_coefficients:
-            return None
-        return find_chain(self.network)
-
-    @cached_property
-    def _steps(self) -> list[Column]:
+    def steps(self) -> list[Column]:
         return cartesian_steps(self.network)
 
-    def size(self) -> tuple[float, float, int]:
-        """Estimates of its multiply-adds, the numbers it holds, and its divisions in sequence."""
+    @cached_property
+    def irrationals(self) -> set[Expr]:
+        """Among the numbers of the network and of the quantity."""
+        return self.network.expressions() | expressions(objects(self.quantity.constants))
+
+    @property
+    def has_balls(self) -> bool:
+        """Whether some input is only known to lie in a ball."""
+        return any(number.uncertain for number in self.irrationals)
+
+    @cached_property
+    def size(self) -> RouteSize:
         graph, jumps = self.network.graph, len(self.network.rate)
         if self.chain:
-            return SITE_OPERATIONS * graph.n, jumps, 0
+            return RouteSize(SITE_OPERATIONS * graph.n, jumps, 0)
         plan, effort = graph.derived(analyse), self.quantity.effort()
         operations = plan.work * effort.factorisations + 2 * plan.entries * effort.solves
         held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * effort.solves
-        return operations + (jumps + graph.n) * effort.sweeps, held, plan.depth
+        return RouteSize(operations + (jumps + graph.n) * effort.sweeps, held, plan.depth)
 
     def evaluate(self, field: Field[R], lift: Lift[R], job: Job) -> list[R]:
+        """The values in Python numbers of any field, not yet finished."""
         rates = lift(self.network.rate)
         if self.chain:
             trace = chain_trace(*self.chain.sides(rates, field.zero), field, job)
-            return self.from_trace(trace, field, lift)
+            return self.from_trace(trace, field.zero, lift)
         steps = [
             [x if given else None for x, given in zip(lift(column), column.tolist())]
-            for column in self._steps
+            for column in self.steps
         ]
-        if self.method == "enumerate":
+        if self.way == "enumeration":
             from .enumeration import enumerated
 
-            return self.from_coefficients(enumerated(self.network, rates, steps, field, job))
+            return enumerated(self.network, rates, steps, field, job)
         system = ObjectSystem(self.network.graph, rates, steps, field, job, self.quantity.roots)
         return system.values(self.quantity)
 
@@ -83,12 +174,13 @@ class Route:
         constants = lift(objects(self.quantity.constants))
         return flatten(self.quantity.finish(regroup(self.quantity, values), constants))
 
-    def from_trace(self, trace: Sequence[R], field: Field[R], lift: Lift[R]) -> list[R]:
+    def from_trace(self, trace: Sequence[R], zero: R, lift: Lift[R]) -> list[R]:
         """The values for a chain, from what `chain_trace` gave."""
         assert self.chain
         winding = lift(objects(self.chain.winding))
-        return self.from_coefficients(chain_coefficients(trace, winding, field.zero))
+        return self.from_coefficients(chain_coefficients(trace, winding, zero))
 
     def from_coefficients(self, values: list[Any]) -> list[Any]:
         """The quantity's values from those of Characteristic, where they follow from them."""
-        return to_transport(self.network.dimension, values) if self._kind == "transport" else values
+        is_transport = self.kernels.determinant == "transport"
+        return to_transport(self.network.dimension, values) if is_transport else values

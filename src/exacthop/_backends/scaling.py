@@ -10,12 +10,12 @@ import numpy as np
 from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
+from .._expressions.columns import Column, to_rationals
+from .._expressions.expression import ONE
 from .._ext import tiny
-from .._input.columns import Column, Doubles, objects, to_rationals
-from .._input.expression import ONE
 from .._network.network import Graph
 from .._quantities.protocol import Entry, Quantity
-from .._support.reduce import balanced
+from .._support.arrays import Doubles, balanced, objects
 
 Integers = NDArray[Any]  # of int64 below 2^62 in size, or of objects that are int or fmpz
 Logarithm = TypeVar("Logarithm", float, Doubles)

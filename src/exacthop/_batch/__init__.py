@@ -1,1 +1,1 @@
-"""Many evaluations of one structure."""
+"""Only a path that stored pickles name. The code is in `_solve`."""

@@ -12,12 +12,12 @@ from flint import arb, fmpq, fmpz
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
-from .._input.columns import objects
-from .._input.enclose import enclose_to, nearest_double, sign
-from .._input.expression import Number, add, free_names, negate
-from .._input.numbers import read_number
+from .._expressions.enclose import enclose_to, nearest_double, sign
+from .._expressions.expression import Number, add, free_names, negate
+from .._expressions.numbers import read_number
+from .._support.arrays import objects
+from .._support.limits import check_limits
 from .._support.precision import Precision, bits_for, working
-from .._support.runtime import check_limits
 from .._support.text import brief, decimal
 from .values import whole_number
 

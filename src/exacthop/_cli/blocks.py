@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from .._expressions.columns import Column
+from .._results.base import at_place, components_of
+from .._support.arrays import Doubles
 from .._support.precision import Precision
 from .._support.text import printable
 from .axes import Axis
 
 Labels = tuple[str, ...]
+ACCURACY = 1e-12  # of doubles, relative to their scales
 
 
 class Series(NamedTuple):
@@ -23,8 +24,16 @@ class Series(NamedTuple):
     block: Block
     directions: str  # '', 'x' or 'xy'
     labels: Labels
-    values: NDArray[Any]
-    noise: NDArray[Any]
+    place: tuple[int, ...]  # in the block's values, after the axes of the points
+
+    @property
+    def values(self) -> Column:
+        return at_place(self.block.values, self.place)
+
+    def noise(self, point: int) -> float:
+        """For doubles, a bound on the error near 0, so that it is not shown as digits."""
+        scale = self.block.scale
+        return 0.0 if scale is None else ACCURACY * float(scale(point)[self.place])
 
     @property
     def title(self) -> str:
@@ -46,7 +55,7 @@ class Block:
             and then the axes of a vector or a tensor.
         rows: the place on that axis of each state, jump or order to show, by its labels.
         legend: a pattern for the labels of a row, in a plot.
-        noise: for doubles, a bound on the error of entries near 0, which broadcasts to `values`.
+        scale: for doubles, gives the scale of each of the `values` at a point.
         of: the name of the parameter of a derivative, which is {1} in the patterns.
     """
 
@@ -54,16 +63,16 @@ class Block:
     title: str
     latex: str
     caption: str
-    data: Any
-    values: NDArray[Any]
+    data: object
+    values: Column
     rows: Mapping[Labels, int] | None = None
     legend: str = "{}"
-    noise: Any = 0.0
+    scale: Callable[[int], Doubles] | None = None
     of: Labels = ()
 
 
 @dataclass(frozen=True)
-class Result:
+class Group:
     """The blocks of one quantity.
 
     In JSON they stand at the top, or under the keys of `group` if another result has one of their
@@ -77,40 +86,28 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Answer:
-    results: Sequence[Result]
+class Report:
+    results: Sequence[Group]
     axes: Sequence[Axis]
     units: Mapping[str, str] = field(default_factory=dict)  # by caption, or by parameter
 
     def series(self, block: Block) -> Iterator[Series]:
         """The distinct entries: in each row, all of a vector and the upper triangle of a tensor."""
-        noise = np.broadcast_to(block.noise, block.values.shape)
         shape = block.values.shape[len(self.axes) + (block.rows is not None) :]
-        upper = [index for index in np.ndindex(shape) if list(index) == sorted(index)]
         rows = {(): ()} if block.rows is None else {x: (row,) for x, row in block.rows.items()}
         for labels, row in rows.items():
-            for index in upper:
-                place = (..., *row, *index)
-                directions = "".join("xyz"[m] for m in index)
-                yield Series(block, directions, labels, block.values[place], noise[place])
+            for directions, place in components_of(shape):
+                yield Series(block, directions, labels, (*row, *place))
 
     def columns(self) -> Iterator[tuple[Series, Precision]]:
         for result in self.results:
             for block in result.blocks:
                 yield from ((series, result.precision) for series in self.series(block))
 
-    def document(self) -> Iterator[tuple[Labels, Any, Precision]]:
+    def document(self) -> Iterator[tuple[Labels, object, Precision]]:
         """Each value of the JSON object, with its path."""
         uses = Counter(block.key for result in self.results for block in result.blocks)
         for result in self.results:
             alone = result.flat and all(uses[block.key] == 1 for block in result.blocks)
             for block in result.blocks:
                 yield (*(() if alone else result.group), block.key), block.data, result.precision
-
-
-def as_array(value: Any) -> NDArray[Any]:
-    if isinstance(value, np.ndarray | float):
-        return np.asarray(value)
-    array = np.empty((), dtype=object)
-    array[()] = value
-    return array

@@ -11,12 +11,11 @@ import numpy as np
 from flint import arb, fmpq
 
 from .._errors import ModelError
-from .._input.columns import Doubles
-from .._input.numbers import read_number
+from .._expressions.numbers import read_number
+from .._support.arrays import Doubles
 from .._support.text import decimal, printable
 from .axes import Axis
-from .blocks import Answer, Block, Series
-from .noise import ACCURACY
+from .blocks import ACCURACY, Block, Report, Series
 
 _NARROW = fmpq(1, 10**9)  # the relative width of an axis below which its start is subtracted
 _LONGEST_LABEL = 28
@@ -63,7 +62,7 @@ def _points(axis: Axis) -> list[Any]:
     return [read_number(text, axis.name) for text in axis.texts]
 
 
-def curves(answer: Answer, block: Block) -> list[Curve]:
+def curves(answer: Report, block: Block) -> list[Curve]:
     """Components that are equal throughout, as in a cubic crystal, share a curve."""
     found = []
     for labels, row in itertools.groupby(answer.series(block), lambda series: series.labels):
@@ -89,9 +88,10 @@ def _shortened(label: str) -> str:
 
 
 def _without_noise(series: Series) -> Doubles:
-    """A series that is nothing but rounding error is 0, so that it is not magnified."""
+    """A series whose largest value is a rounding error is 0, so that it is not magnified."""
     values = _drawable(series.values.ravel().tolist())
-    return np.zeros_like(values) if (abs(values) <= series.noise.ravel()).all() else values
+    largest = int(np.nan_to_num(abs(values)).argmax())
+    return np.zeros_like(values) if 0 < abs(values[largest]) <= series.noise(largest) else values
 
 
 def _drawable(numbers: Sequence[Any]) -> Doubles:

@@ -8,12 +8,11 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._input.columns import to_numbers
-from .._input.expression import Number, negate
+from .._expressions.columns import to_numbers
+from .._expressions.expression import Number, negate
 from .._io.tables.headings import ROLES
 from .._io.tables.reading import Reading
 from .._model.crystal import Hops
-from .._model.model import Model
 from .._network.classes import closed_parts, dead_ends
 from .._network.network import Network
 from .._support.text import brief, listing
@@ -36,21 +35,21 @@ def write_hops(found: Hops, file: TextIO, as_json: bool) -> None:
     file.write(json.dumps(facts) + "\n")
 
 
-def describe(source: Reading | Hops, model: Model) -> dict[str, Any]:
-    """The facts, under their keys in JSON. `model` is that of the source, after any --set."""
-    live = model._live
+def describe(source: Reading | Hops, network: Network) -> dict[str, Any]:
+    """The facts, under their keys in JSON. `network` is that of the source, after any --set."""
+    live = network.live
     classes = [list(part.network.states) for part in closed_parts(live)]
     recurrent = set().union(*classes)
     return {
         **({"space_group": source.space_group} if isinstance(source, Hops) else _layout(source)),
-        "states": list(model.states),
-        "jumps": len(model._network.rate),
-        "zero_rate_jumps": len(model._network.rate) - len(live.network.rate),
-        "dimension": model.dimension,
+        "states": list(network.states),
+        "jumps": len(network.rate),
+        "zero_rate_jumps": len(network.rate) - len(live.network.rate),
+        "dimension": network.dimension,
         "dead_ends": _dead_ends(live.network),
         "closed_classes": classes,
         "transient_states": [state for state in live.network.states if state not in recurrent],
-        "parameters": list(model.parameters),
+        "parameters": list(network.all_parameters),
     }
 
 

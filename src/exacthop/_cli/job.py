@@ -9,16 +9,17 @@ from collections.abc import Sequence
 from functools import cache
 
 from .._errors import InexactInputError, ModelError
-from .._input.enclose import known_sign
-from .._input.expression import ONE, Expr, free_names
-from .._input.names import name_hint, quoted
-from .._model.model import by_name
+from .._expressions.enclose import known_sign
+from .._expressions.expression import ONE, Expr, free_names
+from .._expressions.names import name_hint, quoted
+from .._expressions.numbers import by_name
+from .._model.model import network_of
+from .._support.jobs import Progress
 from .._support.precision import Precision
-from .._support.runtime import Progress
 from .._support.text import listing
 from . import quantities
 from .axes import Axis, read_axes
-from .blocks import Answer
+from .blocks import Report
 from .load import NUMBER_OPTIONS, Loaded, load, option_numbers
 from .plot import check_plot
 from .request import Request
@@ -27,7 +28,7 @@ DEFAULT_DIGITS = 15
 _CRYSTAL_UNITS = {"T": "K", quantities.DIFFUSION: "cm²/s", quantities.PRINCIPAL: "cm²/s"}
 
 
-def solve(options: Namespace, progress: Progress) -> Answer:
+def solve(options: Namespace, progress: Progress) -> Report:
     loaded = load(options)
     by_name(loaded.model.parameters, options.sweep)
     if not options.formula:
@@ -45,8 +46,8 @@ def solve(options: Namespace, progress: Progress) -> Answer:
     chosen = quantities.chosen(options)
     units = _CRYSTAL_UNITS if options.sites else {}
 
-    def answer(precision: Precision) -> Answer:
-        return Answer([x(request(precision)) for x in chosen], request(precision).axes, units)
+    def answer(precision: Precision) -> Report:
+        return Report([x(request(precision)) for x in chosen], request(precision).axes, units)
 
     if options.formula or options.precision is not None:
         return answer(options.precision or "exact")
@@ -59,7 +60,7 @@ def solve(options: Namespace, progress: Progress) -> Answer:
                 return answer("exact")
             if not options.sweep:
                 digits, exact = request(DEFAULT_DIGITS), request("exact")
-                return Answer([x(digits if x is quantities.entropy else exact) for x in chosen], [])
+                return Report([x(digits if x is quantities.entropy else exact) for x in chosen], [])
     return answer(DEFAULT_DIGITS)
 
 
@@ -71,7 +72,7 @@ def _is_rational(request: Request) -> bool:
         return True
     numbers = (x for option in NUMBER_OPTIONS for x in request.numbers(option))
     constants = (x for x in numbers if isinstance(x, Expr) and not x.names)
-    return not (model._network.expressions() or list(constants))
+    return not (network_of(model).expressions() or list(constants))
 
 
 def _check_temperature(loaded: Loaded, axes: Sequence[Axis]) -> None:

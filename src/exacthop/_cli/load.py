@@ -10,11 +10,12 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from .._errors import ModelError
-from .._input.expression import Number, free_names, substitute
-from .._input.numbers import read_number
+from .._expressions.expression import Number, free_names, substitute
+from .._expressions.numbers import by_name, read_number
 from .._io.tables.reading import Reading, read_file
 from .._model.crystal import Hops, hops
-from .._model.model import Model, by_name
+from .._model.model import Model, model_of
+from .._support.messages import about
 
 NUMBER_OPTIONS = ("tau", "step", "direction")  # their numbers may use parameters
 _STRUCTURE_NAME = r"(?i)\.(cif|vasp)(\.\w+)?$|poscar|contcar"
@@ -43,7 +44,7 @@ def load(options: Namespace) -> Loaded:
         general = _crystal_model(source, options, {})
     else:
         source = _read_table(options)
-        general = Model._from_network(source.network)
+        general = model_of(source.network)
     known = set(general.parameters)
     for option in NUMBER_OPTIONS:
         known.update(*map(free_names, option_numbers(options, option, {})))
@@ -68,9 +69,10 @@ def _read_table(options: Namespace) -> Reading:
     except ModelError as error:
         if not re.search(_STRUCTURE_NAME, os.path.basename(options.table)):
             raise
-        raise ModelError(
+        raise about(
             "for a crystal structure, give the sites and the longest hop, as in --sites Li "
-            f"--cutoff 4. The file is not a jump table: {error}"
+            "--cutoff 4. The file is not a jump table",
+            error,
         ) from None
 
 

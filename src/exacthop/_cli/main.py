@@ -30,32 +30,30 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _main(argv: Sequence[str] | None) -> int:
     with _holding_interrupts():
+        from .._support.messages import spell
         from .._support.text import printable_lines
-        from .advice import for_command
         from .arguments import parse_arguments
+        from .remedies import SPELLINGS
         from .run import run
 
-    def spell(message: object, precision: object = None) -> str:
-        return printable_lines(for_command(str(message), precision))
+    def as_options(problem: Exception) -> str:
+        return printable_lines(spell(problem, SPELLINGS))
 
     if sys.stdout is None:
         return _fail("standard output is closed")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    precision = None
     try:
         try:
-            with _showing_warnings(spell):
-                options = parse_arguments(argv)
-                precision = options.precision
-                run(options)
+            with _showing_warnings(as_options):
+                run(parse_arguments(argv))
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
         _drop_output()
         return PIPE_CLOSED
     except (ExactHopError, ImportError) as error:
-        return _fail(spell(error, precision))
+        return _fail(as_options(error))
     except MemoryError:
         return _fail("out of memory; use a smaller model, fewer points or fewer digits")
     except OSError as error:
@@ -94,14 +92,14 @@ def _holding_interrupts() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _showing_warnings(spell: Callable[[object], str]) -> Iterator[None]:
+def _showing_warnings(spell: Callable[[Exception], str]) -> Iterator[None]:
     """Print each warning once, as it comes: it may explain an error, or a long wait."""
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            _say(f"warning: {spell(message)}")
+            _say(f"warning: {message if isinstance(message, str) else spell(message)}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)

@@ -41,7 +41,7 @@ examples:
 Bad input gets one message on standard error, and the exit status 2."""
 
 
-class _Parser(argparse.ArgumentParser):
+class _OptionParser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         # Without this, argparse takes a value such as -1,0 for an option.
@@ -52,7 +52,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def make_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = _OptionParser(
         prog="exacthop",
         usage="exacthop TABLE [options]\n"
         "       exacthop STRUCTURE --sites SITES --cutoff A [options]",

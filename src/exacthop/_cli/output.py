@@ -16,11 +16,11 @@ from flint import arb, fmpq, fmpz
 
 import exacthop
 
-from .._input.names import quoted
+from .._expressions.names import quoted
 from .._results.latex import text as latex_text
 from .._support.precision import Precision
 from .._support.text import decimal
-from .blocks import Answer, Series
+from .blocks import Report, Series
 
 _SHORT = 60  # the most characters of a fraction that is shown in full
 
@@ -80,20 +80,20 @@ def _latex_label(label: str) -> str:
     return r" \to ".join(map(latex_text, label.split("->") if is_jump else [label]))
 
 
-def write_text(answer: Answer, file: TextIO) -> None:
+def write_text(answer: Report, file: TextIO) -> None:
     columns = [(series.title, series, precision) for series, precision in answer.columns()]
     width = max(len(title) for title, _, _ in columns)
     for title, series, precision in columns:
-        text = readable(series.values.item(), precision, series.noise.item())
+        text = readable(series.values.item(), precision, series.noise(0))
         file.write(f"{title:{width}} {text}\n")
 
 
-def write_latex(answer: Answer, file: TextIO) -> None:
+def write_latex(answer: Report, file: TextIO) -> None:
     for series, _ in answer.columns():
         file.write(f"{_latex_title(series)} = {_typeset(series.values.item())}\n")
 
 
-def write_json(answer: Answer, file: TextIO, latex: bool) -> None:
+def write_json(answer: Report, file: TextIO, latex: bool) -> None:
     def nested(data: Any, precision: Precision) -> Any:
         if isinstance(data, np.ndarray):
             data = data.tolist()
@@ -116,7 +116,7 @@ def write_json(answer: Answer, file: TextIO, latex: bool) -> None:
     file.write(json.dumps(document) + "\n")
 
 
-def write_csv(answer: Answer, file: TextIO) -> None:
+def write_csv(answer: Report, file: TextIO) -> None:
     """No cell is a spreadsheet formula: labels follow a name, and odd names are in backticks."""
 
     def cells(series: Series, precision: Precision) -> Iterator[str]:

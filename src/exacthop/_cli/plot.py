@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError, warn
-from .._input.columns import Doubles
-from .._support.runtime import optional
+from .._support.arrays import Doubles
+from .._support.extras import optional
 from .._support.text import brief, listing, printable
 from .axes import WIDE, Axis
-from .blocks import Answer
+from .blocks import Report
 from .curves import Curve, abscissa, curves, member_labels
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
@@ -44,13 +44,13 @@ def check_plot(path: str, axes: Sequence[Axis], arrhenius: bool) -> None:
     optional("matplotlib.figure", "plot")
 
 
-def save_plot(answer: Answer, path: str, title: str, arrhenius: bool) -> None:
+def save_plot(answer: Report, path: str, title: str, arrhenius: bool) -> None:
     # Names are the user's text, whatever their own settings say about TeX.
     with optional("matplotlib", "plot").rc_context({"text.usetex": False}):
         draw(answer, title, arrhenius).savefig(path, dpi=150)
 
 
-def draw(answer: Answer, title: str, arrhenius: bool = False) -> Any:
+def draw(answer: Report, title: str, arrhenius: bool = False) -> Any:
     """A matplotlib Figure, as wide as its legends need."""
     blocks = [block for result in answer.results for block in result.blocks if block.caption]
     drawn = [(block, curves(answer, block)) for block in blocks]

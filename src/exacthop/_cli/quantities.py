@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,19 +13,21 @@ import numpy as np
 import exacthop
 
 from .._errors import ModelError
-from .._input.expression import ZERO, Number, add, free_names
-from .._input.expression import name as parameter
-from .._model.model import Model, by_name
-from . import noise
-from .blocks import Block, Labels, Result, as_array
+from .._expressions.expression import ZERO, Number, add, free_names
+from .._expressions.expression import name as parameter
+from .._expressions.numbers import by_name
+from .._model.model import Model, network_of
+from .._results.base import Q, Result, scale_of
+from .._support.arrays import Doubles, as_array
+from .blocks import Block, Group, Labels
 from .load import fill_in, read_settings
 from .request import Request
 
 VELOCITY = "drift velocity V"
 DIFFUSION = "diffusion coefficient D"
 PRINCIPAL = "principal values of D"
-_PRINCIPAL_ACCURACY = 1e-10
-Quantity = Callable[[Request], Result]
+_PRINCIPAL_SCALE = 100  # principal values and axes have two digits fewer than other doubles
+Quantity = Callable[[Request], Group]
 
 
 def chosen(options: Namespace) -> list[Quantity]:
@@ -35,12 +37,13 @@ def chosen(options: Namespace) -> list[Quantity]:
     return quantities + [first_passage] * bool(options.until)
 
 
-def _block(key: str, latex: str, caption: str, data: Any, **more: Any) -> Block:
+def _block(key: str, latex: str, caption: str, data: object, **more: Any) -> Block:
     """A block whose title is its key, and whose values are its data, unless `more` has others."""
-    more = {"title": key + "{0}", **more}
-    if "values" not in more:
-        more["values"] = np.asarray(data) if hasattr(data, "keys") else as_array(data)
-    return Block(key, latex=latex, caption=caption, data=data, **more)
+    return replace(Block(key, key + "{0}", latex, caption, data, as_array(data)), **more)
+
+
+def _scale(request: Request, found: Result[Q], name: str) -> Callable[[int], Doubles] | None:
+    return partial(scale_of, found, name) if request.precision == "double" else None
 
 
 def _rows(states: Sequence[Hashable], shown: Iterable[Hashable]) -> dict[Labels, int]:
@@ -48,114 +51,106 @@ def _rows(states: Sequence[Hashable], shown: Iterable[Hashable]) -> dict[Labels,
     return {(str(state),): place[state] for state in shown}
 
 
-def _result(
-    request: Request, blocks: list[Block], bounds: Callable[[], Any], *group: str
-) -> Result:
-    """`bounds` gives the noise of the first few blocks, and is called only for doubles."""
-    if request.precision == "double":
-        for place, bound in enumerate(bounds()):
-            blocks[place] = replace(blocks[place], noise=bound)
-    return Result(blocks, request.precision, group)
-
-
-def transport(request: Request) -> Result:
+def transport(request: Request) -> Group:
     found = request.transport
-    blocks = [_block("V", "V{0}", VELOCITY, found.V), _block("D", "D{0}", DIFFUSION, found.D)]
+    scale = _scale(request, found, "D")  # which is at least that of D_discrete
+    blocks = [
+        _block("V", "V{0}", VELOCITY, found.V, scale=_scale(request, found, "V")),
+        _block("D", "D{0}", DIFFUSION, found.D, scale=scale),
+    ]
     for tau in request.numbers("tau"):
         latex = r"D^{{\mathrm{{discrete}}}}{0}"
-        blocks.append(_block("D_discrete", latex, "D_discrete", found.D_discrete(tau)))
-
-    def bounds() -> list[Any]:
-        tensors = [noise.of_tensor(request, block.values) for block in blocks[1:]]
-        return [noise.of_velocity(request, found.D), *tensors]
-
-    return _result(request, blocks, bounds)
+        blocks.append(_block("D_discrete", latex, "D_discrete", found.D_discrete(tau), scale=scale))
+    return Group(blocks, request.precision)
 
 
-def randomness(request: Request) -> Result:
+def randomness(request: Request) -> Group:
     value = request.transport.randomness(*request.numbers("step"))
-    return Result([_block("randomness", "r", "randomness", value)], request.precision)
+    return Group([_block("randomness", "r", "randomness", value)], request.precision)
 
 
-def principal(request: Request) -> Result:
+def principal(request: Request) -> Group:
     values, axes = request.transport.principal()
     # An axis has no sign of its own, so its largest component is made positive.
     largest = np.take_along_axis(axes, abs(axes).argmax(-2)[..., None, :], -2)
     axes = axes * np.sign(largest) + 0.0
     rows = {(str(row + 1),): row for row in range(values.shape[-1])}
     shared = {"rows": rows, "legend": "axis {}"}
-    of_values = {"title": "principal_value", "noise": _PRINCIPAL_ACCURACY * values}
-    of_axes = {"title": "principal_axis{0}", "noise": _PRINCIPAL_ACCURACY}
+    by_point, ones = values.reshape(-1, len(rows)), np.ones(axes.shape[-2:])
+    of_values = {"title": "principal_value", "scale": lambda i: _PRINCIPAL_SCALE * by_point[i]}
+    of_axes = {"title": "principal_axis{0}", "scale": lambda _: _PRINCIPAL_SCALE * ones}
     blocks = [
         _block("values", "", PRINCIPAL, values, **shared, **of_values),
         _block("axes", "", "", axes, values=axes.swapaxes(-1, -2), **shared, **of_axes),
     ]
-    return Result(blocks, "double", ("principal",), flat=False)
+    return Group(blocks, "double", ("principal",), flat=False)
 
 
-def stationary(request: Request) -> Result:
+def stationary(request: Request) -> Group:
     found = request.ask(exacthop.stationary, request.model, start=request.start)
     rows = _rows(request.model.states, request.model.states)
     blocks = [
         _block("probability", "p", "probability", found.probability, rows=rows, legend="state {}"),
         _block("flux", "J", "flux", found.flux, rows=request.jumps),
     ]
-    return Result(blocks, request.precision)
+    return Group(blocks, request.precision)
 
 
-def cumulants(request: Request) -> Result:
+def cumulants(request: Request) -> Group:
     order, direction = request.options.show["cumulants"], request.numbers("direction") or None
-    # The second cumulant is the scale of the others.
-    found = request.ask(exacthop.cumulants, request.one_class, max(order, 2), direction=direction)
-    values = np.stack(list(map(as_array, found[:order])), -1)
+    found = request.ask(exacthop.cumulants, request.one_class, order, direction=direction)
+    values = np.stack(list(map(as_array, found)), -1)
     rows = {(str(row + 1),): row for row in range(order)}
-    more = {"title": "cumulant", "values": values, "rows": rows, "legend": "order {}"}
+    more: dict[str, object] = {
+        "title": "cumulant",
+        "values": values,
+        "rows": rows,
+        "legend": "order {}",
+    }
+    if request.precision == "double":
+        more["scale"] = cache(
+            lambda i: np.array([scale_of(found, f"cumulant_{k}", i) for (k,) in rows])
+        )
+    return Group(
+        [_block("cumulants", r"\kappa", "cumulants", list(found), **more)], request.precision
+    )
 
-    def bounds() -> list[Any]:
-        network = request.one_class._network
-        (length,) = noise.longest(request, network.along(direction) if direction else network)
-        with np.errstate(all="ignore"):
-            powers = (length or 1.0) ** np.arange(-1.0, order - 1)
-            return [noise.ACCURACY / 2 * np.multiply.outer(found[1], powers)]
 
-    block = _block("cumulants", r"\kappa", "cumulants", list(found[:order]), **more)
-    return _result(request, [block], bounds)
-
-
-def coefficients(request: Request) -> Result:
+def coefficients(request: Request) -> Group:
     found = request.ask(exacthop.coefficients, request.one_class)
     symbols = {"c1": "c_1", "c2": "c_2", "dc0": "c_0'", "dc1": "c_1'", "d2c0": "c_0''"}
-    pattern = "{}" if request.model._network.scalar else "({}){{0}}"
+    pattern = "{}" if network_of(request.model).scalar else "({}){{0}}"
     blocks = [_block(x, pattern.format(symbols[x]), x, getattr(found, x)) for x in symbols]
-    return Result(blocks, request.precision)
+    return Group(blocks, request.precision)
 
 
-def sensitivity(request: Request) -> Result:
+def sensitivity(request: Request) -> Group:
     model, kept = request.in_one_class(request.loaded.model)
     found = request.ask(exacthop.sensitivity, model)
+
+    @cache
+    def scale(key: str, point: int) -> Doubles:
+        return request.by_jump(scale_of(found, key, point), kept, 0)
+
     blocks = [
         _block(
             key,
             rf"\frac{{{{\partial {key}{{0}}}}}}{{{{\partial \ln k}}}}",
             f"d{key}/dln(rate)",
-            request.by_jump(getattr(found, key), kept),
+            request.by_jump(getattr(found, key), kept, len(request.axes)),
             title=f"d{key}{{0}}/dln(rate)",
             rows=request.jumps,
+            scale=partial(scale, key) if request.precision == "double" else None,
         )
         for key in "VD"
     ]
-
-    def bounds() -> list[Any]:
-        diffusion = found.D.sum(len(request.axes), keepdims=True)
-        return [noise.of_velocity(request, diffusion), noise.of_tensor(request, diffusion)]
-
-    return _result(request, blocks, bounds, "sensitivity")
+    return Group(blocks, request.precision, ("sensitivity",))
 
 
-def derivative(name: str, request: Request) -> Result:
+def derivative(name: str, request: Request) -> Group:
     model, variable, at = _moving(request, name)
     model, _ = request.in_one_class(model)
-    found = request.ask(exacthop.derivative, model, variable, at=dict(at))
+    found = request.ask(exacthop.derivative, model, variable, at=at)
     blocks = [
         _block(
             key,
@@ -164,18 +159,21 @@ def derivative(name: str, request: Request) -> Result:
             getattr(found, key),
             title=f"d{key}{{0}}/d{{1}}",
             of=(name,),
+            scale=_scale(request, found, key),
         )
         for key in "VD"
     ]
+    return Group(
+        blocks,
+        request.precision,
+        (
+            "derivative",
+            name,
+        ),
+    )
 
-    def bounds() -> list[Any]:
-        diffusion = request.transport.D * noise.pace(request, model, variable, at)
-        return [noise.of_velocity(request, diffusion), noise.of_tensor(request, diffusion)]
 
-    return _result(request, blocks, bounds, "derivative", name)
-
-
-def _moving(request: Request, name: str) -> tuple[Model, str, dict[str, Any]]:
+def _moving(request: Request, name: str) -> tuple[Model, str, dict[str, Number]]:
     """The model with `name` left free, the variable to differentiate in, and its value.
 
     Parameters that are set in terms of `name` move with it. If its own value has parameters, it
@@ -197,7 +195,7 @@ def _moving(request: Request, name: str) -> tuple[Model, str, dict[str, Any]]:
     return model, variable, {variable: at}
 
 
-def first_passage(request: Request) -> Result:
+def first_passage(request: Request) -> Group:
     ends = [request.state(text, "--until") for text in request.options.until]
     try:  # for every state if that can be done, since JSON lists them all
         found = request.ask(exacthop.first_passage, request.model, ends)
@@ -207,18 +205,27 @@ def first_passage(request: Request) -> Result:
         found = request.ask(exacthop.first_passage, request.model, ends, start=[*request.start])
     states, stops = list(found.time), set(ends)
     rows = _rows(states, request.start or [x for x in states if x not in stops] or states)
+    more: dict[str, object] = {"rows": rows, "legend": "from {}"}
     symbols = {"time": r"\langle t \rangle", "time_variance": r"\operatorname{{Var}}(t)"}
     if request.model.dimension:
         symbols["displacement"] = r"\langle x{0} \rangle"
         symbols["displacement_variance"] = r"\operatorname{{Var}}(x){0}"
     blocks = [
-        _block(key, latex, key.replace("_", " "), getattr(found, key), rows=rows, legend="from {}")
+        _block(
+            key,
+            latex,
+            key.replace("_", " "),
+            getattr(found, key),
+            **more,
+            scale=_scale(request, found, key),
+        )
         for key, latex in symbols.items()
     ]
     for tau in request.numbers("tau"):
         latex, data = r"\operatorname{{Var}}_\tau(t)", found.time_variance_discrete(tau)
-        caption, more = "time variance in steps", {"rows": rows, "legend": "from {}"}
-        blocks.append(_block("time_variance_discrete", latex, caption, data, **more))
+        blocks.append(
+            _block("time_variance_discrete", latex, "time variance in steps", data, **more)
+        )
     if len(stops) > 1 or request.options.json:  # a single end is certain
         chances = np.asarray(found.probability)
         pairs = {
@@ -229,21 +236,13 @@ def first_passage(request: Request) -> Result:
         values = chances.reshape(*chances.shape[:-2], -1)
         more = {"values": values, "rows": pairs, "legend": "{} from {}"}
         blocks.append(_block("probability", "P", "probability of end", found.probability, **more))
-
-    def bounds() -> list[Any]:
-        if not request.model.dimension:
-            return []
-        variance = blocks[3].values
-        deviation = np.sqrt(noise.diagonal(request, variance))
-        return [0.0, 0.0, noise.ACCURACY * deviation, noise.of_tensor(request, variance)]
-
-    return _result(request, blocks, bounds, "first_passage")
+    return Group(blocks, request.precision, ("first_passage",))
 
 
-def entropy(request: Request) -> Result:
+def entropy(request: Request) -> Group:
     value = request.ask(exacthop.entropy_production, request.one_class)
     block = _block("entropy_production", r"\sigma", "entropy production", value)
-    return Result([block], request.precision)
+    return Group([block], request.precision)
 
 
 _SHOWN: dict[str, Quantity] = {

@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 import exacthop
 
-from .._compute.dispatch import SymbolicModel
 from .._errors import ModelError
-from .._input.columns import compact, to_numbers
-from .._input.expression import ONE, ZERO, Number, add, multiply, name
-from .._model.model import Model
-from .._network.classes import Selection, closed_parts
-from .._network.network import Graph
+from .._expressions.columns import Column
+from .._expressions.expression import Number
+from .._model.model import Model, model_of, network_of
+from .._network.classes import closed_parts
+from .._quantities.tensors import scatter
+from .._support.arrays import Indices
+from .._support.jobs import Progress
 from .._support.precision import MOST_DIGITS, Precision
-from .._support.runtime import Progress
 from .._support.text import brief, listing
 from .axes import Axis
 from .load import Loaded, option_numbers
 from .values import standard
 
+T = TypeVar("T")
 _GUARD_DIGITS = 6  # computed and not shown, so that the last one shown is rounded correctly
 
 
@@ -47,9 +47,15 @@ class Request:
     def one_class(self) -> Model:
         return self.in_one_class(self.loaded.model)[0]
 
-    def ask(self, quantity: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    def ask(
+        self,
+        quantity: Callable[..., T],
+        *arguments: object,
+        at: Mapping[str, object] | None = None,
+        **keywords: object,
+    ) -> T:
         """Call a function of the library at all the points."""
-        at = keywords.pop("at", {})
+        at = dict(at or {})
         for place, axis in enumerate(self.axes):
             shape = (-1,) + (1,) * (len(self.axes) - 1 - place)
             at[axis.name] = axis.values(self.precision).reshape(shape)
@@ -61,8 +67,7 @@ class Request:
 
     @cached_property
     def transport(self) -> exacthop.Transport:
-        result: exacthop.Transport = self.ask(exacthop.transport, self.model, start=self.start)
-        return result
+        return self.ask(exacthop.transport, self.model, start=self.start)
 
     @property
     def first_point(self) -> dict[str, str]:
@@ -86,9 +91,9 @@ class Request:
         return self._states[text.strip()]
 
     @cached_property
-    def start(self) -> dict[Hashable, Any] | None:
+    def start(self) -> dict[Hashable, str] | None:
         """The weight of each start. A label with = in it is a state before it is STATE=WEIGHT."""
-        weights: dict[Hashable, Any] = {}
+        weights: dict[Hashable, str] = {}
         for text in self.options.start:
             label, weight = text, "1"
             if text.strip() not in self._states and "=" in text:
@@ -105,25 +110,24 @@ class Request:
     @cached_property
     def jumps(self) -> dict[tuple[str, ...], int]:
         """The rows of a result by jump."""
-        network = self.loaded.model._network
+        network = network_of(self.loaded.model)
         ends = zip(network.graph.source.tolist(), network.graph.target.tolist())
         states = network.states
         return {(f"{i}: {states[a]}->{states[b]}",): i for i, (a, b) in enumerate(ends)}
 
-    def in_one_class(self, model: Model) -> tuple[Model, Selection | None]:
+    def in_one_class(self, model: Model) -> tuple[Model, Indices | None]:
         """The model for a quantity that takes no start, and which jumps it keeps if not all.
 
         Of several closed classes, it is the one in which --start lies.
         """
-        parts = closed_parts(model._live) if self.start else []
+        parts = closed_parts(network_of(model).live) if self.start else []
         if not self.start or len(parts) < 2:
             return self._prepared(model), None
         for part in parts:
             if self.start.keys() <= set(part.network.states):
-                alone = Model._from_network(part.network)
-                if lost := sorted(set(model.parameters).difference(alone.parameters)):
-                    alone = _with_idle_jump(alone, lost)
-                return self._prepared(alone), part.jumps
+                # The parameters of the other classes may still be swept.
+                alone = replace(part.network, idle_parameters=model.parameters)
+                return self._prepared(model_of(alone)), part.jumps
         raise ModelError(
             "only V, D and the stationary state can be averaged over closed classes; for other "
             "quantities, give --start a state in one class. --describe lists the classes"
@@ -131,34 +135,14 @@ class Request:
 
     def _prepared(self, model: Model) -> Model:
         """With --formula, exact results may hold constants such as exp(1)."""
-        return SymbolicModel._from_network(model._network) if self.options.formula else model
-
-    def by_jump(self, values: NDArray[Any], kept: Selection | None) -> NDArray[Any]:
-        """From the jumps of one class to all those of the file, with 0 for the others."""
-        if kept is None:
-            return values
-        points: tuple[Any, ...] = (slice(None),) * len(self.axes)
-        count = len(self.loaded.model._network.rate)
-        shape = (*values.shape[: len(points)], count, *values.shape[len(points) + 1 :])
-        whole = np.full(shape, Fraction(0) if values.dtype == object else 0.0, values.dtype)
-        whole[(*points, kept)] = values[(*points, slice(len(kept)))]
-        return whole
-
-
-def _with_idle_jump(model: Model, parameters: Sequence[str]) -> Model:
-    """A model with the same results that has these parameters too, so that they can be swept.
-
-    They are in the rate of a last jump, which leads nowhere and moves nothing.
-    """
-    network, graph = model._network, model._network.graph
-    state = np.int32(network.states.index(model._live.network.states[0]))
-    rate = add([ONE, *(multiply([name(x), name(x)]) for x in parameters)])
-    return Model._from_network(
-        replace(
-            network,
-            graph=Graph(graph.n, np.append(graph.source, state), np.append(graph.target, state)),
-            rate=compact([*to_numbers(network.rate), rate]),
-            steps=tuple(compact([*to_numbers(step), ZERO]) for step in network.steps),
-            lines=None if network.lines is None else np.append(network.lines, 0),
+        return (
+            model_of(replace(network_of(model), wants_formula=True))
+            if self.options.formula
+            else model
         )
-    )
+
+    def by_jump(self, values: Column, kept: Indices | None, axis: int) -> Column:
+        """From the jumps of one class to all those of the file, with 0 for the others."""
+        zero = Fraction(0) if values.dtype == object else 0.0
+        whole: Column = scatter(np.moveaxis(values, axis, 0), kept, len(self.jumps), zero)
+        return np.moveaxis(whole, 0, axis)

@@ -9,6 +9,7 @@ import time
 from argparse import Namespace
 from typing import Any
 
+from .._model.model import network_of
 from .describe import describe, write_description, write_hops
 from .job import solve
 from .load import find_hops, load
@@ -23,7 +24,9 @@ def run(options: Namespace) -> None:
         write_hops(find_hops(options), sys.stdout, options.json)
     elif options.describe:
         loaded = load(options)
-        write_description(describe(loaded.source, loaded.model), sys.stdout, options.json)
+        write_description(
+            describe(loaded.source, network_of(loaded.model)), sys.stdout, options.json
+        )
     else:
         _answer(options)
 

@@ -6,12 +6,12 @@ import re
 from collections.abc import Sequence
 
 from .._errors import ModelError, warn
-from .._input.names import QUOTED, canonical_name, unquoted
-from .._input.numbers import about
-from .._input.parser import parse
-from .._input.pasted import warn_of_cells
-from .._io.tables.cells import Notation
+from .._expressions.names import QUOTED, canonical_name, unquoted
+from .._expressions.parser import parse
+from .._expressions.pasted import warn_of_cells
+from .._io.tables.cells import CellFormat
 from .._io.tables.splitting import cut, words
+from .._support.messages import about
 from .._support.precision import Precision, check_precision
 from .._support.text import brief, listing
 
@@ -23,7 +23,7 @@ def standard(text: str, what: str, decimal: str | None) -> str:
     """A number of an option, which may be written as in a cell, in the syntax of the parser."""
     text = text.strip()
     try:
-        cell = Notation((), ",", decimal).standard(text)
+        cell = CellFormat((), ",", decimal).standard(text)
     except ModelError as error:
         if not _parses(text):
             raise about(what, error) from None

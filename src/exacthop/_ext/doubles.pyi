@@ -3,9 +3,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._backends.doubles.steps import Steps
-from .._backends.doubles.team import Team
-from .._plan.plan import Plan
+from .._backends.floating.double_factors import Team
+from .._backends.floating.fused import Steps
+from .._network.plan import Plan
 
 _Reals = NDArray[np.float64]
 _Listener = Callable[[float], object] | None

@@ -4,7 +4,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._plan.plan import Plan
+from .._network.plan import Plan
 
 _Index = NDArray[np.int32]
 _Listener = Callable[[float], object] | None

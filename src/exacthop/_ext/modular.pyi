@@ -3,7 +3,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._plan.plan import Plan
+from .._network.plan import Plan
 
 _Reals = NDArray[np.float64]
 

@@ -1,8 +1,8 @@
 from collections.abc import Sequence
 from typing import Literal, overload
 
-from .._backends.certified import series
-from .._input.columns import Doubles
+from .._backends.floating import series
+from .._support.arrays import Doubles
 from .straightline import Code
 
 class Tables:

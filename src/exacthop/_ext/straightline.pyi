@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.expression import Expr, Number
+from .._expressions.expression import Expr, Number
 
 class _Rearranger(Protocol):
     def minus_one(self, number: Expr) -> Number | None: ...
@@ -25,5 +25,4 @@ class Code(NamedTuple):
 def compile_column(
     numbers: list[Number], names: Sequence[str], expr_type: type[Expr], rearranger: _Rearranger
 ) -> Code: ...
-def copy_leaves(entries: int, name_count: int) -> Code: ...
 def split_rationals(tops: list[int], bottoms: list[int], terms: int) -> NDArray[np.float64]: ...

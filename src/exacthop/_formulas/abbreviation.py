@@ -12,9 +12,9 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from itertools import count
 
-from .._input import expression as ex
-from .._input.expression import ONE, Expr
-from .._input.notation import PLAIN
+from .._expressions import expression as ex
+from .._expressions.expression import ONE, Expr
+from .._expressions.notation import PLAIN
 from .domain import Domain
 from .latex import Latex
 from .printing import text, written_terms

@@ -9,10 +9,10 @@ from dataclasses import replace
 from flint import fmpq
 
 from .._errors import PrecisionError
-from .._input import expression as ex
-from .._input.differentiate import differentiate, kinks
-from .._input.expression import ONE, ZERO, Expr, Number, free_names
-from .._input.node import operands
+from .._expressions import expression as ex
+from .._expressions.differentiate import differentiate, kinks
+from .._expressions.expression import ONE, ZERO, Expr, Number, free_names
+from .._expressions.node import operands
 from . import sums
 from .ratio import Ratio, product
 from .reading import Reader

@@ -5,7 +5,7 @@ from __future__ import annotations
 from flint import arb
 
 from .._errors import PrecisionError
-from .._input.numbers import to_fraction
+from .._expressions.numbers import to_fraction
 from .._support.precision import bits_for, working
 from .relations import is_zero, probe, rational_value
 from .tree import Tree

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import ModelError
-from .._ext.graph import closed_classes
-from .._input.columns import map_distinct, to_numbers
-from .._input.enclose import check_real, known_sign
-from .._input.expression import (
+from .._expressions.columns import map_distinct, to_numbers
+from .._expressions.enclose import check_real, known_sign
+from .._expressions.expression import (
     ONE,
     ZERO,
     Expr,
@@ -21,8 +20,9 @@ from .._input.expression import (
     negate,
     substitute,
 )
-from .._input.numbers import about
+from .._ext.graph import closed_classes
 from .._network.network import Network, check_temperature
+from .._support.messages import about
 from .._support.text import brief, listing
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 from flint import fmpq
 
-from .._input import expression as ex
-from .._input.expression import Expr, Number, evaluate
-from .._support.runtime import check_limits, optional
+from .._expressions import expression as ex
+from .._expressions.expression import Expr, Number, evaluate
+from .._support.extras import optional
+from .._support.limits import check_limits
 from .domain import Domain
 from .printing import written_terms
 from .ratio import ADVICE, Ratio

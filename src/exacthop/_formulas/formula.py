@@ -12,15 +12,13 @@ from typing import Any
 from flint import arb, fmpq, fmpz, fmpz_mpoly
 
 from .._errors import ExactHopError, ModelError, warn
-from .._input.expression import ONE, Expr, Number, free_names
-from .._input.names import name_hint
-from .._input.notation import PLAIN
-from .._input.numbers import about, read_number, to_fraction
-from .._model.builders import read_count
-from .._model.model import by_name, read_values
-from .._support.precision import check_precision, working
-from .._support.rounding import to_double
-from .._support.storage import FORMAT, Frozen, check_format
+from .._expressions.expression import ONE, Expr, Number, free_names
+from .._expressions.names import name_hint
+from .._expressions.notation import PLAIN
+from .._expressions.numbers import by_name, read_count, read_number, read_values, to_fraction
+from .._support.messages import about
+from .._support.precision import check_precision, to_double, working
+from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
 from .._support.text import brief, listing
 from . import export, printing
 from .abbreviation import Resolve, readable_latex, shortest_named
@@ -71,12 +69,12 @@ class Formula(Frozen):
     def __init__(self, value: Any) -> None:
         """A formula from text, a SymPy expression or a number, read as a rate would be."""
         other = value if isinstance(value, Formula) else self._of(read_number(value, "the formula"))
-        self._set(_tree=other._tree, _domain=other._domain, _flat=None, _resolve=other._resolve)
+        assign(self, _tree=other._tree, _domain=other._domain, _flat=None, _resolve=other._resolve)
 
     @classmethod
     def _make(cls, tree: Tree, domain: Domain, resolve: Resolve | None = None) -> Formula:
         formula = cls.__new__(cls)
-        formula._set(_tree=tree, _domain=domain, _flat=None, _resolve=resolve)
+        assign(formula, _tree=tree, _domain=domain, _flat=None, _resolve=resolve)
         return formula
 
     @classmethod
@@ -88,17 +86,11 @@ class Formula(Frozen):
     @classmethod
     def _log_sum(cls, terms: Iterable[tuple[Formula | Number, Number]]) -> Formula:
         """The sum of coefficient * log(argument), in time proportional to the number of terms."""
-        pairs = [(x if isinstance(x, Formula) else cls._of(x), argument) for x, argument in terms]
+        pairs = [(as_formula(x), argument) for x, argument in terms]
         domain = Domain(frozenset().union(*(free_names(argument) for _, argument in pairs)))
         for other in {id(x._domain): x._domain for x, _ in pairs}.values():
             domain = domain.joined(other)
         return cls._make(log_sum((x._tree, argument) for x, argument in pairs), domain)
-
-    def _with_parameters(self, names: tuple[str, ...]) -> Formula:
-        """The same formula, whose `subs` takes these names too."""
-        if self._domain.names.issuperset(names):
-            return self
-        return self._make(self._tree, self._domain.joined(Domain(frozenset(names))))
 
     def _to_number(self) -> Number:
         """The inverse of `_of`, for a formula that is given as input."""
@@ -115,7 +107,7 @@ class Formula(Frozen):
 
     def _expanded(self) -> Ratio:
         flat = self._flat or expanded(self._tree)
-        self._set(_flat=flat)
+        assign(self, _flat=flat)
         return flat
 
     @property
@@ -154,7 +146,7 @@ class Formula(Frozen):
         (a**2 + 2*a*b + b**2)/(a + 1)**3
         """
         formula = self._make(self._expanded(), self._domain, self._resolve)
-        formula._set(_flat=self._flat)
+        assign(formula, _flat=self._flat)
         return formula
 
     def subs(
@@ -357,13 +349,13 @@ class Formula(Frozen):
     def __deepcopy__(self, _: object) -> Formula:
         return self
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[object, ...]:
         return FORMAT, self._domain.stored(), export.store(self._tree)
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
+    def __setstate__(self, state: Stored) -> None:
         domain, rows = check_format(state, "Formula")
         tree = export.restore(rows)
-        self._set(_tree=tree, _domain=Domain.restored(domain), _flat=None, _resolve=None)
+        assign(self, _tree=tree, _domain=Domain.restored(domain), _flat=None, _resolve=None)
 
 
 def _point(values: Mapping[str, Number]) -> str:
@@ -384,3 +376,24 @@ def _operand(value: object) -> Formula | None:
     if isinstance(value, bool):
         value = int(value)
     return Formula._of(read_number(value, "the operand")) if _is_real(value) else None
+
+
+def as_formula(number: Number | Formula) -> Formula:
+    return number if isinstance(number, Formula) else Formula._of(number)
+
+
+def slope(value: Number | Formula, name: str) -> Formula:
+    """The derivative in a parameter, which may have dropped out of the value."""
+    formula = as_formula(value)
+    domain = formula._domain.joined(Domain(frozenset([name])))
+    return Formula._make(formula._tree, domain).diff(name)
+
+
+def limit(formula: Formula, name: str, value: Number, free: frozenset[str]) -> Formula | None:
+    """The value in lowest terms, even where the rates of its model vanish. `free` are the other
+    parameters. None at a pole, or at 0/0 between different functions.
+    """
+    try:
+        return Formula._make(at_values(formula._expanded(), {name: value}), Domain(free))
+    except ModelError:
+        return None

@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 
 from flint import fmpq
 
-from .._input.expression import Number
-from .._input.notation import ATOM, POWER, PRODUCT, Notation, Text
+from .._expressions.expression import Number
+from .._expressions.notation import ATOM, POWER, PRODUCT, Notation, Text
 from .._support.text import decimal, printable
 
 _GREEK = dict(

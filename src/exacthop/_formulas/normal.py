@@ -12,10 +12,10 @@ from functools import reduce
 
 from flint import fmpq, fmpz
 
-from .._input import expression as ex
-from .._input.enclose import known_sign
-from .._input.expression import HALF, ONE, ZERO, E, Expr, Number
-from .._input.node import is_plainly_positive, operands, subexpressions
+from .._expressions import expression as ex
+from .._expressions.enclose import known_sign
+from .._expressions.expression import HALF, ONE, ZERO, E, Expr, Number
+from .._expressions.node import is_plainly_positive, operands, subexpressions
 from . import sums
 from .factoring import WORD_BITS, coprime_base
 from .ratio import NotSmall, Ratio, common_factor, lowest_terms

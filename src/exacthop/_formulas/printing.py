@@ -8,11 +8,11 @@ from functools import cache, reduce
 
 from flint import fmpq
 
-from .._input import expression as ex
-from .._input.expression import ONE, E, Number
-from .._input.node import operands
-from .._input.notation import PLAIN, SUM, Notation, Term, Text, lone
-from .._support.runtime import check_limits
+from .._expressions import expression as ex
+from .._expressions.expression import ONE, E, Number
+from .._expressions.node import operands
+from .._expressions.notation import PLAIN, SUM, Notation, Term, Text, lone
+from .._support.limits import check_limits
 from .._support.text import brief, listing
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial

@@ -9,28 +9,28 @@ from itertools import count
 from typing import Any
 
 from .._errors import ExactHopError
-from .._input import expression as ex
-from .._input.columns import objects, to_numbers
-from .._input.expression import Expr
+from .._expressions import expression as ex
+from .._expressions.columns import to_numbers
+from .._expressions.expression import Expr
 from .._network.network import Network
-from .._support.arrays import each
+from .._support.arrays import each, objects
 from .abbreviation import Named, fresh_names
 from .domain import Domain
 from .formula import Formula
 
-Fields = tuple[Any, ...]  # each is a Formula, or an array of them
+Formulas = list[Any]  # the fields of a result: each is a Formula, or an array of them
 
 # With a name for each rate, a larger model is slow to solve and its formulas are too long to read.
 _MOST_JUMPS, _MOST_NAMES = 24, 16
 
 
 def of_model(
-    fields: Fields,
+    fields: Formulas,
     network: Network,
     *,
     long_run: bool,
-    solve: Callable[[Network], Fields] | None,
-) -> Fields:
+    solve: Callable[[Network], Formulas] | None,
+) -> Formulas:
     """The same formulas, whose `subs` takes all the parameters of the network.
 
     Those of the `long_run` depend on which classes are closed, so `subs` watches every jump, also
@@ -55,12 +55,12 @@ def of_model(
             domains[key] = whole.joined(formula._domain)
         return Formula._make(formula._tree, domains[key], partial(named, field, index))
 
-    return tuple(each(partial(tie, place, count()), field) for place, field in enumerate(fields))
+    return [each(partial(tie, place, count()), field) for place, field in enumerate(fields)]
 
 
 def _solve_in_names(
-    network: Network, solve: Callable[[Network], Fields] | None
-) -> tuple[Fields, dict[str, Expr]] | None:
+    network: Network, solve: Callable[[Network], Formulas] | None
+) -> tuple[Formulas, dict[str, Expr]] | None:
     """The fields with a new parameter for each rate that is more than a multiple of one name."""
     if solve is None or len(network.rate) > _MOST_JUMPS:
         return None

@@ -9,9 +9,10 @@ from functools import cached_property, reduce
 
 from flint import fmpq
 
-from .._input import expression as ex
-from .._input.expression import ONE, ZERO, Number
-from .._support.reduce import balanced
+from .._expressions import expression as ex
+from .._expressions.expression import ONE, ZERO, Number
+from .._support.arrays import balanced
+from .._support.messages import remedy
 from .sizes import Polynomial, Size, multiply, power, relabel
 from .variables import MOST_SHARED_DEGREE, NONE, Power, Variables
 
@@ -19,7 +20,11 @@ Factors = Sequence[tuple[Polynomial, int]]
 
 SMALL = 2000  # terms, up to which a formula is kept expanded and in lowest terms
 _MOST_GCD_DEGREE = 100_000  # FLINT's gcd works on dense images in one variable
-ADVICE = "fill in some parameters with subs first, which works without expanding"
+ADVICE = (
+    "fill in some parameters with "
+    + remedy("subs", "subs")
+    + " first, which works without expanding"
+)
 
 
 class NotSmall(Exception):

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 from flint import fmpq, fmpz
 
-from .._input import expression as ex
-from .._input.expression import HALF, ONE, ZERO, E, Expr, Number
-from .._input.node import LEAVES, is_plainly_positive, operands
+from .._expressions import expression as ex
+from .._expressions.expression import HALF, ONE, ZERO, E, Expr, Number
+from .._expressions.node import LEAVES, is_plainly_positive, operands
 from . import sums
 from .factoring import prime_powers
 from .ratio import Ratio

@@ -14,8 +14,9 @@ from dataclasses import replace
 from flint import arb, fmpq
 
 from .._errors import LimitError, ModelError, PrecisionError
-from .._input.expression import ONE, ZERO, E, Expr, Number, free_names, name
-from .._input.node import is_plainly_positive, operands, subexpressions
+from .._expressions.expression import ONE, ZERO, E, Expr, Number, free_names, name
+from .._expressions.node import is_plainly_positive, operands, subexpressions
+from .._support.messages import remedy
 from .._support.precision import working
 from .normal import NormalReader, lower_roots, normal_form, with_common_exponents
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
@@ -81,7 +82,7 @@ def is_zero(tree: Tree, positive: bool = True) -> bool:
         raise PrecisionError(
             "cannot decide whether two formulas are equal: no point was found where they differ, "
             "and no identity known here joins them; compare them with to_sympy(), or at some "
-            "values with subs"
+            "values with " + remedy("subs", "subs")
         )
     return found
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
 from .._errors import LimitError
-from .._support.runtime import check_limits
+from .._support.limits import check_limits
 from .._support.tuning import MOST_SYMBOLIC_SECONDS
 
 Polynomial = fmpz_mpoly
@@ -110,7 +110,7 @@ class Size(NamedTuple):
         if self.seconds > MOST_SYMBOLIC_SECONDS:
             raise LimitError(
                 f"{what} could have {self.terms:.2g} terms and take {self.seconds / 3600:.3g} "
-                f"hours, and the limit is {MOST_SYMBOLIC_SECONDS / 3600:g} hour; {advice}"
+                f"hours, and the limit is {MOST_SYMBOLIC_SECONDS / 3600:g} hour; " + advice
             )
         check_limits(f"{what}, with up to {self.terms:.2g} terms,", advice, memory=3 * self.bytes)
 

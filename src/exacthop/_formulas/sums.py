@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 from flint import fmpq
 
-from .._input import expression as ex
-from .._input.expression import ONE, ZERO, Expr, Number
+from .._expressions import expression as ex
+from .._expressions.expression import ONE, ZERO, Expr, Number
 
 MOST_TERMS = 64  # of a product that is multiplied out
 

@@ -8,9 +8,9 @@ from typing import Any
 from flint import fmpq
 
 from .._errors import ModelError, warn
-from .._input.expression import ONE, ZERO, Expr, Number, free_names
-from .._input.names import SymbolName, canonical_name
-from .._input.node import is_plainly_positive, operands, subexpressions
+from .._expressions.expression import ONE, ZERO, Expr, Number, free_names
+from .._expressions.names import SymbolName, canonical_name
+from .._expressions.node import is_plainly_positive, operands, subexpressions
 from .._support.text import brief, listing
 from .domain import Domain
 from .tree import Tree, powers_in

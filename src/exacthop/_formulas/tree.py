@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from .._input.expression import ONE, ZERO
-from .._input.node import operands
+from .._expressions.expression import ONE, ZERO
+from .._expressions.node import operands
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product, total
 from .variables import NONE, Power, Variables
 

@@ -9,11 +9,12 @@ from functools import reduce
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
 from .._errors import LimitError
-from .._input import expression as ex
-from .._input.enclose import ball_power, unlimited_rule
-from .._input.expression import ONE, ZERO, Expr, Number, evaluate
-from .._input.node import operands
-from .._input.numbers import check_real
+from .._expressions import expression as ex
+from .._expressions.enclose import ball_power, unlimited_rule
+from .._expressions.expression import ONE, ZERO, Expr, Number, evaluate
+from .._expressions.node import operands
+from .._expressions.numbers import check_real
+from .._support.messages import remedy
 from .ratio import ADVICE, SMALL, Ratio, product
 from .reading import Reader
 from .sizes import Polynomial, Size, multiply, pieces, power, relabel
@@ -27,7 +28,9 @@ def _check_length(bits: int) -> None:
     if bits > _MOST_BITS:
         raise LimitError(
             f"the value could have 10^{math.log10(bits * 3 // 10):.0f} digits, and the limit is "
-            f"{_MOST_BITS * 3 // 10:,}; use model.subs(...) with a number of digits"
+            f"{_MOST_BITS * 3 // 10:,}; use "
+            + remedy("subs", "model.subs(...)")
+            + " with a number of digits"
         )
 
 
@@ -165,7 +168,7 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
     for i in live:
         if images[i].is_constant:
             top, bottom = (context.constant(x[i].scale.p) for x in (tops, bottoms))
-            polynomial = _replace(polynomial, context.gen(i), degrees[i], top, bottom)
+            polynomial = _put_fraction(polynomial, context.gen(i), degrees[i], top, bottom)
     live = [i for i in live if not images[i].is_constant]
     # FLINT can put in a plain monomial directly. Each other image gets an extra variable, which
     # is then replaced on its own.
@@ -187,7 +190,7 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
         polynomial, [direct.get(i, wide.constant(1)) for i in range(len(images))], wide
     )
     for i, place in places.items():
-        polynomial = _replace(polynomial, place, degrees[i], widen(tops[i]), widen(bottoms[i]))
+        polynomial = _put_fraction(polynomial, place, degrees[i], widen(tops[i]), widen(bottoms[i]))
     if waiting:
         kept = [*variables.context.gens(), *[variables.context.constant(1)] * len(waiting)]
         polynomial = relabel(polynomial, kept, variables.context)
@@ -200,7 +203,7 @@ def _is_variable(ratio: Ratio, variable: Power) -> bool:
     return ratio.scale == 1 and not ratio.factors and written == {variable: 1}
 
 
-def _replace(
+def _put_fraction(
     polynomial: Polynomial, variable: Polynomial, degree: int, top: Polynomial, bottom: Polynomial
 ) -> Polynomial:
     """With top / bottom in place of a variable, times bottom ** degree, by binary splitting."""
@@ -208,8 +211,8 @@ def _replace(
         return polynomial
     half = (degree + 1) // 2
     high, low = divmod(polynomial, variable**half)
-    high = _replace(high, variable, degree - half, top, bottom)
-    low = _replace(low, variable, half - 1, top, bottom)
+    high = _put_fraction(high, variable, degree - half, top, bottom)
+    low = _put_fraction(low, variable, half - 1, top, bottom)
     return multiply(high, power(top, half)) + multiply(low, power(bottom, degree - half + 1))
 
 

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpz, fmpz_mpoly_ctx
 
-from .._input import expression as ex
-from .._input.expression import ONE, E, Expr, Number
-from .._input.node import operands
-from .._input.notation import PLAIN
+from .._expressions import expression as ex
+from .._expressions.expression import ONE, E, Expr, Number
+from .._expressions.node import operands
+from .._expressions.notation import PLAIN
 from .factoring import WORD_BITS
 from .sizes import Polynomial
 

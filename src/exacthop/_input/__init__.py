@@ -1,1 +1,1 @@
-"""Users' numbers and expressions, as exact values."""
+"""Only a path that stored pickles name. The code is in `_expressions`."""

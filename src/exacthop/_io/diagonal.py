@@ -15,11 +15,12 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError, warn
-from .._input.columns import Column, Doubles, expressions, substitute_column, to_doubles
-from .._input.expression import Number, add
+from .._expressions.columns import Column, expressions, substitute_column, to_doubles
+from .._expressions.expression import Number, add
+from .._support.arrays import Doubles, Indices, Mask
 from .._support.text import brief
 
-Positions = NDArray[np.intp]
+Positions = Indices
 
 # Misfits of a sum, as shares of the row's total.
 SILENT_MISFIT = 1e-6  # as left by a matrix exponential or by single precision
@@ -38,7 +39,7 @@ class _Sums(NamedTuple):
 
 
 def _sums(
-    n: int, lines: Positions, values: Doubles, diagonal: NDArray[np.bool_], total: int, unit: float
+    n: int, lines: Positions, values: Doubles, diagonal: Mask, total: int, unit: float
 ) -> _Sums:
     with np.errstate(all="ignore"):
         sums, sizes = np.bincount(lines, values, n), np.bincount(lines, abs(values), n)

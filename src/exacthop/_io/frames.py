@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError
+from .._expressions.units import check_plain
 from .._ext.tabular import number_labels
-from .._input.carriers import check_plain
-from .._network.intake import Values
+from .._network.intake import GivenNumbers
 from .._network.network import Graph, Network
+from .._support.arrays import Mask
 from .._support.text import brief
 from .tables.cells import ABSENT, as_cell
-from .tables.doubts import Ignored, check_ignored
 from .tables.headings import ENDS, NEEDS, Headings, heading_text, plain
+from .tables.ignored_columns import Ignored, check_ignored
 from .tables.jumps import Where, read_cells, to_network
 
 
@@ -83,16 +84,16 @@ def _columns(frame: Any, headings: Headings) -> tuple[list[str], list[Any]]:
     return names, series
 
 
-def _absent(column: Any) -> NDArray[np.bool_]:
-    absent: NDArray[np.bool_] = np.array(column.isna())
+def _absent(column: Any) -> Mask:
+    absent: Mask = np.array(column.isna())
     if column.dtype.kind not in "iuf":
         absent |= [isinstance(cell, str) and cell.strip() in ABSENT for cell in column.tolist()]
     return absent
 
 
-def _read_text(arrays: dict[str, NDArray[Any]], where: Where) -> dict[str, Values]:
+def _read_text(arrays: dict[str, NDArray[Any]], where: Where) -> dict[str, GivenNumbers]:
     """The columns, with the strings among their objects read as the cells of a table are."""
-    numbers: dict[str, Values] = dict(arrays)
+    numbers: dict[str, GivenNumbers] = dict(arrays)
     cells = {role: array.tolist() for role, array in arrays.items() if array.dtype == object}
     rows = {
         role: [row for row, cell in enumerate(column) if isinstance(cell, str)]

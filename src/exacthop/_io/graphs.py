@@ -11,8 +11,8 @@ from .._network.intake import declare, from_jumps
 from .._network.network import Network
 from .._support.text import brief
 from .tables.cells import as_cell
-from .tables.doubts import Ignored, doubtful_columns, warn_of_unit_columns
 from .tables.headings import nearly_names
+from .tables.ignored_columns import Ignored, doubtful_columns, warn_of_unit_columns
 from .tables.units import AXES
 
 # The caller has passed over the first two on purpose, and NetworkX adds the third by itself.

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
-from .._input.carriers import check_count
-from .._input.columns import Column, plain_array, positive_rates, to_column
+from .._expressions.columns import Column, plain_array, positive_rates, to_column
+from .._expressions.units import check_count
 from .._network.axes import is_default, labelled_axes, positions
 from .._network.intake import assemble
 from .._network.network import Graph, Network
-from .._support.runtime import check_limits
+from .._support.limits import check_limits
 from .._support.text import brief, listing
 from .diagonal import Positions, check_sums, clear_noise, is_stochastic
 

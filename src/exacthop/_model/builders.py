@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -13,24 +12,19 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
-from .._input.columns import Column, has_floats, join, objects, positive_rates, to_column
-from .._input.expression import multiply, negate, power
-from .._input.numbers import read_number
+from .._expressions.columns import Column, has_floats, join, positive_rates, to_column
+from .._expressions.expression import multiply, negate, power
+from .._expressions.numbers import read_count, read_number
 from .._network.axes import align
-from .._network.intake import Values, as_values, check_jump_count
+from .._network.intake import GivenNumbers, as_values, check_jump_count
 from .._network.network import Graph, Network
+from .._support.arrays import Words, objects
 from .._support.environment import in_default_environment
-from .._support.runtime import check_limits
+from .._support.limits import check_limits
 from .._support.text import brief
-from .model import Model
+from .model import Model, model_of
 
 MOST_ARRANGEMENTS = 5_000_000
-
-
-def read_count(value: object, what: str, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ModelError(f"{what} must be an integer from {least} up, not {brief(value)}")
-    return int(value)
 
 
 def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
@@ -63,7 +57,7 @@ def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
     return rates, floats
 
 
-def _has_text(values: Values) -> bool:
+def _has_text(values: GivenNumbers) -> bool:
     return isinstance(values, list) and str in map(type, values)
 
 
@@ -92,7 +86,7 @@ def _model(
     graph: Graph, states: Sequence[Hashable], rates: Column, steps: Column, floats: bool
 ) -> Model:
     network = Network(graph, states, rates, (steps,), True, declared=True, floats=(floats, False))
-    return Model._from_network(network)
+    return model_of(network)
 
 
 @in_default_environment
@@ -161,7 +155,7 @@ def exclusion(right: Any, left: Any, particles: int) -> Model:
     return _model(graph, states, rates[which], steps, floats)
 
 
-def _ranks(sites: NDArray[np.int32], period: int) -> NDArray[np.int64]:
+def _ranks(sites: NDArray[np.int32], period: int) -> Words:
     """The rank of each arrangement among all, in the combinatorial number system.
 
     A sorted row of sites c[0] < c[1] < ... has the rank sum(binomial(c[i], i + 1)).

@@ -12,11 +12,11 @@ import numpy as np
 from flint import fmpq
 
 from .._errors import ModelError, warn
-from .._input.columns import Column, Doubles, compact, objects
-from .._input.enclose import known_sign
-from .._input.expression import ZERO, Number, add, multiply, name, negate
-from .._input.numbers import read_number
-from .._io.crystals.atoms import MOST_CELLS, Crystal, Integers, read_doubles
+from .._expressions.columns import Column, compact
+from .._expressions.enclose import known_sign
+from .._expressions.expression import ZERO, Number, add, multiply, name, negate
+from .._expressions.numbers import read_number
+from .._io.crystals.atoms import MOST_CELLS, Crystal, read_doubles
 from .._io.crystals.orbits import (
     Orbits,
     find_class,
@@ -31,11 +31,13 @@ from .._io.crystals.symmetry import Sites, Symmetry
 from .._network.energies import Landscape, balanced, read_prefactor
 from .._network.intake import is_vector
 from .._network.network import Graph, Network
+from .._support.arrays import Doubles, Words, objects
 from .._support.environment import in_default_environment
-from .._support.runtime import optional
-from .._support.storage import FORMAT, Frozen, check_format
+from .._support.extras import optional
+from .._support.messages import argument
+from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
 from .._support.text import brief, decimal
-from .model import Model
+from .model import Model, model_of
 
 BOLTZMANN = fmpq(1380649, 16021766340)  # eV/K: the exact k_B over the exact e of the SI
 CENTIMETRE = 10**8  # Å
@@ -85,10 +87,10 @@ class Hops(Frozen, Sequence[HopClass]):
 
     _group: tuple[str, int]
     _orbits: Orbits
-    _summary: tuple[Integers, Doubles, Integers, Integers]
+    _summary: tuple[Words, Doubles, Words, Words]
 
     def __init__(self, group: tuple[str, int], orbits: Orbits) -> None:
-        self._set(_group=group, _orbits=orbits, _summary=orbits.summary())
+        assign(self, _group=group, _orbits=orbits, _summary=orbits.summary())
 
     @property
     def space_group(self) -> str:
@@ -106,7 +108,7 @@ class Hops(Frozen, Sequence[HopClass]):
         return self._orbits.positions.copy()
 
     @property
-    def site_classes(self) -> Integers:
+    def site_classes(self) -> Words:
         """The class of each site, which is its key for `energies`."""
         return self._orbits.site_class.copy()
 
@@ -158,7 +160,7 @@ class Hops(Frozen, Sequence[HopClass]):
                 f"The classes up to {path} give one, as does a cutoff of "
                 f"{_round_up(self[path].length)} Å"
             )
-        return Model._from_network(network)
+        return model_of(network)
 
     def _prefactors(self, given: Any, saddles: Mapping[int, Number]) -> dict[int, Number]:
         if not (hasattr(given, "items") or is_vector(given)):
@@ -230,10 +232,10 @@ class Hops(Frozen, Sequence[HopClass]):
     def __hash__(self) -> int:
         return hash((self._group, len(self)))
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[object, ...]:
         return FORMAT, self._group, *self._orbits
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
+    def __setstate__(self, state: Stored) -> None:
         group, *arrays = check_format(state, "Hops")
         Hops.__init__(self, group, Orbits(*map(np.array, arrays)))
 
@@ -282,7 +284,7 @@ def hops(structure: Any, sites: Any, cutoff: float, *, symprec: float = 0.01) ->
 def _read_length(value: Any, what: str) -> float:
     length = read_doubles(value, what)
     if length.ndim or length <= 0:
-        raise ModelError(f"{what} must be a positive length in Å, not {brief(value)}")
+        raise ModelError(argument(what) + f" must be a positive length in Å, not {brief(value)}")
     return float(length)
 
 
@@ -308,7 +310,7 @@ def _find_sites(crystal: Crystal, sites: Any, symprec: float) -> tuple[Symmetry,
     positions = np.atleast_2d(read_doubles(sites, "sites", MOST_CELLS))
     if positions.shape[1:] != (3,) or not len(positions):
         raise ModelError(
-            "sites must be an element, or a list of fractional positions such as "
+            argument("sites") + " must be an element, or a list of fractional positions such as "
             f"[[0.5, 0, 0]], not {brief(sites)}"
         )
     symmetry = Symmetry(crystal, symprec)
@@ -329,7 +331,9 @@ def _by_class(values: Any, what: str, noun: str, count: int) -> dict[int, Number
     for key, _ in pairs:
         if isinstance(key, bool) or not (isinstance(key, numbers.Integral) and key in range(count)):
             known = f"they go from 0 to {count - 1}" if count > 1 else "the only one is 0"
-            raise ModelError(f"{what} has {brief(key)}, which is an unknown {noun}; {known}")
+            raise ModelError(
+                argument(what) + f" has {brief(key)}, which is an unknown {noun}; {known}"
+            )
     return {int(key): read_number(value, f"{what}[{key}]") for key, value in pairs}
 
 
@@ -343,12 +347,12 @@ def _check_saddle(index: int, saddle: Number, site: int, energy: Number) -> None
         )
 
 
-def _spread(values: Mapping[int, Number], classes: Integers) -> Column:
+def _spread(values: Mapping[int, Number], classes: Words) -> Column:
     """The value for each of `classes`; 0 where there is none."""
     return compact([values.get(index, ZERO) for index in range(int(classes.max()) + 1)])[classes]
 
 
-def _geometry(orbits: Orbits, hops: Integers) -> Network:
+def _geometry(orbits: Orbits, hops: Words) -> Network:
     """One jump for each hop, with exact displacements and the lattice in cm, but no rates."""
     n, grid = len(orbits.positions), whole(orbits.positions * _GRID)
     moves = grid[hops[:, 1]] + hops[:, 2:] * _GRID - grid[hops[:, 0]]

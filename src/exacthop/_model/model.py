@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import numpy as np
 from flint import arb
 
 from .._errors import ModelError
-from .._input.columns import expressions, is_column, positive_rates, to_column, to_numbers
-from .._input.enclose import enclose_to
-from .._input.expression import Expr, Number
-from .._input.numbers import read_number, to_fraction
-from .._input.parser import canonical_name
+from .._expressions.columns import is_column, to_column, to_numbers
+from .._expressions.enclose import enclose_to
+from .._expressions.expression import Expr, Number
+from .._expressions.numbers import read_values, to_fraction
 from .._network import intake
-from .._network.classes import Part, closed_parts, live_part
-from .._network.lattice import check_lattice
+from .._network.classes import closed_parts
 from .._network.network import Graph, Network
-from .._support.storage import FORMAT, Frozen, check_format
+from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
 from .._support.text import brief, listing
-
-T = TypeVar("T")
 
 
 class Model(Frozen):
@@ -40,35 +36,12 @@ class Model(Frozen):
     exacthop.ModelError: the rate of jump 0 ('a' -> 'b') is negative: -3
     """
 
-    __slots__ = ("_cache", "_live", "_network")
+    __slots__ = ("_network",)
 
     _network: Network
-    _live: Part
-    _cache: dict[Hashable, Any]
 
     def __init__(self, jumps: Iterable[Sequence[Any]], *, lattice: Any = None) -> None:
-        self._adopt(intake.from_jumps(jumps, lattice))
-
-    def _adopt(self, network: Network) -> None:
-        if not all(map(is_column, network.columns())):
-            raise AssertionError("a column holds something other than Numbers; this is a bug")
-        if network.basis is not None:
-            check_lattice(network.basis)
-        live = live_part(network, positive_rates(network.rate, network.describe("rate")))
-        self._set(_network=network, _live=live, _cache={})
-
-    def _cached(self, key: Hashable, make: Callable[[], T]) -> T:
-        """`make()`, kept with this model but not pickled. Racing threads get the same value."""
-        if key not in self._cache:
-            self._cache.setdefault(key, make())
-        value: T = self._cache[key]
-        return value
-
-    @classmethod
-    def _from_network(cls, network: Network) -> Model:
-        model = cls.__new__(cls)
-        model._adopt(network)
-        return model
+        assign(self, _network=intake.from_jumps(jumps, lattice).checked())
 
     @classmethod
     def from_arrays(
@@ -82,7 +55,7 @@ class Model(Frozen):
         >>> Model.from_arrays([0, 1], [1, 0], [2.0, 3.0], [[1, 0], [0, 1]]).dimension
         2
         """
-        return cls._from_network(intake.from_arrays(source, target, rate, displacement, lattice))
+        return model_of(intake.from_arrays(source, target, rate, displacement, lattice), cls)
 
     @classmethod
     def from_matrix(
@@ -106,7 +79,7 @@ class Model(Frozen):
         """
         from .._io import matrices
 
-        return cls._from_network(matrices.from_matrix(rates, displacements, source, lattice))
+        return model_of(matrices.from_matrix(rates, displacements, source, lattice), cls)
 
     @classmethod
     def from_pandas(
@@ -123,7 +96,7 @@ class Model(Frozen):
         """
         from .._io import frames
 
-        return cls._from_network(frames.from_frame(frame, columns, lattice))
+        return model_of(frames.from_frame(frame, columns, lattice), cls)
 
     @classmethod
     def from_networkx(
@@ -145,7 +118,7 @@ class Model(Frozen):
         """
         from .._io import graphs
 
-        return cls._from_network(graphs.from_networkx(graph, rate, displacement, lattice))
+        return model_of(graphs.from_networkx(graph, rate, displacement, lattice), cls)
 
     @classmethod
     def from_energies(
@@ -176,7 +149,7 @@ class Model(Frozen):
         """
         from .._network import energies
 
-        return cls._from_network(energies.from_energies(sites, hops, kT, prefactor, force, lattice))
+        return model_of(energies.from_energies(sites, hops, kT, prefactor, force, lattice), cls)
 
     @property
     def states(self) -> tuple[Hashable, ...]:
@@ -185,7 +158,7 @@ class Model(Frozen):
         >>> Model([("b", "a", 1), ("a", "b", 2)]).states
         ('b', 'a')
         """
-        return self._cached("states", lambda: tuple(self._network.states))
+        return self._network.labels
 
     @property
     def dimension(self) -> int:
@@ -203,13 +176,7 @@ class Model(Frozen):
         >>> Model([(0, 0, "k*exp(f)", "a")]).subs(f=1).parameters
         ('a', 'k')
         """
-        return self._cached("parameters", self._find_parameters)
-
-    def _find_parameters(self) -> tuple[str, ...]:
-        network = self._network
-        weights = () if network.start is None else expressions(network.start)
-        names = set(network.parameters()).union(*(x.names for x in weights))
-        return tuple(sorted(map(str, names)))
+        return self._network.all_parameters
 
     @property
     def jumps(self) -> tuple[tuple[Any, ...], ...]:
@@ -237,15 +204,15 @@ class Model(Frozen):
         exacthop.ModelError: unknown parameter 'K'; the parameters are: k, lambda
         """
         numbers = read_values(self.parameters, mapping, values)
-        return self._from_network(self._network.substitute(numbers))
+        return model_of(self._network.substitute(numbers), type(self))
 
     def closed_classes(self) -> list[Model]:
-        """One model for each set of states that the walk can neither leave nor split.
+        """One model for each closed class: states that all reach each other, and reach no others.
 
         >>> [m.states for m in Model([(0, 1, 1, 1), (0, 2, 1, 1), (1, 1, 1, 1)]).closed_classes()]
         [(1,), (2,)]
         """
-        return [self._from_network(part.network) for part in closed_parts(self._live)]
+        return [model_of(part.network, type(self)) for part in closed_parts(self._network.live)]
 
     def __repr__(self) -> str:
         counts = {"state": self._network.graph.n, "jump": len(self._network.rate)}
@@ -270,7 +237,7 @@ class Model(Frozen):
     def __hash__(self) -> int:
         return hash((self._network.graph.n, self._network.graph.target.tobytes()))
 
-    def __getstate__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> tuple[object, ...]:
         x = self._network
         ends = x.graph.source, x.graph.target
         rest = (
@@ -285,7 +252,7 @@ class Model(Frozen):
         )
         return FORMAT, ends, x.states, x.rate, x.steps, *rest
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
+    def __setstate__(self, state: Stored) -> None:
         ends, states, rate, steps, *rest = check_format(state, "Model")
         if state[0] == 1:  # it has no start weights, and only its dtypes tell of floats
             rest += None, (rate.dtype == float, any(step.dtype == float for step in steps))
@@ -293,7 +260,8 @@ class Model(Frozen):
         graph = Graph(len(states), np.array(ends[0]), np.array(ends[1]))
         # The steps of a stored crystal may have bare ints among their Numbers.
         steps = [np.array(x) if is_column(x) else to_column(x, str) for x in steps]
-        self._adopt(Network(graph, states, np.array(rate), tuple(steps), *rest))
+        network = Network(graph, states, np.array(rate), tuple(steps), *rest)
+        assign(self, _network=network.checked())
 
 
 def _start_weights(network: Network) -> list[Number] | None:
@@ -306,35 +274,18 @@ def _public(number: Number) -> Fraction | arb | str:
     return repr(number) if isinstance(number, Expr) else to_fraction(number)
 
 
-def check_model(model: object) -> Model:
+def model_of(network: Network, kind: type[Model] = Model) -> Model:
+    """The public face of a network, which this checks."""
+    model = kind.__new__(kind)
+    assign(model, _network=network.checked())
+    return model
+
+
+def network_of(model: object) -> Network:
+    """What all the layers below the public functions work on."""
     if not isinstance(model, Model):
         raise ModelError(
             f"expected a Model, not {brief(model)}; make one with Model(jumps), chain(...) "
             "or read_jumps(path)"
         )
-    return model
-
-
-def by_name(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Any]:
-    """Merge mappings whose keys are parameter names or SymPy symbols, checking the keys."""
-    merged: dict[str, Any] = {}
-    for mapping in mappings:
-        if mapping is not None and not hasattr(mapping, "items"):
-            raise ModelError(f"expected a mapping from parameters to values, not {brief(mapping)}")
-        for key, value in () if mapping is None else mapping.items():
-            name = canonical_name(str(key))
-            if name not in known:
-                have = f"the parameters are: {listing(sorted(known), str, 30)}"
-                raise ModelError(
-                    f"unknown parameter {brief(name)}; {have if known else 'there are none'}"
-                )
-            if name in merged:
-                raise ModelError(f"the parameter {name} is given twice")
-            merged[name] = value
-    return merged
-
-
-def read_values(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Number]:
-    """The arguments of a `subs` call, as Numbers."""
-    values = by_name(set(known), *mappings)
-    return {name: read_number(value, f"the parameter {name}") for name, value in values.items()}
+    return model._network

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from .._io.tables.decoding import Source
 from .._io.tables.reading import read_file
 from .._support.environment import in_default_environment
-from .model import Model
+from .model import Model, model_of
 
 
 @in_default_environment
@@ -48,4 +48,4 @@ def read_jumps(
     reading = read_file(
         path, lattice=lattice, decimal=decimal, encoding=encoding, columns=columns, sheet=sheet
     )
-    return Model._from_network(reading.network)
+    return model_of(reading.network)

@@ -1,1 +1,1 @@
-"""The checked form of a model, the ways into it, and its closed classes."""
+"""The checked form of a model, the ways into it, its closed classes, and its plan."""

@@ -6,9 +6,9 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import warn
+from .._support.arrays import Indices
 from .._support.text import listing
 
 JUMP_FIELDS = ("source from src", "target to dst", "rate", "displacement dx")
@@ -30,7 +30,7 @@ def is_default(axis: Any) -> bool:
     return type(axis).__name__ == "RangeIndex" and (axis.start, axis.step) == (0, 1)
 
 
-def positions(labels: Sequence[Hashable], within: Sequence[Hashable]) -> NDArray[np.intp] | None:
+def positions(labels: Sequence[Hashable], within: Sequence[Hashable]) -> Indices | None:
     """Where each label stands in `within`. None unless both hold the same ones, once each."""
     place = {label: position for position, label in enumerate(within)}
     if len(place) != len(within) or len(labels) != len(within) or place.keys() != set(labels):

@@ -16,20 +16,18 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
-from .._input.carriers import check_plain
-from .._input.columns import (
+from .._expressions.columns import (
     Column,
     Describe,
     compact,
     negated,
-    objects,
     positive_rates,
     side_by_side,
     tabulate,
     to_column,
     to_numbers,
 )
-from .._input.expression import (
+from .._expressions.expression import (
     HALF,
     ONE,
     ZERO,
@@ -43,7 +41,9 @@ from .._input.expression import (
     negate,
     power,
 )
-from .._input.numbers import read_number
+from .._expressions.numbers import read_number
+from .._expressions.units import check_plain
+from .._support.arrays import objects
 from .._support.text import brief
 from .axes import HOP_FIELDS, warn_of_misplaced
 from .intake import as_values, check_jump_count, is_vector, split

@@ -6,25 +6,26 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from fractions import Fraction
 from operator import length_hint
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError, warn
+from .._expressions.columns import Describe, has_floats, plain_array, to_column
+from .._expressions.units import check_plain, listed
 from .._ext.lists import has_lone_state, unzip
-from .._input.carriers import check_plain, listed
-from .._input.columns import Describe, has_floats, plain_array, to_column
-from .._support.runtime import check_limits
+from .._support.arrays import Index, Words
+from .._support.limits import check_limits
 from .._support.text import brief
 from .axes import AXIS_FIELDS, JUMP_FIELDS, align, warn_of_misplaced
 from .lattice import read_lattice
-from .network import Graph, Index, Network
+from .network import Graph, Network
 
 MOST_JUMPS = 2**31 - 2
 
-Values = Sequence[Any] | NDArray[Any]
+GivenNumbers = Sequence[Any] | NDArray[Any]
 
 _NO_NUMBERS = np.empty(0, dtype=np.int64)
 _SCALARS = frozenset({int, float, str, fmpq, Fraction})
@@ -32,14 +33,14 @@ _LABELS = frozenset({int, str, tuple})
 _REALS = (int, float, np.integer, np.floating)
 
 
-def is_vector(value: Any) -> bool:
+def is_vector(value: object) -> TypeGuard[Sequence[Any]]:
     """Whether this is a sequence of numbers, where one number could have stood."""
     if isinstance(value, str | bytes | Mapping | Set):
         return False
     return hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0
 
 
-def as_values(values: Any, what: str) -> Values:
+def as_values(values: Any, what: str) -> GivenNumbers:
     """A list, or an array of one dimension, from any ordered collection."""
     if hasattr(values, "ndim") and hasattr(values, "__array__"):
         array = plain_array(values, what)
@@ -66,12 +67,12 @@ def check_jump_count(count: int) -> None:
 def assemble(
     graph: Graph,
     states: Sequence[Hashable],
-    rates: Values,
-    displacements: Values | None = None,
+    rates: GivenNumbers,
+    displacements: GivenNumbers | None = None,
     lattice: Any = None,
     *,
     declared: bool = False,
-    lines: NDArray[np.int64] | None = None,
+    lines: Words | None = None,
 ) -> Network:
     """Check the numbers of a graph.
 
@@ -88,10 +89,10 @@ def assemble(
     return Network(graph, states, rate, steps, scalar, basis, declared, lines, None, floats)
 
 
-def split(displacements: Values, describe: Describe) -> tuple[Sequence[Values], bool]:
+def split(displacements: GivenNumbers, describe: Describe) -> tuple[Sequence[GivenNumbers], bool]:
     """The displacements by component, and whether they are scalars."""
     if isinstance(displacements, np.ndarray) and displacements.ndim == 2:
-        components: Sequence[Values] = list(displacements.T)
+        components: Sequence[GivenNumbers] = list(displacements.T)
     elif isinstance(displacements, np.ndarray) and displacements.dtype != object:
         return [displacements], True
     else:
@@ -219,7 +220,7 @@ def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice:
     )
     ends = as_values(source, "source"), as_values(target, "target")
     rates = as_values(rate, "rate")
-    steps: Values | None = None
+    steps: GivenNumbers | None = None
     if getattr(displacement, "ndim", 1) == 2:
         warn_of_misplaced(displacement, AXIS_FIELDS, "displacement")
         steps = plain_array(displacement, "displacement")
@@ -242,7 +243,7 @@ def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice:
     return assemble(graph, states, rates, steps, lattice)
 
 
-def _indices(values: Values, what: str) -> NDArray[np.int64]:
+def _indices(values: GivenNumbers, what: str) -> Words:
     column = to_column(values, lambda jump: f"the {what} of jump {jump}")
     if column.dtype == object:
         valid = np.array([isinstance(x, fmpq) and x.q == 1 and 0 <= x < 2**62 for x in column])
@@ -259,9 +260,7 @@ def _indices(values: Values, what: str) -> NDArray[np.int64]:
     return column.astype(np.int64, copy=False)
 
 
-def _number_states(
-    source: NDArray[np.int64], target: NDArray[np.int64]
-) -> tuple[Sequence[int], Graph]:
+def _number_states(source: Words, target: Words) -> tuple[Sequence[int], Graph]:
     """The indices that appear, in order, and the graph on them."""
     n = int(max(source.max(), target.max())) + 1
     if n <= 2 * len(source):

@@ -7,9 +7,9 @@ import unicodedata
 from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import warn
+from .._support.arrays import Indices, Mask
 from .._support.text import brief, listing
 from .network import Graph, Network
 from .reverses import find_reverses
@@ -84,7 +84,7 @@ def warn_of_lookalikes(network: Network) -> None:
     )
 
 
-def _there_and_back(graph: Graph, uses: NDArray[np.intp]) -> NDArray[np.bool_]:
+def _there_and_back(graph: Graph, uses: Indices) -> Mask:
     """For each state, whether its only jumps are one to another state and one from there."""
     a, b = graph.source, graph.target
     comes_from = np.full(len(uses), -1)
@@ -94,7 +94,7 @@ def _there_and_back(graph: Graph, uses: NDArray[np.intp]) -> NDArray[np.bool_]:
     return found
 
 
-def _in_one_hop(network: Network, pendant: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _in_one_hop(network: Network, pendant: Mask) -> Mask:
     """Those of these states whose two jumps are each other's reverse."""
     a, b, found = network.graph.source, network.graph.target, pendant.copy()
     if found.any():

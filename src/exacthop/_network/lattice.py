@@ -4,20 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from flint import arb_mat, fmpq_mat
-from numpy.typing import NDArray
 
 from .._errors import ModelError
-from .._input.columns import objects, plain_array
-from .._input.enclose import enclose, span
-from .._input.expression import Expr
-from .._input.numbers import read_number
+from .._expressions.columns import plain_array
+from .._expressions.enclose import enclose, span
+from .._expressions.expression import Expr
+from .._expressions.numbers import read_number
+from .._support.arrays import Objects, objects
 from .._support.precision import working
 from .._support.text import brief
 
 
-def read_lattice(lattice: Any, d: int) -> NDArray[np.object_]:
+def read_lattice(lattice: Any, d: int) -> Objects:
     """The cell vectors as rows of Numbers, for displacements of dimension d."""
     if not d:
         raise ModelError("a lattice needs displacements, and this model has none")
@@ -35,7 +34,7 @@ def read_lattice(lattice: Any, d: int) -> NDArray[np.object_]:
     return objects(entries).reshape(d, d)
 
 
-def check_lattice(basis: NDArray[np.object_]) -> None:
+def check_lattice(basis: Objects) -> None:
     """Refuse cell vectors that do not span the space."""
     d, entries = len(basis), basis.ravel().tolist()
     inexact = [entry for entry in entries if isinstance(entry, Expr)]

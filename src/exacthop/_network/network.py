@@ -4,28 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import InexactInputError, ModelError
-from .._input.columns import (
+from .._expressions.columns import (
     Column,
     Describe,
     expressions,
-    objects,
+    is_column,
+    positive_rates,
     substitute_column,
     tabulate,
     to_numbers,
 )
-from .._input.enclose import settle, sign
-from .._input.expression import Expr, Number, add, multiply, substitute
-from .._input.parser import name_hint
+from .._expressions.enclose import settle, sign
+from .._expressions.expression import Expr, Number, add, multiply, substitute
+from .._expressions.parser import name_hint
+from .._support.arrays import Index, Indices, Mask, Objects, Words, objects
+from .._support.messages import remedy, setting
 from .._support.text import brief, listing
+from .lattice import check_lattice
 
 T = TypeVar("T")
-Index = NDArray[np.int32]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +70,8 @@ class Network:
             been rounded. Both are False where the reverse jumps were made exactly.
         temperature: None, or an expression with parameters that must stay positive, such as kT.
         stochastic: whether the rates were given as a stochastic matrix.
+        wants_formula: whether an exact answer may be a Formula in constants alone, such as exp(1).
+        idle_parameters: names that may be given values, though no number here holds them.
     """
 
     graph: Graph
@@ -74,13 +79,43 @@ class Network:
     rate: Column
     steps: tuple[Column, ...]
     scalar: bool
-    basis: NDArray[np.object_] | None = None
+    basis: Objects | None = None
     declared: bool = False
-    lines: NDArray[np.int64] | None = None
+    lines: Words | None = None
     start: Column | None = None
     floats: tuple[bool, bool] = (False, False)
     temperature: Expr | None = None
     stochastic: bool = False
+    wants_formula: bool = False
+    idle_parameters: tuple[str, ...] = ()
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
+
+    def checked(self) -> Network:
+        """Refuse a negative rate or a flat lattice. Every network of a user's goes through this."""
+        if not all(map(is_column, self.columns())):
+            raise AssertionError("a column holds something other than Numbers; this is a bug")
+        if self.basis is not None:
+            check_lattice(self.basis)
+        self.live  # noqa: B018, since finding it checks the signs of the rates
+        return self
+
+    @property
+    def live(self) -> Part:
+        """The network without its jumps of rate zero."""
+        return self._without_zero_rates or Part(self)
+
+    @cached_property
+    def _without_zero_rates(self) -> Part | None:
+        """None if there are none, since a network that held itself would not be freed at once."""
+        positive = positive_rates(self.rate, self.describe("rate"))
+        return None if positive is None else live_part(self, positive)
+
+    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
+        """`make()`, kept with this network. Racing threads get the same value."""
+        if key not in self._cache:
+            self._cache.setdefault(key, make())
+        value: T = self._cache[key]
+        return value
 
     @property
     def dimension(self) -> int:
@@ -106,6 +141,24 @@ class Network:
 
     def parameters(self) -> tuple[str, ...]:
         return tuple(sorted(frozenset().union(*(x.names for x in self.expressions()))))
+
+    @cached_property
+    def all_parameters(self) -> tuple[str, ...]:
+        """With those of the start weights and the idle ones, as plain strings."""
+        weights = () if self.start is None else expressions(self.start)
+        return tuple(
+            sorted(
+                map(
+                    str,
+                    set(self.parameters()).union(self.idle_parameters, *(x.names for x in weights)),
+                )
+            )
+        )
+
+    @cached_property
+    def labels(self) -> tuple[Hashable, ...]:
+        """`states`, which may be a range, as a tuple."""
+        return tuple(self.states)
 
     def geometry(self) -> Network:
         """Without the rates, to ask about the displacements and the lattice alone."""
@@ -168,6 +221,52 @@ class Network:
                     raise irrational(what, number)
 
 
+class Part(NamedTuple):
+    """Some states and jumps of a network, with their indices there; None means all."""
+
+    network: Network
+    states: Indices | None = None
+    jumps: Indices | None = None
+
+    def select(self, states: Indices, jumps: Indices) -> Part:
+        """The part with these states, in ascending order, and these jumps among them."""
+        whole = self.network
+        ends = whole.graph.source[jumps], whole.graph.target[jumps]
+        labels = whole.states
+        if len(states) < whole.graph.n:
+            ends = _renumber(states, ends[0]), _renumber(states, ends[1])
+            labels = tuple(labels[state] for state in states.tolist())
+        network = replace(
+            whole,
+            graph=Graph(len(states), *ends),
+            states=labels,
+            rate=whole.rate[jumps],
+            steps=tuple(step[jumps] for step in whole.steps),
+            lines=None if whole.lines is None else whole.lines[jumps],
+            start=None if whole.start is None else whole.start[states],
+        )
+        return Part(
+            network,
+            states if self.states is None else self.states[states],
+            jumps if self.jumps is None else self.jumps[jumps],
+        )
+
+
+def _renumber(kept: Indices, states: Index) -> Index:
+    return np.searchsorted(kept, states).astype(np.int32)
+
+
+def live_part(network: Network, positive: Mask) -> Part:
+    """The network without its jumps of rate zero, which are those that are not `positive`.
+
+    A state that only those jumps mention goes too, unless the network declares its states.
+    """
+    graph = network.graph
+    used = np.full(graph.n, network.declared or not positive.any())
+    used[graph.source[positive]] = used[graph.target[positive]] = True
+    return Part(network).select(np.flatnonzero(used), np.flatnonzero(positive))
+
+
 def check_temperature(number: Number) -> Expr | None:
     """The temperature while it has parameters, and None once it is known to be positive."""
     if isinstance(number, Expr) and number.names:
@@ -183,5 +282,9 @@ def irrational(what: str, number: Expr) -> InexactInputError:
         shown = brief(number) if number.names else f"about {settle(number).str(3, radius=False)}"
     return InexactInputError(
         f"{what} is {shown}, which is not rational, so there is no exact answer; "
-        'choose precision="double", or use precision=30 for that many certified digits'
+        "choose "
+        + remedy("setting", 'precision="double"', "precision", "double")
+        + ", or use "
+        + setting("precision", 30)
+        + " for that many certified digits"
     )

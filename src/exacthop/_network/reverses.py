@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._input.columns import Column, factorise, join, negated
+from .._expressions.columns import Column, factorise, join, negated
+from .._support.arrays import Indices
 from .network import Graph
 
 
@@ -17,7 +17,7 @@ def find_reverses(
     steps: Sequence[Column],
     own: Sequence[Column] = (),
     wanted: Sequence[Column] = (),
-) -> NDArray[np.intp]:
+) -> Indices:
     """For each jump, the first of its reverses in the list, or -1.
 
     A reverse must also have, in the columns `own`, the values that the jump has in `wanted`.
@@ -36,7 +36,7 @@ def find_reverses(
         codes = codes * len(values) + more
 
 
-def first_pair(reverses: NDArray[np.intp]) -> tuple[int, int] | None:
+def first_pair(reverses: Indices) -> tuple[int, int] | None:
     """The first jump whose reverse is another jump, and that one, in the order of the list."""
     jumps = np.flatnonzero((reverses >= 0) & (reverses != np.arange(len(reverses))))
     if not len(jumps):

@@ -7,15 +7,25 @@ from typing import Any
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from .._errors import ModelError
-from .._input.columns import Doubles, objects, to_doubles, to_numbers
-from .._input.enclose import nearest_double, settle, sign
-from .._input.expression import ONE, ZERO, Expr, Number, add, free_names, multiply, negate, power
-from .._input.numbers import read_number
+from .._expressions.columns import to_doubles, to_numbers
+from .._expressions.enclose import nearest_double, settle, sign
+from .._expressions.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    add,
+    free_names,
+    multiply,
+    negate,
+    power,
+)
+from .._expressions.numbers import read_number
+from .._support.arrays import Doubles, Index, Mask, objects
 from .._support.text import brief
-from .network import Index, Network
+from .network import Network
 
 
 def read_positive(value: Any, what: str) -> Number:
@@ -86,9 +96,7 @@ def check_time_step(network: Network, tau: Number) -> None:
         )
 
 
-def fits_time_step(
-    source: Index, rates: Doubles, errors: Doubles | None, tau: Number
-) -> NDArray[np.bool_]:
+def fits_time_step(source: Index, rates: Doubles, errors: Doubles | None, tau: Number) -> Mask:
     """For rows of rates with these relative errors: where it is plain that no state's
     probabilities add up to more than 1 and a rounding."""
     if free_names(tau):

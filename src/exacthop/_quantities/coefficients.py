@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Literal, TypeVar
 
-from .._network.classes import Part, transient_note
-from .._network.network import Network
+from .._network.classes import transient_note
+from .._network.network import Network, Part
 from .._support.precision import Precision
 from .cycles import Cycles
-from .layout import vector_and_tensor, vector_shape
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Fields, Method, Problem, Question, Shape, Task, Values
+from .question import Problem, Question, Shape, Task, Values
 from .scales import OWN, Magnitude, Scale, or_else
-from .tensors import diagonal, pairs
+from .tensors import diagonal, pairs, vector_and_tensor, vector_shape
 from .transport import check_displacements
 
 V = TypeVar("V")
+Method = Literal["auto", "enumerate", "eliminate"]
 
 
 def unpack(d: int, values: Sequence[V]) -> tuple[V, V, Sequence[V], Sequence[V], Sequence[V]]:
@@ -47,6 +47,7 @@ class Characteristic(Quantity):
 
     d: int
     transient: bool = False
+    is_enumerated: bool = False
 
     @property
     def gauge_axes(self) -> int:
@@ -128,17 +129,20 @@ def _complement(system: System[T], d: int) -> list[T]:
 class CoefficientsQuestion(Question):
     """The fields are c1, c2, dc0, dc1 and d2c0, of the whole matrix with its transient states."""
 
+    names = ("c1", "c2", "dc0", "dc1", "d2c0")
+
     method: Method = "auto"
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         d, note = network.dimension, transient_note(live)
 
-        def layout(values: Values, zero: object) -> Fields:
+        def layout(values: Values, zero: object) -> Values:
             c1, c2, dc0, dc1, d2c0 = unpack(d, values)
             flow = vector_and_tensor(network, [*dc0, *d2c0])[0]
-            return c1, c2, flow, *vector_and_tensor(network, [*dc1, *d2c0])
+            return [c1, c2, flow, *vector_and_tensor(network, [*dc1, *d2c0])]
 
-        return Problem([Task(Characteristic(d, note is not None), live, self.method)], layout, note)
+        quantity = Characteristic(d, note is not None, self.method == "enumerate")
+        return Problem([Task(quantity, live)], layout, note)
 
     def shapes(self, network: Network) -> list[Shape]:
         check_displacements(network)

@@ -9,18 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb
 
-from .._input.expression import Number, substitute
-from .._network.classes import Part
-from .._network.network import Network
-from .._support.precision import Precision
-from .._support.rounding import out_of_range
+from .._expressions.expression import Number, substitute
+from .._network.network import Network, Part
+from .._support.precision import Precision, out_of_range
 from .cycles import Cycles
 from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Fields, Problem, Question, Shape, Task, Values
+from .question import Problem, Question, Shape, Task, Values
 from .scales import OWN, Magnitude, Scale, or_else
 from .transport import TransportQuantity, cumulant_entry
 
+MOST_ORDER = 2000
 _TRIAL_ORDER = 200  # cumulants grow like factorials, and most have left the doubles by then
 
 
@@ -75,6 +74,7 @@ class CumulantsQuantity(Quantity):
 class CumulantsQuestion(Question):
     """The fields are the cumulants 1..order of the displacement along `direction`."""
 
+    names = tuple(f"cumulant_{order}" for order in range(1, MOST_ORDER + 1))
     needs_cycle = True
     order: int = 0
     direction: tuple[Number, ...] | None = None
@@ -88,13 +88,13 @@ class CumulantsQuestion(Question):
         if precision == "double" and self.order <= 2:  # for which there is a fast kernel
             return Problem([Task(TransportQuantity(1), part)], self._from_transport, note)
         quantity = CumulantsQuantity(self.order if precision == "exact" else max(self.order, 2))
-        return Problem([Task(quantity, part)], lambda values, _: tuple(values[: self.order]), note)
+        return Problem([Task(quantity, part)], lambda values, _: values[: self.order], note)
 
-    def _from_transport(self, values: Values, zero: object) -> Fields:
+    def _from_transport(self, values: Values, zero: object) -> Values:
         velocity, diffusion = values
-        if np.max(diffusion, initial=0) > sys.float_info.max / 2:
-            raise out_of_range(arb(float(np.max(diffusion))) * 2)
-        return (velocity, diffusion * 2)[: self.order]
+        if (largest := np.fmax.reduce(diffusion, None)) > sys.float_info.max / 2:
+            raise out_of_range(arb(float(largest)) * 2)
+        return [velocity, diffusion * 2][: self.order]
 
     def trial(self, precision: Precision) -> CumulantsQuestion | None:
         is_long = precision == "double" and self.order > _TRIAL_ORDER * 5 // 4

@@ -11,20 +11,18 @@ from flint import fmpq_mat, nmod
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, PrecisionError
+from .._expressions.columns import to_rationals
+from .._expressions.enclose import settle
+from .._expressions.expression import ONE, ZERO, Expr, Number, add, multiply, negate
 from .._ext.graph import search_tree
-from .._input.columns import to_rationals
-from .._input.enclose import settle
-from .._input.expression import ONE, ZERO, Expr, Number, add, multiply, negate
 from .._network.network import Network
+from .._support.arrays import Indices, Mask
 from .._support.text import brief
 
-States = NDArray[np.intp]
 _PRIME = 2**62 - 57
 
 
-def reached(
-    n: int, source: NDArray[Any], target: NDArray[Any], starts: States
-) -> NDArray[np.bool_]:
+def reached(n: int, source: NDArray[Any], target: NDArray[Any], starts: Indices) -> Mask:
     """Which of n states a path along these jumps leads to from `starts`, those included."""
     seen = np.zeros(n, bool)
     seen[starts] = True
@@ -32,7 +30,7 @@ def reached(
     return seen
 
 
-def _search_forest(n: int, source: NDArray[Any], target: NDArray[Any], starts: States) -> States:
+def _search_forest(n: int, source: NDArray[Any], target: NDArray[Any], starts: Indices) -> Indices:
     """The jumps of a breadth-first search from all of `starts`, through one extra state."""
     tails = np.concatenate([source, np.full(len(starts), n)]).astype(np.int32)
     arrivals = search_tree(n + 1, tails, np.concatenate([target, starts]).astype(np.int32), n)
@@ -45,7 +43,7 @@ class Cycles:
     def __init__(self, network: Network) -> None:
         self.network = network
         self._flat: dict[int, bool] = {}
-        self._fixed: dict[int, NDArray[np.bool_]] = {}
+        self._fixed: dict[int, Mask] = {}
 
     def is_flat(self, axis: int) -> bool:
         """Whether no cycle has a net displacement along the axis. Just then is D zero along it."""
@@ -64,7 +62,7 @@ class Cycles:
         source, target = np.concatenate(ends), np.concatenate(ends[::-1])
         return self._gaps(steps, search_tree(graph.n, source, target, 0).tolist())
 
-    def is_balanced(self, reverse: States) -> bool:
+    def is_balanced(self, reverse: Indices) -> bool:
         """Whether rational rates have the same product both ways round every cycle."""
         graph, rates = self.network.graph, to_rationals(self.network.rate)
         if len(rates) == 2 * (graph.n - 1):  # a tree, in which the products would only grow
@@ -85,7 +83,7 @@ class Cycles:
                 return False
         return balances(rates)
 
-    def has_fixed_displacement(self, axis: int, roots: States) -> NDArray[np.bool_]:
+    def has_fixed_displacement(self, axis: int, roots: Indices) -> Mask:
         """By state: whether all paths from it to the roots end equally far along the axis."""
         if axis not in self._fixed:
             graph, steps = self.network.graph, self.network.cartesian(axis)

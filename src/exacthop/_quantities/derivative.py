@@ -5,22 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import ModelError
-from .._input.columns import (
-    Column,
-    expressions,
-    map_distinct,
-    objects,
-    substitute_column,
-    to_numbers,
-)
-from .._input.differentiate import differentiate, kinks, smooth_near
-from .._input.enclose import settle
-from .._input.expression import (
+from .._expressions.columns import Column, expressions, map_distinct, substitute_column, to_numbers
+from .._expressions.differentiate import differentiate, kinks, smooth_near
+from .._expressions.enclose import settle
+from .._expressions.expression import (
     ONE,
     ZERO,
     Expr,
@@ -32,18 +25,17 @@ from .._input.expression import (
     power,
     substitute,
 )
-from .._network.classes import Part
-from .._network.network import Network
+from .._network.network import Network, Part
+from .._support.arrays import Indices, Mask, objects
 from .._support.precision import Precision
 from .._support.text import brief
 from .cycles import Cycles, reached
-from .layout import vector_and_tensor
 from .long_run import only_class
-from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
+from .protocol import Effort, Entry, Quantity, System, T, Zeros
 from .question import VARIABLE, Problem, Question, Shape, SingularPoint, Task, cartesian_steps
 from .scales import Magnitude, Scale, or_else
 from .sensitivity import Adjoint, SensitivityQuantity, gradient_entry
-from .tensors import pairs, transport_axes
+from .tensors import pairs, transport_axes, vector_and_tensor
 from .transport import TransportQuantity, TransportQuestion, cumulant_entry, transport_scales
 
 
@@ -65,7 +57,7 @@ class DerivativeQuantity(Quantity):
     still: frozenset[int] = frozenset()
 
     @property
-    def roots(self) -> States:
+    def roots(self) -> Indices:
         return np.array([self.root])
 
     @property
@@ -101,14 +93,15 @@ class DerivativeQuantity(Quantity):
         return SensitivityQuantity(self.d, self.jumps).effort()
 
     def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        d, pace = self.d, lengths[2 * self.d + 1]
+        d, change = self.d, lengths[2 * self.d + 1]
+        # The fastest relative change of a rate, and of the longest step along each axis.
         for m in range(d):
-            pace = pace + lengths[d + m] / or_else(lengths[m], 1)
-        scales = [Scale(size * pace) for size in transport_scales(d, values, lengths)]
+            change = change + lengths[d + m] / or_else(lengths[m], 1)
+        scales = [Scale(size * change) for size in transport_scales(d, values, lengths)]
         for place, axes in enumerate(transport_axes(d)):
             if self.still.intersection(axes):
-                factors = pace, lengths[2 * d + 2], *(lengths[m] for m in axes)
-                scales[place] = Scale(math.prod(or_else(x, 1) for x in factors), True)
+                factors = change, lengths[2 * d + 2], *(lengths[m] for m in axes)
+                scales[place] = Scale(reduce(np.multiply, (or_else(x, 1) for x in factors)), True)
         return TransportQuantity(d).scales(values, lengths) + scales
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
@@ -174,9 +167,7 @@ class DerivativeQuestion(Question):
         smooth = map_distinct(lambda x: smooth_near(x, self.name, values), column.tolist())
         return substitute_column(objects(smooth), {**values, self.name: name(VARIABLE)}, str)
 
-    def _with_dormant_jumps(
-        self, network: Network, is_zero: NDArray[np.bool_], root: int
-    ) -> Part | None:
+    def _with_dormant_jumps(self, network: Network, is_zero: Mask, root: int) -> Part | None:
         """The closed class once the jumps whose rate is zero only at this point come to life."""
         general = network if self.general is None else self.general[0]
         live, zero = np.flatnonzero(~is_zero), np.flatnonzero(is_zero)
@@ -229,7 +220,7 @@ class DerivativeQuestion(Question):
         return TransportQuestion().shapes(network)
 
 
-def _relative_changes(rate: Column, change: Column, dormant: NDArray[np.bool_]) -> Column:
+def _relative_changes(rate: Column, change: Column, dormant: Mask) -> Column:
     """Each rate's derivative over the rate or, where that is zero, over the sum of the others."""
     rates = to_numbers(rate)
     total: Number = ONE

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from .._errors import ModelError
-from .._input.columns import expressions, map_distinct, objects, to_numbers
-from .._input.expression import ONE, ZERO, Expr, Number, add, call, multiply, negate, power
-from .._network.classes import Part
-from .._network.network import Network
+from .._expressions.columns import expressions, map_distinct, to_numbers
+from .._expressions.expression import ONE, ZERO, Expr, Number, add, call, multiply, negate, power
+from .._network.network import Network, Part
+from .._support.arrays import Indices, objects
 from .._support.precision import Precision
 from .cycles import Cycles
 from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Fields, Problem, Question, Shape, Task, Values, rates_only
-from .scales import OWN, Magnitude, Scale
+from .question import Problem, Question, Shape, Task, Values, rates_only
 from .stationary import Fluxes
 from .transport import cumulant_entry
 
@@ -36,7 +33,7 @@ class EntropyQuantity(Quantity):
     rates, `reverse` has each jump's reverse, so that the criterion needs no logarithms.
     """
 
-    reverse: NDArray[np.intp] | None = None
+    reverse: Indices | None = None
 
     @property
     def gauge_axes(self) -> int:
@@ -52,15 +49,14 @@ class EntropyQuantity(Quantity):
     def effort(self) -> Effort:
         return Effort(1, 1, 2)
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        return [OWN]
-
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         return cycles.is_flat(0) if self.reverse is None else cycles.is_balanced(self.reverse)
 
 
 class EntropyQuestion(Question):
     """The one field is the entropy production."""
+
+    names = ("entropy_production",)
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         reverse = reverse_jumps(network, live)
@@ -70,11 +66,11 @@ class EntropyQuestion(Question):
         if precision == "exact":
             from .._formulas.formula import Formula
 
-            def layout(values: Values, zero: object) -> Fields:
+            def layout(values: Values, zero: object) -> Values:
                 flux = values[0]
                 ratios = (multiply([rates[j], power(rates[back], -ONE)]) for j, back in bonds)
                 net = (flux[j] - flux[back] for j, back in bonds)
-                return (Formula._log_sum(list(zip(net, ratios))),)
+                return [Formula._log_sum(zip(net, ratios))]
 
             bare = part._replace(network=rates_only(part.network))
             return Problem([Task(Fluxes(len(rates), _SUMS_PER_BOND * len(bonds)), bare)], layout)
@@ -84,7 +80,7 @@ class EntropyQuestion(Question):
             affinity[back] = negate(affinity[j])
         quantity = EntropyQuantity(None if expressions(part.network.rate) else reverse)
         part = part._replace(network=replace(rates_only(part.network), steps=(affinity,)))
-        return Problem([Task(quantity, part)], lambda values, _: (values[0],))
+        return Problem([Task(quantity, part)], lambda values, _: values)
 
     def shapes(self, network: Network) -> list[Shape]:
         return [()]
@@ -93,7 +89,7 @@ class EntropyQuestion(Question):
         return rates_only(network)
 
 
-def reverse_jumps(network: Network, live: Part) -> NDArray[np.intp]:
+def reverse_jumps(network: Network, live: Part) -> Indices:
     """For each live jump, the one with swapped ends and the opposite displacement."""
     graph, steps = live.network.graph, [step.tolist() for step in live.network.steps]
     source, target = graph.source.tolist(), graph.target.tolist()

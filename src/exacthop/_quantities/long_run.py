@@ -5,17 +5,16 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import ModelError
+from .._expressions.columns import Column, to_numbers
+from .._expressions.expression import Number
 from .._ext.graph import closed_classes
-from .._input.columns import Column, objects, to_numbers
-from .._input.expression import Number
-from .._network.classes import Part, closed_parts, transient_note
-from .._network.network import Graph, Network
+from .._network.classes import closed_parts, transient_note
+from .._network.network import Graph, Network, Part
+from .._support.arrays import Indices, Mask, objects
 from .._support.text import brief
 from .cycles import reached
-from .protocol import States
 from .question import Task
 
 Start = tuple[tuple[int, Number], ...] | None  # states by index, with their positive weights
@@ -57,7 +56,7 @@ def long_run(network: Network, live: Part, start: Start) -> LongRun:
     return LongRun(parts, _ending(live.network, index, transient, states, weights))
 
 
-def _live_states(network: Network, live: Part, start: tuple[tuple[int, Number], ...]) -> States:
+def _live_states(network: Network, live: Part, start: tuple[tuple[int, Number], ...]) -> Indices:
     states = np.array([state for state, _ in start])
     if live.states is None:
         return states
@@ -70,7 +69,7 @@ def _live_states(network: Network, live: Part, start: tuple[tuple[int, Number], 
 
 
 def _ending(
-    network: Network, index: States, transient: NDArray[np.bool_], states: States, weights: Column
+    network: Network, index: Indices, transient: Mask, states: Indices, weights: Column
 ) -> Task:
     from .passage import EndingChances
 

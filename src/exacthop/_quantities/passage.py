@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError
+from .._expressions.expression import Number
 from .._ext.graph import closed_classes
-from .._input.columns import Doubles
-from .._input.expression import ONE, Number, substitute
-from .._network.classes import Part
-from .._network.network import Index, Network
-from .._network.timestep import check_time_step, fits_time_step, read_positive
+from .._network.network import Network, Part
+from .._network.timestep import check_time_step, fits_time_step
+from .._support.arrays import Doubles, Index, Indices, Mask
+from .._support.messages import remedy
 from .._support.precision import Precision
 from .._support.text import brief, listing
 from .cycles import Cycles, reached
-from .layout import scatter, stack, vector_and_tensor, vector_shape
-from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
-from .question import Fields, Problem, Question, Shape, Task, Values, rates_only
+from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .question import Problem, Question, Shape, StepQuestion, Task, Values, rates_only
 from .scales import OWN, Magnitude, Scale, tensor_scales
-from .tensors import check_dimension, diagonal, pairs, transport_axes
+from .tensors import (
+    check_dimension,
+    diagonal,
+    pairs,
+    scatter,
+    stack,
+    transport_axes,
+    vector_and_tensor,
+    vector_shape,
+)
 
 _Spread = Callable[[NDArray[Any]], NDArray[Any]]
 
@@ -34,10 +42,10 @@ class _Stopped(Quantity):
     """A quantity of a walk on n states that stops at the states `until`, which no jump leaves."""
 
     n: int
-    until: States
+    until: Indices
 
     @property
-    def roots(self) -> States:
+    def roots(self) -> Indices:
         return self.until
 
 
@@ -134,9 +142,6 @@ class HittingProbabilities(_Stopped):
     def effort(self) -> Effort:
         return Effort(1, 1 + len(self.until), len(self.until))
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        return [OWN] * len(self.until)
-
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         graph = cycles.network.graph
         return ~reached(self.n, graph.target, graph.source, self.until[index : index + 1])
@@ -159,12 +164,6 @@ class EndingChances(_Stopped):
     def effort(self) -> Effort:
         return Effort(1, 2, 1 + len(self.until))
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        return [OWN] * len(self.until)
-
-    def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return False
-
 
 @dataclass(frozen=True, repr=False)
 class PassageQuestion(Question):
@@ -178,13 +177,20 @@ class PassageQuestion(Question):
             them. At a point where one of them may never reach `until`, it has NaN.
     """
 
+    names: ClassVar[Sequence[str]] = (
+        "time",
+        "time_variance",
+        "displacement",
+        "displacement_variance",
+    )
+
     until: tuple[int, ...] = ()
     start: tuple[int, ...] | None = None
     covered: tuple[int, ...] | None = None
 
-    def starting(self, start: tuple[int, ...], network: Network, live: Part) -> PassageQuestion:
+    def starting(self, start: tuple[int, ...], network: Network) -> PassageQuestion:
         """The question about what the walk can reach from these states."""
-        graph = self._stopped(network, live).network.graph
+        graph = self._stopped(network, network.live).network.graph
         seen = reached(graph.n, graph.source, graph.target, np.array(start))
         return replace(self, start=start, covered=tuple(np.flatnonzero(seen).tolist()))
 
@@ -195,7 +201,7 @@ class PassageQuestion(Question):
         going = ~np.isin(graph.source[jumps], self.until)
         return Part(network).select(np.arange(graph.n), jumps[going])
 
-    def _solvable(self, network: Network, live: Part) -> tuple[Part, States, _Spread]:
+    def _solvable(self, network: Network, live: Part) -> tuple[Part, Indices, _Spread]:
         """The part in which the walk is sure to stop, with the places of `until` in it, and what
         takes a vector by its states to one by the covered states."""
         part, until = self._stopped(network, live), np.array(self.until)
@@ -217,7 +223,7 @@ class PassageQuestion(Question):
             lambda vector: scatter(vector[rows], places, len(covered), math.nan),
         )
 
-    def _refuse_traps(self, network: Network, label: Index, is_trap: NDArray[np.bool_]) -> None:
+    def _refuse_traps(self, network: Network, label: Index, is_trap: Mask) -> None:
         if not (traps := np.unique(label[is_trap]).tolist()):
             return
 
@@ -226,12 +232,20 @@ class PassageQuestion(Question):
 
         many = len(traps) > 1
         classes = listing(traps, lambda x: f"{{{names(np.flatnonzero(label == x).tolist())}}}", 30)
-        whence = "" if self.start is None else f" from start=[{names(self.start)}]"
+        until, start = remedy("until", "`until`"), remedy("start", "start=")
+        whence = (
+            ""
+            if self.start is None
+            else " from " + remedy("from start", "start=") + f"[{names(self.start)}]"
+        )
+        elsewhere = "give " + start + " if it begins elsewhere, " if self.start is None else ""
         raise ModelError(
-            f"the walk{whence} may never reach `until`: it cannot leave the closed "
+            "the walk" + whence + " may never reach " + until + ": it cannot leave the closed "
             f"class{'es' * many} {classes}. Add a state of {'each' if many else 'that'} class to "
-            f"`until`, {'give start= if it begins elsewhere, ' * (self.start is None)}"
-            "or check for a missing jump"
+            + until
+            + ", "
+            + elsewhere
+            + "or check for a missing jump"
         )
 
     def _count(self, network: Network) -> int:
@@ -240,9 +254,9 @@ class PassageQuestion(Question):
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         part, until, spread = self._solvable(network, live)
 
-        def layout(values: Values, zero: object) -> Fields:
+        def layout(values: Values, zero: object) -> Values:
             values = list(map(spread, values))
-            return *values[:2], *(vector_and_tensor(network, values[2:], 1) if values[2:] else ())
+            return values[:2] + (values[2:] and vector_and_tensor(network, values[2:], 1))
 
         quantity = PassageMoments(part.network.graph.n, until, network.dimension)
         return Problem([Task(quantity, part)], layout)
@@ -256,10 +270,12 @@ class PassageQuestion(Question):
 class HittingQuestion(PassageQuestion):
     """The one field has the chance of ending at each state of `until`, by start state."""
 
+    names = ("probability",)
+
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         part, until, spread = self._solvable(rates_only(network), live)
         task = Task(HittingProbabilities(part.network.graph.n, until), part)
-        return Problem([task], lambda values, _: (stack(list(map(spread, values))),))
+        return Problem([task], lambda values, _: [stack(list(map(spread, values)))])
 
     def shapes(self, network: Network) -> list[Shape]:
         return [(len(self.until), self._count(network))]
@@ -269,16 +285,16 @@ class HittingQuestion(PassageQuestion):
 
 
 @dataclass(frozen=True, repr=False)
-class DiscreteTimeQuestion(PassageQuestion):
+class DiscreteTimeQuestion(StepQuestion, PassageQuestion):
     """The one field is the variance of the time, by start state, for steps of the length tau."""
 
-    tau: Number = ONE
+    names = ("time_variance_discrete",)
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         part, until, spread = self._solvable(rates_only(network), live)
         check_time_step(part.network, self.tau)
         task = Task(DiscreteTime(part.network.graph.n, until, 0, self.tau), part)
-        return Problem([task], lambda values, _: (spread(values[1]),))
+        return Problem([task], lambda values, _: [spread(values[1])])
 
     def shapes(self, network: Network) -> list[Shape]:
         return [(self._count(network),)]
@@ -286,13 +302,7 @@ class DiscreteTimeQuestion(PassageQuestion):
     def relevant(self, network: Network) -> Network:
         return rates_only(network)
 
-    def numbers(self) -> tuple[Number, ...]:
-        return (self.tau,)
-
-    def at(self, network: Network, values: Mapping[str, Number]) -> DiscreteTimeQuestion:
-        return replace(self, tau=read_positive(substitute(self.tau, values, {}), "tau"))
-
-    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> NDArray[np.bool_]:
+    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> Mask:
         source = network.graph.source
         going = ~np.isin(source, self.until)
         if self.covered is not None:

@@ -7,22 +7,21 @@ which kind the other is. docs/architecture.md walks through adding a quantity.
 
 from __future__ import annotations
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input.columns import objects
-from .._input.expression import Number
+from .._expressions.expression import Number
+from .._support.arrays import Indices, Mask, objects
 from .cycles import Cycles
-from .scales import Magnitude, Scale
+from .scales import OWN, Magnitude, Scale
 
 T = TypeVar("T", bound="Value")
 Axes = tuple[int, ...]
-States = NDArray[np.intp]
-Zeros = bool | NDArray[np.bool_]  # for all of an entry, or for each of its elements
+Zeros = bool | Mask  # for all of an entry, or for each of its elements
 
 
 class Value(Protocol):
@@ -54,7 +53,7 @@ class System(Protocol[T]):
     def weights(self) -> T:
         """The left null vector of Q, with 1 at each root."""
 
-    def indicator(self, states: States) -> T:
+    def indicator(self, states: Indices) -> T:
         """By state: 1 at these, and 0 elsewhere."""
 
     def steps(self, axis: int) -> T:
@@ -131,8 +130,14 @@ class Effort(NamedTuple):
     sums: int = 0  # of exact values, which the Question takes afterwards
 
 
-class Quantity(Protocol):
-    """Some results that one System gives. A quantity subclasses this, to inherit the defaults."""
+class Quantity(ABC):
+    """Some results that one System gives.
+
+    Attributes:
+        is_enumerated: Whether the user asked for the paper's sum over configurations.
+    """
+
+    is_enumerated = False
 
     @abstractmethod
     def entries(self) -> list[Entry]:
@@ -146,22 +151,22 @@ class Quantity(Protocol):
     def effort(self) -> Effort:
         """About what `evaluate` costs."""
 
-    @abstractmethod
     def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        """What the error of each finished value is judged against.
+        """What the error of each finished value is judged against: by default, the value itself.
 
         `lengths` has the longest displacement along each axis.
         """
+        return [OWN] * len(values)
 
-    @abstractmethod
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         """Where the finished value with this index is zero whatever the rates are.
 
         No ball can show that. Backends ask only about values that may be zero.
         """
+        return False
 
     @property
-    def roots(self) -> States | None:
+    def roots(self) -> Indices | None:
         """States of which every state can reach one. None lets a backend pick a recurrent one."""
         return None
 
@@ -204,14 +209,16 @@ def flatten(values: Sequence[Any]) -> list[Any]:
 
 
 def regroup(quantity: Quantity, flat: Sequence[Any] | NDArray[Any]) -> list[Any]:
-    """The inverse of `flatten`: a scalar or an array for each value of the quantity."""
+    """The inverse of `flatten`: a scalar or an array for each finished value of the quantity.
+
+    `flat` may also be an array with a column for each point.
+    """
     sizes = [entry.size for entry in quantity.entries()]
     if sizes.count(None) == len(sizes):
-        return flat.tolist() if isinstance(flat, np.ndarray) else list(flat)
-    if not isinstance(flat, np.ndarray):
-        flat = np.array(flat) if flat and type(flat[0]) is float else objects(flat)
+        return list(flat)
+    array = flat if isinstance(flat, np.ndarray) else objects(flat)
     values, start = [], 0
     for size in sizes:
-        values.append(flat.item(start) if size is None else flat[start : start + size])
+        values.append(array[start] if size is None else array[start : start + size])
         start += 1 if size is None else size
     return values

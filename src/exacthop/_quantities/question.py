@@ -7,28 +7,24 @@ for one point and for many.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, ClassVar, NamedTuple
 
 from .._errors import ModelError
-from .._input.columns import Column, Doubles, objects
-from .._input.expression import Number
-from .._network.classes import Part
-from .._network.network import Network
+from .._expressions.columns import Column
+from .._expressions.expression import ONE, Number, substitute
+from .._network.network import Network, Part
+from .._network.timestep import read_positive
+from .._support.arrays import Doubles, Mask, objects
 from .._support.precision import Precision
 from .._support.text import brief
 from .protocol import Quantity
 
-Q = TypeVar("Q", bound="Question")
-Method = Literal["auto", "enumerate", "eliminate"]
 Shape = tuple[int, ...]
 # Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
 Values = list[Any]
-Fields = tuple[Any, ...]
+Fields = dict[str, Any]  # what a result shows, by name: numbers, or arrays of them
 VARIABLE = "the parameter"  # with a space, so that it meets no plain name of a user's
 
 
@@ -37,7 +33,10 @@ class Task(NamedTuple):
 
     quantity: Quantity
     part: Part
-    method: Method = "auto"
+
+    @property
+    def network(self) -> Network:
+        return self.part.network
 
 
 class Mixture(NamedTuple):
@@ -59,14 +58,19 @@ class Problem(NamedTuple):
 
     Attributes:
         tasks: One, unless there is a mixture.
-        layout: The result's fields, from the finished values and the arithmetic's zero.
-        note: What to say about transient states.
+        layout: The result's fields in order, from the finished values and the arithmetic's zero.
+        transient: What to say about transient states.
     """
 
     tasks: list[Task]
-    layout: Callable[[Values, Any], Fields]
-    note: str | None = None
+    layout: Callable[[Values, object], Values]
+    transient: str | None = None
     mixture: Mixture | None = None
+
+    @property
+    def all_tasks(self) -> list[Task]:
+        """With that for the chances first, if there is a mixture."""
+        return [self.mixture.chances, *self.tasks] if self.mixture else self.tasks
 
 
 class SingularPoint(ModelError):
@@ -97,7 +101,9 @@ def rates_only(network: Network) -> Network:
 class Question(ABC):
     """The arguments of a public function, checked. They are hashable, and results pickle them."""
 
-    # Whether the fields are V and a tensor just as the fused kernel in doubles writes them.
+    # The names of the fields, in order. A model may have only the first few.
+    names: ClassVar[Sequence[str]] = ("V", "D")
+    # Whether the fields are V and D themselves, which the rounding of float input may decide.
     is_transport: ClassVar[bool] = False
     # Whether all the fields are zero if no cycle moves the walker.
     needs_cycle: ClassVar[bool] = False
@@ -118,7 +124,7 @@ class Question(ABC):
         """The question's own numbers. They may hold parameters."""
         return ()
 
-    def at(self: Q, network: Network, values: Mapping[str, Number]) -> Q:
+    def at(self, network: Network, values: Mapping[str, Number]) -> Question:
         """The question to ask once these values are filled into the network."""
         return self
 
@@ -126,8 +132,19 @@ class Question(ABC):
         """A far quicker question, to ask first because its error would be this one's too."""
         return None
 
-    def admits(
-        self, network: Network, rates: Doubles, errors: Doubles | None
-    ) -> NDArray[np.bool_] | None:
+    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> Mask | None:
         """Which rows of rates, with these relative errors, `pose` would accept. None is all."""
         return None
+
+
+@dataclass(frozen=True, repr=False)
+class StepQuestion(Question):
+    """A question about the walk that takes each jump with the probability tau * rate."""
+
+    tau: Number = ONE
+
+    def numbers(self) -> tuple[Number, ...]:
+        return (self.tau,)
+
+    def at(self, network: Network, values: Mapping[str, Number]) -> Question:
+        return replace(self, tau=read_positive(substitute(self.tau, values, {}), "tau"))

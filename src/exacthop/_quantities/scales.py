@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb
+from numpy.typing import NDArray
 
+from .._support.arrays import Mask, each
 from .tensors import pairs
 
-# An arb, an object array of them, or an array of floats with points along its last axis.
-Magnitude = Any
+# Doubles or arbs, with the points along the last axis.
+Magnitude = NDArray[Any]
 
 
 class Scale(NamedTuple):
@@ -26,14 +27,17 @@ class Scale(NamedTuple):
 
 OWN = Scale(None, True)
 
-_ball_or_else = np.frompyfunc(lambda value, other: other if 0 in value else value, 2, 1)
+
+def holds_zero(values: Magnitude) -> Mask:
+    """Which may be zero. A ball of doubles that holds 0 has been given as 0."""
+    return np.asarray(
+        each(lambda x: 0 in x, values, bool) if values.dtype == object else values == 0
+    )
 
 
-def or_else(value: Magnitude, other: Magnitude) -> Magnitude:
+def or_else(value: Magnitude, other: Magnitude | int) -> Magnitude:
     """`value`, with `other` in its place wherever it may be zero."""
-    if isinstance(value, arb) or np.asarray(value).dtype == object:
-        return _ball_or_else(value, other)
-    return np.where(value == 0, other, value)
+    return np.where(holds_zero(value), other, value)
 
 
 def tensor_scales(diagonal: Sequence[Magnitude], on_diagonal: Sequence[Scale]) -> list[Scale]:

@@ -7,16 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic
 
-from .._network.classes import Part
-from .._network.network import Network
+from .._network.network import Network, Part
 from .._support.precision import Precision
 from .cycles import Cycles
-from .layout import scatter, vector_and_tensor, vector_shape
 from .long_run import only_class
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Fields, Problem, Question, Shape, Task, Values
+from .question import Problem, Question, Shape, Task, Values
 from .scales import Magnitude, Scale
-from .tensors import pairs, transport_axes
+from .tensors import pairs, scatter, transport_axes, vector_and_tensor, vector_shape
 from .transport import (
     Corrector,
     TransportQuantity,
@@ -153,9 +151,9 @@ class SensitivityQuestion(Question):
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         part, note = only_class(live)
 
-        def layout(values: Values, zero: object) -> Fields:
+        def layout(values: Values, zero: object) -> Values:
             fields = vector_and_tensor(network, values[len(values) // 2 :], 1)
-            return tuple(scatter(x, part.jumps, len(network.rate), zero) for x in fields)
+            return [scatter(x, part.jumps, len(network.rate), zero) for x in fields]
 
         quantity = SensitivityQuantity(network.dimension, len(part.network.rate))
         return Problem([Task(quantity, part)], layout, note)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._network.classes import Part
-from .._network.network import Network
+from .._network.network import Network, Part
+from .._support.arrays import Indices
 from .._support.precision import Precision
-from .cycles import Cycles
-from .layout import scatter
 from .long_run import Start, long_run
-from .protocol import Effort, Entry, Quantity, States, System, T, Zeros
+from .protocol import Effort, Entry, Quantity, System, T
 from .question import Mixture, Problem, Question, Shape, Task, Values, rates_only
-from .scales import OWN, Magnitude, Scale
+from .tensors import scatter
 
 
 @dataclass(eq=False, repr=False)
@@ -32,12 +29,6 @@ class Probabilities(Quantity):
 
     def effort(self) -> Effort:
         return Effort(1, 1, 1)
-
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
-        return [OWN]
-
-    def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return False
 
 
 @dataclass(eq=False, repr=False)
@@ -65,9 +56,11 @@ def _join(chances: Values, classes: list[Values]) -> Values:
 class StationaryQuestion(Question):
     """The one field has the probability of each state."""
 
+    names = ("probability",)
+
     start: Start = None
 
-    def _task(self, part: Part) -> tuple[Quantity, States | None]:
+    def _task(self, part: Part) -> tuple[Quantity, Indices | None]:
         """The quantity for a closed class, and where its elements belong in the field."""
         return Probabilities(part.network.graph.n), part.states
 
@@ -80,7 +73,7 @@ class StationaryQuestion(Question):
                 Task(quantity, part._replace(network=rates_only(part.network)))
                 for quantity, part in zip(quantities, parts)
             ],
-            lambda values, zero: (scatter(values[0], where, size, zero),),
+            lambda values, zero: [scatter(values[0], where, size, zero)],
             note,
             chances and Mixture(chances, _join),
         )
@@ -95,7 +88,9 @@ class StationaryQuestion(Question):
 class FluxQuestion(StationaryQuestion):
     """The one field has the flux of each jump."""
 
-    def _task(self, part: Part) -> tuple[Quantity, States | None]:
+    names = ("flux",)
+
+    def _task(self, part: Part) -> tuple[Quantity, Indices | None]:
         return Fluxes(len(part.network.rate)), part.jumps
 
     def shapes(self, network: Network) -> list[Shape]:

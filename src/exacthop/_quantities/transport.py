@@ -3,28 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Generic
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .._errors import ModelError
-from .._input.columns import Doubles
-from .._input.expression import HALF, ONE, Number, multiply, substitute
-from .._network.classes import Part
-from .._network.network import Network
-from .._network.timestep import check_time_step, fits_time_step, read_positive
+from .._expressions.expression import HALF, Number, multiply
+from .._network.network import Network, Part
+from .._network.timestep import check_time_step, fits_time_step
+from .._support.arrays import Doubles, Mask
+from .._support.messages import remedy
 from .._support.precision import Precision
 from .cycles import Cycles
-from .layout import vector_and_tensor, vector_shape
 from .long_run import Start, long_run
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Mixture, Problem, Question, Shape, Task, Values
+from .question import Mixture, Problem, Question, Shape, StepQuestion, Task, Values
 from .scales import OWN, Magnitude, Scale, or_else, tensor_scales
-from .tensors import check_dimension, diagonal, pairs, transport_axes
+from .tensors import (
+    check_dimension,
+    diagonal,
+    is_diagonal,
+    pairs,
+    transport_axes,
+    vector_and_tensor,
+    vector_shape,
+)
 
 
 @lru_cache(maxsize=64)
@@ -67,8 +71,8 @@ def transport_scales(
 ) -> list[Magnitude]:
     """D_mm / (longest jump) for each V_m, and sqrt(D_mm D_ss) for each D_ms, from V and D."""
     sizes = diagonal(d, values[d:])
-    tensor = tensor_scales(sizes, list(map(Scale, sizes)))
-    return [x / or_else(length, 1) for x, length in zip(sizes, lengths)] + [x.size for x in tensor]
+    tensor = [sizes[m] if m == s else sizes[m] ** 0.5 * sizes[s] ** 0.5 for m, s in pairs(d)]
+    return [x / or_else(length, 1) for x, length in zip(sizes, lengths)] + tensor
 
 
 @dataclass(eq=False, repr=False)
@@ -93,7 +97,7 @@ class TransportQuantity(Quantity):
 
     def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
         sizes = zip(transport_axes(self.d), transport_scales(self.d, values, lengths))
-        return [OWN if axes == axes[:1] * 2 else Scale(size) for axes, size in sizes]
+        return [OWN if is_diagonal(axes) else Scale(size) for axes, size in sizes]
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         return cycles.any_flat(transport_axes(self.d)[index])
@@ -135,7 +139,7 @@ def check_displacements(network: Network) -> None:
     if not network.steps:
         raise ModelError(
             "the model has no displacements, so it has no drift or diffusion; give each jump a "
-            "displacement (in a table, a column dx)"
+            "displacement " + remedy("displacements", "(in a table, a column dx)")
         )
     check_dimension(network.dimension)
 
@@ -178,10 +182,8 @@ class RelativeQuestion(TransportQuestion):
 
 
 @dataclass(frozen=True, repr=False)
-class DiscreteQuestion(TransportQuestion):
+class DiscreteQuestion(StepQuestion, TransportQuestion):
     """The fields are V and D^D."""
-
-    tau: Number = ONE
 
     def quantity(self, d: int) -> Quantity:
         return DiscreteTransport(d, self.tau)
@@ -190,11 +192,5 @@ class DiscreteQuestion(TransportQuestion):
         check_time_step(live.network, self.tau)
         return super().pose(network, live, precision)
 
-    def numbers(self) -> tuple[Number, ...]:
-        return (self.tau,)
-
-    def at(self, network: Network, values: Mapping[str, Number]) -> DiscreteQuestion:
-        return replace(self, tau=read_positive(substitute(self.tau, values, {}), "tau"))
-
-    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> NDArray[np.bool_]:
+    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> Mask:
         return fits_time_step(network.graph.source, rates, errors, self.tau)

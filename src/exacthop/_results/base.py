@@ -1,18 +1,30 @@
-"""What all results share: conversions, printing, equality and pickling."""
+"""What all results share: their fields, conversions, printing, tables, equality and pickling."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, ClassVar, Generic, TypeVar
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
 
-from .._compute.origin import Origin, Point
-from .._quantities.question import Fields, Question
-from .._support.storage import FORMAT, Frozen, check_format
-from .._support.stored_numbers import restore, store
+from .._expressions.columns import Column
+from .._expressions.expression import Expr
+from .._model.model import network_of
+from .._quantities.question import Fields, Question, Shape
+from .._solve.arithmetic import Answer
+from .._solve.solver import Inputs, solve
+from .._support.arrays import Doubles, as_array, each
+from .._support.extras import optional
+from .._support.jobs import Job
+from .._support.storage import FORMAT, Frozen, Stored, check_format, restore, store
 from .convert import convert, show
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+T = TypeVar("T")
 R = TypeVar("R", bound="Result[Any]")
 Q = TypeVar("Q", bound=Question)
 
@@ -20,46 +32,51 @@ Q = TypeVar("Q", bound=Question)
 class Result(Frozen, Generic[Q]):
     """Some named fields, each a value or an array of values.
 
-    `_raw` holds them as the arithmetic gave them, and `_fields` as the user sees them. They are
-    the answer to `_question` at `_origin`, which methods ask for whatever else they need.
+    `_answer` holds them as the arithmetic gave them, and `_fields` as the user sees them. They
+    answer `_question` for `_inputs`, which methods ask for whatever else they need.
     """
 
-    __slots__ = ("_fields", "_form", "_later", "_origin", "_question", "_raw", "_symbols")
-    _names: ClassVar[tuple[str, ...]]
+    __slots__ = ("_answer", "_fields", "_form", "_inputs", "_later", "_question", "_symbols")
     _asks: ClassVar[type[Question]]
-    _has_vectors: ClassVar[bool] = False  # whether each field is by state or by jump
-    _may_overflow: ClassVar[tuple[int, ...]] = ()  # the fields that are checked only when read
-
-    _raw: Fields
+    _latex_name: ClassVar[str] = r"\mathrm{{{}}}"  # a pattern for the name of a field
+    _rows: ClassVar[Literal["state", "jump"] | None] = None  # what each field has a row for
+    _may_overflow: ClassVar[tuple[str, ...]] = ()  # the fields that are checked only when read
+    _answer: Answer
     _fields: Fields
-    _origin: Origin
+    _inputs: Inputs
     _question: Q
     _form: str
-    _symbols: Any
+    _symbols: object
     _later: dict[str, Any]  # what has been worked out on demand
 
     def __init__(
-        self, raw: Fields, origin: Origin, question: Q, form: str = "plain", symbols: Any = ()
+        self, question: Q, inputs: Inputs, answer: Answer, form: str = "plain", symbols: object = ()
     ) -> None:
-        assign, fields = object.__setattr__, raw
-        assign(self, "_raw", raw)
-        assign(self, "_origin", origin)
-        assign(self, "_question", question)
-        assign(self, "_form", form)
-        assign(self, "_symbols", symbols)
-        assign(self, "_later", {})
-        if form != "plain" or type(raw[-1]) is not float or type(raw[0]) is not float:
-            fields = tuple([self._converted(x, i in self._may_overflow) for i, x in enumerate(raw)])
-        assign(self, "_fields", fields)
+        fields, keep = answer.fields, object.__setattr__  # which is quicker than `assign`
+        keep(self, "_answer", answer)
+        keep(self, "_inputs", inputs)
+        keep(self, "_question", question)
+        keep(self, "_form", form)
+        keep(self, "_symbols", symbols)
+        keep(self, "_later", {})
+        if form != "plain" or type(fields.get("D")) is not float:
+            fields = {x: self._converted(fields[x], x in self._may_overflow) for x in fields}
+        keep(self, "_fields", fields)
 
-    def _converted(self, field: Any, saturate: bool = False) -> Any:
-        flush = self._has_vectors or bool(self._origin and self._origin.shape)
+    def _converted(self, field: object, saturate: bool = False) -> Any:
+        flush = bool(self._rows or (self._inputs and self._inputs.shape))
         return convert(field, self._form, self._symbols, flush, saturate)
 
-    def _confirmed(self) -> Origin:
-        """The origin, once it is known that its input has not changed."""
-        self._origin.confirm(self._question, self._raw)
-        return self._origin
+    def _confirmed(self) -> Inputs:
+        """The inputs, once it is known that they have not changed."""
+        self._inputs.confirm(self._question, self._answer.fields)
+        return self._inputs
+
+    def _once(self, name: str, make: Callable[[], T]) -> T:
+        if name not in self._later:
+            self._later[name] = make()
+        value: T = self._later[name]
+        return value
 
     def to_float(self: R) -> R:
         """The same result with floats for entries. One that no float can hold is an error.
@@ -67,35 +84,35 @@ class Result(Frozen, Generic[Q]):
         Among many points, and in a result by state or by jump, an entry that is too small
         becomes 0, with a `RoundingWarning`.
         """
-        return type(self)(self._raw, self._origin, self._question, "float")
+        return type(self)(self._question, self._inputs, self._answer, "float")
 
     def to_flint(self: R) -> R:
         """The same result with `fmpq` for fractions and `arb` for floats."""
-        return type(self)(self._raw, self._origin, self._question, "flint")
+        return type(self)(self._question, self._inputs, self._answer, "flint")
 
-    def to_sympy(self: R, symbols: Any = ()) -> R:
+    def to_sympy(self: R, symbols: object = ()) -> R:
         """The same result with SymPy rationals, floats or expressions for entries.
 
         Formulas use your own `symbols` for the parameters with their names.
         """
         given = tuple(symbols) if isinstance(symbols, Iterator) else symbols
-        return type(self)(self._raw, self._origin, self._question, "sympy", given)
+        return type(self)(self._question, self._inputs, self._answer, "sympy", given)
 
     def to_mpmath(self: R) -> R:
         """The same result with `mpf` entries. Fractions are rounded to `mpmath.mp.prec`."""
-        return type(self)(self._raw, self._origin, self._question, "mpmath")
+        return type(self)(self._question, self._inputs, self._answer, "mpmath")
 
     def _shown(self) -> Fields:
         """The fields in a form that `show` keeps brief."""
-        return self._fields if self._form == "float" else self._raw
+        return self._fields if self._form == "float" else self._answer.fields
 
     def __repr__(self) -> str:
-        fields = ", ".join(f"{name}={show(x)}" for name, x in zip(self._names, self._shown()))
+        fields = ", ".join(f"{name}={show(field)}" for name, field in self._shown().items())
         return f"{type(self).__name__}({fields})"
 
-    def _typeset(self) -> list[tuple[str, Any]]:
-        """The LaTeX of each name, with its field."""
-        return [(rf"\mathrm{{{name}}}", x) for name, x in zip(self._names, self._shown())]
+    def _typeset(self) -> Mapping[str, object]:
+        """Each field by the LaTeX of its name."""
+        return {self._latex_name.format(name): field for name, field in self._answer.fields.items()}
 
     def _repr_latex_(self) -> str | None:
         """None, for a notebook to fall back on the repr, unless there are formulas that fit."""
@@ -103,37 +120,114 @@ class Result(Frozen, Generic[Q]):
 
         return equations(self._typeset())
 
-    def _stored(self) -> Fields:
-        return tuple(map(store, self._raw))
+    def _stored(self) -> tuple[object, ...]:
+        return tuple(map(store, self._answer.fields.values()))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result) or type(other) is not type(self):
             return NotImplemented
-        return (self._form, len(self._raw)) == (other._form, len(other._raw)) and all(
+        return (self._form, len(self._fields)) == (other._form, len(other._fields)) and all(
             map(_same, self._stored(), other._stored())
         )
 
     def __hash__(self) -> int:
-        return hash((type(self), self._form, getattr(self._raw[0], "shape", ())))
+        return hash((type(self), self._form, len(self._fields)))
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        origin = self._origin[:2] if isinstance(self._origin, Point) else self._origin
-        return FORMAT, self._stored(), origin, self._form, vars(self._question), self._symbols
+    def __getstate__(self) -> tuple[object, ...]:
+        inputs = self._inputs and self._inputs.stored()
+        return FORMAT, self._stored(), inputs, self._form, vars(self._question), self._symbols
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        stored, origin, form, *rest = check_format(state, type(self).__name__)
+    def __setstate__(self, state: Stored) -> None:
+        stored, inputs, form, *rest = check_format(state, type(self).__name__)
         arguments, symbols = rest or ({}, ())  # format 1 has neither
-        if isinstance(origin, tuple):  # format 1 has "formula" for an exact result with parameters
-            origin = Point(origin[0], "exact" if origin[1] == "formula" else origin[1])
-        raw = tuple(map(restore, stored))
+        if isinstance(inputs, tuple):  # format 1 has "formula" for an exact result with parameters
+            inputs = Inputs(network_of(inputs[0]), "exact" if inputs[1] == "formula" else inputs[1])
         question: Any = self._asks(**arguments)
-        Result.__init__(self, raw, origin, question, form, symbols)
+        answer = Answer(dict(zip(question.names, map(restore, stored))), {})
+        Result.__init__(self, question, inputs, answer, form, symbols)
 
 
-def _same(a: Any, b: Any) -> bool:
+class TabularResult(Result[Q]):
+    __slots__ = ()
+
+    def _labels(self) -> Sequence[Hashable]:
+        """Those of the rows of each field."""
+        return ()
+
+    def _leading_columns(self) -> dict[str, Column]:
+        return {}
+
+    def to_pandas(self) -> DataFrame:
+        """A DataFrame with any swept parameters, and then a column for each distinct entry.
+
+        It has a row for each point or, for a result by state or by jump, for each of those at each
+        point. Components are named V_x, D_xy and so on, or V_0, D_0_1 beyond three dimensions.
+        """
+        pandas, shape = optional("pandas", "pandas"), self._inputs.shape if self._inputs else ()
+        columns, index = self._leading_columns(), None
+        for name, field in self._fields.items():
+            array = as_array(getattr(self, name, field))  # reading it may warn
+            for axes, place in components_of(array.shape[len(shape) + bool(self._rows) :]):
+                columns[f"{name}_{axes}" if axes else name] = at_place(array, place).ravel()
+        if self._rows:
+            index = pandas_index([*self._labels()] * math.prod(shape), self._rows)
+        swept = {}
+        for name, values in (self._confirmed().parameters() if self._inputs else {}).items():
+            if values.dtype == object:
+                values = convert(
+                    each(lambda x: repr(x) if isinstance(x, Expr) else x, values), "plain"
+                )
+            key = f"parameter {name}" if name in columns else name
+            swept[key] = values.repeat(len(self._labels()) or 1)
+        return pandas.DataFrame(swept | columns, index)
+
+
+def components_of(shape: Shape) -> Iterator[tuple[str, Shape]]:
+    """The name and the place of each distinct entry of a scalar, a vector or a symmetric tensor.
+
+    >>> dict(components_of((2, 2))), dict(components_of(()))
+    ({'xx': (0, 0), 'xy': (0, 1), 'yy': (1, 1)}, {'': ()})
+    """
+    d = max(shape, default=0)
+    for place in itertools.combinations_with_replacement(range(d), len(shape)):
+        yield "".join("xyz"[m] for m in place) if d <= 3 else "_".join(map(str, place)), place
+
+
+def at_place(array: Column, place: Shape) -> Column:
+    """The entries with these last indices."""
+    index: tuple[Any, ...] = (..., *place)
+    return np.asarray(array[index])
+
+
+def scale_of(result: Result[Q], name: str, point: int) -> Doubles:
+    """What the error of each entry of a field in doubles is judged against, at one point.
+
+    It is 0 for an entry that is accurate relative to itself. Of many points, that one is solved
+    again.
+    """
+
+    def find() -> Fields:
+        answer, inputs, question = result._answer, result._inputs, result._question
+        if answer.scales is None:
+            network, values = inputs.point(point)
+            answer = solve(
+                question.at(inputs.network, values), network, "double", Job(inputs.workers)
+            )
+        scales = answer.scales() if answer.scales else map(np.zeros_like, answer.fields.values())
+        return dict(zip(question.names, scales))
+
+    return np.asarray(result._once(f"scales at {point}", find)[name])
+
+
+def pandas_index(labels: Sequence[Hashable], name: str) -> object:
+    """One in which a tuple stays one label."""
+    return optional("pandas", "pandas").Index(list(labels), name=name, tupleize_cols=False)
+
+
+def _same(a: object, b: object) -> bool:
     """Whether two stored fields are equal. NaN marks an entry that has no value."""
     if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
-        return not isinstance(a, np.ndarray) and not isinstance(b, np.ndarray) and a == b
+        return not isinstance(a, np.ndarray) and not isinstance(b, np.ndarray) and bool(a == b)
     if a.shape != b.shape:
         return False
     differs = a != b

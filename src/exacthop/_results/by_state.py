@@ -1,18 +1,21 @@
-"""Values by the label of a state."""
+"""Values by the label of a state, and the results that are made of them."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from .._compute.origin import Origin
-from .._support.runtime import optional
+from .._expressions.columns import Column
+from .._support.extras import optional
 from .._support.text import brief, listing
+from .base import Q, TabularResult, pandas_index
 from .convert import show
-from .frames import labels
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
 
 
 class ByState(Mapping[Hashable, Any]):
@@ -25,7 +28,7 @@ class ByState(Mapping[Hashable, Any]):
 
     _axis = 0  # of the states in `_values`; a pickle of format 1 lacks it
 
-    def __init__(self, states: tuple[Hashable, ...], values: NDArray[Any], axis: int = 0) -> None:
+    def __init__(self, states: tuple[Hashable, ...], values: Column, axis: int = 0) -> None:
         self._index = dict(zip(states, range(len(states))))
         self._states, self._values, self._axis = states, values, axis
 
@@ -40,13 +43,13 @@ class ByState(Mapping[Hashable, Any]):
     def __len__(self) -> int:
         return len(self._states)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self._values, dtype) if copy else np.asarray(self._values, dtype)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> Series | DataFrame:
         """A Series by state. With vectors for values, or many points, a DataFrame by state."""
         pandas, values = optional("pandas", "pandas"), np.moveaxis(self._values, self._axis, 0)
-        index = labels(self._states, "state")
+        index = pandas_index(self._states, "state")
         if values.ndim == 1:
             return pandas.Series(values, index, copy=True)
         return pandas.DataFrame(values.reshape(len(values), -1), index, copy=True)
@@ -62,7 +65,7 @@ class ByEnd(ByState):
     """For each state at which a walk may end, a mapping by the state at which it starts."""
 
     def __init__(
-        self, ends: tuple[Hashable, ...], starts: tuple[Hashable, ...], values: NDArray[Any]
+        self, ends: tuple[Hashable, ...], starts: tuple[Hashable, ...], values: Column
     ) -> None:
         super().__init__(ends, values, values.ndim - 2)
         self._starts, self._rows = starts, dict[Hashable, ByState]()
@@ -72,32 +75,51 @@ class ByEnd(ByState):
             self._rows[state] = ByState(self._starts, super().__getitem__(state), self._axis)
         return self._rows[state]
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> DataFrame:
         """A DataFrame with a column for each end, and a row for each start at each point."""
         values = self._values.swapaxes(-1, -2).reshape(-1, len(self))
-        starts = labels(self._starts * (len(values) // len(self._starts)), "state")
-        ends = labels(self._states, "end")
+        starts = pandas_index(self._starts * (len(values) // len(self._starts)), "state")
+        ends = pandas_index(self._states, "end")
         return optional("pandas", "pandas").DataFrame(values, starts, ends, copy=True)
 
     def _show(self, state: Hashable) -> str:
         return repr(self[state]) if len(self) < 4 else "{...}"
 
 
-def show_by_state(states: Sequence[Hashable], origin: Origin, field: NDArray[Any]) -> str:
+class ResultByState(TabularResult[Q]):
+    """`_headline` has the fields that it prints, each with its symbol in LaTeX."""
+
+    __slots__ = ()
+    _rows = "state"
+    _headline: ClassVar[dict[str, str]]
+
+    def _labels(self) -> tuple[Hashable, ...]:
+        return self._inputs.network.labels
+
+    def _by_state(self, values: Column) -> ByState:
+        return ByState(self._labels(), values, len(self._inputs.shape))
+
+    def _typeset(self) -> Mapping[str, object]:
+        from .latex import text
+
+        if self._inputs.shape or len(self._labels()) > 40:
+            return {}
+        return {
+            f"{symbol}_{{{text(state)}}}": value
+            for name, symbol in self._headline.items()
+            for state, value in zip(self._labels(), self._answer.fields.get(name, ()))
+        }
+
+    def __repr__(self) -> str:
+        fields = ", ".join(
+            f"{name}={_show_by_state(self._labels(), field, len(self._inputs.shape))}"
+            for name, field in self._shown().items()
+            if name in self._headline
+        )
+        return f"{type(self).__name__}({fields})"
+
+
+def _show_by_state(states: tuple[Hashable, ...], values: Column, axis: int) -> str:
     """The first few states with their values, in a time that does not grow with the model."""
-    first = ByState(
-        tuple(states[:10]),
-        field[(slice(None),) * len(origin.shape) + (slice(10),)],
-        len(origin.shape),
-    )
+    first = ByState(states[:10], values, axis)
     return "{" + listing(states, lambda state: f"{brief(state)}: {show(first[state])}") + "}"
-
-
-def typeset_by_state(
-    symbol: str, states: Sequence[Hashable], origin: Origin, field: NDArray[Any]
-) -> list[tuple[str, Any]]:
-    from .latex import text
-
-    if origin.shape or len(field) > 40:
-        return []
-    return [(f"{symbol}_{{{text(a)}}}", x) for a, x in zip(states, field)]

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._compute.derived import transport_from
 from .._quantities.coefficients import CoefficientsQuestion
 from .._quantities.transport import TransportQuestion
+from .._solve.arithmetic import Answer
+from .._solve.derived import transport_from
 from .base import Result
 from .transport import Transport
 
@@ -24,33 +25,32 @@ class Coefficients(Result[CoefficientsQuestion]):
 
     __slots__ = ()
 
-    _names = ("c1", "c2", "dc0", "dc1", "d2c0")
     _asks = CoefficientsQuestion
 
     @property
     def c1(self) -> Any:
         """The weight of the spanning forests with one root."""
-        return self._fields[0]
+        return self._fields["c1"]
 
     @property
     def c2(self) -> Any:
         """The weight of the spanning forests with two roots."""
-        return self._fields[1]
+        return self._fields["c2"]
 
     @property
     def dc0(self) -> Any:
         """The first derivative of c0 in k, over i."""
-        return self._fields[2]
+        return self._fields["dc0"]
 
     @property
     def dc1(self) -> Any:
         """The first derivative of c1 in k, over i."""
-        return self._fields[3]
+        return self._fields["dc1"]
 
     @property
     def d2c0(self) -> Any:
         """The second derivative of c0 in k."""
-        return self._fields[4]
+        return self._fields["d2c0"]
 
     def transport(self) -> Transport:
         """V = dc0 / c1 and D = (d2c0 - 2 c2 V^2 + 2 dc1 V) / (2 c1).
@@ -58,5 +58,5 @@ class Coefficients(Result[CoefficientsQuestion]):
         Where rounded coefficients would lose digits in this formula, V and D are
         computed anew, so they keep the promise of the precision.
         """
-        fields = transport_from(self._confirmed(), self._raw)
-        return Transport(fields, self._origin, TransportQuestion(), self._form, self._symbols)
+        answer = Answer(transport_from(self._confirmed(), self._answer.fields), {})
+        return Transport(TransportQuestion(), self._inputs, answer, self._form, self._symbols)

@@ -11,11 +11,10 @@ import numpy as np
 from flint import arb, fmpq
 
 from .._errors import ModelError, RoundingWarning, warn
-from .._input.numbers import to_fraction
-from .._support.arrays import each, holds_doubles
-from .._support.precision import working
-from .._support.rounding import to_double
-from .._support.runtime import optional
+from .._expressions.numbers import to_fraction
+from .._support.arrays import as_array, each, holds_doubles
+from .._support.extras import optional
+from .._support.precision import to_double, working
 from .._support.text import brief
 
 WITHOUT_TO_FLOAT = "the result before to_float() has it"
@@ -27,20 +26,20 @@ def _no_number(form: str) -> ModelError:
     )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     return to_fraction(value) if isinstance(value, fmpq) else value
 
 
-def _float(value: Any, flush: bool = False, saturate: bool = False) -> float:
+def _float(value: object, flush: bool = False, saturate: bool = False) -> float:
     if isinstance(value, float):
         return value
     if not isinstance(value, fmpq | arb):
         raise _no_number("a float")
     with working(128):
-        return to_double(arb(value), None, flush, saturate, WITHOUT_TO_FLOAT)
+        return to_double(arb(value), flush, saturate, WITHOUT_TO_FLOAT)
 
 
-def _flint(value: Any) -> Any:
+def _flint(value: object) -> object:
     return arb(value) if isinstance(value, float) else value
 
 
@@ -51,7 +50,7 @@ def _middle(ball: arb) -> tuple[int, int, int]:
     return int(mantissa), int(exponent), max(int(good), 53 if ball.is_exact() else 4)
 
 
-def _mpmath(value: Any) -> Any:
+def _mpmath(value: object) -> object:
     mpmath = optional("mpmath", "mpmath")
     if isinstance(value, fmpq):
         with working(mpmath.mp.prec + 64):
@@ -65,7 +64,7 @@ def _mpmath(value: Any) -> Any:
     return mpmath.mpf((mantissa, exponent), prec=bits + 8)
 
 
-def _sympy(value: Any, symbols: Any = ()) -> Any:
+def _sympy(value: Any, symbols: object = ()) -> object:
     sympy = optional("sympy", "sympy")
     if isinstance(value, fmpq):
         top, bottom = int(value.p), int(value.q)
@@ -81,33 +80,28 @@ def _sympy(value: Any, symbols: Any = ()) -> Any:
     return value.to_sympy(symbols)
 
 
-FORMS: dict[str, Callable[[Any], Any]] = {
-    "plain": _plain,
-    "float": _float,
-    "flint": _flint,
-    "mpmath": _mpmath,
-    "sympy": _sympy,
-}
-
-
 def convert(
-    field: Any, form: str, symbols: Any = (), flush: bool = False, saturate: bool = False
+    field: object, form: str, symbols: object = (), flush: bool = False, saturate: bool = False
 ) -> Any:
-    """A value or a read-only array of them, in one of the FORMS.
+    """A value or a read-only array of them, in one of the forms listed below.
 
     `symbols` are for SymPy. With `flush`, an entry too small for a float becomes 0, with a warning.
     With `saturate`, one too large becomes infinite.
     """
     if not (holds_doubles(field) and form in ("plain", "float")):
-        given, function = field, FORMS[form]
-        if form in ("float", "sympy"):
-            function = (
-                partial(_float, flush=flush, saturate=saturate)
-                if form == "float"
-                else partial(_sympy, symbols=symbols)
-            )
-        field = each(function, field, float if form == "float" else object)
-        if flush and form == "float" and any(x > 0 or x < 0 for x in given[field == 0].tolist()):
+        forms: dict[str, Callable[[object], object]] = {
+            "plain": _plain,
+            "float": partial(_float, flush=flush, saturate=saturate),
+            "flint": _flint,
+            "mpmath": _mpmath,
+            "sympy": partial(_sympy, symbols=symbols),
+        }
+        given, field = field, each(forms[form], field, float if form == "float" else object)
+        if (
+            flush
+            and form == "float"
+            and any(x > 0 or x < 0 for x in as_array(given)[field == 0].tolist())
+        ):
             warn(
                 "some entries are too small for a float, and are given as 0; the result before "
                 "to_float() has them",
@@ -118,7 +112,7 @@ def convert(
     return field
 
 
-def show(field: Any) -> str:
+def show(field: object) -> str:
     """A rendering of bounded length."""
     if isinstance(field, np.ndarray):
         if field.size > 16:

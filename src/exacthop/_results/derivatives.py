@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
 from .._errors import warn
-from .._input.columns import objects
+from .._expressions.columns import Column
 from .._quantities.derivative import DerivativeQuestion
 from .._quantities.sensitivity import SensitivityQuestion
-from .base import Result
-from .frames import frame, labels, vector_and_tensor_columns
+from .._support.arrays import objects
+from .base import TabularResult
 
 
-class Sensitivity(Result[SensitivityQuestion]):
+class Sensitivity(TabularResult[SensitivityQuestion]):
     """The derivatives of V and D in the logarithm of each jump's rate. Immutable.
+
+    `to_pandas` has the `source` and the `target` of each jump before them.
 
     >>> from exacthop import chain, sensitivity
     >>> sensitivity(chain([3], [1]))
@@ -24,30 +27,28 @@ class Sensitivity(Result[SensitivityQuestion]):
     """
 
     __slots__ = ()
-    _names = ("V", "D")
-    _asks, _has_vectors = SensitivityQuestion, True
+    _asks, _rows = SensitivityQuestion, "jump"
 
     @property
     def V(self) -> Any:
         """`V[i]` belongs to the i-th jump. The entries add up to V."""
-        return self._fields[0]
+        return self._fields["V"]
 
     @property
     def D(self) -> Any:
         """`D[i]` belongs to the i-th jump. The entries add up to D."""
-        return self._fields[1]
+        return self._fields["D"]
 
-    def to_pandas(self) -> Any:
-        """A DataFrame by jump: any swept parameters, `source`, `target`, and then V and D."""
-        model, points = self._origin.model, math.prod(self._origin.shape)
-        graph, states = model._network.graph, objects(model.states)
-        columns = {"source": np.tile(states[graph.source], points)}
-        columns["target"] = np.tile(states[graph.target], points)
-        columns |= vector_and_tensor_columns(self._origin, self._names, self._fields)
-        return frame(self._confirmed(), columns, labels(range(len(graph.source)), "jump"))
+    def _labels(self) -> Sequence[Hashable]:
+        return range(len(self._inputs.network.rate))
+
+    def _leading_columns(self) -> dict[str, Column]:
+        network, points = self._inputs.network, math.prod(self._inputs.shape)
+        ends = {"source": network.graph.source, "target": network.graph.target}
+        return {name: np.tile(objects(network.labels)[end], points) for name, end in ends.items()}
 
 
-class Derivative(Result[DerivativeQuestion]):
+class Derivative(TabularResult[DerivativeQuestion]):
     """The derivatives of V and D in a parameter. Immutable.
 
     >>> from exacthop import chain, derivative
@@ -56,13 +57,12 @@ class Derivative(Result[DerivativeQuestion]):
     """
 
     __slots__ = ()
-    _names = ("V", "D")
-    _asks = DerivativeQuestion
+    _asks, _latex_name = DerivativeQuestion, "{}'"
 
     @property
     def V(self) -> Any:
         """The derivative of the drift velocity."""
-        return self._fields[0]
+        return self._fields["V"]
 
     @property
     def D(self) -> Any:
@@ -72,12 +72,4 @@ class Derivative(Result[DerivativeQuestion]):
         """
         if self._question.D_jumps is not None:
             warn(self._question.D_jumps)
-        return self._fields[1]
-
-    def to_pandas(self) -> Any:
-        """A DataFrame with a row for each point: the swept parameters, then V and D."""
-        columns = vector_and_tensor_columns(self._origin, self._names, (self.V, self.D))
-        return frame(self._confirmed(), columns)
-
-    def _typeset(self) -> list[tuple[str, Any]]:
-        return [(f"{name}'", field) for name, field in zip(self._names, self._raw)]
+        return self._fields["D"]

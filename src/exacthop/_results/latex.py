@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._formulas.formula import Formula
+from .._support.arrays import as_array
 from .._support.text import printable
 
 _MOST_ENTRIES, _MOST_CHARACTERS = 40, 30_000
@@ -29,12 +29,12 @@ def text(label: object) -> str:
     return "".join(_SIGNS.get(x) or rf"\text{{{x.translate(_ESCAPES)}}}" for x in pieces)
 
 
-def equations(rows: Sequence[tuple[str, Any]]) -> str | None:
+def equations(rows: Mapping[str, object]) -> str | None:
     """A line for each name and field. None unless all are formulas, and short enough to read."""
-    if not rows or sum(np.size(field) for _, field in rows) > _MOST_ENTRIES:
+    if not rows or sum(as_array(field).size for field in rows.values()) > _MOST_ENTRIES:
         return None
     lines = []
-    for name, field in rows:
+    for name, field in rows.items():
         if (value := _field(field)) is None:
             return None
         lines.append(f"{name} &= {value}")
@@ -46,7 +46,7 @@ def equations(rows: Sequence[tuple[str, Any]]) -> str | None:
     )
 
 
-def _field(field: Any) -> str | None:
+def _field(field: object) -> str | None:
     if not isinstance(field, np.ndarray):
         return field._latex() if isinstance(field, Formula) else None
     if field.ndim > 2 or not field.size:

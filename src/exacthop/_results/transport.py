@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._compute.derived import discrete_diffusion, randomness
 from .._errors import ModelError
-from .._input.columns import Doubles
 from .._network.timestep import read_positive
-from .._quantities.transport import TransportQuestion
-from .base import Result
-from .frames import frame, vector_and_tensor_columns
+from .._quantities.tensors import ONE_DIRECTION, components
+from .._quantities.transport import DiscreteQuestion, TransportQuestion
+from .._solve.derived import follow_up, randomness
+from .._support.arrays import Doubles
+from .base import TabularResult
 
 
-class Transport(Result[TransportQuestion]):
+class Transport(TabularResult[TransportQuestion]):
     """The drift velocity V and the diffusion coefficient D. Immutable.
 
     With vector displacements they are arrays of shape (d,) and (d, d). For many
@@ -27,20 +27,19 @@ class Transport(Result[TransportQuestion]):
 
     __slots__ = ()
 
-    _names = ("V", "D")
-    _asks = TransportQuestion
+    _asks, _latex_name = TransportQuestion, "{}"
 
     @property
     def V(self) -> Any:
         """The mean displacement per unit time."""
-        return self._fields[0]
+        return self._fields["V"]
 
     @property
     def D(self) -> Any:
         """Half the covariance of the displacement per unit time."""
-        return self._fields[1]
+        return self._fields["D"]
 
-    def D_discrete(self, tau: Any = 1) -> Any:
+    def D_discrete(self, tau: object = 1) -> Any:
         """D - tau V V / 2, for the walk that takes each jump with probability tau * rate.
 
         >>> from exacthop import chain, transport
@@ -52,12 +51,12 @@ class Transport(Result[TransportQuestion]):
         exacthop.ModelError: there is no discrete walk with tau = 2: the probabilities of \
 the jumps from state 0 add up to more than 1. The largest valid tau is 1
         """
-        number = read_positive(tau, "tau")
-        return self._converted(
-            discrete_diffusion(self._confirmed(), self._question, self._raw, number)
-        )
+        question = DiscreteQuestion(self._question.start, read_positive(tau, "tau"))
+        inputs = self._confirmed()
+        known = None if inputs.shape else components(self._answer.fields)
+        return self._converted(follow_up(inputs, question, known)["D"])
 
-    def randomness(self, step: Any = 1) -> Any:
+    def randomness(self, step: object = 1) -> Any:
         """2 D / (step V), in one dimension. It is 1 for a Poisson stepper.
 
         Where V is zero it is an error for one point, and NaN among many.
@@ -67,13 +66,13 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
         Fraction(1, 2)
         """
         number = read_positive(step, "the step")
-        model = self._origin.model
-        if model.dimension != 1:
+        if (d := self._inputs.network.dimension) != 1:
             raise ModelError(
-                f"the randomness is for one dimension, and this model has {model.dimension}; "
-                "use cumulants(model, 2, direction=...)"
+                f"the randomness is for one dimension, and this model has {d}; use " + ONE_DIRECTION
             )
-        return self._converted(randomness(self._confirmed(), self._question, self._raw, number))
+        return self._converted(
+            randomness(self._confirmed(), self._question, self._answer.fields, number)
+        )
 
     def principal(self) -> tuple[Doubles, Doubles]:
         """The eigenvalues of D in ascending order, and its axes in columns, as from `eigh`.
@@ -86,17 +85,6 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
         >>> transport(slanted, precision="double").principal()[0].tolist()
         [1e-40, 1.0]
         """
-        from .._compute.principal import principal
+        from .._solve.principal import principal
 
-        return principal(self._confirmed(), self._question, self._raw)
-
-    def to_pandas(self) -> Any:
-        """A DataFrame with a row for each point: the swept parameters, then V and D.
-
-        Components are named V_x, D_xy and so on, or V_0, D_0_1 beyond three dimensions.
-        """
-        columns = vector_and_tensor_columns(self._origin, self._names, self._fields)
-        return frame(self._confirmed(), columns)
-
-    def _typeset(self) -> list[tuple[str, Any]]:
-        return list(zip(self._names, self._raw))
+        return principal(self._confirmed(), self._question, self._answer.fields)

@@ -1,7 +1,8 @@
-"""The `precision` argument, and safe use of FLINT's process-wide working precision."""
+"""The `precision` argument, safe use of FLINT's process-wide precision, and rounding to doubles."""
 
 from __future__ import annotations
 
+import math
 import numbers
 import os
 import threading
@@ -9,9 +10,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal
 
-from flint import ctx, fmpz
+from flint import arb, ctx, fmpz
 
-from .._errors import LimitError, ModelError
+from .._errors import LimitError, ModelError, PrecisionError
+from .messages import setting
 from .text import brief
 
 Precision = Literal["exact", "double"] | int
@@ -65,8 +67,8 @@ def check_precision(precision: object) -> Precision:
         digits = int(precision)
         if digits > MOST_DIGITS:
             raise LimitError(
-                f"precision={brief(digits)} is above the limit of {MOST_DIGITS:,} digits; "
-                "ask for fewer, or for precision='exact'"
+                setting("precision", digits) + f" is above the limit of {MOST_DIGITS:,} digits; "
+                "ask for fewer, or for " + setting("precision", "exact")
             )
         if digits > 0:
             return digits
@@ -74,3 +76,34 @@ def check_precision(precision: object) -> Precision:
         "precision must be 'exact', 'double' or a positive integer number of digits, "
         f"not {brief(precision)}"
     )
+
+
+SMALLEST = 5e-312  # the spacing of doubles is 1e-12 of this
+MORE_DIGITS = "use " + setting("precision", 16) + ", which has no such limit"
+
+
+def out_of_range(value: arb, advice: str = MORE_DIGITS) -> PrecisionError:
+    return PrecisionError(
+        f"a result of about {value.str(3, radius=False)} is outside the range of doubles; " + advice
+    )
+
+
+def to_double(
+    value: arb, flush: bool = False, saturate: bool = False, advice: str = MORE_DIGITS
+) -> float:
+    """The nearest double, or 0 for a ball about 0.
+
+    Underflow is an error, unless `flush` lets it give 0. So is overflow, unless `saturate` lets
+    it give infinity.
+    """
+    if 0 in value or (flush and underflows(value)):
+        return 0.0
+    rounded = math.inf if abs(value) > 1.7976931348623157e308 else float(value)
+    if underflows(value) or (math.isinf(rounded) and not saturate):
+        raise out_of_range(value, advice)
+    return rounded
+
+
+def underflows(value: arb) -> bool:
+    """Whether a value that is not zero is too small for a double."""
+    return 0 not in value and abs(value) < SMALLEST

@@ -5,12 +5,16 @@ from __future__ import annotations
 import sys
 from typing import Any, NoReturn, SupportsIndex, TypeVar
 
+from flint import arb, fmpq
+
 from .._errors import ExactHopError
+from .arrays import each, holds_doubles
 from .environment import guard_methods
 
 FORMAT = 3
 
 
+Stored = tuple[Any, ...]  # a pickled state, whose first item is its format
 F = TypeVar("F", bound="Frozen")
 
 
@@ -20,7 +24,7 @@ class _PublicClass:
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         import pkgutil
 
         return pkgutil.resolve_name, (f"exacthop:{self.name}",)
@@ -39,7 +43,7 @@ class Frozen:
         super().__init_subclass__()
         guard_methods(cls)
 
-    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         kind = type(self)
         reduced = super().__reduce_ex__(2)
         if reduced[1] == (kind,) and getattr(sys.modules["exacthop"], kind.__name__, None) is kind:
@@ -49,10 +53,6 @@ class Frozen:
     def __copy__(self: F) -> F:
         return self
 
-    def _set(self, **attributes: Any) -> None:
-        for name, value in attributes.items():
-            object.__setattr__(self, name, value)
-
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} is immutable")
 
@@ -60,8 +60,48 @@ class Frozen:
         raise AttributeError(f"a {type(self).__name__} is immutable")
 
 
-def check_format(state: tuple[Any, ...], kind: str) -> tuple[Any, ...]:
-    """The rest of a pickled state, whose first item is its format."""
+def assign(frozen: Frozen, **attributes: object) -> None:
+    """Set the attributes of an immutable object, while it is being made."""
+    for name, value in attributes.items():
+        object.__setattr__(frozen, name, value)
+
+
+def check_format(state: Stored, kind: str) -> Stored:
+    """The rest of a pickled state."""
     if state[0] > FORMAT:
         raise ExactHopError(f"this {kind} was stored by a later release; upgrade exacthop")
     return state[1:]
+
+
+def store(field: Any) -> Any:
+    """A form that pickles at any size, and compares equal only if the values are the same."""
+    return field if holds_doubles(field) else each(_store, field)
+
+
+def restore(stored: Any) -> Any:
+    return stored if holds_doubles(stored) else each(_restore, stored)
+
+
+def _store(value: Any) -> Any:
+    if isinstance(value, fmpq):
+        return int(value.p), int(value.q)
+    if isinstance(value, arb):
+        return tuple(map(int, (*value.mid().man_exp(), *value.rad().man_exp())))
+    return value
+
+
+def _restore(stored: Any) -> Any:
+    if not isinstance(stored, tuple):
+        return stored
+    if len(stored) == 2:
+        return fmpq(*stored)
+    if not stored[2]:
+        return arb(stored[:2])
+    # FLINT rounds a radius up by one unit of its 30 bits, so start from just below it.
+    mantissa, exponent = stored[2:]
+    shift = 30 - mantissa.bit_length()
+    for below in ((2 * mantissa << shift + 1) - 1, 2 * mantissa << shift + 1):
+        ball = arb(stored[:2], (below, exponent - shift - 2))
+        if ball.rad() >= arb(stored[2:]):
+            break
+    return ball

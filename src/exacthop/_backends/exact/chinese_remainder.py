@@ -11,11 +11,9 @@ from flint import fmpz
 from numpy.typing import NDArray
 
 from ..._ext.newton import weighted_sums
-from ..._input.columns import objects
 from ..._support import tuning
-from ..._support.runtime import Job
-
-Words = NDArray[np.int64]
+from ..._support.arrays import Objects, Words, objects
+from ..._support.jobs import Job
 
 PRIME_BITS = 24
 _TOP = 2**PRIME_BITS
@@ -69,7 +67,7 @@ class _Group:
         data = b"".join(x.to_bytes(size, "little") for x in basis)
         self._digits = np.frombuffer(data, "<u4").astype(np.uint32).reshape(len(primes), -1)
 
-    def combine(self, residues: NDArray[np.int32]) -> NDArray[np.object_]:
+    def combine(self, residues: NDArray[np.int32]) -> Objects:
         """Integers with these residues, somewhat larger than the modulus."""
         weights = (residues.T % self._moduli).astype(np.uint32, order="C")
         return objects(list(map(fmpz, weighted_sums(weights, self._digits))))

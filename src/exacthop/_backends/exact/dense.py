@@ -12,12 +12,12 @@ import operator
 from flint import fmpq
 
 from ..._network.network import Network
-from ..._plan.plan import analyse
+from ..._network.plan import analyse
 from ..._quantities.coefficients import Complement
 from ..._quantities.protocol import Entry, System, T
 from ..._quantities.tensors import pairs
 from ..._support import tuning
-from ..._support.runtime import Job
+from ..._support.jobs import Job
 
 
 def is_dense(network: Network, job: Job) -> bool:

@@ -1,84 +1,71 @@
-"""Exact values for a rational network, by whichever route is quickest."""
+"""Exact values for a rational network."""
 
 from __future__ import annotations
 
 import numpy as np
 from flint import fmpq, fmpz
 
+from ..._expressions.columns import to_rationals
+from ..._expressions.expression import ONE, ZERO
 from ..._ext import tiny
-from ..._input.columns import to_rationals
-from ..._input.expression import ONE, ZERO
 from ..._network.classes import recurrent_state
 from ..._network.network import Network
-from ..._plan.chain import Chain
-from ..._quantities.coefficients import Characteristic, Complement, to_transport
+from ..._quantities.coefficients import Complement, to_transport
 from ..._quantities.protocol import Quantity
-from ..._quantities.question import Method
 from ..._quantities.tensors import transport_axes
 from ..._support import tuning
-from ..._support.runtime import Job
+from ..._support.jobs import Job
 from ..chains import SITE_OPERATIONS, chain_trace
-from ..fast_kernels import fast_kernels
+from ..costs import product_nanoseconds
 from ..objects import Field
-from ..routes import Route
+from ..routes import Route, choose_routes
 from ..scaling import bit_lengths, clear_denominators, scale_rates, used_axes
 from .chinese_remainder import TOTAL_BITS
-from .costs import admit, answer_bytes, check_length, check_states
-from .costs import product_nanoseconds as product_nanoseconds
 from .dense import ComplementParts, is_dense
 from .integers import IntegerNetwork, scale_steps
+from .limits import admit, answer_bytes, check_length, check_states
 from .multimodular import ModularRun
-from .short import by_short_fractions
 
 
 def rationals(
-    quantity: Quantity,
-    network: Network,
-    job: Job,
-    method: Method = "auto",
-    *,
-    warn_slow: bool = False,
+    quantity: Quantity, network: Network, job: Job, warn_slow: bool = False
 ) -> list[fmpq]:
     """The quantity's values, flattened and not yet finished.
 
     Pass `warn_slow` if it is the user who asked for an exact answer, and not another backend.
     """
-    n, d, few_jumps = network.graph.n, network.dimension, len(network.rate) < tuning.SMALL_JUMPS
-    is_transport = fast_kernels(quantity).determinant == "transport"
-    is_tiny = is_transport and few_jumps and n <= tuning.ADJUGATE_STATES and method != "enumerate"
-    if is_tiny and (values := by_adjugate(network)):
-        return values
-    route = Route(quantity, network, method)
-    if route.method == "enumerate":
+    for route in choose_routes(quantity, network, "exact"):
+        if route.way == "adjugate" and (values := by_adjugate(network)):
+            return values
+        if route.way == "fractions":
+            return by_fractions(route, job)
+    if route.way == "enumeration":
         return by_enumeration(route, job)
-    is_small = n <= tuning.SMALL_STATES and quantity.effort().solves <= tuning.SMALL_SOLVES
-    if is_small and few_jumps and network.rate.dtype != object:
-        return by_fractions(route, job)
-    if route.chain:
-        return by_product(route, route.chain, job, warn_slow)
+    return (by_product if route.chain else by_elimination)(route, job, warn_slow)
+
+
+def by_elimination(route: Route, job: Job, warn_slow: bool) -> list[fmpq]:
+    """Modulo primes or, if that is estimated to be quicker, in fractions.
+
+    Fractions win when the input numbers are long, since residues cost the square of the length.
+    """
     check_states(route)
+    quantity, network, d = route.quantity, route.network, route.network.dimension
     scaled = IntegerNetwork.of(network, used_axes(quantity))
-    parts = ComplementParts(d, n) if is_transport and is_dense(network, job) else None
+    is_transport = route.kernels.determinant == "transport"
+    parts = ComplementParts(d, network.graph.n) if is_transport and is_dense(network, job) else None
     run = ModularRun((parts or Complement(d)) if is_transport else quantity, scaled)
-    # Fractions win when the input numbers are long: residues cost the square of the length.
-    operations, held, _ = route.size()
+
     seconds, modular_seconds = 1e-9 * fraction_cost(route, run.bits), run.seconds(job)
-    trial_seconds = 1e-9 * tuning.SHORT_NS * operations
-    worth_trying = tuning.SHORT_RATIO * max(trial_seconds, tuning.QUICK_SECONDS) < min(
-        seconds, modular_seconds
-    )
-    if worth_trying and (values := by_short_fractions(route, job)):
-        return values
     later = 1e-9 * quantity.effort().sums * tuning.GCD_PRODUCTS * product_nanoseconds(run.bits)
-    lacks_primes = run.bits > TOTAL_BITS and n <= tuning.MOST_FRACTION_STATES
-    if lacks_primes or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:
+    if run.bits > TOTAL_BITS or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:
         bits = run.bits / 4  # fractions have only their true length, which may be far shorter
         check_length(bits, TOTAL_BITS)
-        admit(route, seconds + later, answer_bytes(held, bits), warn_slow)
+        admit(route, seconds + later, answer_bytes(route.size.held, bits), job, warn_slow)
         job.expect(seconds * 1e9)
-        return by_fractions(route, job, 1e9 * seconds / operations)
-    check_length(run.bits, TOTAL_BITS)
-    admit(route, modular_seconds + later, run.memory, warn_slow)
+        return by_fractions(route, job, 1e9 * seconds / route.size.operations)
+
+    admit(route, modular_seconds + later, run.memory, job, warn_slow)
     values = parts.multiply(run.exact(job)) if parts else run.exact(job)
     return scaled.true_values(quantity, to_transport(d, values) if is_transport else values)
 
@@ -86,7 +73,7 @@ def rationals(
 def fraction_cost(route: Route, bits: float) -> float:
     """About the nanoseconds of `by_fractions`, if the results have this many bits."""
     each = tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(bits / 2)
-    return each * route.size()[0]
+    return each * route.size.operations
 
 
 def by_fractions(route: Route, job: Job, cost: float = tuning.FRACTION_NS) -> list[fmpq]:
@@ -120,30 +107,31 @@ def by_enumeration(route: Route, job: Job) -> list[fmpq]:
     """The sums are in Python's integers, which add several times faster than fractions."""
     from ..enumeration import enumerated
 
-    network, characteristic = route.network, Characteristic(route.network.dimension)
+    network = route.network
     scaled = IntegerNetwork.of(network, range(network.dimension))
     rates, row_scale, _ = scaled.rates
-    words = network.graph.n * float(bit_lengths(rates).max(initial=0)) / 64
+    bits = network.graph.n * float(bit_lengths(rates).max(initial=0))
     values = enumerated(
         network,
         list(map(int, rates.tolist())),
         [[int(x) or None for x in steps.tolist()] for steps in scaled.steps],
-        Field(0, 1, tuning.INTEGER_NS + tuning.WORD_NS * words**tuning.KARATSUBA_EXPONENT),
+        Field(0, 1, product_nanoseconds(bits)),
         job,
         None if row_scale is None else list(map(int, row_scale.tolist())),
     )
-    return route.from_coefficients(scaled.true_values(characteristic, list(map(fmpq, values))))
+    return scaled.true_values(route.quantity, list(map(fmpq, values)))
 
 
-def by_product(route: Route, chain: Chain, job: Job, warn_slow: bool = False) -> list[fmpq]:
+def by_product(route: Route, job: Job, warn_slow: bool = False) -> list[fmpq]:
     """For a chain, from the product of its transfer matrices in integers."""
-    network = route.network
+    network, chain = route.network, route.chain
+    assert chain
     rates = scale_rates(network.graph, network.rate)
     bits = float(bit_lengths(rates.rate).sum()) / 2 + chain.period
     check_length(bits * 3, tuning.MOST_CHAIN_BITS)
     tree = tuning.CHAIN_PRODUCTS * product_nanoseconds(bits / 2)
     work = tuning.CHAIN_SITE_NS * chain.period + tree
-    admit(route, 1e-9 * work, 0, warn_slow)
+    admit(route, 1e-9 * work, 0, job, warn_slow)
     job.expect(work)
     right, left = chain.sides(rates.rate.tolist(), 0)
     by_site = None if rates.row_scale is None else rates.row_scale[np.argsort(chain.place)].tolist()
@@ -153,7 +141,7 @@ def by_product(route: Route, chain: Chain, job: Job, warn_slow: bool = False) ->
     )
     run = max(1, int(tuning.CHAIN_RUN_BITS / site_bits))
     trace = chain_trace(right, left, field, job, row_scale=by_site, run=run)
-    values = route.from_trace(list(map(fmpq, trace)), Field(ZERO, ONE, 0), to_rationals)
+    values = route.from_trace(list(map(fmpq, trace)), ZERO, to_rationals)
     # The chain's winding is a true length already, so only time is scaled.
     scaled = IntegerNetwork(network.graph, rates, (), [ONE] * network.dimension)
     return scaled.true_values(route.quantity, values)

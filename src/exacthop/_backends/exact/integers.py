@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from ..._input.columns import objects
 from ..._network.network import Graph, Network
 from ..._quantities.protocol import Entry, Quantity, flat_entries
-from ..._support.reduce import balanced
+from ..._support.arrays import balanced, objects
 from ..scaling import Integers, ScaledRates, clear_denominators, scale_rates
 
 

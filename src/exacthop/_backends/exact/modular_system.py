@@ -9,17 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._network.classes import recurrent_state
-from ..._plan.plan import analyse
-from ..._quantities.protocol import Axes, Quantity, States
-from ..._support.runtime import Job
+from ..._network.plan import analyse
+from ..._quantities.protocol import Axes, Quantity
+from ..._support.arrays import Doubles, Indices, Words
+from ..._support.jobs import Job
 from ..scaling import Integers
 from ..simd import kernel
 from .integers import IntegerNetwork
 
 if TYPE_CHECKING:
     from ..._ext.modular import Moduli
-
-Reals = NDArray[np.float64]
 
 
 class Digits(NamedTuple):
@@ -28,8 +27,8 @@ class Digits(NamedTuple):
     Without `starts`, each is one whole double.
     """
 
-    digits: Reals
-    starts: NDArray[np.int64] | None
+    digits: Doubles
+    starts: Words | None
 
 
 def to_digits(values: Integers) -> Digits:
@@ -51,7 +50,7 @@ class Residues:
     __slots__ = ("array", "moduli", "place")
 
     def __init__(
-        self, moduli: Moduli, array: Reals, place: NDArray[np.int32] | None = None
+        self, moduli: Moduli, array: Doubles, place: NDArray[np.int32] | None = None
     ) -> None:
         self.place = place
         self.moduli = moduli
@@ -91,7 +90,7 @@ class Residues:
 class ModularNetwork:
     """An integer network as the kernel reads it, shared by all the groups of primes."""
 
-    def __init__(self, scaled: IntegerNetwork, roots: States | None = None) -> None:
+    def __init__(self, scaled: IntegerNetwork, roots: Indices | None = None) -> None:
         graph, row_scale = scaled.graph, scaled.rates.row_scale
         self.kernel = kernel("modular")
         self.plan = plan = graph.derived(analyse)
@@ -103,14 +102,16 @@ class ModularNetwork:
             np.ones(graph.n, np.int64) if row_scale is None else row_scale[plan.order]
         )
         self.jumps, self.graph = len(graph.source), graph
-        self._short: dict[Axes, Reals | None] = {}
-        self.sums: dict[Axes, Reals] = {}  # of each short moment, over the jumps out of a position
+        self._short: dict[Axes, Doubles | None] = {}
+        self.sums: dict[
+            Axes, Doubles
+        ] = {}  # of each short moment, over the jumps out of a position
 
     def workspace(self, blocks: int) -> int:
         """The doubles that a System needs for its factors."""
         return int(self.kernel.workspace_size(self.layout, blocks))
 
-    def short_moment(self, axes: Axes) -> Reals | None:
+    def short_moment(self, axes: Axes) -> Doubles | None:
         """rate * steps[axes] for each jump, if they are short enough for all primes to share."""
         if axes not in self._short:
             moment, graph = None, self.graph
@@ -138,14 +139,14 @@ class ModularSystem:
     def __init__(
         self,
         network: ModularNetwork,
-        primes: NDArray[np.int64],
-        workspace: Reals,
+        primes: Words,
+        workspace: Doubles,
         job: Job,
-        numbers: Sequence[Reals] = (),
+        numbers: Sequence[Doubles] = (),
     ) -> None:
         self._moduli = moduli = network.kernel.Moduli(primes.astype(np.float64))
         self._network, self._job, self._shared = network, job, not numbers
-        self._moments: dict[Axes, Reals] = {(): numbers[0]} if numbers else {}
+        self._moments: dict[Axes, Doubles] = {(): numbers[0]} if numbers else {}
         self._steps = dict(enumerate(numbers[2:]))
         self._factors = network.kernel.Elimination(
             network.layout,
@@ -162,15 +163,15 @@ class ModularSystem:
             else moduli.residues(*network.row_scale)
         )
 
-    def _by_state(self, array: Reals) -> Residues:
+    def _by_state(self, array: Doubles) -> Residues:
         return Residues(self._moduli, array, self._network.plan.place)
 
-    def _step(self, axis: int) -> Reals:
+    def _step(self, axis: int) -> Doubles:
         if axis not in self._steps:
             self._steps[axis] = self._moduli.residues(*self._network.steps[axis])
         return self._steps[axis]
 
-    def _moment(self, axes: Axes) -> Reals:
+    def _moment(self, axes: Axes) -> Doubles:
         """The residues of rate * steps[axes] for each jump."""
         if axes not in self._moments:
             self._moments[axes] = (
@@ -180,7 +181,7 @@ class ModularSystem:
             )
         return self._moments[axes]
 
-    def _weights(self, axes: Axes) -> Reals:
+    def _weights(self, axes: Axes) -> Doubles:
         """The moment as the kernel takes it: plain integers where it can, and else residues."""
         short = self._network.short_moment(axes) if self._shared else None
         return self._moment(axes) if short is None else short
@@ -202,7 +203,7 @@ class ModularSystem:
     def dot(self, a: Residues, b: Residues) -> Residues:
         return Residues(self._moduli, self._moduli.dot(a.array, b.array))
 
-    def indicator(self, states: States) -> Residues:
+    def indicator(self, states: Indices) -> Residues:
         ones = np.zeros(self._network.plan.n)
         ones[self._network.plan.place[states]] = 1
         return self._by_state(self._moduli.residues(ones, None))

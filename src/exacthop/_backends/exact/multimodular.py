@@ -11,14 +11,17 @@ from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
 from ..._errors import LimitError
-from ..._quantities.protocol import Quantity, States, flat_entries
+from ..._quantities.protocol import Quantity, flat_entries
 from ..._support import tuning
-from ..._support.runtime import Job, check_limits, memory_limit
+from ..._support.arrays import Doubles, Indices, Words
+from ..._support.jobs import Job
+from ..._support.limits import check_limits, memory_limit
+from ..costs import product_nanoseconds, residue_seconds
 from ..scaling import BitBound
-from .chinese_remainder import PRIME_BITS, Words, primes, reconstruct
-from .costs import ADVICE, answer_bytes, product_nanoseconds
+from .chinese_remainder import PRIME_BITS, primes, reconstruct
 from .integers import IntegerNetwork
-from .modular_system import ModularNetwork, ModularSystem, Reals
+from .limits import ADVICE, answer_bytes
+from .modular_system import ModularNetwork, ModularSystem
 
 Table = NDArray[np.int32]  # residues, with a row for each prime
 
@@ -32,24 +35,18 @@ class ModularRun:
     """
 
     def __init__(
-        self, quantity: Quantity, scaled: IntegerNetwork, roots: States | None = None
+        self, quantity: Quantity, scaled: IntegerNetwork, roots: Indices | None = None
     ) -> None:
         self.quantity, entries = quantity, quantity.entries()
         self.network = network = ModularNetwork(scaled, quantity.roots if roots is None else roots)
         bound = BitBound(scaled.graph, scaled.rates, scaled.steps)
         self.bits = bound.bits(entries, len(network.roots))
-        plan, effort = network.plan, quantity.effort()
+        effort = quantity.effort()
         self._live_moments = min(effort.sweeps, 4 * effort.solves)
-        solve = tuning.BLOCK_ENTRY_NS * plan.entries + tuning.BLOCK_STATE_NS * plan.n
-        self._block_seconds = 1e-9 * (
-            tuning.BLOCK_MULTIPLY_NS * plan.work * effort.factorisations
-            + tuning.BLOCK_PIVOT_NS * plan.n
-            + (3 + effort.solves) * solve  # moving the fronts about costs some three solves
-            + (1 + effort.sweeps) * tuning.BLOCK_ENTRY_NS * (network.jumps + plan.n)
-            + len(network.rate.digits)
-            + len(network.row_scale.digits)
+        reducing = 1e-9 * (len(network.rate.digits) + len(network.row_scale.digits))
+        self._block_seconds = (
+            network.kernel.WIDTH * residue_seconds(scaled.graph, effort) + reducing
         )
-        self._block_seconds *= tuning.WIDE_BLOCK if network.kernel.WIDTH > 4 else 1
         self._count = sum(1 if entry.size is None else entry.size for entry in entries)
         residues = self.bits / PRIME_BITS
         gcd = tuning.GCD_PRODUCTS * any(entry.c1_power for entry in entries)
@@ -64,9 +61,9 @@ class ModularRun:
         """About how long `exact` takes. Only the eliminations are shared among threads."""
         blocks = 1 + self.bits / (PRIME_BITS * self.network.kernel.WIDTH)
         shared = blocks * self._block_seconds
-        serial = 1e-9 * tuning.BLOCK_NS * blocks + self._count * self._value_seconds
+        serial = 1e-9 * tuning.PRIME_NS * self.bits / PRIME_BITS + self._count * self._value_seconds
         groups = min(blocks, 1 + shared / tuning.GROUP_SECONDS)
-        serial += 1e-9 * tuning.GROUP_SWEEP_NS * groups * self.quantity.effort().sweeps
+        serial += 1e-9 * tuning.SWEEP_NS * groups * self.quantity.effort().sweeps
         return float(shared / job.threads(shared) + serial)
 
     def residues(self, moduli: Words, job: Job) -> tuple[Words, Table]:
@@ -74,13 +71,13 @@ class ModularRun:
         network, width = self.network, self.network.kernel.WIDTH
         blocks = len(moduli) // width
         threads = job.threads(blocks * self._block_seconds)
-        fitting = tuning.GROUP_DOUBLES / network.workspace(1)
+        fitting = tuning.CACHE_BYTES / (8 * network.workspace(1))
         group = min(tuning.GROUP_SECONDS / self._block_seconds, fitting, blocks / threads)
         size = width * max(1, math.ceil(group))
         doubles = network.workspace(size // width)
         memory = 16 * doubles + 8 * size * (network.jumps * self._live_moments + 4 * self._count)
         check_limits("the exact elimination", ADVICE, memory=memory)
-        workspaces: dict[int, Reals] = {}
+        workspaces: dict[int, Doubles] = {}
         table = np.empty((blocks * width, 1 + self._count), np.int32)
 
         def run(start: int) -> None:
@@ -105,7 +102,7 @@ class ModularRun:
             needed = int(np.searchsorted(np.log2(more).cumsum(), missing * 1.001 + PRIME_BITS)) + 1
             more = more[: min(needed + width - 1, len(more)) // width * width]
             if not len(more):
-                raise LimitError(f"too many primes divide a pivot of this model; {ADVICE}")
+                raise LimitError("too many primes divide a pivot of this model; " + ADVICE)
             used += len(more)
             rebuilding = 0 if tables else self._count * self._value_seconds
             job.expect(1e9 * (len(more) / width * self._block_seconds + rebuilding))

@@ -1,4 +1,4 @@
-"""Formulas for a network with free parameters, by whichever route is quickest."""
+"""Formulas for a network with free parameters."""
 
 from __future__ import annotations
 
@@ -10,36 +10,37 @@ import numpy as np
 from flint import fmpq
 
 from ..._errors import ModelError
+from ..._expressions.columns import expressions
+from ..._expressions.enclose import is_plainly_positive
+from ..._expressions.expression import ONE, ZERO, Expr, negate
 from ..._ext.graph import closed_classes
-from ..._formulas.formula import Formula
+from ..._formulas.formula import Formula, as_formula
 from ..._formulas.ratio import Ratio, product
 from ..._formulas.relations import build, from_number, is_zero
 from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
-from ..._input.columns import expressions, objects
-from ..._input.enclose import is_plainly_positive
-from ..._input.expression import ONE, Expr, negate
-from ..._network.classes import live_part, transient_states
-from ..._network.network import Network
-from ..._plan.chain import Chain, find_chain
-from ..._quantities.coefficients import Characteristic, to_transport
+from ..._network.chain import Chain
+from ..._network.classes import transient_states
+from ..._network.network import Network, live_part
+from ..._quantities.coefficients import Characteristic
 from ..._quantities.protocol import Quantity, flat_entries
-from ..._quantities.question import Method
 from ..._quantities.tensors import pairs
 from ..._support import tuning
-from ..._support.runtime import Job, check_limits, memory_limit
+from ..._support.arrays import objects
+from ..._support.jobs import Job
+from ..._support.limits import check_limits, memory_limit
 from ..._support.text import brief
 from ..chains import SITE_OPERATIONS, chain_coefficients, chain_trace
 from ..enumeration import enumerated, winding
 from ..exact.driver import rationals
-from ..fast_kernels import fast_kernels
 from ..objects import Field
+from ..routes import choose_routes, fast_kernels
 from .elimination import Elimination
 from .interpolation import Interpolation
 from .minors import Minors, X, marker
 from .polynomials import ADVICE, NEGATIVE, PolynomialNetwork
 
-Way = Minors | Interpolation | Elimination
+Expansion = Minors | Interpolation | Elimination
 
 
 def check_rates(network: Network) -> None:
@@ -61,26 +62,22 @@ def check_rates(network: Network) -> None:
         transient_states(live_part(network, np.array(live)))
 
 
-def formulas(
-    quantity: Quantity, network: Network, job: Job, method: Method = "auto"
-) -> list[Formula]:
-    """The quantity's values, flattened and not yet finished. `method` is as for Route."""
-    scaled, kind = PolynomialNetwork(network, quantity), fast_kernels(quantity).determinant
-    by_coefficients = kind in ("coefficients", "transport")
-    listing = by_coefficients and method == "enumerate"
-    if not listing and (plain := _without_parameters(scaled, quantity)):
+def formulas(quantity: Quantity, network: Network, job: Job) -> list[Formula]:
+    """The quantity's values, flattened and not yet finished."""
+    (route,) = choose_routes(quantity, network, "formula")
+    scaled = PolynomialNetwork(network, quantity)
+    if route.way == "enumeration":
+        return _over_c1(quantity, scaled, _by_enumeration(scaled, job))
+    if plain := _without_parameters(scaled, quantity):
         values = ([Ratio(scaled.variables, x)] for x in rationals(quantity, plain, job))
         return _true_values(quantity, scaled, values, row_scaled=False)
-    if not by_coefficients:
-        return take(choose(quantity, scaled), quantity, scaled, job)
-    characteristic = Characteristic(network.dimension)
-    if listing:
-        found = _over_c1(characteristic, scaled, _by_enumeration(scaled, job))
-    elif chain := find_chain(network):
-        found = _over_c1(characteristic, scaled, _by_product(chain, scaled, job))
+    if route.kernels.determinant == "transport":  # V and D are far longer than the coefficients
+        quantity = Characteristic(network.dimension)
+    if route.chain:
+        found = _over_c1(quantity, scaled, _by_product(route.chain, scaled, job))
     else:
-        found = take(choose(characteristic, scaled), characteristic, scaled, job)
-    return to_transport(network.dimension, found) if kind == "transport" else found
+        found = take(cheapest(quantity, scaled), quantity, scaled, job)
+    return route.from_coefficients(found)
 
 
 def minors_for(quantity: Quantity, scaled: PolynomialNetwork) -> Minors | None:
@@ -93,14 +90,14 @@ def minors_for(quantity: Quantity, scaled: PolynomialNetwork) -> Minors | None:
     return Minors(scaled, 2) if kind == "coefficients" else None
 
 
-def choose(quantity: Quantity, scaled: PolynomialNetwork) -> Way:
+def cheapest(quantity: Quantity, scaled: PolynomialNetwork) -> Expansion:
     """The quickest way that fits in memory, unless none is within reach."""
     first = minors_for(quantity, scaled) or Elimination(quantity, scaled)
     seconds, memory = first.estimate()
     if fast_kernels(quantity).determinant == "cumulants":
         order = len(quantity.entries())
-        seconds += tuning.SERIES_SECONDS * order**2 * min(order, scaled.graph.n)
-    options: list[tuple[tuple[float, float], Way]] = [((seconds, memory), first)]
+        seconds += tuning.RATIO_SECONDS * order**2 * min(order, scaled.graph.n)
+    options: list[tuple[tuple[float, float], Expansion]] = [((seconds, memory), first)]
     if seconds > tuning.QUICK_SECONDS:
         interpolation = Interpolation(quantity, scaled)
         options.append((interpolation.estimate(), interpolation))
@@ -110,7 +107,7 @@ def choose(quantity: Quantity, scaled: PolynomialNetwork) -> Way:
     return way
 
 
-def take(way: Way, quantity: Quantity, scaled: PolynomialNetwork, job: Job) -> list[Formula]:
+def take(way: Expansion, quantity: Quantity, scaled: PolynomialNetwork, job: Job) -> list[Formula]:
     """The quantity's values, by a way that was made for it."""
     if isinstance(way, Elimination):
         return _true_values(quantity, scaled, ([x] for x in way.ratios(job)), row_scaled=False)
@@ -242,7 +239,7 @@ def _solve_series(terms: dict[tuple[int, ...], Formula], order: int, job: Job) -
 
     The k-th derivative of the series at its root is zero, and is linear in that of the root.
     """
-    zero = Formula._of(fmpq(0))
+    zero = as_formula(ZERO)
     highest = max(key.count(X) for key in terms)
     # powers[i][k] is the k-th derivative of x(theta)^i.
     powers = [[zero + (i == 0)] for i in range(highest + 1)]

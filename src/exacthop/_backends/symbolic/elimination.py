@@ -18,13 +18,13 @@ import numpy as np
 from flint.utils.flint_exceptions import DomainError
 
 from ..._errors import ModelError
+from ..._expressions.expression import ONE, ZERO
 from ..._formulas.ratio import Ratio, product, total
 from ..._formulas.sizes import Polynomial, Size, binomial, monomials
 from ..._formulas.variables import Variables
-from ..._input.expression import ONE, ZERO
 from ..._quantities.protocol import Quantity
 from ..._support import tuning
-from ..._support.runtime import Job
+from ..._support.jobs import Job
 from ..objects import Field, ObjectSystem, Vector
 from ..scaling import C1
 from .polynomials import NEGATIVE, PolynomialNetwork

@@ -8,7 +8,6 @@ so the result is proven.
 from __future__ import annotations
 
 import math
-from functools import cached_property, partial
 
 import numpy as np
 from flint import fmpq
@@ -16,14 +15,14 @@ from flint import fmpq
 from ..._errors import LimitError
 from ..._ext import newton
 from ..._formulas.sizes import Polynomial, monomials
-from ..._input.columns import objects
-from ..._plan.plan import analyse
 from ..._quantities.protocol import Entry, Quantity, flat_entries
 from ..._support import tuning
-from ..._support.runtime import Job
-from ..exact.chinese_remainder import PRIME_BITS, Words, primes, reconstruct
+from ..._support.arrays import Doubles, Words, objects
+from ..._support.jobs import Job
+from ..costs import residue_seconds
+from ..exact.chinese_remainder import PRIME_BITS, primes, reconstruct
 from ..exact.integers import IntegerNetwork
-from ..exact.modular_system import ModularNetwork, ModularSystem, Reals
+from ..exact.modular_system import ModularNetwork, ModularSystem
 from ..exact.multimodular import ModularRun, Table
 from ..scaling import C1, ScaledRates
 from .polynomials import ADVICE, PolynomialNetwork
@@ -66,19 +65,13 @@ class Interpolation:
             return math.inf, math.inf
         points, values = monomials(self._degrees, self._total), len(self.entries)
         count = self._bits / PRIME_BITS + 1
-        each = self._point_nanoseconds + values * (tuning.POINT_VALUE_NS + sum(self._degrees) / 2)
-        seconds = tuning.INTERPOLATION_SECONDS + count * tuning.PRIME_SECONDS
-        seconds += 1e-9 * points * (count * each + tuning.COEFFICIENT_NS * values)
-        return seconds, points * (values * (300 + 10 * count) + 32 * len(self.axes))
-
-    @cached_property
-    def _point_nanoseconds(self) -> float:
-        graph, effort = self.scaled.graph, self.quantity.effort()
-        plan = graph.derived(analyse)
         terms = sum(len(terms) for column in self.scaled.terms for terms in column)
-        factoring = tuning.POINT_MULTIPLY_NS * plan.work * effort.factorisations
-        passes = (3 + effort.solves) * plan.entries / 2 + effort.sweeps * len(graph.source) + terms
-        return float(factoring + tuning.POINT_STATE_NS * graph.n + tuning.POINT_ENTRY_NS * passes)
+        each = 1e9 * residue_seconds(self.scaled.graph, self.quantity.effort())
+        each += tuning.RESIDUE_ENTRY_NS * (terms + values * sum(self._degrees))
+        each += tuning.RESIDUE_NS * values
+        seconds = tuning.MODULAR_START_SECONDS * (1 + count)
+        seconds += 1e-9 * points * (count * each + tuning.POLYNOMIAL_NS * values)
+        return seconds, points * (values * (300 + 10 * count) + 32 * len(self.axes))
 
     def _grid(self) -> Words:
         """The exponent vectors within the bounds, in lexicographic order."""
@@ -92,22 +85,15 @@ class Interpolation:
     def polynomials(self, job: Job) -> list[Polynomial]:
         grid = self._grid()
         modulo = _Modulo(self, grid, job)
-        tables: dict[int, Table] = {}
-        used, threads = 0, job.threads(self.estimate()[0] / 4)
-        # Where few points meet a zero pivot, it is cheaper to drop their prime than to mend them.
-        mend = len(grid) * self.scaled.graph.n > tuning.MENDED_PIVOTS
-        while (missing := self._bits + 1 - np.log2(list(tables)).sum()) > 0:
-            more = primes(used + int(missing / 20) + 2)[used:]
-            moduli = more[: np.searchsorted(np.log2(more).cumsum(), missing) + 1].tolist()
-            if not moduli:
-                raise LimitError(f"the coefficients of the formula are too long; {ADVICE}")
-            job.expect(len(moduli) * len(grid))
-            found = job.map(partial(modulo.coefficients, mend=mend), moduli, threads)
-            tables |= {prime: table for prime, table in zip(moduli, found) if table is not None}
-            used, mend = used + len(moduli), True
-        kept = np.array(list(tables), np.int64)
+        moduli = primes(int(self._bits / 20) + 2)  # each has over 20 bits
+        count = np.searchsorted(np.log2(moduli).cumsum(), self._bits + 1) + 1
+        if count > len(moduli):
+            raise LimitError("the coefficients of the formula are too long; " + ADVICE)
+        moduli = moduli[:count]
+        job.expect(len(moduli) * len(grid))
+        tables = job.map(modulo.coefficients, moduli.tolist(), job.threads(self.estimate()[0] / 4))
         return [
-            self._rebuild(entry, grid, kept, np.array([x[i] for x in tables.values()]), job)
+            self._rebuild(entry, grid, moduli, np.array([x[i] for x in tables]), job)
             for i, entry in enumerate(self.entries)
         ]
 
@@ -153,15 +139,12 @@ class _Modulo:
     def _network(self, rates: ScaledRates, steps: list[Words]) -> IntegerNetwork:
         return IntegerNetwork(self.plan.scaled.graph, rates, steps, [fmpq(1)] * len(steps))
 
-    def coefficients(self, prime: int, mend: bool) -> Table | None:
-        """The coefficients modulo the prime, with a row for each polynomial.
-
-        If the prime divides a pivot at some point, the result is None, unless `mend` is set.
-        """
+    def coefficients(self, prime: int) -> Table:
+        """The coefficients modulo the prime, with a row for each polynomial."""
         grid, job, width = self.grid, self.job, self.network.kernel.WIDTH
         count = len(self.plan.monomials)
         size = width * max(
-            1, int(tuning.POINT_DOUBLES / (self.network.workspace(1) + width * count))
+            1, int(tuning.CACHE_BYTES / (32 * (self.network.workspace(1) + width * count)))
         )
         # The points avoid the small integers, where a pivot or a rate such as 2 - p may vanish.
         origins = [pow(3, 101 + 17 * axis, prime) for axis in range(len(self.lines))]
@@ -178,8 +161,6 @@ class _Modulo:
             numbers = [newton.evaluate(*column, lanes, prime) for column in columns]
             rows = self._values(prime, numbers)[: len(points)]
             for point in np.flatnonzero(rows[:, 0] == 0).tolist():
-                if not mend:
-                    return None
                 residues = [x[point // width, :, point % width].astype(np.int64) for x in numbers]
                 rows[point] = self._without_pivots(prime, residues)
             table[start : start + size] = rows
@@ -200,7 +181,7 @@ class _Modulo:
             tables.append((np.array([distinct[k] for k in needed]), np.array(table, np.int64)))
         return tables
 
-    def _values(self, prime: int, numbers: list[Reals]) -> Table:
+    def _values(self, prime: int, numbers: list[Doubles]) -> Table:
         """`ModularSystem.numerators`, with a point in each lane."""
         blocks, _, width = numbers[0].shape
         lanes, workspace = np.full(blocks * width, prime), np.empty(self.network.workspace(blocks))
@@ -231,7 +212,7 @@ def _lines(grid: Words) -> list[tuple[Words, Words]]:
     return lines
 
 
-def _inverse_factorials(highest: int, prime: int) -> Reals:
+def _inverse_factorials(highest: int, prime: int) -> Doubles:
     values = [1]
     for k in range(1, highest + 1):
         values.append(values[-1] * pow(k, -1, prime) % prime)

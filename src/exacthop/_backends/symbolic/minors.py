@@ -20,13 +20,13 @@ from ..._ext.graph import search_tree
 from ..._formulas.sizes import Polynomial, binomial, multiply
 from ..._network.network import Graph
 from ..._support import tuning
-from ..._support.runtime import Job
+from ..._support.jobs import Job
 from .polynomials import PolynomialNetwork
 
 # A monomial in x and theta is a sorted tuple with an item for each factor: X for x, and the
 # axis for theta. A series holds the coefficients in x, and the derivatives in theta.
-Monomial = tuple[int, ...]
-Series = dict[Monomial, Polynomial]
+Orders = tuple[int, ...]
+PowerSeries = dict[Orders, Polynomial]
 X = -1
 
 
@@ -36,7 +36,7 @@ def marker(state: int) -> int:
 
 
 @lru_cache(maxsize=1 << 16)
-def _merge(a: Monomial, b: Monomial) -> tuple[Monomial, int]:
+def _merge(a: Orders, b: Orders) -> tuple[Orders, int]:
     """Their product, and its weight in Leibniz's rule."""
     ways = math.prod(math.comb(a.count(m) + b.count(m), a.count(m)) for m in set(a) if m >= 0)
     return tuple(sorted(a + b)), ways
@@ -92,19 +92,21 @@ class Minors:
             entries = 1 + sum(len(rates[j]) for j in self.scaled.rows[state])
             products = width * self._parts * entries * (1 + self.order / 4)
             seconds += (
-                1e-9 * products * (tuning.MINOR_NS + terms * (tuning.MINOR_TERM_NS + each * share))
+                1e-9
+                * products
+                * (tuning.POLYNOMIAL_NS + terms * (tuning.MINOR_TERM_NS + each * share))
             )
             memory = max(memory, 2 * width * self._parts * (200 + terms * each))
         return seconds, memory
 
-    def _row(self, state: int) -> dict[int, Series]:
+    def _row(self, state: int) -> dict[int, PowerSeries]:
         """The entries of one row of the matrix, by column."""
         scaled = self.scaled
-        row: dict[int, Series] = {
+        row: dict[int, PowerSeries] = {
             state: {(marker(state) if self.marked else X,): scaled.row_scale[state]}
         }
 
-        def put(column: int, monomial: Monomial, value: Polynomial) -> None:
+        def put(column: int, monomial: Orders, value: Polynomial) -> None:
             series = row.setdefault(column, {})
             series[monomial] = series[monomial] + value if monomial in series else value
 
@@ -118,18 +120,18 @@ class Minors:
                     put(target, monomial, -math.prod(powers, start=rate))
         return row
 
-    def determinant(self, job: Job) -> Series:
+    def determinant(self, job: Job) -> PowerSeries:
         """Minors are keyed by their set of columns, as a bit mask."""
         place = {state: k for k, state in enumerate(self._states)}
         job.expect(len(place))
-        minors: dict[int, Series] = {0: {(): self.scaled.one}}
+        minors: dict[int, PowerSeries] = {0: {(): self.scaled.one}}
         for state, closing in zip(self._states, self._closing(self._states)):
             required = sum(1 << place[column] for column in closing)
             row = [
                 (place[column], _Products(entry, self.order))
                 for column, entry in self._row(state).items()
             ]
-            larger: dict[int, Series] = {}
+            larger: dict[int, PowerSeries] = {}
             while minors:
                 used, minor = minors.popitem()
                 for column, products in row:
@@ -150,15 +152,13 @@ class Minors:
         return minors.popitem()[1] if minors else {}
 
 
-class _Products(dict[Monomial, list[tuple[Monomial, tuple[Polynomial, Polynomial]]]]):
+class _Products(dict[Orders, list[tuple[Orders, tuple[Polynomial, Polynomial]]]]):
     """For a monomial, the terms of an entry times it, each with both signs."""
 
-    def __init__(self, entry: Series, order: int) -> None:
+    def __init__(self, entry: PowerSeries, order: int) -> None:
         self.entry, self.order = entry, order
 
-    def __missing__(
-        self, monomial: Monomial
-    ) -> list[tuple[Monomial, tuple[Polynomial, Polynomial]]]:
+    def __missing__(self, monomial: Orders) -> list[tuple[Orders, tuple[Polynomial, Polynomial]]]:
         terms = self[monomial] = []
         for other, value in self.entry.items():
             if value and len(monomial) + len(other) <= self.order:

@@ -11,31 +11,28 @@ import numpy as np
 from flint import fmpq
 
 from ..._errors import LimitError, ModelError
+from ..._expressions.columns import to_numbers
+from ..._expressions.expression import ONE, ZERO, Number, linear_terms
 from ..._formulas.domain import Domain
 from ..._formulas.ratio import Ratio, common_factor, lowest_terms, product
 from ..._formulas.reading import Reader
 from ..._formulas.relations import is_zero
 from ..._formulas.sizes import Polynomial, Size, binomial, capped, monomials
 from ..._formulas.tree import flatten
-from ..._input.columns import Doubles, objects, to_numbers
-from ..._input.expression import ONE, ZERO, Number, linear_terms
-from ..._network.classes import Part, recurrent_state, transient_states
-from ..._network.network import Graph, Network
+from ..._network.classes import recurrent_state, transient_states
+from ..._network.network import Graph, Network, Part
 from ..._quantities.cycles import reached
-from ..._quantities.protocol import Entry, Quantity, States
+from ..._quantities.protocol import Entry, Quantity
 from ..._support import tuning
+from ..._support.arrays import Doubles, Indices, objects
+from ..._support.messages import remedy
 from ..._support.text import brief
 from ..enumeration import forest_bits
-from ..scaling import (
-    BitBound,
-    ScaledRates,
-    clear_denominators,
-    scale_rates,
-    term_size,
-    used_axes,
-)
+from ..scaling import BitBound, ScaledRates, clear_denominators, scale_rates, term_size, used_axes
 
-ADVICE = "fill in some parameters with model.subs(...), or use sweep for many values"
+ADVICE = remedy(
+    "fewer parameters", "fill in some parameters with model.subs(...), or use sweep for many values"
+)
 NEGATIVE = "some rate is negative whatever the values of the parameters"
 MOST_PARAMETERS = 600  # every term holds an exponent for each
 
@@ -56,7 +53,7 @@ class PolynomialNetwork:
         if len(names := network.parameters()) > MOST_PARAMETERS:
             raise LimitError(
                 f"the model has {len(names):,} free parameters, and the limit for formulas is "
-                f"{MOST_PARAMETERS}; {ADVICE}"
+                f"{MOST_PARAMETERS}; " + ADVICE
             )
         known: dict[Number, int] = {ONE: 0}
         rates = _split(to_numbers(network.rate), known)
@@ -211,7 +208,7 @@ class PolynomialNetwork:
         return Size(terms, degrees, total, max(1, self.bound.bits([c2]) - math.log2(terms)))
 
 
-def _find_roots(network: Network, live: list[int], given: States | None) -> States:
+def _find_roots(network: Network, live: list[int], given: Indices | None) -> Indices:
     """Roots that every state reaches by the `live` jumps, those whose rates are not zero."""
     part = Part(network)
     if len(live) < len(network.rate):
@@ -243,7 +240,7 @@ def _check_degree(graph: Graph, rates: Sequence[Scaled]) -> None:
     if degree * graph.n**2 > tuning.MOST_DEGREE_WORK:
         raise LimitError(
             f"the formula would have a degree of about {degree:,}, and the limit for "
-            f"{graph.n:,} states is {tuning.MOST_DEGREE_WORK // graph.n**2:,}; {ADVICE}"
+            f"{graph.n:,} states is {tuning.MOST_DEGREE_WORK // graph.n**2:,}; " + ADVICE
         )
 
 

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._errors import LimitError, ModelError
-from ..._input.columns import Doubles, expressions, plain_array, to_column, to_doubles
-from ..._support.runtime import optional
+from ..._expressions.columns import expressions, plain_array, to_column, to_doubles
+from ..._support.arrays import Doubles, Indices, Words
+from ..._support.extras import optional
+from ..._support.messages import remedy
 from ..._support.text import brief, listing
 
-Integers = NDArray[np.int64]
 Species = tuple[tuple[str, float], ...]  # (element, occupancy) for all that share a position
 
 MOST_ATOMS = 20_000  # spglib's time is quadratic, and reaches minutes here
@@ -35,11 +35,11 @@ class Crystal(NamedTuple):
     cell: Doubles
     positions: Doubles
     species: Sequence[Species]
-    kinds: Integers
+    kinds: Words
     periodic: tuple[bool, ...] = (True, True, True)
     deuterium: Sequence[int] = ()
 
-    def atoms_of(self, elements: Sequence[str]) -> NDArray[np.intp]:
+    def atoms_of(self, elements: Sequence[str]) -> Indices:
         """The atoms whose positions hold one of these elements, even in part."""
         held = [{element for element, _ in species} for species in self.species]
         for atom in self.deuterium:
@@ -49,7 +49,8 @@ class Crystal(NamedTuple):
             if element not in present:
                 raise ModelError(
                     f"the structure has no {brief(element)}; its elements are "
-                    f"{listing(present, str, 30)}. For empty sites, give their fractional positions"
+                    f"{listing(present, str, 30)}. For empty sites, give "
+                    + remedy("positions", "their fractional positions")
                 )
         return np.flatnonzero([not names.isdisjoint(elements) for names in held])
 
@@ -87,7 +88,7 @@ def check_atom_count(count: int) -> None:
     if count > MOST_ATOMS:
         raise LimitError(
             f"the structure has {count:,} atoms or more, and the limit is {MOST_ATOMS:,}; use a "
-            "smaller cell, or list the hops for Model.from_energies"
+            "smaller cell" + remedy("only in Python", ", or list the hops for Model.from_energies")
         )
 
 

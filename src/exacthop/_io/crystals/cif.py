@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.columns import Doubles
-from ..._support.runtime import optional
+from ..._support.arrays import Doubles
+from ..._support.extras import optional
 from ..._support.text import brief, listing
 from .atoms import Crystal, Species, check_atom_count, new_crystal
 from .cif_blocks import DataBlock, read_blocks, to_number

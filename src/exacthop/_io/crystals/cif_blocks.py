@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ..._errors import ModelError, warn
-from ..._support.runtime import optional
+from ..._support.extras import optional
 from ..._support.text import brief
 
 _WORD = re.compile(r"""'.{0,2048}?'(?!\S)|".{0,2048}?"(?!\S)|#.*|\S+""")

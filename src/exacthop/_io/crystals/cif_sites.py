@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._input.columns import Doubles
+from ..._support.arrays import Doubles
 from ..._support.text import brief, listing
 from .atoms import MOST_CELLS, check_atom_count, element_symbols
 from .cif_blocks import DataBlock, to_number

@@ -10,7 +10,7 @@ import re
 
 import numpy as np
 
-from ..._input.columns import Doubles
+from ..._support.arrays import Doubles
 from ..._support.text import brief
 from .cif_blocks import DataBlock, to_number
 from .operators import count_rotations, distinct, keys, missing_product, read_operator, strain

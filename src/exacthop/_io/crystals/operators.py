@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._input.columns import Doubles
+from ..._support.arrays import Doubles
 
 _TERM = re.compile(r"([-+]*)(\d+(?:\.\d*)?|\.\d+)?(?:/([1-9]\d*))?\*?([xyz]?)(?:/([1-9]\d*))?")
 _STEPS = 5040  # translations are compared to one part in so many

@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import LimitError, ModelError
-from ..._input.columns import Doubles
-from .atoms import Integers
+from ..._support.arrays import Doubles, Words
 from .periodic import Images, closest_point, whole
 from .symmetry import Sites, Symmetry
 
@@ -37,9 +36,9 @@ class Orbits(NamedTuple):
 
     cell: Doubles
     positions: Doubles
-    site_class: Integers
-    hops: Integers
-    hop_class: Integers
+    site_class: Words
+    hops: Words
+    hop_class: Words
 
     def vectors(self) -> Doubles:
         """The Cartesian displacement of each hop."""
@@ -47,7 +46,7 @@ class Orbits(NamedTuple):
         vectors: Doubles = (end + self.hops[:, 2:] - start) @ self.cell
         return vectors
 
-    def summary(self) -> tuple[Integers, Doubles, Integers, Integers]:
+    def summary(self) -> tuple[Words, Doubles, Words, Words]:
         """For each class: its first hop, mean length, number of jumps and sorted site classes."""
         _, first, counts = np.unique(self.hop_class, return_index=True, return_counts=True)
         lengths = np.bincount(self.hop_class, np.linalg.norm(self.vectors(), axis=1)) / counts
@@ -142,7 +141,7 @@ def show_point(position: Sequence[float] | Doubles) -> str:
     return f"({', '.join(f'{round(x, 4) + 0.0:g}' for x in position)})"
 
 
-def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Integers:
+def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Words:
     """The hops of the primitive cell within the cutoff, each one way."""
     points, copies = sites.primitive, len(sites.positions) // len(sites.primitive)
     density = len(points) / abs(np.linalg.det(cell))
@@ -163,13 +162,11 @@ def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Integers:
     pairs = images.pairs(points)
     # Of a jump and its reverse, keep the one whose first difference is positive.
     signs = np.sign(np.column_stack([pairs[:, 1] - pairs[:, 0], pairs[:, 2:]]))
-    hops: Integers = pairs[signs @ (8, 4, 2, 1) > 0]
+    hops: Words = pairs[signs @ (8, 4, 2, 1) > 0]
     return hops
 
 
-def _classify(
-    near: Integers, rotations: Integers, image: Integers, shift: Integers
-) -> tuple[Integers, Integers]:
+def _classify(near: Words, rotations: Words, image: Words, shift: Words) -> tuple[Words, Words]:
     """All the hops that are equivalent to those in `near`, each one way, and a class for each.
 
     A hop is coded as one integer, and a class is known by the least code among its hops.
@@ -177,7 +174,7 @@ def _classify(
     reach = int(abs(rotations).sum(axis=1).max() * abs(near[:, 2:]).max() + 2 * abs(shift).max())
     shape = (image.shape[1],) * 2 + (2 * reach + 1,) * 3
 
-    def codes_of_images(hops: Integers) -> Iterator[Integers]:
+    def codes_of_images(hops: Words) -> Iterator[Words]:
         for rotation, site, cell in zip(rotations, image, shift):
             a, b = hops[:, 0], hops[:, 1]
             ends = (hops[:, 2:] @ rotation + cell[b] - cell[a]).T
@@ -195,12 +192,12 @@ def _classify(
     return hops, first % len(leaders)
 
 
-def _unfold(hops: Integers, sites: Sites, multiple: Integers) -> tuple[Integers, Integers]:
+def _unfold(hops: Words, sites: Sites, multiple: Words) -> tuple[Words, Words]:
     """The copies in the given cell of some primitive hops, and which hop each is a copy of."""
     count = len(sites.positions) // len(sites.primitive)
     adjugate = whole(np.linalg.inv(multiple) * count)
 
-    def code(original: Integers, offset: Integers) -> Integers:
+    def code(original: Words, offset: Words) -> Words:
         """Equal for offsets that differ by whole cells of the given structure."""
         parts = (original, *(offset @ adjugate % count).T)
         return np.asarray(np.ravel_multi_index(parts, (len(sites.primitive), *[count] * 3)))

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..._errors import LimitError
-from ..._input.columns import Doubles
-from ..._support.runtime import optional
-from .atoms import Integers
+from ..._support.arrays import Doubles, Words
+from ..._support.extras import optional
 
 _MOST_IMAGES = 20_000_000
 
 
-def whole(values: Doubles) -> Integers:
+def whole(values: Doubles) -> Words:
     return np.rint(values).astype(np.int64)
 
 
-def reduction(cell: Doubles) -> Integers:
+def reduction(cell: Doubles) -> Words:
     """The matrix of integers that turns the cell into its shortest basis (Minkowski's)."""
     return np.array(optional("ase.geometry", "crystal").minkowski_reduce(cell)[1], dtype=np.int64)
 
@@ -48,7 +47,7 @@ class Images:
         self._shift = shifts[shift] - origin[self._point]
         self._tree = self._new_tree(copies[shift, self._point])
 
-    def _wrap(self, points: Doubles) -> tuple[Doubles, Integers]:
+    def _wrap(self, points: Doubles) -> tuple[Doubles, Words]:
         """In the shortest basis: each point's place in its cell, and which cell that is."""
         reduced = points @ whole(np.linalg.inv(self._basis))
         origin = np.floor(reduced)
@@ -57,7 +56,7 @@ class Images:
     def _new_tree(self, points: Doubles) -> Any:
         return optional("scipy.spatial", "crystal").cKDTree(points @ self._cell)
 
-    def nearest(self, points: Doubles, rank: int = 1) -> tuple[Doubles, Integers, Integers]:
+    def nearest(self, points: Doubles, rank: int = 1) -> tuple[Doubles, Words, Words]:
         """The distance, index and shift of the copy nearest to each point, or second nearest.
 
         A distance is infinite, and the rest meaningless, if there is none within reach.
@@ -71,7 +70,7 @@ class Images:
         """The number of `pairs`."""
         return int(self._new_tree(self._wrap(points)[0]).count_neighbors(self._tree, self._reach))
 
-    def pairs(self, points: Doubles) -> Integers:
+    def pairs(self, points: Doubles) -> Words:
         """A row (index in `points`, index of the copy, its shift) for each pair within reach."""
         inside, origin = self._wrap(points)
         tree = self._new_tree(inside)

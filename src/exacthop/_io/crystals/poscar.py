@@ -8,7 +8,8 @@ import re
 from typing import Any
 
 from ..._errors import ModelError, warn
-from ..._support.runtime import optional
+from ..._support.extras import optional
+from ..._support.messages import remedy
 from ..._support.text import brief, listing
 from .atoms import Crystal, element_symbols, new_crystal, read_cell
 
@@ -20,8 +21,8 @@ def read_poscar(lines: list[str], path: str) -> Crystal:
     except Exception as error:  # ASE fails in many ways, even by assertion
         cause = str(error)[:200] or type(error).__name__
         raise ModelError(
-            f"{brief(path)} cannot be read as a CIF or a POSCAR ({cause}); for "
-            "another format, give ase.io.read(path)"
+            f"{brief(path)} cannot be read as a CIF or a POSCAR ({cause}); "
+            + remedy("other format", "for another format, give ase.io.read(path)")
         ) from error
     if doubt:
         warn(f"{brief(path)} {doubt}")

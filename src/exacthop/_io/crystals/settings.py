@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._input.columns import Doubles
-from ..._support.runtime import optional
+from ..._support.arrays import Doubles
+from ..._support.extras import optional
 from .operators import from_gemmi, keys
 
 _DOUBLE_GLIDES = (39, 41, 64, 67, 68)  # the groups whose symbols have had an e since 1992

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..._errors import ModelError, warn
-from ..._input.columns import plain_array
-from ..._support.runtime import optional
+from ..._expressions.columns import plain_array
+from ..._support.extras import optional
 from ..._support.text import brief, listing
 from .atoms import Crystal, Species, new_crystal, read_cell
 from .cif import read_cif

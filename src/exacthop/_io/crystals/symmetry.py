@@ -10,12 +10,12 @@ import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._errors import ModelError, warn
-from ..._input.columns import Doubles
-from ..._support.runtime import optional
-from .atoms import Crystal, Integers
+from ..._support.arrays import Doubles, Indices, Mask, Words
+from ..._support.extras import optional
+from ..._support.messages import argument, setting
+from .atoms import Crystal
 from .periodic import Images, closest_point, reduction, whole
 
 _SPLIT = 0.1  # Å; sites closer than this are probably one, given with too few digits
@@ -33,10 +33,10 @@ class Sites(NamedTuple):
 
     positions: Doubles
     primitive: Doubles
-    original: Integers
-    offset: Integers
+    original: Words
+    offset: Words
 
-    def select(self, which: NDArray[np.intp]) -> Sites:
+    def select(self, which: Indices) -> Sites:
         kept, original = np.unique(self.original[which], return_inverse=True)
         return Sites(self.positions[which], self.primitive[kept], original, self.offset[which])
 
@@ -56,7 +56,8 @@ class Symmetry:
         if distance <= symprec:
             raise ModelError(
                 f"atom {atom} is only {distance:.3g} Å from another, or from its own image, and "
-                f"symprec is {symprec:g}; remove the duplicate, give lengths in Å, or lower symprec"
+                f"symprec is {symprec:g}; remove the duplicate, give lengths in Å, or lower "
+                + argument("symprec")
             )
         basis = reduction(crystal.cell)
         reduced = crystal.positions @ whole(np.linalg.inv(basis))
@@ -74,7 +75,7 @@ class Symmetry:
         self.rotations = whole(np.linalg.inv(change) @ found.rotations.transpose(0, 2, 1) @ change)
         self.translations: Doubles = found.translations @ change
 
-    def _dataset(self, cell: Doubles, positions: Doubles, kinds: Integers) -> Any:
+    def _dataset(self, cell: Doubles, positions: Doubles, kinds: Words) -> Any:
         search = optional("spglib", "crystal").get_symmetry_dataset
         # Without this, releases from 2.7 on warn at every call unless a global switch is set.
         options = {"_throw": True} if "_throw" in inspect.signature(search).parameters else {}
@@ -88,10 +89,12 @@ class Symmetry:
 
     def _failure(self) -> ModelError:
         return ModelError(
-            f"no consistent symmetry was found with symprec={self.symprec:g}; try a smaller value"
+            "no consistent symmetry was found with "
+            + setting("symprec", self.symprec)
+            + "; try a smaller value"
         )
 
-    def _fold(self, positions: Doubles, mapping: Integers) -> tuple[Sites, NDArray[np.intp]]:
+    def _fold(self, positions: Doubles, mapping: Words) -> tuple[Sites, Indices]:
         """The atoms as Sites, and the first copy of each primitive one, which is their mean."""
         _, first, original = np.unique(mapping, return_index=True, return_inverse=True)
         unfolded = positions @ self.multiple
@@ -101,7 +104,7 @@ class Symmetry:
         primitive = total / np.bincount(original)[:, None]
         return Sites(positions, primitive, original, offset), first
 
-    def _gaps(self, points: Doubles, point: Doubles) -> tuple[Doubles, NDArray[np.bool_]]:
+    def _gaps(self, points: Doubles, point: Doubles) -> tuple[Doubles, Mask]:
         """From `point` to the nearest image of each of `points`, and which are the same site."""
         gaps = points - point
         gaps -= np.rint(gaps)
@@ -124,7 +127,7 @@ class Symmetry:
             warn(
                 f"there are sites only {distance:.2g} Å apart near ({where}). If they are one "
                 'site, give its position with more digits or as text such as "1/3", or raise '
-                "symprec"
+                + argument("symprec")
             )
         cells = self.atoms.offset[self.atoms.original == 0]
         original = np.arange(len(primitive)).repeat(len(cells))
@@ -133,7 +136,7 @@ class Symmetry:
         offset -= outside @ self.multiple
         return Sites((primitive[original] + offset) @ inverse, primitive, original, offset)
 
-    def action(self, points: Doubles) -> tuple[Integers, Integers]:
+    def action(self, points: Doubles) -> tuple[Words, Words]:
         """For each operation and primitive site: the site that it goes to, and in which cell."""
         moved = points @ self.rotations + self.translations[:, None]
         distance, image, shift = Images(self.cell, points, 4 * self.symprec).nearest(

@@ -9,9 +9,10 @@ from fractions import Fraction
 from functools import cached_property
 
 from ..._errors import ExactHopError, ModelError
-from ..._input.expression import free_names
-from ..._input.parser import parse
-from ..._input.pasted import from_typeset
+from ..._expressions.expression import free_names
+from ..._expressions.parser import parse
+from ..._expressions.pasted import from_typeset
+from ..._support.messages import remedy, setting
 from ..._support.text import brief
 
 # What R, pandas, databases and authors write in a cell that has no value.
@@ -76,15 +77,15 @@ def to_ascii(cell: str) -> str:
     return cell
 
 
-class Notation:
+class CellFormat:
     """How one table writes its numbers, worked out from all of them.
 
     Only a cell such as 1,234 or 1.234 depends on the others. It is read if they, or
     `decimal`, settle what its mark means.
 
-    >>> Notation(["0,5", "1,234"], ";", None).standard("1,234")
+    >>> CellFormat(["0,5", "1,234"], ";", None).standard("1,234")
     '1.234'
-    >>> Notation([], ",", None).standard("−2.5D-3")
+    >>> CellFormat([], ",", None).standard("−2.5D-3")
     '-2.5e-3'
     """
 
@@ -132,7 +133,10 @@ class Notation:
         if mark not in self._meanings:
             raise ModelError(
                 f"{brief(cell)} is ambiguous, since its '{mark}' may mark decimals or thousands; "
-                "give the decimal mark with decimal='.' or ',' (--decimal on the command line)"
+                "give the decimal mark with "
+                + setting("decimal", ".")
+                + " or ','"
+                + remedy("only in Python", " (--decimal on the command line)")
             )
         return self._meanings[mark]
 
@@ -169,6 +173,6 @@ class Notation:
 def parameters_in(cell: str) -> frozenset[str] | None:
     """The names in a cell taken alone. None if it is neither a number nor an expression."""
     try:
-        return free_names(parse(Notation((), ",", ".").standard(cell)))
+        return free_names(parse(CellFormat((), ",", ".").standard(cell)))
     except ExactHopError:
         return None

@@ -10,7 +10,8 @@ import re
 from typing import IO, Any
 
 from ..._errors import InputWarning, LimitError, ModelError
-from ..._support.runtime import check_limits
+from ..._support.limits import check_limits
+from ..._support.messages import remedy
 from ..._support.text import brief
 
 Source = str | bytes | os.PathLike[Any] | IO[str] | IO[bytes]
@@ -75,7 +76,9 @@ def check_size(size: int, packed: int | None = None) -> None:
             f"the file unpacks to over {_MOST_EXPANSION} times its size, which is the limit; "
             "if it is a true table, unpack it or save it as CSV"
         )
-    advice = "use a smaller cell, or give arrays to Model.from_arrays"
+    advice = "use a smaller cell" + remedy(
+        "only in Python", ", or give arrays to Model.from_arrays"
+    )
     check_limits("the table", advice, memory=size * _MEMORY_PER_BYTE)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..._errors import ModelError
 from .decoding import FOR_MATRICES
-from .headings import NEEDS, Headings, plain, role_of
+from .headings import NEEDS, Headings, column_remedy, plain, role_of
 from .splitting import (
     DELIMITERS,
     SPACES,
@@ -133,14 +133,14 @@ def find_header(lines: Sequence[str], headings: Headings) -> Header:
         if _is_matrix(lines):
             raise ModelError(
                 f"the file looks like a matrix; {FOR_MATRICES}. Otherwise {NEEDS}, or their "
-                "headings as in columns={'rate': 'k'}"
+                "headings as in " + column_remedy()
             )
         top = enumerate(lines[:_LONGEST_PREAMBLE], 1)
         readings = (_best_reading(line, number, headings) for number, line in top if line.strip())
         header = max(readings, key=lambda header: len(header.columns), default=None)
         if header is None or not header.columns:
             raise ModelError(
-                f"no line is a header: {NEEDS}, or their headings as in columns={{'rate': 'k'}}"
+                f"no line is a header: {NEEDS}, or their headings as in " + column_remedy()
             )
     headings.check(header.cells, f"the header on line {header.line}")
     return header

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise, product
 
 from ..._errors import ModelError
+from ..._support.messages import Message, remedy
 from ..._support.text import brief, listing
 from .units import AXES, RATES, check_units
 
@@ -97,7 +98,7 @@ class Headings:
             if not role or role in self.chosen:
                 raise ModelError(
                     f"{brief(key)} is {'given twice' if role else 'not a role'}: each of "
-                    f"{', '.join(ROLES)} may be given a heading, as in columns={{'rate': 'k'}}"
+                    f"{', '.join(ROLES)} may be given a heading, as in " + column_remedy()
                 )
             self.chosen[role] = None if heading is None else heading_text(heading)
         self._hint = plain(self.chosen.get("rate") or "rate")
@@ -139,7 +140,7 @@ class Headings:
             raise ModelError(
                 f"{where} has no column {' or '.join(missing)} (it has "
                 f"{listing([cell.strip() for cell in cells])}); {NEEDS}, or their headings as in "
-                "columns={'rate': 'k'}"
+                + column_remedy()
             )
         for role, (first, *others) in self._candidates(cells).items():
             if others:
@@ -152,7 +153,7 @@ class Headings:
                 if role not in places and nearly_names(cell, role):
                     raise ModelError(
                         f"{where} has the column {brief(cell.strip())}: name it {role} to have it "
-                        f"read, or give columns={{'{role}': None}} to have it ignored"
+                        "read, or give " + column_remedy(role, None) + " to have it ignored"
                     )
         for before, axis in pairwise(AXES):
             if axis in places and before not in places:
@@ -196,3 +197,8 @@ def _matching(cells: Sequence[str], heading: str) -> list[int]:
             if places := [place for place, text in enumerate(forms) if fold(text) == wanted]:
                 return places
     return []
+
+
+def column_remedy(role: str = "rate", heading: object = "k") -> Message:
+    """Giving a role its heading, or None to leave it out."""
+    return remedy("column", f"columns={{'{role}': {brief(heading)}}}", role, heading)

@@ -8,19 +8,21 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._errors import ExactHopError, warn
+from ..._expressions.columns import Column, join, negated, side_by_side, to_column
+from ..._expressions.expression import Number
+from ..._expressions.numbers import to_number
+from ..._expressions.pasted import warn_of_cells
 from ..._ext.tabular import read_numerals, representatives
-from ..._input.columns import Column, join, negated, side_by_side, to_column
-from ..._input.expression import Number
-from ..._input.numbers import about, to_number
-from ..._input.pasted import warn_of_cells
-from ..._network.intake import Values, assemble, check_jump_count
+from ..._network.intake import GivenNumbers, assemble, check_jump_count
 from ..._network.labels import warn_of_lookalikes
 from ..._network.network import Graph, Network
 from ..._network.reverses import find_reverses, first_pair
-from .cells import Notation
+from ..._support.arrays import Indices, Words
+from ..._support.messages import about
+from .cells import CellFormat
+from .headings import column_remedy
 from .units import AXES
 
 Where = Callable[[str, int], str]  # names the cell at an index of a role's column, for a message
@@ -31,16 +33,16 @@ def read_cells(
     delimiter: str,
     decimal: str | None,
     where: Where,
-) -> dict[str, Values]:
+) -> dict[str, GivenNumbers]:
     """Each column of text as Numbers."""
     sample = chain.from_iterable(map(representatives, columns.values()))
-    notation = Notation(sample, delimiter, decimal)
+    notation = CellFormat(sample, delimiter, decimal)
     unusual: dict[str, str] = {}  # the cells that are not plain numerals, with their columns
 
     def place(cell: str) -> str:
         return where(unusual[cell], columns[unusual[cell]].index(cell))
 
-    def read(role: str) -> Values:
+    def read(role: str) -> GivenNumbers:
         def number(cell: str) -> Number:
             unusual.setdefault(cell, role)
             try:
@@ -58,11 +60,11 @@ def read_cells(
 def to_network(
     graph: Graph,
     states: Sequence[Hashable],
-    numbers: Mapping[str, Values],
-    reversed_rows: NDArray[np.intp],
+    numbers: Mapping[str, GivenNumbers],
+    reversed_rows: Indices,
     where: Where,
     lattice: object,
-    lines: NDArray[np.int64] | None = None,
+    lines: Words | None = None,
 ) -> Network:
     """The jump of each row, followed by its opposite in the `reversed_rows`.
 
@@ -72,7 +74,7 @@ def to_network(
     def column(role: str) -> Column:
         return to_column(numbers[role], partial(where, role))
 
-    steps: Values | None = numbers.get("dx")
+    steps: GivenNumbers | None = numbers.get("dx")
     if "dy" in numbers:
         steps = side_by_side([column(axis) for axis in AXES if axis in numbers])
     network = forward = assemble(graph, states, numbers["rate"], steps, lattice, lines=lines)
@@ -85,7 +87,7 @@ def to_network(
 
 
 def _warn_of_both_directions(
-    forward: Network, rows: NDArray[np.intp], reverse: Column, where: Where
+    forward: Network, rows: Indices, reverse: Column, where: Where
 ) -> None:
     """Warn if one row's reverse jump is another's own. Rows whose rates disagree are two paths."""
     if first_pair(find_reverses(forward.graph, forward.steps)) is None:
@@ -104,7 +106,8 @@ def _warn_of_both_directions(
             warn(
                 f"{first} and {second} list one hop in both directions, but reverse_rate already "
                 "adds the reverse of a row, so a jump comes twice. List each hop once, or give "
-                "columns={'reverse_rate': None}; if two paths are meant, list both in the same "
+                + column_remedy("reverse_rate", None)
+                + "; if two paths are meant, list both in the same "
                 "direction"
             )
             return
@@ -112,7 +115,7 @@ def _warn_of_both_directions(
             return
 
 
-def _with_reverse_jumps(network: Network, rows: NDArray[np.intp], reverse: Column) -> Network:
+def _with_reverse_jumps(network: Network, rows: Indices, reverse: Column) -> Network:
     graph, count = network.graph, len(network.rate)
     check_jump_count(count + len(rows))
     order = np.argsort(np.concatenate([np.arange(count), rows]), kind="stable")

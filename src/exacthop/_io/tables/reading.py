@@ -11,14 +11,14 @@ import numpy as np
 
 from ..._errors import ExactHopError, ModelError, warn
 from ..._ext.tabular import number_labels
-from ..._input.numbers import about
 from ..._network.network import Graph, Network
+from ..._support.messages import about, remedy
 from ..._support.text import brief
 from .cells import ABSENT, unwrap
 from .decoding import CodePageWarning, Source, read_content, to_text
-from .doubts import Ignored, check_ignored
 from .header import Header
 from .headings import ENDS, Headings
+from .ignored_columns import Ignored, check_ignored
 from .jumps import read_cells, to_network
 from .split_numbers import warn_of_split_numbers
 from .table import Table, read_table
@@ -99,8 +99,8 @@ def _warn_of_code_page(table: Table) -> None:
             if not cell.isascii() and re.search("[^\0-\x7f–—\xa0]", cell):
                 warn(
                     f"the file is not valid UTF-8 and was read as Windows-1252, which gives "
-                    f"{brief(cell)} on line {line}; for another code page, give encoding= "
-                    "(--encoding on the command line)",
+                    f"{brief(cell)} on line {line}; for another code page, give "
+                    + remedy("encoding", "encoding= (--encoding on the command line)"),
                     CodePageWarning,
                 )
                 return

@@ -48,6 +48,8 @@ def split_quoted(
 ) -> list[str]:
     """The cells of a row with quotes. A cell with line breaks draws on `following`."""
 
+    taken = [line]
+
     def lines() -> Iterator[str]:
         yield _PADDING.sub('"', line) + "\n"
         for later, more in following:
@@ -57,12 +59,13 @@ def split_quoted(
                     f"line {number} opens a quote that is still open on line {later}, which "
                     "looks like a row of its own; close the quote"
                 )
+            taken.append(more)
             yield _PADDING.sub('"', more) + "\n"
 
     try:
         return next(csv.reader(lines(), delimiter=delimiter, skipinitialspace=True, strict=True))
-    except csv.Error as error:
-        if "limit" in str(error):
+    except csv.Error:
+        if sum(len(text) + 1 for text in taken) > csv.field_size_limit():
             raise ModelError(
                 f"line {number} has a quoted cell of over {csv.field_size_limit():,} characters; "
                 "close the quote, or write the cell without quotes"

@@ -13,7 +13,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..._errors import ExactHopError, ModelError, warn
-from ..._support.runtime import optional
+from ..._support.extras import optional
+from ..._support.messages import setting
 from ..._support.text import brief, listing
 from .decoding import FOR_MATRICES, check_size
 from .header import Header, search_header
@@ -59,7 +60,7 @@ def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, 
     if others:
         warn(
             f"the sheet {brief(title)} was read, but there are also jumps in {listing(others)}; "
-            f"choose one, as in sheet={brief(title)}"
+            "choose one, as in " + setting("sheet", title)
         )
     numeric = [place for role, place in found[title].columns.items() if role not in ENDS]
     rows = sheets[title].rows

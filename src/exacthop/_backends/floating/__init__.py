@@ -1,0 +1,1 @@
+"""Digits and doubles, each proven by a bound on its error. `driver.py` is the way in."""

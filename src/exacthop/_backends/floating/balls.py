@@ -1,0 +1,193 @@
+"""Arrays of balls whose midpoints are sums of several doubles, with compiled arithmetic."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from flint import arb, fmpq
+from numpy.typing import NDArray
+
+from ..._expressions.columns import Column
+from ..._expressions.expression import Expr, free_names
+from ..._network.network import Graph
+from ..._support import tuning
+from ..._support.arrays import Doubles, Index, each, objects
+from ..._support.jobs import Job
+from ..simd import kernel
+
+# These are the constants of multidouble.h.
+MOST_TERMS = 12
+TERM_BITS = 53
+UNDERFLOW = 2.0**-960
+INFLATE = 1 + 2.0**-30
+
+
+class Balls:
+    """A vector of balls, at each of some points. Instances are never changed.
+
+    A scalar has length 1, and a single model has 1 point; both broadcast. A ball whose radius is
+    infinite or NaN says nothing. It comes from overflow, or from a divisor that may be zero.
+
+    Attributes:
+        data: Shape (planes, length, points). The last plane has the radii, and the others add
+            up to the midpoints.
+        terms: How many doubles the midpoint of a result gets. `data` may have fewer.
+        is_exact: True only if all radii are zero.
+
+    >>> third = Balls.exact(np.array([1.0]), terms=2) / Balls.exact(np.array([3.0]))
+    >>> with working(200):
+    ...     third.arbs()[0].str(30, radius=False)
+    '0.333333333333333333333333333333'
+    """
+
+    __slots__ = ("data", "is_exact", "terms")
+
+    def __init__(self, data: Doubles, terms: int | None = None, is_exact: bool = False) -> None:
+        self.data, self.is_exact = data, is_exact
+        self.terms = len(data) - 1 if terms is None else terms
+
+    @classmethod
+    def exact(cls, values: Column, terms: int = 1) -> Balls:
+        """From numbers that doubles hold exactly, of shape (length,) or (length, points)."""
+        data = np.zeros((2, len(values), 1 if values.ndim == 1 else values.shape[1]))
+        data[0] = values.reshape(data.shape[1:])
+        return cls(data, terms, True)
+
+    def arbs(self, point: int = 0) -> list[arb]:
+        """The balls at one point, at FLINT's working precision."""
+        balls = []
+        for *midpoint, radius in self.data[:, :, point].T.tolist():
+            ball = arb(0, radius) if radius < math.inf else arb("nan")
+            for term in reversed(midpoint):
+                ball += term
+            balls.append(ball)
+        return balls
+
+    def with_terms(self, terms: int) -> Balls:
+        """The same balls at another precision, widened if they have too many terms for it."""
+        if terms >= len(self.data) - 1:
+            return Balls(self.data, terms, self.is_exact)
+        return Balls(kernel("ballarrays").shorten(self.data, terms))
+
+    def nearest(self) -> tuple[Doubles, Doubles]:
+        """Doubles near the midpoints, and bounds on their errors, of shape (length, points)."""
+        middle, radius = kernel("ballarrays").shorten(self.data, 1)
+        return middle, radius
+
+    def with_radius(self, radius: Doubles | float) -> Balls:
+        """The same midpoints with other radii."""
+        data = self.data.copy()
+        data[-1] = radius
+        return Balls(data, self.terms, np.ndim(radius) == 0 and bool(radius == 0))
+
+    def take(self, indices: NDArray[np.integer]) -> Balls:
+        return Balls(self.data.take(indices, axis=1), self.terms)
+
+    def spread(self, points: int) -> Balls:
+        """With any broadcasting over the points written out."""
+        if self.data.shape[2] == points:
+            return self
+        return Balls(self.data.repeat(points, axis=2), self.terms)
+
+    def __add__(self, other: Balls) -> Balls:
+        terms = max(self.terms, other.terms)
+        return Balls(kernel("ballarrays").add(self.data, other.data, terms))
+
+    def __sub__(self, other: Balls) -> Balls:
+        terms = max(self.terms, other.terms)
+        return Balls(kernel("ballarrays").subtract(self.data, other.data, terms))
+
+    def __mul__(self, other: Balls | int) -> Balls:
+        if isinstance(other, int):
+            if abs(other) <= 2**TERM_BITS:
+                other = Balls.exact(np.array([float(other)]))
+            else:
+                other = to_balls(objects([fmpq(other)]), self.terms)
+        terms = max(self.terms, other.terms)
+        return Balls(kernel("ballarrays").multiply(self.data, other.data, terms))
+
+    def __truediv__(self, other: Balls) -> Balls:
+        terms = max(self.terms, other.terms)
+        return self * Balls(kernel("ballarrays").reciprocal(other.data, terms))
+
+    def dot(self, other: Balls) -> Balls:
+        terms = max(self.terms, other.terms)
+        return Balls(kernel("ballarrays").dot(self.data, other.data, terms))
+
+    def product(self) -> Balls:
+        """The product of the elements, as a scalar."""
+        data = self.data
+        while (length := data.shape[1]) > 1:
+            half = length // 2
+            low, high = (Balls(data[:, i : i + half].copy(), self.terms) for i in (0, half))
+            data = np.concatenate([(low * high).data, data[:, 2 * half :]], axis=1)
+        return Balls(data, self.terms)
+
+
+def to_balls(numbers: Column, terms: int) -> Balls:
+    """From machine numbers or constant Numbers, of shape (length,) or (length, points).
+
+    This is the one way into balls. An object that is no such Number gets a radius of NaN.
+
+    >>> to_balls(np.array([2**60 + 1]), 2).data.ravel().tolist()
+    [1.152921504606847e+18, 1.0, 0.0]
+    """
+    if numbers.dtype == object:
+        from .programs import ColumnProgram
+
+        flat = numbers.ravel()
+        is_valid = each(lambda x: isinstance(x, fmpq | Expr) and not free_names(x), flat, bool)
+        data = np.full((terms + 1, len(flat), 1), math.nan)
+        data[:, is_valid] = ColumnProgram(flat[is_valid]).evaluate((), terms)
+        return Balls(data.reshape(terms + 1, len(numbers), math.prod(numbers.shape[1:])))
+    doubles = numbers.astype(np.float64, copy=False)
+    if numbers.dtype.kind == "f" or np.abs(doubles).max(initial=0) < 2.0**TERM_BITS:
+        return Balls.exact(doubles, terms)
+    low = numbers % numbers.dtype.type(2048)  # which leaves the rest at most 53 bits
+    return (Balls.exact(numbers - low, 2) + Balls.exact(low)).with_terms(terms)
+
+
+Grouped = tuple[object, ...]  # what the kernel's group_jumps returns
+
+
+def _leaving(n: int, source: Index, target: Index) -> Grouped:
+    rows: Grouped = kernel("ballarrays").group_jumps(n, source, target)
+    return rows
+
+
+def _entering(n: int, source: Index, target: Index) -> Grouped:
+    return _leaving(n, target, source)
+
+
+def sum_over_jumps(
+    graph: Graph, values: Balls, vector: Balls | None, backwards: bool, job: Job
+) -> Balls:
+    """By state: the sum of values[jump] * vector[target] over the jumps out of it.
+
+    No vector means all ones. With `backwards`, the sum is over the jumps into the state, and
+    has vector[source].
+    """
+    rows = graph.derived(_entering if backwards else _leaving)
+    terms, points, factor = values.terms, values.data.shape[2], None
+    if vector is not None:
+        terms, points = max(terms, vector.terms), max(points, vector.data.shape[2])
+        factor = vector.data
+    operands = values.data, values.is_exact, factor, vector is None or vector.is_exact
+    result = np.empty((terms + 1, graph.n, points))
+    seconds = (
+        1e-9
+        * tuning.BALL_MULTIPLY_NS
+        * (terms**2 + tuning.BALL_OVERHEAD)
+        * len(graph.source)
+        * points
+    )
+    threads = job.threads(seconds)
+    pieces = max(threads, int(seconds / tuning.PIECE_SECONDS))
+
+    def fill(piece: int) -> None:
+        kernel("ballarrays").sum_rows(rows, result, *operands, piece, pieces)
+        job.advance()
+
+    job.map(fill, range(pieces), threads)
+    return Balls(result)

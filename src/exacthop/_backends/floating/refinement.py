@@ -1,0 +1,132 @@
+"""A solver that refines approximate solutions, and proves their errors afterwards.
+
+A has no positive entry off its diagonal. So any z >= 0 with A z > 0 shows that its inverse exists
+and is non-negative, and then |x - y| <= z max(|b - A y| / A z) for the solution x and any y.
+Only b - A y and A z enter, and both are found in balls, so the approximate solver need not be
+trusted. docs/proof.md has the proof.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..._network.network import Graph
+from ..._support import tuning
+from ..._support.arrays import Doubles, Indices
+from ..._support.jobs import Job
+from .balls import INFLATE, TERM_BITS, UNDERFLOW, Balls, sum_over_jumps
+
+# Takes right sides as rows, and whether to transpose.
+Approximate = Callable[[Doubles, bool], Doubles]
+
+_LEAST_ALLOWANCE = 2.0**60 * UNDERFLOW
+
+
+class Refinement:
+    """Solves with A, which is -Q without the rows and columns of the `roots`, for one model.
+
+    `rates` has a ball for each jump, around a rate that is not negative. If `approximate` is too
+    poor, solutions have wide or infinite radii.
+    """
+
+    def __init__(
+        self, graph: Graph, rates: Balls, roots: Indices, approximate: Approximate, job: Job
+    ) -> None:
+        loops = graph.source == graph.target
+        if loops.any():  # they cancel in A
+            rates = Balls(np.where(loops[:, None], 0.0, rates.data), rates.terms)
+        self._graph, self._roots, self._solver, self._job = graph, roots, approximate, job
+        self._terms = rates.terms
+        totals = sum_over_jumps(graph, rates, None, False, job)
+        self._matrix = rates, totals
+        self._coarse_matrix = rates.with_terms(2), totals.with_terms(2)
+        self._totals = totals.nearest()[0][:, 0]
+
+    def solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
+        """G times each vector, or each vector times G; G is the inverse of A, 0 at the roots."""
+        if not vectors:
+            return []
+        with np.errstate(all="ignore"):
+            return self._solve(vectors, transposed)
+
+    def _solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
+        guesses = self._approximate(np.array([self._nearest(b)[0] for b in vectors]), transposed)
+        unit = 2.0 ** (-TERM_BITS * self._terms)
+        floors = 4 * unit * self._totals * np.abs(guesses) + _LEAST_ALLOWANCE
+        solutions = [Balls.exact(guess, self._terms) for guess in guesses]
+        residuals, sizes, slacks = np.empty((3, *guesses.shape))
+        excess = np.full(len(vectors), np.inf)  # of each residual over its allowance
+        comparisons: Doubles | None = None  # a z for each vector
+        pending = list(range(len(vectors)))
+        while True:
+            before = excess.copy()
+            for i in pending:
+                image = self._apply(self._matrix, solutions[i], transposed)
+                residuals[i], radius = self._nearest(vectors[i] - image)
+                size = np.abs(residuals[i])
+                sizes[i] = size + radius
+                # Rounding the residual to one double widened it, but is no limit to its size.
+                slacks[i] = np.maximum(radius - size * 2.0**-52, 0) + floors[i]
+                excess[i] = (size / slacks[i]).max()
+            pending = [i for i in pending if tuning.REFINE_SETTLED < excess[i] < before[i] / 4]
+            sides = residuals[pending]
+            if comparisons is None:  # one pass through the factors serves both
+                solved = self._approximate(np.concatenate([sides, slacks]), transposed)
+                corrections, comparisons = solved[: len(pending)], solved[len(pending) :]
+            elif pending:
+                corrections = self._approximate(sides, transposed)
+            if not pending:
+                break
+            for i, correction in zip(pending, corrections):
+                solutions[i] = (solutions[i] + Balls.exact(correction)).with_radius(0.0)
+        bounds = zip(sizes, sizes + floors, comparisons, excess)
+        return [
+            x.with_radius(self._bound(*bound, transposed)[:, None])
+            for x, bound in zip(solutions, bounds)
+        ]
+
+    def _bound(
+        self, residual: Doubles, allowance: Doubles, z: Doubles, excess: float, transposed: bool
+    ) -> Doubles:
+        """At least G times `residual`. It tries `z`, and then the solution for `allowance`."""
+        ratio = self._ratio(residual, z, transposed)
+        if not ratio <= tuning.REFINE_LOOSE * np.clip(excess, 1, tuning.REFINE_SETTLED):
+            for margin in tuning.REFINE_MARGINS:
+                z = self._approximate((allowance + margin * self._totals * z)[None], transposed)[0]
+                ratio = self._ratio(residual, z, transposed)
+                if ratio <= tuning.REFINE_LOOSE:
+                    break
+        if ratio == 0:
+            return np.zeros_like(z)
+        bound = ratio * np.abs(z) * INFLATE + UNDERFLOW
+        bound[self._roots] = 0
+        return bound
+
+    def _ratio(self, residual: Doubles, z: Doubles, transposed: bool) -> float:
+        """At least the largest residual / (A z), or infinity unless z >= 0 and A z > 0."""
+        middle, radius = self._nearest(self._apply(self._coarse_matrix, Balls.exact(z), transposed))
+        least = middle - radius
+        least[self._roots] = 1
+        if not (least.min() > 0 and z.min() >= 0):
+            return np.inf
+        if not residual.any():
+            return 0.0
+        return float((residual / least).max()) * INFLATE + UNDERFLOW
+
+    def _approximate(self, sides: Doubles, transposed: bool) -> Doubles:
+        solutions = self._solver(sides, transposed)
+        solutions[:, self._roots] = 0
+        return solutions
+
+    def _apply(self, matrix: tuple[Balls, Balls], x: Balls, transposed: bool) -> Balls:
+        """A x, or x A, for an x that is zero at the roots."""
+        rates, totals = matrix
+        return totals * x - sum_over_jumps(self._graph, rates, x, transposed, self._job)
+
+    def _nearest(self, vector: Balls) -> tuple[Doubles, Doubles]:
+        """Doubles and their errors, with zeros at the roots."""
+        middle, radius = vector.nearest()
+        middle[self._roots] = radius[self._roots] = 0
+        return middle[:, 0], radius[:, 0]

@@ -1,0 +1,172 @@
+"""Telling a true zero from a small value, which no ball can do by itself."""
+
+from __future__ import annotations
+
+import math
+import random
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+from flint import fmpq, fmpz, nmod, nmod_mat
+
+from ..._expressions.columns import Column, to_rationals
+from ..._expressions.enclose import span
+from ..._ext.graph import closed_classes
+from ..._quantities.cycles import Cycles
+from ..._quantities.protocol import Quantity, flat_entries, regroup
+from ..._quantities.question import rates_only
+from ..._quantities.stationary import Probabilities
+from ..._support import tuning
+from ..._support.arrays import Doubles, Indices, Mask
+from ..._support.jobs import Job
+from ..._support.precision import working
+from ..costs import product_nanoseconds
+from ..exact.integers import IntegerNetwork
+from ..exact.multimodular import ModularRun
+from ..objects import Field
+from ..routes import Route
+from ..scaling import used_axes
+
+_SHORT_PRIMES = 500_000  # there are more than this between 2^23 and 2^24
+_MOST_SHORT_PRIMES = 64  # beyond that, one long prime on Python numbers is about as quick
+
+
+_LEAST_DEPTH = 1500  # bits searched for a small irrational value, if that is quick
+
+
+class ExactIsQuicker(Exception):
+    """The exact answer is so short that it is the quickest way to tell whether a value is zero."""
+
+
+class GraphZeros:
+    """The zeros that the graph implies. At many points, no other value counts as zero."""
+
+    def __init__(self, route: Route) -> None:
+        self.route, self._cycles = route, Cycles(route.network)
+
+    def implied(self, rows: Indices) -> Mask:
+        quantity = self.route.quantity
+        count = max(len(flat_entries(quantity)), 1 + rows.max(initial=0))  # `finish` may add some
+        is_asked, is_zero = np.isin(np.arange(count), rows), np.zeros(count, bool)
+        for index, places in enumerate(regroup(quantity, np.arange(count))):
+            if is_asked[places].any():
+                is_zero[places] = quantity.zeros(index, self._cycles)
+        return is_zero[rows]
+
+    def depth(self, rows: Indices) -> Doubles | float:
+        return math.inf
+
+
+class ModelZeros(GraphZeros):
+    """For one model. A rational value is tested, and an irrational one sought to some depth."""
+
+    def __init__(self, route: Route, job: Job) -> None:
+        super().__init__(route)
+        self._job = job
+
+    def depth(self, rows: Indices) -> Doubles | float:
+        if self.route.irrationals:
+            return self._irrational_depth
+        if answer_bits(self.route) < tuning.SHORT_ANSWER:
+            raise ExactIsQuicker
+        return np.where(self._vanishing, 0, math.inf)[rows, None]
+
+    @cached_property
+    def _irrational_depth(self) -> float:
+        route = self.route
+        reach = max(span(route.irrationals), *map(column_bits, route.network.columns()))
+        is_quick = route.size.operations * product_nanoseconds(_LEAST_DEPTH) < 1e8
+        return max(2 * (reach + self._rarity()), _LEAST_DEPTH if is_quick else 0)
+
+    def _rarity(self) -> float:
+        """Minus log2 of the least stationary probability, which a drift may be as small as.
+
+        Not so in a chain, where the one cycle passes through every state.
+        """
+        from .driver import digits  # which imports this module
+
+        route, graph = self.route, self.route.network.graph
+        has_transient_states = graph.derived(closed_classes)[1].any()
+        if (
+            route.chain
+            or route.has_balls
+            or route.quantity.roots is not None
+            or has_transient_states
+        ):
+            return 0
+        (shares,) = digits(Probabilities(graph.n), rates_only(route.network), 1, self._job).values
+        with working(64):
+            return -float(min(x.mid() for x in shares).log_base(2))
+
+    @cached_property
+    def _vanishing(self) -> list[bool]:
+        """Which values are zero modulo random primes.
+
+        One with a numerator of B bits passes for zero with a chance below B / 10^18. Even then its
+        ball is right, and only short of digits.
+        """
+        route, job = self.route, self._job
+        has_last_step = type(route.quantity).finish is not Quantity.finish
+        if not (has_last_step or route.chain) and (zeros := _by_short_primes(route, job)):
+            return zeros
+        while True:
+            with suppress(ZeroDivisionError):  # the prime divides a pivot or a denominator
+                return [not int(value) for value in _residues(route, _random_prime(63), job)]
+
+
+def answer_bits(route: Route) -> float:
+    """About the bits in an exact V and D, for rational input.
+
+    A higher order counts with its square: it is longer, and takes more passes as well.
+    """
+    power, rate = max(entry.c1_power for entry in route.quantity.entries()), route.network.rate
+    return column_bits(rate) * len(rate) * max(1, power / 3) ** 2
+
+
+def column_bits(column: Column) -> float:
+    """About the most bits in an entry of a column, once its denominators are cleared."""
+    if column.dtype == object:
+        return max((x.height_bits() for x in column.tolist() if isinstance(x, fmpq)), default=0)
+    sizes = np.abs(column[column != 0])
+    if not sizes.size:
+        return 0
+    if column.dtype == np.int64:
+        return math.log2(sizes.max()) + 1
+    return math.log2(sizes.max()) - math.log2(sizes.min()) + 53
+
+
+def _random_prime(bits: int) -> int:
+    while True:
+        candidate = random.SystemRandom().getrandbits(bits - 1) | 1 << (bits - 1) | 1
+        if fmpz(candidate).is_prime():
+            return candidate
+
+
+def _by_short_primes(route: Route, job: Job) -> list[bool] | None:
+    """In the compiled modular kernel, with as many primes of 24 bits as give the same odds."""
+    run = ModularRun(route.quantity, IntegerNetwork.of(route.network, used_axes(route.quantity)))
+    share = run.bits / 23 / _SHORT_PRIMES  # at most this part of them divide a numerator
+    needed = math.log(1e-18 * run.bits) / math.log(share) if share < 1 else math.inf
+    if needed > _MOST_SHORT_PRIMES:
+        return None
+    count = 8 * math.ceil((needed + 1) / 8)
+    good, table = run.residues(np.array([_random_prime(24) for _ in range(count)]), job)
+    return [not any(column) for column in table[:, 1:].T.tolist()] if len(good) >= needed else None
+
+
+def _residues(route: Route, prime: int, job: Job) -> list[nmod]:
+    def residue(value: fmpq) -> nmod:
+        return nmod(value.p, prime) / nmod(value.q, prime)
+
+    def lift(column: Column) -> list[nmod]:
+        return list(map(residue, to_rationals(column)))
+
+    def product(a: list[nmod], b: list[nmod], rows: int, inner: int, columns: int) -> list[nmod]:
+        return list(
+            (nmod_mat(rows, inner, a, prime) * nmod_mat(inner, columns, b, prime)).entries()
+        )
+
+    job.expect(100 * route.size.operations)
+    values = route.evaluate(Field(nmod(0, prime), nmod(1, prime), 100, product), lift, job)
+    return route.finish(values, lift)

@@ -1,0 +1,1 @@
+"""Users' numbers and expressions, as exact values."""

@@ -1,0 +1,297 @@
+"""Constructors of expression trees, and substitution.
+
+The constructors collect like terms and fold constants, so a value that is plainly rational,
+such as sqrt(2)**2, log10(1000) or a - a, is an `fmpq`. They assume no sign for a parameter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from flint import fmpq
+
+from .._errors import ModelError
+from .._support.text import brief
+from .enclose import known_sign
+from .node import (
+    HALF,
+    LEAVES,
+    MOST_DEPTH,
+    ONE,
+    PI,
+    ZERO,
+    E,
+    Expr,
+    Number,
+    evaluate,
+    free_names,
+    is_plainly_positive,
+    operands,
+)
+from .rationals import check_size, rational_logarithm, rational_power, rational_product
+
+__all__ = [
+    "FUNCTIONS",
+    "HALF",
+    "MOST_DEPTH",
+    "ONE",
+    "PI",
+    "ZERO",
+    "E",
+    "Expr",
+    "Number",
+    "add",
+    "call",
+    "check_size",
+    "evaluate",
+    "free_names",
+    "linear_terms",
+    "multiply",
+    "name",
+    "negate",
+    "power",
+    "rebuild",
+    "substitute",
+]
+
+FUNCTIONS = (
+    *("exp", "log", "ln", "log10", "sqrt", "sinh", "cosh", "tanh"),
+    *("sin", "cos", "abs", "min", "max"),
+)
+_MINUS_ONE = fmpq(-1)
+_AT_ZERO = {"exp": ONE, "sinh": ZERO, "cosh": ONE, "tanh": ZERO}
+# cos(angle * pi)**2 in the first quadrant, wherever it is rational (Niven's theorem).
+_COSINE_SQUARED = {
+    ZERO: ONE,
+    fmpq(1, 6): fmpq(3, 4),
+    fmpq(1, 4): HALF,
+    fmpq(1, 3): fmpq(1, 4),
+    HALF: ZERO,
+}
+
+
+def name(text: str) -> Expr:
+    return Expr("name", (text,))
+
+
+def linear_terms(number: Number) -> list[tuple[fmpq, Number]]:
+    """The number as a sum of (rational coefficient, factor); a rational has the factor 1."""
+    if not isinstance(number, Expr):
+        return [(number, ONE)]
+    if number.op == "add":
+        return [term for arg in number.args for term in linear_terms(arg)]
+    if number.op == "mul" and isinstance(number.args[0], fmpq):
+        rest = number.args[1:]
+        return [(number.args[0], rest[0] if len(rest) == 1 else Expr("mul", rest))]
+    return [(ONE, number)]
+
+
+def add(terms: Iterable[Number]) -> Number:
+    constant = ZERO
+    collected: dict[Expr, fmpq] = {}
+    for term in terms:
+        for coefficient, factor in linear_terms(term):
+            if isinstance(factor, Expr):
+                collected[factor] = collected.get(factor, ZERO) + coefficient
+            else:
+                constant += coefficient
+                check_size(constant.height_bits())
+    parts = [multiply([c, factor]) for factor, c in collected.items() if c]
+    if constant or not parts:
+        parts.insert(0, constant)
+    return parts[0] if len(parts) == 1 else Expr("add", tuple(parts))
+
+
+def multiply(factors: Iterable[Number]) -> Number:
+    constant = ONE
+    parts: list[Expr] = []
+    irrationals = 0
+    for factor in factors:
+        for part in factor.args if isinstance(factor, Expr) and factor.op == "mul" else (factor,):
+            if isinstance(part, Expr):
+                parts.append(part)
+                irrationals += not part.names
+            else:
+                constant = part if constant is ONE else constant * part
+                check_size(constant.height_bits())
+    if not parts or not constant:
+        return constant
+    if irrationals > 1 and (fewer := _merge_constants([x for x in parts if not x.names])):
+        return multiply([constant, *fewer, *(part for part in parts if part.names)])
+    if constant == ONE:
+        return parts[0] if len(parts) == 1 else Expr("mul", tuple(parts))
+    if len(parts) == 1 and parts[0].op == "add":
+        return add(multiply([constant, term]) for term in parts[0].args)
+    return Expr("mul", (constant, *parts))
+
+
+def _merge_constants(parts: Sequence[Expr]) -> list[Number] | None:
+    """Factors with the same product and fewer irrationals among them, or None if none is found."""
+    scale = ONE
+    exponents: dict[Number, fmpq] = {}
+    for part in parts:
+        base, exponent = _as_power(part)
+        if operands(base, "add") and exponent.q == 1:  # so that x - 1 meets 1 - x
+            first = linear_terms(base)[0][0]
+            base = multiply([1 / first, base])
+            scale *= rational_power(first, exponent) or ONE
+        if base in exponents and known_sign(base) not in ((1, -1) if exponent.q == 1 else (1,)):
+            return None  # merging could hide a division by zero, or a root that is not real
+        exponents[base] = exponents.get(base, ZERO) + exponent
+    roots = [(base, x) for base, x in exponents.items() if isinstance(base, fmpq)]
+    if len(roots) > 1 and (value := rational_product(roots)) is not None:
+        scale *= value
+        exponents = {base: x for base, x in exponents.items() if isinstance(base, Expr)}
+    logs = [(x, args[0]) for x in exponents if (args := operands(x, "log"))]
+    logs = [(log, argument) for log, argument in logs if isinstance(argument, fmpq)]
+    for log, argument in logs[1:]:
+        ratio = rational_logarithm(argument, logs[0][1])
+        if ratio is not None and exponents[log].q == 1:
+            scale *= rational_power(ratio, exponents[log]) or ONE
+            exponents[logs[0][0]] += exponents.pop(log)
+    if len(exponents) == len(parts):
+        return None
+    return [scale, *(power(base, exponent) for base, exponent in exponents.items())]
+
+
+def _as_power(number: Expr) -> tuple[Number, fmpq]:
+    """A base and a rational exponent."""
+    if number.op in ("pow", "exp") and isinstance(number.args[-1], fmpq):
+        return number.args[0] if number.op == "pow" else E, number.args[-1]
+    return number, ONE
+
+
+def negate(number: Number) -> Number:
+    return multiply([_MINUS_ONE, number]) if isinstance(number, Expr) else -number
+
+
+def power(base: Number, exponent: Number) -> Number:
+    if isinstance(exponent, Expr):
+        if base == ZERO and (sign := known_sign(exponent)):
+            return power(base, fmpq(sign))
+        return ONE if base == ONE else Expr("pow", (base, exponent))
+    if not exponent:
+        return ONE
+    if exponent == ONE:
+        return base
+    if isinstance(base, fmpq):
+        exact = rational_power(base, exponent)
+        if exact is not None:
+            return exact
+    elif not base.names:
+        if base.op == "exp":
+            return call("exp", multiply([exponent, base.args[0]]))
+        if base.op == "pow" and is_plainly_positive(base.args[0]):
+            return power(base.args[0], multiply([exponent, base.args[1]]))
+        if base.op == "mul" and exponent.q == 1 and abs(exponent) < 100:
+            return multiply(power(factor, exponent) for factor in base.args)
+    return Expr("pow", (base, exponent))
+
+
+def call(function: str, argument: Number, *others: Number) -> Number:
+    """One of FUNCTIONS. Only min and max take several arguments."""
+    if function in _AT_ZERO:
+        if isinstance(argument, fmpq):
+            if not argument:
+                return _AT_ZERO[function]
+        elif function == "exp" and not argument.names:
+            (scale, factor), *rest = linear_terms(argument)
+            inner = operands(factor, "log")
+            if inner and not rest and is_plainly_positive(inner[0]) and abs(scale) < 100:
+                return power(inner[0], scale)
+        return Expr(function, (argument,))
+    if function == "sqrt":
+        return power(argument, HALF)
+    if function in ("log", "ln"):
+        return _logarithm(argument)
+    if function == "log10":
+        return multiply([_logarithm(argument), power(_logarithm(fmpq(10)), _MINUS_ONE)])
+    if function in ("sin", "cos"):
+        return _circular(function, argument)
+    if function == "abs":
+        sign = known_sign(argument)
+        return Expr("abs", (argument,)) if sign is None else multiply([fmpq(sign), argument])
+    return _extreme(function, (argument, *others))
+
+
+def _logarithm(argument: Number) -> Number:
+    if isinstance(argument, Expr):
+        if argument.op == "exp" and not argument.names:
+            exponent: Number = argument.args[0]
+            return exponent
+    elif argument <= 0:
+        raise ModelError(f"the logarithm of {brief(argument)} is not a finite real number")
+    return ZERO if argument == ONE else Expr("log", (argument,))
+
+
+def _circular(function: str, argument: Number) -> Number:
+    """sin or cos, as a rational or a square root at multiples of 30 and of 45 degrees."""
+    (angle, factor), *rest = linear_terms(argument)
+    if not rest and (factor == PI or not angle):
+        angle -= HALF if function == "sin" else ZERO
+        angle = abs(angle - 2 * ((angle + 1) / 2).floor())  # now between 0 and 1
+        square = _COSINE_SQUARED.get(min(angle, 1 - angle))
+        if square is not None:
+            return multiply([HALF if angle < HALF else -HALF, power(4 * square, HALF)])
+    return Expr(function, (argument,))
+
+
+def _extreme(function: str, arguments: Sequence[Number]) -> Number:
+    """min or max, without the constants that another constant is known to beat."""
+    better = 1 if function == "max" else -1
+    kept: list[Number] = []
+    best: int | None = None  # the place in `kept` of the best constant so far
+    for number in dict.fromkeys(x for arg in arguments for x in operands(arg, function) or [arg]):
+        if not free_names(number):
+            if best is None:
+                best = len(kept)
+            elif (sign := known_sign(add([number, negate(kept[best])]))) is not None:
+                kept[best] = number if sign == better else kept[best]
+                continue
+        kept.append(number)
+    return kept[0] if len(kept) == 1 else Expr(function, tuple(kept))
+
+
+def rebuild(op: str, args: Sequence[Number]) -> Number:
+    """The node with this `op`, which is not a leaf, through its constructor."""
+    if op == "add":
+        return add(args)
+    if op == "mul":
+        return multiply(args)
+    return power(*args) if op == "pow" else call(op, *args)
+
+
+def substitute(number: Number, values: Mapping[str, Number], memo: dict[Expr, Number]) -> Number:
+    """Put in all the values at once. Share `memo` among calls with the same values."""
+    if not isinstance(number, Expr) or not number.names:
+        return number
+    if number.op in LEAVES:
+        return values.get(number.args[0], number)
+    result = memo.get(number)
+    if result is None:
+        if number.op == "mul" and _is_zero_times_its_log(number, values, memo):
+            result = ZERO
+        else:
+            result = rebuild(number.op, [substitute(arg, values, memo) for arg in number.args])
+        memo[number] = result
+    return result
+
+
+def _is_zero_times_its_log(
+    product: Expr, values: Mapping[str, Number], memo: dict[Expr, Number]
+) -> bool:
+    """Whether a product is c**n * log(c) * ... at c = 0 and n > 0, where its limit is zero.
+
+    That is the derivative of c**n in n, as when a Hill coefficient is fitted.
+    """
+    for log in product.args:
+        if (inner := operands(log, "log")) and substitute(inner[0], values, memo) == ZERO:
+            others = [factor for factor in product.args if factor is not log]
+            for factor in others:  # each must have a value of its own
+                substitute(factor, values, memo)
+            powers = filter(None, (operands(factor, "pow") for factor in others))
+            return any(
+                base == inner[0] and is_plainly_positive(substitute(exponent, values, memo))
+                for base, exponent in powers
+            )
+    return False

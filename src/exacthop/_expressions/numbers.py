@@ -1,0 +1,222 @@
+"""Every number type that users may pass, to and from Numbers."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq, fmpz
+
+from .._errors import ExactHopError, ModelError
+from .._support.messages import about
+from .._support.text import brief, listing
+from . import expression as ex
+from .enclose import check_real as check_real
+from .names import SymbolName, canonical_name
+from .node import Expr, Number, too_deep
+from .parser import parse
+from .units import check_plain
+
+_SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}
+
+
+def to_number(value: Any) -> Number:
+    """The exact value. A float stands for its binary value, and a string for what it says.
+
+    >>> to_number(0.375), to_number("0.1"), to_number(Decimal("1e3"))
+    (3/8, 1/10, 1000)
+    """
+    number = _convert(value)
+    check_real(number)
+    return number
+
+
+def read_number(value: Any, what: str) -> Number:
+    """`to_number`, with `what` in front of any error or warning."""
+    try:
+        number = to_number(value)
+    except ExactHopError as error:
+        raise about(what, error) from None
+    if isinstance(value, str):
+        from .pasted import warn_of_strings
+
+        warn_of_strings([value], lambda _: what)
+    return number
+
+
+def _convert(value: Any) -> Number:
+    if isinstance(value, fmpq | Expr):
+        return value
+    if type(value) is Fraction:
+        return fmpq(value.numerator, value.denominator)
+    if isinstance(value, str):
+        return parse(value)
+    if not isinstance(value, Sequence):  # which is no number, whatever it holds
+        check_plain(value, "the value")
+    if isinstance(value, bool | np.bool_ | np.timedelta64):
+        raise ModelError(f"{brief(value)} is not a number")
+    if isinstance(value, int | fmpz):
+        return fmpq(value)
+    if isinstance(value, float | np.floating):
+        if not -math.inf < value < math.inf:
+            raise _not_finite(value)
+        return fmpq(*value.as_integer_ratio())
+    if isinstance(value, Decimal):
+        if not value.is_finite():
+            raise _not_finite(value)
+        return parse(str(value))
+    if isinstance(value, arb):
+        return _from_ball(value)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return _convert(value[()])
+    if hasattr(value, "_to_number"):  # a Formula
+        return _convert(value._to_number())
+    if hasattr(value, "free_symbols") and hasattr(value, "is_Rational"):
+        return _from_sympy(value, 0)
+    if isinstance(value, numbers.Rational):
+        return fmpq(int(value.numerator), int(value.denominator))
+    if hasattr(value, "_mpf_") and callable(value):  # an mpmath constant, of no fixed precision
+        if value.name not in ("pi", "e = exp(1)"):
+            raise ModelError(f"mpmath's constant {value.name} is not known; give an arb ball")
+        return ex.PI if value.name == "pi" else ex.call("exp", ex.ONE)
+    if hasattr(value, "_mpf_"):  # mpmath's mpf and gmpy2's mpfr
+        if not -math.inf < value < math.inf:
+            raise _not_finite(value)
+        negative, mantissa, exponent, _ = value._mpf_
+        return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
+    if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
+        raise ModelError(f"{brief(value)} is complex, and must be real")
+    raise ModelError(f"{brief(value)} is not a number (its type is {type(value).__name__})")
+
+
+def _not_finite(value: object) -> ModelError:
+    return ModelError(f"{value} is not a finite number")
+
+
+def dyadic(mantissa: int | fmpz, exponent: int | fmpz) -> fmpq:
+    """mantissa * 2**exponent."""
+    if not mantissa:
+        return ex.ZERO
+    ex.check_size(min(abs(int(exponent)), 10**20) - fmpz(mantissa).bit_length())
+    return mantissa * fmpq(2) ** int(exponent)
+
+
+def _from_ball(ball: arb) -> Number:
+    if not ball.is_finite():
+        raise _not_finite(ball)
+    middle = dyadic(*ball.mid().man_exp())
+    if ball.is_exact():
+        return middle
+    return Expr("ball", (middle, dyadic(*ball.rad().man_exp()), os.urandom(16)))
+
+
+def _from_sympy(node: Any, depth: int) -> Number:
+    if depth > ex.MOST_DEPTH:
+        raise too_deep()
+    kind = type(node).__name__
+    if node.is_Rational:
+        return fmpq(int(node.p), int(node.q))
+    if node.is_Float:
+        negative, mantissa, exponent, _ = node._mpf_
+        return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
+    if node.is_Dummy:
+        raise ModelError("parameters go by name, which a SymPy Dummy lacks; use a Symbol")
+    if node.is_Symbol or kind == "Indexed":
+        return ex.name(_symbol_name(node))
+    if kind in ("Quantity", "PhysicalConstant"):
+        raise ModelError(f"{node} has units, which would be lost; give bare numbers in one system")
+    if kind in ("Pi", "Exp1"):
+        return ex.PI if kind == "Pi" else ex.call("exp", ex.ONE)
+    if kind == "ImaginaryUnit":
+        raise ModelError("the value is complex, and must be real")
+    if kind in ("NaN", "Infinity", "NegativeInfinity", "ComplexInfinity"):
+        raise _not_finite(node)
+    if kind == "re":  # SymPy writes Abs(exp(x)) as exp(re(x)), and every parameter is real
+        return _from_sympy(node.args[0], depth + 1)
+    if kind == "log" and len(node.args) == 2:
+        value, base = (ex.call("log", _from_sympy(arg, depth + 1)) for arg in node.args)
+        return ex.multiply([value, ex.power(base, -ex.ONE)])
+    function = _SYMPY_FUNCTIONS.get(kind, kind)
+    # A function that the user declared, such as Function("exp"), has no module.
+    known = function in ex.FUNCTIONS and type(node).__module__ is not None
+    known = known and (len(node.args) == 1 or function in ("min", "max"))
+    if not (known or node.is_Add or node.is_Mul or node.is_Pow):
+        raise ModelError(f"unknown function {brief(kind)} (known: {', '.join(ex.FUNCTIONS)})")
+    args = [_from_sympy(arg, depth + 1) for arg in node.args]
+    if known:
+        return ex.call(function, *args)
+    if node.is_Pow:
+        return ex.power(*args)
+    return ex.add(args) if node.is_Add else ex.multiply(args)
+
+
+def _symbol_name(symbol: Any) -> SymbolName:
+    name = SymbolName(canonical_name(str(symbol)))
+    if type(symbol).__name__ == "Symbol":
+        for assumption in ("positive", "real"):
+            if symbol == type(symbol)(str(name), **{assumption: True}):
+                name.assumption = assumption
+    return name
+
+
+class _LowestTerms:
+    """A Rational that `Fraction` takes on trust, where it would redo a quadratic gcd."""
+
+    __slots__ = ("denominator", "numerator")
+
+    def __init__(self, numerator: int, denominator: int) -> None:
+        self.numerator = numerator
+        self.denominator = denominator
+
+
+numbers.Rational.register(_LowestTerms)
+
+
+def coprime_fraction(numerator: int, denominator: int) -> Fraction:
+    """A Fraction from parts that are already in lowest terms, in constant time."""
+    parts: Any = _LowestTerms(numerator, denominator)
+    return Fraction(parts)
+
+
+def to_fraction(value: fmpq) -> Fraction:
+    numerator, denominator = int(value.p), int(value.q)
+    if denominator.bit_length() < 200:  # a short gcd is quicker than the way round it
+        return Fraction(numerator, denominator)
+    return coprime_fraction(numerator, denominator)
+
+
+def by_name(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Any]:
+    """Merge mappings whose keys are parameter names or SymPy symbols, checking the keys."""
+    merged: dict[str, Any] = {}
+    for mapping in mappings:
+        if mapping is not None and not hasattr(mapping, "items"):
+            raise ModelError(f"expected a mapping from parameters to values, not {brief(mapping)}")
+        for key, value in () if mapping is None else mapping.items():
+            name = canonical_name(str(key))
+            if name not in known:
+                have = f"the parameters are: {listing(sorted(known), str, 30)}"
+                raise ModelError(
+                    f"unknown parameter {brief(name)}; {have if known else 'there are none'}"
+                )
+            if name in merged:
+                raise ModelError(f"the parameter {name} is given twice")
+            merged[name] = value
+    return merged
+
+
+def read_values(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Number]:
+    """The arguments of a `subs` call, as Numbers."""
+    values = by_name(set(known), *mappings)
+    return {name: read_number(value, f"the parameter {name}") for name, value in values.items()}
+
+
+def read_count(value: object, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ModelError(f"{what} must be an integer from {least} up, not {brief(value)}")
+    return int(value)

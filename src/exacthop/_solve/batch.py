@@ -1,0 +1,241 @@
+"""The points of a call, cut into chunks of bounded memory for threads or an executor."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._backends.floating.numbers import Rows
+from .._errors import ExactHopError
+from .._expressions.expression import Number
+from .._ext.checksum import checksum
+from .._model.model import Model, model_of, network_of
+from .._network.network import Network
+from .._quantities.question import Fields, Question, Shape, Values
+from .._support import tuning
+from .._support.environment import in_default_environment
+from .._support.jobs import Job
+from .._support.precision import Precision
+from .._support.storage import FORMAT, Stored, check_format, restore, store
+from .arithmetic import Answer
+from .chunks import Chunk, ChunkSolver
+from .points import Names, Points, RatePoints
+from .solver import Inputs, check_room
+from .warnings import Warnings
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+_MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
+
+# In place of the checksum of borrowed arrays, in a stored result: they had changed, or may have.
+_STALE, _UNKNOWN = -1, -2
+
+_IN_BLOCKS: tuple[Any, Any] = (  # the flags with which np.nditer yields contiguous blocks
+    ["external_loop", "buffered", "grow_inner", "refs_ok", "zerosize_ok"],
+    [["readonly", "contig"]],
+)
+
+
+class Batch(Inputs):
+    """A network at some points. There is an array for each of `names`, or else one of rates."""
+
+    __module__ = "exacthop._batch.batch"  # the path that stored pickles name
+
+    def __init__(
+        self,
+        network: Network,
+        names: Names,
+        arrays: Rows,
+        shape: Shape,
+        precision: Precision,
+        workers: int | None = None,
+    ) -> None:
+        self._names, self.shape = names, shape
+        self._points = _points_of(network, names)
+        super().__init__(self._points.network, precision, workers)
+        self._checksum: int | None = None
+        if shape and precision == "double" and any(x.size > _MOST_COPIED for x in arrays):
+            self._arrays, self._checksum = arrays, _checksum(arrays)
+        else:
+            self._arrays = list(map(np.ndarray.copy, arrays))
+
+    def _chunk(self, start: int, stop: int) -> Chunk:
+        rows = self._points.rows(self._arrays, self.shape, start, stop)
+        return Chunk(rows, start, stop - start, self.shape)
+
+    def answer(
+        self,
+        question: Question,
+        job: Job,
+        executor: Executor | None = None,
+        known: Values | None = None,
+    ) -> Answer:
+        solver, count = _solver(self._points, question), math.prod(self.shape)
+        out = _allocate(solver, self.precision, count)
+        if executor is not None:
+            warnings = _first_of_each(list(self._run_on(executor, solver, out, job)))
+        elif count == 1:
+            warnings = solver.run(self._chunk(0, 1), out, self.precision, job)
+        else:
+            warnings = _run_here(solver, self.precision, self._chunk, out, job)
+        if self.shape:
+            fields = [x.reshape(self.shape + x.shape[1:]) for x in out]
+        else:
+            fields = [x[0] if x.ndim > 1 else x.item() for x in out]
+        return Answer(dict(zip(question.names, fields)), warnings)
+
+    def _run_on(
+        self, executor: Executor, solver: ChunkSolver, out: Values, job: Job
+    ) -> Iterator[Warnings]:
+        count = len(out[0])
+        job.expect(count)
+        size = max(1, min(-(-count // tuning.EXECUTOR_TASKS), 16 * _most_points(solver)))
+        if self.precision == "double":  # whole groups of lanes, so that no last bit differs
+            size += -size % tuning.LANES
+        task, starts = (
+            (model_of(self.network), self._names, solver.question, self.precision),
+            range(0, count, size),
+        )
+        for first in range(0, len(starts), tuning.EXECUTOR_TASKS):
+            futures = {}
+            try:
+                for start in starts[first : first + tuning.EXECUTOR_TASKS]:
+                    chunk = self._chunk(start, min(count, start + size))
+                    futures[start] = executor.submit(_run_elsewhere, *task, chunk)
+                for start, future in futures.items():
+                    stored, warnings = future.result()
+                    for array, part in zip(out, stored):
+                        array[start : start + size] = restore(part)
+                    job.advance(len(stored[0]))
+                    yield warnings
+            finally:
+                for future in futures.values():
+                    future.cancel()
+
+    def confirm(self, question: Question, fields: Fields) -> None:
+        if not (self._gives(question, fields) if self._checksum == _UNKNOWN else self._is_intact()):
+            raise ExactHopError(
+                "the arrays that this result was computed from have changed since, and they were "
+                "too large to copy; compute it again, or pass a copy"
+            )
+
+    def _is_intact(self) -> bool:
+        return self._checksum is None or self._checksum == _checksum(self._arrays)
+
+    def _gives(self, question: Question, fields: Fields) -> bool:
+        try:
+            again = self.answer(question, Job(self.workers)).fields
+        except ExactHopError:
+            return False
+        return all(np.allclose(again[name], field, 1e-11, 0) for name, field in fields.items())
+
+    def parameters(self) -> dict[str, NDArray[Any]]:
+        return dict(zip(self._points.names, self._chunk(0, math.prod(self.shape)).rows))
+
+    def point(self, index: int) -> tuple[Network, dict[str, Number]]:
+        return self._points.point(self._chunk(index, index + 1).rows, 0)
+
+    def stored(self) -> object:
+        return self
+
+    def __getstate__(self) -> tuple[object, ...]:
+        mark = _UNKNOWN if self._checksum == _UNKNOWN else None if self._is_intact() else _STALE
+        model = model_of(self.network)
+        return FORMAT, model, self._names, self._arrays, self.shape, self.precision, mark
+
+    def __setstate__(self, state: Stored) -> None:
+        model, names, arrays, shape, precision, mark = check_format(state, "result")
+        Batch.__init__(self, network_of(model), names, [], shape, precision)
+        # Formats 1 and 2 say only whether the arrays were borrowed.
+        self._arrays, self._checksum = arrays, mark if state[0] > 2 else _UNKNOWN if mark else None
+
+
+def _checksum(arrays: Rows) -> int:
+    """Of the contents, in the order in which they lie in memory."""
+    total = 0
+    for array in arrays:
+        once = array[(*(slice(None if stride else 1) for stride in array.strides), ...)]
+        for block in np.nditer(once, *_IN_BLOCKS, buffersize=2**16):
+            total = checksum(block, total)
+    return total
+
+
+def _points_of(network: Network, names: Names) -> Points:
+    return network.cached(
+        (Points, names), lambda: RatePoints(network) if names is None else Points(network, names)
+    )
+
+
+def _solver(points: Points, question: Question) -> ChunkSolver:
+    """The latest are kept with the points, so that a loop of calls prepares only once."""
+    solvers: dict[Question, ChunkSolver] = points.network.cached(points, dict)
+    if (solver := solvers.get(question)) is None:
+        if len(solvers) >= tuning.MOST_PREPARED:
+            solvers.clear()
+        solver = solvers[question] = ChunkSolver(points, question)
+    return solver
+
+
+def _allocate(solver: ChunkSolver, precision: Precision, count: int) -> Values:
+    if count > 1 or precision != "double":
+        check_room(solver.shapes, precision, count)
+    dtype = float if precision == "double" else object
+    return [np.empty((count, *shape), dtype) for shape in solver.shapes]
+
+
+def _most_points(solver: ChunkSolver) -> int:
+    """In a chunk, by their memory."""
+    network = solver.points.network
+    inputs = len(network.rate) * (1 + network.dimension * bool(solver.points.names))
+    return max(1, tuning.CHUNK_NUMBERS // (inputs + sum(map(math.prod, solver.shapes))))
+
+
+def _run_here(
+    solver: ChunkSolver,
+    precision: Precision,
+    chunk: Callable[[int, int], Chunk],
+    out: Values,
+    job: Job,
+) -> Warnings:
+    """`chunk(start, stop)` counts from the first row of `out`."""
+    count, size, threads = len(out[0]), 1, 1
+    job.expect(count)
+    if precision == "double":
+        seconds = min(solver.seconds(), tuning.PIECE_SECONDS)
+        size = min(_most_points(solver), int(tuning.PIECE_SECONDS / seconds))
+        size, threads = size + -size % tuning.LANES, job.threads(count * seconds)
+
+    def run(start: int) -> Warnings:
+        stop, inner = min(count, start + size), job.inner(threads == 1 or count <= size)
+        warnings = solver.run(chunk(start, stop), [x[start:stop] for x in out], precision, inner)
+        job.advance(stop - start)
+        return warnings
+
+    return _first_of_each(job.map(run, range(0, count, size), threads))
+
+
+@in_default_environment
+def _run_elsewhere(
+    model: Model, names: Names, question: Question, precision: Precision, whole: Chunk
+) -> tuple[Values, Warnings]:
+    """What an executor runs. Its results pickle."""
+
+    def chunk(start: int, stop: int) -> Chunk:
+        return Chunk(
+            [x[start:stop] for x in whole.rows], whole.start + start, stop - start, whole.shape
+        )
+
+    solver = _solver(_points_of(network_of(model), names), question)
+    out = _allocate(solver, precision, whole.size)
+    warnings = _run_here(solver, precision, chunk, out, Job(1))
+    return list(map(store, out)), warnings
+
+
+def _first_of_each(found: Sequence[Warnings]) -> Warnings:
+    return {cause: message for warnings in reversed(found) for cause, message in warnings.items()}

@@ -1,0 +1,142 @@
+"""Further results, from the fields of an earlier one where those are good enough."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq
+from numpy.typing import NDArray
+
+from .._errors import InexactInputError, ModelError
+from .._expressions.columns import expressions, map_distinct, to_doubles, to_numbers
+from .._expressions.enclose import enclose_to, nearest_double
+from .._expressions.expression import Expr, Number, free_names, substitute
+from .._network.network import Network, irrational
+from .._network.timestep import read_positive
+from .._quantities.coefficients import to_transport
+from .._quantities.question import Fields, Question, Values
+from .._quantities.stationary import FluxQuestion, StationaryQuestion
+from .._quantities.tensors import components
+from .._quantities.transport import RelativeQuestion, TransportQuestion
+from .._support.arrays import as_array, objects
+from .._support.jobs import Job
+from .._support.messages import setting
+from .._support.precision import Precision, bits_for, to_double, working
+from .solver import Inputs, check_values, solve
+from .warnings import give
+
+
+def follow_up(inputs: Inputs, question: Question, known: Values | None = None) -> Fields:
+    """The fields of a further question. Only underflow can call for a new warning."""
+    answer = inputs.answer(question, Job(inputs.workers), known=known)
+    give({cause: text for cause, text in answer.warnings.items() if cause == "underflow"})
+    return answer.fields
+
+
+def transport_from(inputs: Inputs, coefficients: Fields) -> Fields:
+    known, precision = None, inputs.precision
+    if not inputs.shape and precision != "double":
+        with working(64 + (0 if precision == "exact" else bits_for(precision))):
+            known = to_transport(inputs.network.dimension, components(coefficients))
+    return follow_up(inputs, TransportQuestion(), known)
+
+
+def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: Number) -> Any:
+    """2 D / (step V). Where V may be zero it is NaN in an array, and else an error."""
+    precision, shape, question = inputs.precision, inputs.shape, RelativeQuestion(asked.start)
+    has_flushed = False
+    if precision == "double":
+        answer = inputs.answer(question, Job(inputs.workers))
+        fields, has_flushed = answer.fields, "underflow" in answer.warnings
+    velocity, diffusion = (as_array(x).ravel() for x in fields.values())
+    if precision == "double" and not free_names(step):
+        length, error = nearest_double(step)
+        with np.errstate(all="ignore"):
+            ratio = diffusion.astype(float) / velocity.astype(float)
+            result = np.where(velocity == 0, math.nan, ratio * 2 / length)
+        sizes = np.abs([ratio, result])
+        good = ((sizes > 1e-300) & (sizes < 1e300)).all(axis=0) & (error < 1e-14 * length)
+        rest = np.flatnonzero(~good & (has_flushed | (velocity != 0))).tolist()
+    else:
+        result = np.empty(len(velocity), float if precision == "double" else object)
+        rest = list(range(len(velocity)))
+    for index in rest:
+        values = inputs.point(index)[1] if free_names(step) else {}
+        here = read_positive(substitute(step, values, {}), "the step")
+        pair = [velocity.item(index), diffusion.item(index)]
+        if has_flushed and not all(pair):
+            fields = solve(question, inputs.point(index)[0], 16, Job(inputs.workers)).fields
+            pair = components(fields)
+        result[index] = _ratio(pair[0], pair[1], here, precision)
+    if shape:
+        return result.reshape(shape)
+    if isinstance(value := result.item(0), float) and math.isnan(value):
+        raise _no_drift(inputs.point(0)[0], velocity.item(0), precision)
+    return value
+
+
+def _no_drift(network: Network, velocity: object, precision: Precision) -> ModelError:
+    """A ball shows no zero. For rational input, the search for digits has tested it."""
+    is_exact = precision == "exact" or (isinstance(velocity, arb) and velocity.is_zero())
+    if is_exact or not network.expressions():
+        return ModelError("the randomness 2D / (step V) does not exist: V is zero")
+    return InexactInputError(
+        "the randomness 2D / (step V) cannot be given: V cannot be told from zero. In detailed "
+        "balance there is none; for a very small drift, ask for more digits, as in "
+        + setting("precision", 300)
+    )
+
+
+def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) -> Any:
+    check_values([step], precision)
+    if 0 in velocity if isinstance(velocity, arb) else not velocity:
+        return math.nan
+    if precision == "exact":
+        from .._formulas.formula import as_formula
+
+        if isinstance(velocity, fmpq) and isinstance(step, Expr) and not step.names:
+            raise irrational("the step", step)
+        if isinstance(velocity, fmpq) and isinstance(step, fmpq):
+            return diffusion * 2 / (step * velocity)
+        return as_formula(diffusion) * 2 / (as_formula(step) * velocity)
+    from .._backends.floating.search import ArbEnclosure, Given, Rule, certify
+
+    rule = Rule(precision)
+    length = enclose_to(step, rule.bits + 4)
+    with working(rule.bits + 64):
+        ratio = arb(diffusion) * 2 / (length * velocity)
+        certify([Given(ArbEnclosure([ratio]))], rule)
+        return to_double(ratio) if precision == "double" else ratio
+
+
+def fluxes(inputs: Inputs, asked: StationaryQuestion, probability: NDArray[Any]) -> Any:
+    """Each rate times the probability of its source, or anew where that product would not do."""
+    if not inputs.shape:
+        network = inputs.point(0)[0]
+        product = _products(probability[network.graph.source], network.rate, inputs.precision)
+        if product is not None:
+            return product
+    return follow_up(inputs, FluxQuestion(asked.start))["flux"]
+
+
+def _products(factors: NDArray[Any], rate: NDArray[Any], precision: Precision) -> Any:
+    if precision == "double":
+        doubles, errors = to_doubles(rate)
+        with np.errstate(all="ignore"):
+            flux = factors * doubles
+            good = (flux > 1e-300) & (flux < np.inf) & (factors > 1e-300)
+        return flux if good.all() and (errors is None or (errors < 1e-14 * doubles).all()) else None
+    rates = to_numbers(rate)
+    if precision == "exact":
+        if not isinstance(factors.item(0), fmpq):
+            from .._formulas.formula import as_formula
+
+            return factors * objects(map_distinct(as_formula, rates))
+        return None if expressions(rate) else factors * objects(rates)
+    bits = bits_for(precision)
+    balls = objects(map_distinct(lambda number: enclose_to(number, bits + 8), rates))
+    with working(bits + 32):
+        flux = factors * balls
+    return flux if all(x.rel_accuracy_bits() >= bits + 2 for x in flux.tolist()) else None

@@ -1,0 +1,137 @@
+"""Whether the last bits of float rates and displacements decide D.
+
+Rounding breaks detailed balance, so each quick channel drifts a little, and D gains that drift
+squared times the time to leave the channel. The gradient of D at the model as given shows this.
+A change of e in the input changes D by no more than about e times the stiffness, which backends
+find on their way, so ordinary models never need the gradient. Nor do rates at which the fused
+kernel succeeds: its bound allows for a rounding of every term, a million times too small to matter.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._backends.floating.driver import DoubleSolver
+from .._backends.routes import Route
+from .._backends.solution import Diagnostics
+from .._errors import ExactHopError
+from .._expressions.columns import to_doubles
+from .._network.chain import find_chain
+from .._network.network import Network, Part
+from .._quantities.question import Task
+from .._quantities.sensitivity import InputGradients
+from .._quantities.tensors import diagonal, transport_axes
+from .._quantities.transport import TransportQuantity
+from .._support.arrays import Doubles
+from .._support.jobs import Job
+from .._support.messages import remedy
+
+DOUBLE_SPACING = 2.0**-53
+SHARE = 1e-6  # of D
+SAFE_STIFFNESS = 1e-7  # times the input's relative spacing; a tenth of SHARE, for a margin
+
+
+def spacing(values: Doubles) -> Doubles:
+    """The relative rounding error of each float: 0 for a whole or a short one, such as 0.375."""
+    with np.errstate(all="ignore"):
+        mantissas = np.frexp(values)[0]
+        exact = (mantissas * 2**16 % 1 == 0) | ((values % 1 == 0) & (abs(values) < 2**53))
+        single = not (mantissas * 2**24 % 1).any()
+    return np.where(exact, 0, 2.0**-24 if single else DOUBLE_SPACING)
+
+
+def largest_spacing(values: Doubles) -> float:
+    """At least the largest `spacing`. It looks at one value, unless that one is short."""
+    if values.size and math.frexp(values.item(0))[0] * 2**24 % 1:
+        return DOUBLE_SPACING
+    return float(spacing(values).max(initial=DOUBLE_SPACING))
+
+
+def has_one_length(steps: Doubles) -> bool:
+    """Whether all steps that are not zero are equally long, so that rounding only scales them."""
+    lengths = np.abs(steps)
+    return bool(((lengths == lengths.max(initial=0)) | (lengths == 0)).all())
+
+
+def _float_columns(network: Network) -> list[Doubles | None]:
+    """The rates and then the steps along each axis, or None for those that were not rounded."""
+    has_rates, has_steps = network.floats
+    columns = [to_doubles(network.rate)[0] if has_rates else None]
+    for step in network.steps:
+        doubles = to_doubles(step)[0] if has_steps else None
+        columns.append(None if doubles is None or has_one_length(doubles) else doubles)
+    return columns
+
+
+def exposure(diagnostics: Diagnostics, rates: float, steps: float) -> Doubles | float:
+    """By point, about the most that D may change by, from the spacings of the rates and steps."""
+    coarse = max(steps, rates if rates > DOUBLE_SPACING else 0)
+    return diagnostics.stiffness * max(rates, steps) + (
+        coarse and diagnostics.fused_stiffness * coarse
+    )
+
+
+def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> str | None:
+    """What to tell the user about a closed class, whose V and D have been computed."""
+    floats = _float_columns(network)
+    rates, *steps = (0 if x is None else largest_spacing(x) for x in floats)
+
+    def is_safe(found: Diagnostics) -> bool:
+        return not len(found.left) and bool(exposure(found, rates, max(steps)) < SAFE_STIFFNESS)
+
+    # On a chain, D is a ratio of sums of products of the rates, with little to cancel.
+    if not (rates or any(steps)) or is_safe(diagnostics) or find_chain(network):
+        return None
+    errors = [None if x is None else spacing(x) for x in floats]
+    if not (largest := max(x.max(initial=0) for x in errors if x is not None)):
+        return None
+    try:
+        if diagnostics.stiffness:  # so the fused kernel has not succeeded, and may not have run
+            probe = DoubleSolver(Task(TransportQuantity(network.dimension), Part(network)))
+            route = Route(probe.task.quantity, network, "fused")
+            if (found := probe.in_plain_doubles(route, job.inner(True))) and is_safe(
+                found.diagnostics
+            ):
+                return None
+        shares = _shares(network, errors, largest, job)
+    except ExactHopError:  # the gradient is beyond the range of doubles
+        return None
+    if not sum(shares) > SHARE:
+        return None
+    return (
+        f"the last bits of the float {'rates' if shares[0] > shares[1] else 'displacements'} may "
+        f"change D by {sum(shares):.1g} times its value. The answer is right for the model as "
+        "given, but rounding breaks detailed balance, and the rates are stiff enough to show it. "
+        "Use " + remedy("only in Python", "Model.from_energies, or ") + "exact numbers such as "
+        "'exp(-40)' and '0.1'"
+    )
+
+
+def _shares(
+    network: Network, errors: list[Doubles | None], largest: float, job: Job
+) -> tuple[float, float]:
+    """The largest share of a diagonal entry of D that is due to the rates, and to the steps."""
+    d, count = network.dimension, len(transport_axes(network.dimension))
+    # Doubles are within 1e-13 of their scales, and all the errors together must be far below SHARE.
+    looseness = max(1, 1e13 * SHARE / (100 * largest * len(network.rate)))
+    task = Task(InputGradients(d, len(network.rate), looseness), Part(network))
+    values = [value[..., 0] for value in DoubleSolver(task).solve(job.inner(True)).values]
+    moves = np.zeros((d, len(network.rate)))
+    for axis, (step, error) in enumerate(zip(network.steps, errors[1:])):
+        if error is not None:
+            moves[axis] = abs(to_doubles(step)[0]) * error
+    if network.basis is not None:
+        moves = abs(to_doubles(network.basis.ravel())[0]).reshape(d, d).T @ moves
+    rate_errors = np.zeros(len(network.rate)) if errors[0] is None else errors[0]
+    in_rates = diagonal(d, values[count + d : 2 * count])
+    shares = [
+        (abs(by_rate) @ rate_errors / size, 2 * abs(by_step) @ move / size)
+        for size, by_rate, by_step, move in zip(
+            diagonal(d, values[d:count]), in_rates, values[2 * count :], moves
+        )
+        if size
+    ]
+    rates, steps = max(shares, key=sum, default=(0, 0))
+    return float(rates), float(steps)

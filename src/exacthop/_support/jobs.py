@@ -1,0 +1,160 @@
+"""One call's threads and progress reports."""
+
+from __future__ import annotations
+
+import importlib
+import numbers
+import os
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from .._errors import ModelError
+from . import tuning
+from .text import brief
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Progress = bool | Callable[[int, int], object] | None
+
+
+class _Cancelled(Exception):
+    """Unwinds a worker thread after another thread has failed or been interrupted."""
+
+
+class Job:
+    """One call's threads and progress. Use it as a context manager.
+
+    Work is counted in any unit: `expect` adds to the total, and `advance` adds to what is
+    done. Kernels call `advance` as they go, and it raises to stop them once the job has
+    failed. Reports are made from the calling thread only, and never go backwards.
+    """
+
+    def __init__(self, workers: int | None = None, progress: Progress = None) -> None:
+        if workers is not None and (
+            isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1
+        ):
+            raise ModelError(f"workers must be a positive integer or None, not {brief(workers)}")
+        if not (progress is None or isinstance(progress, bool) or callable(progress)):
+            raise ModelError(
+                f"progress must be True or a callable (done, total), not {brief(progress)}"
+            )
+        self._workers = workers
+        self._progress = progress or None
+        self._owner = threading.get_ident()
+        self._bar: Any = None
+        self._done = 0.0
+        self._total = 0.0
+        self._cancelled = False
+        self.is_slow = False  # whether the user has been told so
+
+    def __enter__(self) -> Job:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if self._progress is None:
+            return
+        try:
+            if kind is None:
+                self._report(finished=True)
+        finally:
+            if self._bar is not None:
+                self._bar.close()
+
+    def expect(self, work: float) -> None:
+        self._total = max(self._total, self._done) + work
+
+    def advance(self, work: float = 0.0) -> None:
+        if self._cancelled:
+            raise _Cancelled
+        self._done += work
+        if self._progress is not None and threading.get_ident() == self._owner:
+            self._report()
+
+    def inner(self, threaded: bool = False) -> Job:
+        """A job for a part of this one, on one thread unless `threaded`.
+
+        It stops when this one does, and its work is not added to this one's progress.
+        """
+        return Job(self._workers if threaded else 1, lambda done, total: self.advance())
+
+    def _report(self, finished: bool = False) -> None:
+        total = max(1, int(self._total))
+        done = total if finished else min(int(self._done), total - 1)
+        if callable(self._progress):
+            self._progress(done, total)
+            return
+        if self._bar is None:
+            self._bar = _progress_bar(total)
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)
+
+    def threads(self, seconds: float) -> int:
+        """How many threads to use on work that would take one thread `seconds`."""
+        if seconds < tuning.WORTH_THREADS_SECONDS:
+            return 1
+        wanted = usable_cores() if self._workers is None else int(self._workers)
+        return min(wanted, 256, 1 + int(seconds / tuning.WORTH_THREADS_SECONDS))
+
+    def map(self, task: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
+        """`task` of each item, in order. The first failure stops all and is raised."""
+        if threads <= 1 or len(items) <= 1:
+            return [task(item) for item in items]
+        results: list[Any] = [None] * len(items)
+        failures: dict[int, BaseException] = {}
+        pending = iter(range(len(items)))
+
+        def work() -> None:
+            for index in pending:
+                try:
+                    results[index] = task(items[index])
+                except _Cancelled:
+                    return
+                except Exception as error:
+                    failures[index] = error
+                if failures or self._cancelled:
+                    self._cancelled = True
+                    return
+
+        pool = [threading.Thread(target=work) for _ in range(min(threads, len(items)) - 1)]
+        try:
+            for thread in pool:
+                thread.start()
+            work()
+            for thread in pool:
+                while thread.is_alive() and not failures:
+                    thread.join(0.05)
+                    if self._progress is not None and threading.get_ident() == self._owner:
+                        self._report()
+        except BaseException:
+            self._cancelled = True
+            raise
+        finally:
+            for thread in pool:
+                if thread.is_alive():
+                    thread.join()
+        if failures:
+            raise failures[min(failures)]
+        return results
+
+
+def _progress_bar(total: int) -> Any:
+    """A tqdm bar that leaves no trace in the process.
+
+    By default tqdm starts a monitor thread that outlives the bar, and makes a lock with
+    `multiprocessing`, which fixes that module's start method. Its lock for threads is enough.
+    """
+    std: Any = importlib.import_module("tqdm.std")
+    settings = {"monitor_interval": 0, "_lock": std.TqdmDefaultWriteLock.th_lock}
+    bar = type("Bar", (std.tqdm,), settings)
+    return bar(total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
+
+
+def usable_cores() -> int:
+    """The cores this process may use, capped by OMP_NUM_THREADS."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cap = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if cap.isdecimal() and int(cap) > 0:
+        return min(cores or 1, int(cap))
+    return cores or 1
