@@ -51,8 +51,9 @@ def in_compiled_balls(model):
 def _in_plain_doubles(model):
     task = Task(TransportQuantity(model.dimension), Part(model._network))
     route = next(choose_routes(task.quantity, task.network, "double"))
-    found = route.way == "fused" and DoubleSolver(task).in_plain_doubles(route, Job())
-    return bool(found) and not len(found.diagnostics.left)
+    return route.way == "fused" and not len(
+        DoubleSolver(task).in_plain_doubles(Job()).diagnostics.left
+    )
 
 
 def level(model):

@@ -21,7 +21,7 @@ def last_route(quantity, network):
 
 
 def in_digits(quantity, network, count):
-    return flatten(digits(quantity, network, count, Job()).values)
+    return flatten(digits(Task(quantity, Part(network)), count, Job()).values)
 
 
 def in_doubles(quantity, network):

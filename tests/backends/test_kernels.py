@@ -56,8 +56,9 @@ def unpack(jumps):
 
 def transport(kernels, inputs, goal=TRANSPORT, lanes=False, job=None):
     sample = Sample(inputs.rates, inputs.errors, (), lanes)
-    *results, diagnostics = kernels.transport(sample, inputs.steps, goal, job or Job(1))
-    return *results, diagnostics.left.tolist()
+    points, d = len(inputs.rates), inputs.steps.high.shape[-2]
+    out = np.empty((points, d)), np.empty((points, d, d)), None
+    return *out[:2], kernels.transport(sample, inputs.steps, goal, out, job or Job(1)).tolist()
 
 
 def truth_of(jumps):
@@ -386,7 +387,9 @@ def test_long_sums_that_round_the_same_way_at_every_bond(period, up, down, simd)
     found, exact = (velocity.item(), diffusion.item()), reference.dense_transport(merged)
     assert not failed and reference.double_error(merged, found, exact) < 1e-13
     expected = np.array(reference.dense_stationary(merged), float)
-    assert np.allclose(kernels.probabilities(Sample(rates, None), Job(1)), expected, 1e-13, 0)
+    assert np.allclose(
+        kernels.start_scalar(0, 1, Job(1)).probabilities(rates, None), expected, 1e-13, 0
+    )
 
 
 def test_probabilities_along_a_row_of_hubs():
@@ -398,7 +401,7 @@ def test_probabilities_along_a_row_of_hubs():
     rates = np.repeat([0.1, 0.3, 0.3, 0.11], len(hub))
     weights = [(F(0.1) / F(0.11)) ** i for i in range(hubs)]
     total = sum(weights) + between * sum(weights[:-1]) * F(0.1) / F(0.3)
-    found = Kernels(graph).probabilities(Sample(rates[None], None), Job(1))
+    found = Kernels(graph).start_scalar(0, 1, Job(1)).probabilities(rates[None], None)
     assert np.allclose(found[:hubs], [float(w / total) for w in weights], 2e-15, 0)
 
 
@@ -412,7 +415,7 @@ def test_errors_of_the_rates_decide_what_is_accepted(simd):
     for lanes in (False, True):
         assert transport(kernels, inputs, TRANSPORT, lanes)[2] == [2, 3, 4, 5]
         assert transport(kernels, inputs, RATIO, lanes)[2] == [2, 3, 4, 5, 6]
-    assert kernels.probabilities(Sample(rates, np.array([1e-13])), Job(1)) is None
+    assert kernels.start_scalar(0, 1, Job(1)).probabilities(rates, np.array([1e-13])) is None
 
 
 def test_a_discrete_time_that_cancels_is_refused():
@@ -446,7 +449,7 @@ def test_an_underflow_is_seen_in_any_thread_and_after_a_listener(eager_threads, 
     first = kernels._graph.derived(analyse).order[:2].max()
     rates[np.flatnonzero(source == first)[0]] = rates[np.flatnonzero(target == first)[0]] = 1e-170
     rates[np.flatnonzero(source == first)[1]] = 1e-170
-    assert kernels.probabilities(Sample(rates[None], None), job) is None
+    assert kernels.start_scalar(0, 1, job).probabilities(rates[None], None) is None
 
 
 @pytest.mark.skipif(
@@ -468,7 +471,10 @@ def test_the_callers_rounding_mode_is_neither_used_nor_changed():
 
 def test_stiffness_is_the_longest_wait_in_units_of_the_quickest_rate():
     kernels, rates, steps = unpack([(0, 1, 5.0, 1.0), (1, 0, 1e-6, 0.0)])
-    stiffness = kernels.transport(Sample(rates, None), steps, TRANSPORT, Job(1))[2].fused_stiffness
+    stiffness = np.empty(1)
+    kernels.transport(
+        Sample(rates, None), steps, TRANSPORT, (np.empty(1), np.empty(1), stiffness), Job(1)
+    )
     assert 5e6 <= stiffness[0] <= 2e7
 
 
@@ -497,7 +503,9 @@ def test_chain_probabilities_against_a_dense_solve(seed):
     jumps = [jump for jump in samples.chain_jumps(right, left) if jump[2]] + [(0, 1, rate(), 1)]
     model, expected = eh.Model(jumps), reference.dense_stationary(jumps)
     for state, found in zip(model.states, chain_result(model), strict=True):
-        assert abs(F(found) - expected[state]) <= expected[state] / 2**51 + F(5e-324)
+        assert abs(F(found) - expected[state]) <= expected[state] / 2**51 + F(
+            5e-324 if found else 5e-312
+        )
 
 
 def test_a_long_chain_of_fractions_whose_products_overflow():

@@ -168,7 +168,9 @@ def test_a_series_that_is_cut_short_still_encloses(every_build, monkeypatch, ter
 def test_the_plain_tail_allows_for_the_later_terms_of_its_argument(every_build, monkeypatch):
     """With 1 + t^2 for its series, whose tail has no other error, exp gives 1 + x + x^3."""
     rows = np.array([[2.0, 1, 0, 0], [1, 0, 0, 0], [1, 1, 0, 0]])
-    tables = series.tables(2)._replace(expm1=series.Series(rows, 1, 0.35, error=0.0, slope=1.0))
+    tables = series.tables(2)._replace(
+        expm1=series.TaylorSeries(rows, 1, 0.35, error=0.0, slope=1.0)
+    )
     monkeypatch.setattr(programs, "_kernel_tables", lambda kind, terms: kind(tables))
     x = with_tails(np.random.default_rng(9), np.linspace(-0.3, 0.3, 20), 2)
     for ball, given in zip(compiled("exp(x)", names="x").evaluate([x], 2)[:, 0].T, x.T):
@@ -439,7 +441,7 @@ def test_misuse_is_refused():
         with pytest.raises(TypeError, match="array"):
             program.doubles([x, y])
     for terms in (0, 13):
-        with pytest.raises(ValueError, match="from 1 to 12"):
+        with pytest.raises(ValueError, match="terms"):
             program.evaluate([x, x], terms)
     with pytest.raises(ValueError, match="'z'"):
         compiled("x + z")

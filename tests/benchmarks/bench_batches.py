@@ -48,7 +48,7 @@ def kinesin_sweep(loads):
     values = {"f": np.linspace(-10, 20, loads)[:, None], "mu": np.linspace(0, 35, 1000)}
 
     def run():
-        with mock.patch.object(chunks, "solve_point", wraps=chunks.solve_point) as alone:
+        with mock.patch.object(chunks, "solve", wraps=chunks.solve) as alone:
             velocity = eh.sweep(model, values).V
         share = alone.call_count / velocity.size
         return f"the output is {2 * velocity.nbytes / 1e6:.0f} MB; {share:.4%} of points fell back"

@@ -102,10 +102,10 @@ def test_an_executor_gives_the_same(name, precision):
     ids=lambda question: type(question).__name__,
 )
 def test_ordinary_points_stay_in_compiled_code(question, monkeypatch):
-    monkeypatch.setattr("exacthop._solve.chunks.solve_point", None)
+    monkeypatch.setattr("exacthop._solve.chunks.solve", None)
     at = {"f": np.linspace(-10, 20, 7)[:, None], "mu": np.linspace(1, 35, 9)}
     sent = pickle.loads(pickle.dumps(question))
-    *_, answer = ask(sent, KINESIN._network, "double", None, None, at, None)
+    *_, answer = ask(sent, KINESIN._network, "double", at, Job())
     assert all(np.isfinite(x).all() and x.shape[:2] == (7, 9) for x in answer.fields.values())
 
 

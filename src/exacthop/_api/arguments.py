@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from .._errors import LimitError, ModelError
 from .._expressions.enclose import sign
@@ -17,56 +17,24 @@ from .._quantities.cumulants import MOST_ORDER, CumulantsQuestion
 from .._quantities.long_run import Start
 from .._quantities.question import Question
 from .._quantities.transport import check_displacements
-from .._solve.arithmetic import Answer
+from .._solve.answer import Answer, give, note_standstill
 from .._solve.solver import Inputs
-from .._solve.warnings import give, note_standstill
-from .._support.jobs import Job, Progress
+from .._support.jobs import Job
 from .._support.messages import remedy
 from .._support.precision import Precision, check_precision
 from .._support.text import brief, listing
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
 
 Q = TypeVar("Q", bound=Question)
 At = Mapping[Any, object] | None
 
 
 def ask(
-    question: Q,
-    network: Network,
-    precision: Precision,
-    workers: int | None,
-    progress: Progress,
-    at: At,
-    executor: Executor | None,
+    question: Q, network: Network, precision: Precision, at: At, job: Job
 ) -> tuple[Q, Inputs, Answer]:
     """Answer a question. What it returns is what a Result is made of."""
     precision = check_precision(precision)
-    if at is None and executor is None:
-        return ask_of(question, Inputs(network, precision, workers), progress)
-    return ask_of(
-        question, _at_values(question, network, at, precision, workers), progress, executor
-    )
-
-
-def ask_of(
-    question: Q, inputs: Inputs, progress: Progress, executor: Executor | None = None
-) -> tuple[Q, Inputs, Answer]:
-    """The same for inputs that have been checked. It gives the warnings."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ModelError(f"executor must be a concurrent.futures.Executor, not {brief(executor)}")
-    with Job(inputs.workers, progress) as job:
-        answer = inputs.answer(question, job, executor)
-    if question.needs_cycle:
-        note_standstill(inputs.network, answer.fields, answer.warnings)
-    give(answer.warnings)
-    return question, inputs, answer
-
-
-def _at_values(
-    question: Question, network: Network, at: At, precision: Precision, workers: int | None
-) -> Inputs:
+    if at is None and job.executor is None:
+        return ask_of(question, Inputs(network, precision, job.workers), job)
     from .._solve.batch import Batch
     from .arrays import read_parameters
 
@@ -80,7 +48,18 @@ def _at_values(
                 f"precision={precision!r} needs a value for every parameter, and these have none: "
                 f"{listing(missing, str, 30)}.{name_hint(missing)}"
             )
-    return Batch(network, tuple(given), *read_parameters(given), precision, workers)
+    inputs = Batch(network, tuple(given), *read_parameters(given), precision, job.workers)
+    return ask_of(question, inputs, job)
+
+
+def ask_of(question: Q, inputs: Inputs, job: Job) -> tuple[Q, Inputs, Answer]:
+    """The same for inputs that have been checked. It gives the warnings."""
+    with job:
+        answer = inputs.answer(question, job)
+    if question.needs_cycle:
+        note_standstill(inputs.network, answer.fields, answer.warnings)
+    give(answer.warnings)
+    return question, inputs, answer
 
 
 def state_indices(network: Network, labels: Iterable[object], what: str) -> list[int]:

@@ -13,10 +13,10 @@ from .._quantities.derivative import DerivativeQuestion
 from .._quantities.sensitivity import SensitivityQuestion
 from .._quantities.transport import TransportQuestion
 from .._results.derivatives import Derivative, Sensitivity
-from .._solve.arithmetic import Answer
+from .._solve.answer import Answer
 from .._support.arrays import each
 from .._support.environment import in_default_environment
-from .._support.jobs import Progress
+from .._support.jobs import Job, Progress
 from .._support.precision import Precision
 from .._support.text import brief
 from .arguments import At, ask
@@ -46,7 +46,7 @@ def sensitivity(
     (Fraction(286, 289), Fraction(28, 17))
     """
     question, network = SensitivityQuestion(), network_of(model)
-    return Sensitivity(*ask(question, network, precision, workers, progress, at, executor))
+    return Sensitivity(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
 @in_default_environment
@@ -74,12 +74,12 @@ def derivative(
     if isinstance(name, list | tuple | set | dict):
         raise ModelError(f"a derivative is in one parameter, not in {brief(name)}")
     (key,) = by_name(model.parameters, {name: None})
-    question, options = DerivativeQuestion(key), (precision, workers, progress)
+    question, job = DerivativeQuestion(key), Job(workers, progress, executor)
     if precision == "exact" and key not in by_name(model.parameters, at):
         from .._formulas.formula import slope
 
-        _, inputs, answer = ask(TransportQuestion(), network, *options, at, executor)
+        _, inputs, answer = ask(TransportQuestion(), network, precision, at, job)
         slopes = {x: each(partial(slope, name=key), field) for x, field in answer.fields.items()}
         return Derivative(question, inputs, Answer(slopes, {}))
-    _, inputs, answer = ask(question, network, *options, {} if at is None else at, executor)
+    _, inputs, answer = ask(question, network, precision, {} if at is None else at, job)
     return Derivative(replace(question, D_jumps=answer.warnings.get("D jumps")), inputs, answer)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._batch.batch import Batch
 from .._errors import ModelError
 from .._model.model import Model, network_of
 from .._quantities.sensitivity import SensitivityQuestion
@@ -14,8 +13,9 @@ from .._results.cumulants import Cumulants
 from .._results.derivatives import Sensitivity
 from .._results.stationary import Stationary
 from .._results.transport import Transport
+from .._solve.batch import Batch
 from .._solve.solver import Inputs
-from .._support.jobs import Progress
+from .._support.jobs import Job, Progress
 from .._support.precision import Precision, check_precision
 from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
 from .arguments import ask_of, read_cumulants
@@ -71,7 +71,7 @@ class Solver(Frozen):
         have the shape (...) in front. See `exacthop.transport` for the other arguments.
         """
         inputs = self._inputs(rates, precision, workers)
-        return Transport(*ask_of(_TRANSPORT, inputs, progress, executor))
+        return Transport(*ask_of(_TRANSPORT, inputs, Job(workers, progress, executor)))
 
     def stationary(
         self,
@@ -90,7 +90,7 @@ class Solver(Frozen):
         array([0.25, 0.5 ])
         """
         inputs = self._inputs(rates, precision, workers)
-        return Stationary(*ask_of(StationaryQuestion(), inputs, progress, executor))
+        return Stationary(*ask_of(StationaryQuestion(), inputs, Job(workers, progress, executor)))
 
     def cumulants(
         self,
@@ -111,7 +111,7 @@ class Solver(Frozen):
         """
         question = read_cumulants(network_of(self._model), order, direction)
         inputs = self._inputs(rates, precision, workers)
-        return Cumulants(*ask_of(question, inputs, progress, executor))
+        return Cumulants(*ask_of(question, inputs, Job(workers, progress, executor)))
 
     def sensitivity(
         self,
@@ -130,7 +130,7 @@ class Solver(Frozen):
                [ 5., -2.]])
         """
         inputs = self._inputs(rates, precision, workers)
-        return Sensitivity(*ask_of(SensitivityQuestion(), inputs, progress, executor))
+        return Sensitivity(*ask_of(SensitivityQuestion(), inputs, Job(workers, progress, executor)))
 
     def __repr__(self) -> str:
         return f"Solver({self._model!r})"

@@ -19,7 +19,7 @@ from .._results.cumulants import Cumulants
 from .._results.passage import FirstPassage
 from .._results.stationary import Stationary
 from .._support.environment import in_default_environment
-from .._support.jobs import Progress
+from .._support.jobs import Job, Progress
 from .._support.precision import Precision
 from .._support.text import brief
 from .arguments import At, ask, read_cumulants, read_start, read_states
@@ -51,7 +51,7 @@ def coefficients(
     if not isinstance(method, str) or method not in ("auto", "enumerate", "eliminate"):
         raise ModelError(f"method must be 'auto', 'enumerate' or 'eliminate', not {brief(method)}")
     question, network = CoefficientsQuestion(method), network_of(model)
-    return Coefficients(*ask(question, network, precision, workers, progress, at, executor))
+    return Coefficients(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
 @in_default_environment
@@ -75,7 +75,7 @@ def stationary(
     (Fraction(1, 4), Fraction(3, 4))
     """
     question = StationaryQuestion(read_start(network := network_of(model), start))
-    return Stationary(*ask(question, network, precision, workers, progress, at, executor))
+    return Stationary(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
 @in_default_environment
@@ -101,7 +101,7 @@ def cumulants(
     Cumulants(2, 4, 2, 4)
     """
     question = read_cumulants(network := network_of(model), order, direction)
-    return Cumulants(*ask(question, network, precision, workers, progress, at, executor))
+    return Cumulants(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
 @in_default_environment
@@ -131,7 +131,7 @@ def first_passage(
     {0: 1/2, 1: 0}
     """
     question = _read_passage(network := network_of(model), until, start, at)
-    return FirstPassage(*ask(question, network, precision, workers, progress, at, executor))
+    return FirstPassage(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
 def _read_passage(network: Network, until: object, start: object, at: At) -> PassageQuestion:
@@ -168,6 +168,6 @@ def entropy_production(
     2*log(3)
     """
     *_, answer = ask(
-        EntropyQuestion(), network_of(model), precision, workers, progress, at, executor
+        EntropyQuestion(), network_of(model), precision, at, Job(workers, progress, executor)
     )
     return convert(answer.fields["entropy_production"], "plain")

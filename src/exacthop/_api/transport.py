@@ -9,7 +9,7 @@ from .._model.model import Model, network_of
 from .._quantities.transport import TransportQuestion
 from .._results.transport import Transport
 from .._support.environment import in_default_environment
-from .._support.jobs import Progress
+from .._support.jobs import Job, Progress
 from .._support.precision import Precision
 from .arguments import At, ask, read_start
 
@@ -52,7 +52,7 @@ def transport(
     Transport(V=[2, 4], D=[2, 3])
     """
     question = TransportQuestion(read_start(network := network_of(model), start))
-    return Transport(*ask(question, network, precision, workers, progress, at, executor))
+    return Transport(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
 @in_default_environment
@@ -74,4 +74,4 @@ def sweep(
            [4., 3.]])
     """
     question = TransportQuestion(read_start(network := network_of(model), start))
-    return Transport(*ask(question, network, precision, workers, progress, values, executor))
+    return Transport(*ask(question, network, precision, values, Job(workers, progress, executor)))

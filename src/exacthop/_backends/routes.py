@@ -18,6 +18,7 @@ from .._network.network import Network
 from .._network.plan import analyse
 from .._quantities.coefficients import Characteristic, to_transport
 from .._quantities.cumulants import CumulantsQuantity
+from .._quantities.cycles import Cycles
 from .._quantities.protocol import Quantity, T, flatten, regroup
 from .._quantities.question import cartesian_steps
 from .._quantities.stationary import Probabilities
@@ -30,7 +31,7 @@ from .objects import Field, ObjectSystem, R
 
 Lift = Callable[[Column], list[R]]  # takes numbers into a Field
 Way = Literal[
-    "adjugate", "fractions", "fused", "site products", "product", "enumeration", "elimination"
+    "adjugate", "fractions", "fused", "probabilities", "product", "enumeration", "elimination"
 ]
 
 
@@ -74,8 +75,8 @@ def choose_routes(
         enumeration: The paper's sum over configurations, only where the user asks for it.
         adjugate: V and D of a few states in machine integers. It declines long numbers.
         fractions: Elimination in fractions, for a model too small to repay an estimate.
-        fused: V and D, or the probabilities, in plain doubles. It declines what it cannot prove.
-        site products: The probabilities of a long chain, likewise.
+        fused: V and D in plain doubles. It declines what it cannot prove.
+        probabilities: Those, likewise: by the same kernel, or for a long chain by products.
         product: The coefficients of a chain, from its transfer matrices.
         elimination: `Quantity.evaluate`, on the System that the backend estimates to be quickest.
 
@@ -92,14 +93,18 @@ def choose_routes(
         if is_small and network.rate.dtype != object:
             yield Route(quantity, network, "fractions")
 
-    chain = None
-    if arithmetic == "double" and kernels.doubles:
-        chain = find_chain(network) if n > tuning.SHORT_CHAIN else None
-        if chain is None:
-            yield Route(quantity, network, "fused")
-        elif kernels.doubles == "probabilities":
-            yield Route(quantity, network, "site products", chain)
-    if arithmetic == "lanes" and kernels.doubles not in (None, "probabilities"):
+    chain = (
+        find_chain(network)
+        if arithmetic == "double" and kernels.doubles and n > tuning.SHORT_CHAIN
+        else None
+    )
+    if arithmetic == "double" and kernels.doubles == "probabilities":
+        yield Route(quantity, network, "probabilities", chain)
+    elif (
+        arithmetic in ("double", "lanes")
+        and kernels.doubles not in (None, "probabilities")
+        and not chain
+    ):
         yield Route(quantity, network, "fused")
 
     has_product = kernels.determinant in ("coefficients", "transport") and arithmetic != "lanes"
@@ -127,6 +132,10 @@ class Route:
     @property
     def kernels(self) -> FastKernels:
         return fast_kernels(self.quantity)
+
+    @cached_property
+    def cycles(self) -> Cycles:
+        return Cycles(self.network)
 
     @cached_property
     def steps(self) -> list[Column]:

@@ -7,14 +7,18 @@ import os
 import sys
 import time
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, NoReturn
 
 from .._model.model import network_of
+from .._support.jobs import progress_bar
 from .describe import describe, write_description, write_hops
 from .job import solve
 from .load import find_hops, load
 from .output import write_csv, write_json, write_latex, write_text
 from .plot import save_plot
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 _PATIENCE = 0.5  # seconds before a progress bar appears
 
@@ -52,16 +56,14 @@ class _Bar:
 
     def __init__(self) -> None:
         self._start = time.monotonic()
-        self._bar: Any = None
+        self._bar: tqdm[NoReturn] | None = None
 
     def report(self, done: int, total: int) -> None:
         if self._bar is None:
             if time.monotonic() - self._start < _PATIENCE:
                 return
-            from tqdm import tqdm
-
             shape = "{l_bar}{bar}| {remaining} left"
-            self._bar = tqdm(total=total, initial=done, leave=False, bar_format=shape)
+            self._bar = progress_bar(total, initial=done, leave=False, bar_format=shape)
         self._bar.total = total
         self._bar.update(done - self._bar.n)
 

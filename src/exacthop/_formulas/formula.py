@@ -397,3 +397,9 @@ def limit(formula: Formula, name: str, value: Number, free: frozenset[str]) -> F
         return Formula._make(at_values(formula._expanded(), {name: value}), Domain(free))
     except ModelError:
         return None
+
+
+def exact_value(formula: Formula) -> Number:
+    """A rational if it is found to be one, even where that takes an identity."""
+    value = rational_value(formula._tree)
+    return formula._to_number() if value is None else value

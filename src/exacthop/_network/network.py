@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -31,7 +31,7 @@ from .lattice import check_lattice
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Graph:
     """Which of n states each jump joins. Models that differ only in numbers share one."""
 
@@ -48,9 +48,9 @@ class Graph:
         return result
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Network:
-    """A graph with its numbers. No array in it is ever changed, or shared with a user.
+    """A graph with its numbers. Nothing in it is ever changed, or shared with a user.
 
     Attributes:
         states: the label of each state.
@@ -137,7 +137,9 @@ class Network:
 
     def expressions(self) -> set[Expr]:
         """The distinct numbers that are not rational."""
-        return set().union(*map(expressions, self.columns()))
+        return {
+            x for column in self.columns() if column.dtype == object for x in expressions(column)
+        }
 
     def parameters(self) -> tuple[str, ...]:
         return tuple(sorted(frozenset().union(*(x.names for x in self.expressions()))))
@@ -199,7 +201,8 @@ class Network:
         if self.basis is None:
             return to_numbers(self.steps[axis])
         weights = self.basis[:, axis].tolist()
-        return to_numbers(tabulate(lambda *x: add(map(multiply, zip(x, weights))), self.steps))
+        column = partial(tabulate, lambda *x: add(map(multiply, zip(x, weights))), self.steps)
+        return to_numbers(self.cached(("cartesian", axis), column))
 
     def require_values(self, what: str) -> None:
         """Refuse free parameters."""

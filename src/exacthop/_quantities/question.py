@@ -33,6 +33,7 @@ class Task(NamedTuple):
 
     quantity: Quantity
     part: Part
+    known: Values | None = None  # its values from an earlier result, not yet finished
 
     @property
     def network(self) -> Network:
@@ -132,9 +133,9 @@ class Question(ABC):
         """A far quicker question, to ask first because its error would be this one's too."""
         return None
 
-    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> Mask | None:
-        """Which rows of rates, with these relative errors, `pose` would accept. None is all."""
-        return None
+    def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> Mask | bool:
+        """Which rows of rates, with these relative errors, `pose` would accept."""
+        return True
 
 
 @dataclass(frozen=True, repr=False)

@@ -13,7 +13,7 @@ from .._expressions.columns import Column
 from .._expressions.expression import Expr
 from .._model.model import network_of
 from .._quantities.question import Fields, Question, Shape
-from .._solve.arithmetic import Answer
+from .._solve.answer import Answer
 from .._solve.solver import Inputs, solve
 from .._support.arrays import Doubles, as_array, each
 from .._support.extras import optional
@@ -59,7 +59,7 @@ class Result(Frozen, Generic[Q]):
         keep(self, "_form", form)
         keep(self, "_symbols", symbols)
         keep(self, "_later", {})
-        if form != "plain" or type(fields.get("D")) is not float:
+        if form != "plain" or not type(fields.get("V")) is type(fields.get("D")) is float:
             fields = {x: self._converted(fields[x], x in self._may_overflow) for x in fields}
         keep(self, "_fields", fields)
 
@@ -211,7 +211,12 @@ def scale_of(result: Result[Q], name: str, point: int) -> Doubles:
         if answer.scales is None:
             network, values = inputs.point(point)
             answer = solve(
-                question.at(inputs.network, values), network, "double", Job(inputs.workers)
+                question.at(inputs.network, values),
+                network,
+                "double",
+                Job(inputs.workers),
+                None,
+                True,
             )
         scales = answer.scales() if answer.scales else map(np.zeros_like, answer.fields.values())
         return dict(zip(question.names, scales))

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._quantities.coefficients import CoefficientsQuestion
 from .._quantities.transport import TransportQuestion
-from .._solve.arithmetic import Answer
+from .._solve.answer import Answer
 from .._solve.derived import transport_from
 from .base import Result
 from .transport import Transport

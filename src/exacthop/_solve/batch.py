@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._backends.floating.numbers import Rows
+from .._backends.floating.numbers import Names, Rows
 from .._errors import ExactHopError
+from .._expressions.columns import Column
 from .._expressions.expression import Number
 from .._ext.checksum import checksum
 from .._model.model import Model, model_of, network_of
@@ -21,14 +21,16 @@ from .._support.environment import in_default_environment
 from .._support.jobs import Job
 from .._support.precision import Precision
 from .._support.storage import FORMAT, Stored, check_format, restore, store
-from .arithmetic import Answer
+from .answer import Answer, Warnings
 from .chunks import Chunk, ChunkSolver
-from .points import Names, Points, RatePoints
+from .points import Points, RatePoints
 from .solver import Inputs, check_room
-from .warnings import Warnings
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
+
+if TYPE_CHECKING:
+    pass
 
 
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
@@ -67,23 +69,17 @@ class Batch(Inputs):
 
     def _chunk(self, start: int, stop: int) -> Chunk:
         rows = self._points.rows(self._arrays, self.shape, start, stop)
-        return Chunk(rows, start, stop - start, self.shape)
+        return Chunk(rows, start, self.shape)
 
-    def answer(
-        self,
-        question: Question,
-        job: Job,
-        executor: Executor | None = None,
-        known: Values | None = None,
-    ) -> Answer:
-        solver, count = _solver(self._points, question), math.prod(self.shape)
-        out = _allocate(solver, self.precision, count)
-        if executor is not None:
-            warnings = _first_of_each(list(self._run_on(executor, solver, out, job)))
-        elif count == 1:
-            warnings = solver.run(self._chunk(0, 1), out, self.precision, job)
-        else:
+    def answer(self, question: Question, job: Job, known: Values | None = None) -> Answer:
+        solver = _solver(self._points, question)
+        out = _allocate(solver, self.precision, math.prod(self.shape))
+        if job.executor:
+            warnings = _first_of_each(list(self._run_on(job.executor, solver, out, job)))
+        elif self.shape:
             warnings = _run_here(solver, self.precision, self._chunk, out, job)
+        else:
+            warnings = solver.run(self._chunk(0, 1), out, self.precision, job)
         if self.shape:
             fields = [x.reshape(self.shape + x.shape[1:]) for x in out]
         else:
@@ -93,21 +89,19 @@ class Batch(Inputs):
     def _run_on(
         self, executor: Executor, solver: ChunkSolver, out: Values, job: Job
     ) -> Iterator[Warnings]:
-        count = len(out[0])
-        job.expect(count)
+        job.expect(count := len(out[0]))
         size = max(1, min(-(-count // tuning.EXECUTOR_TASKS), 16 * _most_points(solver)))
         if self.precision == "double":  # whole groups of lanes, so that no last bit differs
             size += -size % tuning.LANES
-        task, starts = (
-            (model_of(self.network), self._names, solver.question, self.precision),
-            range(0, count, size),
-        )
-        for first in range(0, len(starts), tuning.EXECUTOR_TASKS):
+        task = model_of(self.network), self._names, solver.question, self.precision
+        for first in range(0, count, wave := size * tuning.EXECUTOR_TASKS):
             futures = {}
             try:
-                for start in starts[first : first + tuning.EXECUTOR_TASKS]:
+                for start in range(first, min(count, first + wave), size):
                     chunk = self._chunk(start, min(count, start + size))
-                    futures[start] = executor.submit(_run_elsewhere, *task, chunk)
+                    futures[start] = executor.submit(
+                        _run_elsewhere, *task, chunk, len(out[0][start : start + size])
+                    )
                 for start, future in futures.items():
                     stored, warnings = future.result()
                     for array, part in zip(out, stored):
@@ -135,7 +129,7 @@ class Batch(Inputs):
             return False
         return all(np.allclose(again[name], field, 1e-11, 0) for name, field in fields.items())
 
-    def parameters(self) -> dict[str, NDArray[Any]]:
+    def parameters(self) -> dict[str, Column]:
         return dict(zip(self._points.names, self._chunk(0, math.prod(self.shape)).rows))
 
     def point(self, index: int) -> tuple[Network, dict[str, Number]]:
@@ -182,13 +176,6 @@ def _solver(points: Points, question: Question) -> ChunkSolver:
     return solver
 
 
-def _allocate(solver: ChunkSolver, precision: Precision, count: int) -> Values:
-    if count > 1 or precision != "double":
-        check_room(solver.shapes, precision, count)
-    dtype = float if precision == "double" else object
-    return [np.empty((count, *shape), dtype) for shape in solver.shapes]
-
-
 def _most_points(solver: ChunkSolver) -> int:
     """In a chunk, by their memory."""
     network = solver.points.network
@@ -203,7 +190,7 @@ def _run_here(
     out: Values,
     job: Job,
 ) -> Warnings:
-    """`chunk(start, stop)` counts from the first row of `out`."""
+    """`chunk(start, stop)` counts from the first of these points."""
     count, size, threads = len(out[0]), 1, 1
     job.expect(count)
     if precision == "double":
@@ -222,20 +209,28 @@ def _run_here(
 
 @in_default_environment
 def _run_elsewhere(
-    model: Model, names: Names, question: Question, precision: Precision, whole: Chunk
+    model: Model, names: Names, question: Question, precision: Precision, whole: Chunk, count: int
 ) -> tuple[Values, Warnings]:
     """What an executor runs. Its results pickle."""
 
     def chunk(start: int, stop: int) -> Chunk:
-        return Chunk(
-            [x[start:stop] for x in whole.rows], whole.start + start, stop - start, whole.shape
-        )
+        return Chunk([x[start:stop] for x in whole.rows], whole.start + start, whole.shape)
 
     solver = _solver(_points_of(network_of(model), names), question)
-    out = _allocate(solver, precision, whole.size)
+    out = _allocate(solver, precision, count)
     warnings = _run_here(solver, precision, chunk, out, Job(1))
     return list(map(store, out)), warnings
 
 
 def _first_of_each(found: Sequence[Warnings]) -> Warnings:
     return {cause: message for warnings in reversed(found) for cause, message in warnings.items()}
+
+
+def _allocate(solver: ChunkSolver, precision: Precision, count: int) -> Values:
+    """An array for each field, with a row for each point."""
+    if count > 1 or precision != "double":
+        check_room(solver.shapes, precision, count)
+    return [
+        np.empty((count, *shape), float if precision == "double" else object)
+        for shape in solver.shapes
+    ]

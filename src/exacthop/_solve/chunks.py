@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._backends.costs import ball_seconds, double_seconds
+from .._backends.floating.driver import DoubleSolver
 from .._backends.floating.numbers import Rows, Sample
-from .._backends.routes import choose_routes
 from .._errors import ExactHopError, ModelError
 from .._expressions.expression import free_names
 from .._ext.environment import is_default
@@ -23,20 +22,18 @@ from .._support.arrays import Indices, Mask
 from .._support.jobs import Job
 from .._support.messages import about
 from .._support.precision import Precision
-from .arithmetic import Answer
-from .doubles import InDoubles
+from .answer import UNDERFLOW, Answer, Warnings
+from .floating import InDoubles
 from .points import Points, RatePoints
-from .rounded_input import DOUBLE_SPACING, SAFE_STIFFNESS, exposure, largest_spacing
-from .solver import solve_point
-from .warnings import UNDERFLOW, Warnings
+from .rounded_input import DOUBLE_SPACING, largest_spacing, suspects
+from .solver import solve
 
 
 class Chunk(NamedTuple):
-    """So many points of a batch of this shape, from the flat index `start` on."""
+    """Some points of a batch of this shape, from the flat index `start` on."""
 
     rows: Rows
     start: int
-    size: int
     shape: Shape
 
 
@@ -47,7 +44,6 @@ class ChunkSolver:
         self.points, self.question, self._network = points, question, points.network
         self.shapes = question.shapes(points.network)
         self._patterns: dict[bytes, InDoubles | None] = {}
-        self._has_floats = question.is_transport and any(points.network.floats)
 
     @cached_property
     def _usual(self) -> InDoubles | None:
@@ -60,14 +56,14 @@ class ChunkSolver:
         except ModelError:  # it will be raised again, with the point's values in it
             return None
         # A task may have numbers that the model's jumps lack, such as weights or a time step.
-        for quantity, part in problem.all_tasks:
+        for quantity, part, _ in problem.all_tasks:
             is_settled = self._settles(part.network) and not any(
                 map(free_names, quantity.constants)
             )
             if quantity.is_enumerated or not is_settled:
                 return None
         names = None if isinstance(self.points, RatePoints) else self.points.names
-        return InDoubles(self.question, problem, names)
+        return InDoubles(self.question, self._network, problem, "double", names)
 
     def _settles(self, network: Network) -> bool:
         """Whether it has jumps, and the points give a value to every parameter in it."""
@@ -80,25 +76,45 @@ class ChunkSolver:
             self.question.relevant(self._network)
         )
 
+    @cached_property
+    def _direct(self) -> DoubleSolver | None:
+        """What can take all points as they come, and write V and D straight into the result.
+
+        For one small model, the steps in between would take as long as all the rest.
+        """
+        network, usual = self._network, self._usual
+        is_plain = self.question.is_transport and not (self.question.numbers() or network.floats[1])
+        is_whole = usual and not usual.problem.mixture and usual.problem.tasks[0].part.jumps is None
+        return usual.solvers[0] if usual and is_plain and is_whole else None
+
     def seconds(self) -> float:
         """About the time for one point in compiled code; infinite if none is likely to go there."""
         if not (self._compiles and self._usual):
             return math.inf
-        seconds = 0.0
-        for quantity, part in self._usual.problem.all_tasks:
-            is_fused = next(choose_routes(quantity, part.network, "lanes")).way == "fused"
-            work = part.network.graph, quantity.effort()
-            seconds += double_seconds(*work) if is_fused else ball_seconds(*work, 2)
-        return seconds / tuning.LANES
+        (route, *others), tasks = self._usual.solvers[-1].lane_routes, self._usual.problem.tasks
+        work = route.network.graph, route.quantity.effort()
+        each = double_seconds(*work) if others else ball_seconds(*work, 2)
+        return each * len(tasks) / tuning.LANES
 
     def run(self, chunk: Chunk, out: Values, precision: Precision, job: Job) -> Warnings:
         """Fill in `out`, which has an array for each field, with a row for each of the points."""
         warnings: Warnings = {}
-        left: Sequence[int] = range(chunk.size)
-        suspects: list[int] = []
+        left = np.arange(len(out[0]))
         if precision == "double" and self._compiles and is_default():
-            left, suspects = self._in_compiled_code(chunk, out, warnings, job)
-        for index in left:
+            sample = Sample(*self.points.rates(chunk.rows), chunk.rows, math.prod(chunk.shape) > 1)
+            # The fused kernel's success rules out a warning about rates rounded to doubles.
+            direct = self._direct if largest_spacing(sample.rates) <= DOUBLE_SPACING else None
+            if direct:
+                left = direct.fuse(sample, (out[0], out[1], None), job)
+            if len(left):
+                is_left = np.isin(np.arange(len(out[0])), left)
+                for points, arithmetic in self._groups(sample, is_left):
+                    some = sample.at(points, direct is arithmetic.solvers[0])
+                    is_left[
+                        self._in_compiled_code(arithmetic, some, chunk, points, out, warnings, job)
+                    ] = False
+                left = np.flatnonzero(is_left)
+        for index in left.tolist():
             answer = self._alone(chunk, index, precision, job)
             for array, field in zip(out, answer.fields.values()):
                 array[index] = field
@@ -106,18 +122,13 @@ class ChunkSolver:
                 place = "" if cause == "underflow" else f"{self._place(chunk, index)}, "
                 warnings.setdefault(cause, place + message)
             job.advance()
-        for index in suspects:  # only a single model is examined for rounded input
-            if "rounding" in warnings:
-                break
-            if message := self._alone(chunk, index, precision, job).warnings.get("rounding", ""):
-                warnings["rounding"] = f"{self._place(chunk, index)}, " + message
         return warnings
 
     def _alone(self, chunk: Chunk, index: int, precision: Precision, job: Job) -> Answer:
         try:
             network, values = self.points.point(chunk.rows, index)
             question = self.question.at(self._network, values)
-            return solve_point(question, network, precision, job, bool(chunk.shape))
+            return solve(question, network, precision, job, None, bool(chunk.shape))
         except ExactHopError as error:
             raise about(self._place(chunk, index), error) from None
 
@@ -127,64 +138,43 @@ class ChunkSolver:
         return f"{at} ({self.points.label(chunk.rows, index)})"
 
     def _in_compiled_code(
-        self, chunk: Chunk, out: Values, warnings: Warnings, job: Job
-    ) -> tuple[list[int], list[int]]:
-        """Fill in what compiled code can prove.
+        self,
+        arithmetic: InDoubles,
+        sample: Sample,
+        chunk: Chunk,
+        points: Indices,
+        out: Values,
+        warnings: Warnings,
+        job: Job,
+    ) -> Indices:
+        """Fill in these points of the chunk, and return those that are proven."""
+        values, diagnostics = arithmetic.solve(job, sample)
+        if not values:
+            return points[:0]
+        for array, field in zip(out, arithmetic.problem.layout(values, 0.0)):
+            array[points] = np.moveaxis(field, -1, 0)
+        if message := arithmetic.problem.transient:
+            warnings.setdefault("transient", f"{self._place(chunk, points[0])}, " + message)
+        if arithmetic.has_vanished(values):
+            warnings["underflow"] = UNDERFLOW
+        if self.question.is_transport and any(self._network.floats) and "rounding" not in warnings:
+            # Only a single model is examined for rounded input, so the stiffest are taken as such.
+            for index in points[suspects(diagnostics, sample.rates, self._network.floats[1])]:
+                if message := self._alone(chunk, index, "double", job).warnings.get("rounding"):
+                    warnings.setdefault("rounding", f"{self._place(chunk, index)}, " + message)
+        return np.delete(points, diagnostics.left)
 
-        Returns the other points in order, and the stiffest at which rounded input may matter.
-        """
-        rates, errors = self.points.rates(chunk.rows)
-        sample = Sample(rates, errors, chunk.rows, math.prod(chunk.shape) > 1)
-        is_done, exposures = np.zeros(chunk.size, bool), None
-        for group, arithmetic in self._groups(sample):
-            if arithmetic is None:
-                continue
-            points = slice(None) if group is None else group
-            values, diagnostics = arithmetic.solve_points(
-                job, sample if group is None else sample.at(group)
-            )
-            if not values:
-                continue
-            for array, field in zip(out, arithmetic.problem.layout(values, 0.0)):
-                array[points] = field.transpose(-1, *range(field.ndim - 1))
-            is_done[points] = True
-            if len(diagnostics.left):
-                is_done[diagnostics.left if group is None else group[diagnostics.left]] = False
-            if (message := arithmetic.problem.transient) and "transient" not in warnings:
-                first = 0 if group is None else int(group[0])
-                warnings["transient"] = f"{self._place(chunk, first)}, " + message
-            if arithmetic.has_vanished(values):
-                warnings["underflow"] = UNDERFLOW
-            if self._has_floats:
-                steps = DOUBLE_SPACING * self._network.floats[1]
-                if isinstance(
-                    found := exposure(diagnostics, largest_spacing(rates), steps), np.ndarray
-                ):
-                    exposures = np.zeros(chunk.size) if exposures is None else exposures
-                    exposures[points] = found
-
-        if (admitted := self.question.admits(self._network, rates, errors)) is not None:
-            is_done &= admitted
-        suspects = []
-        if exposures is not None:
-            suspects = np.flatnonzero(is_done & ~(exposures < SAFE_STIFFNESS)).tolist()
-            suspects = heapq.nlargest(tuning.MOST_SUSPECTS, suspects, key=exposures.item)
-        return (~is_done).nonzero()[0].tolist(), suspects
-
-    def _groups(self, sample: Sample) -> Iterator[tuple[Indices | None, InDoubles | None]]:
-        """The points with each pattern of zero rates, or None for all, and what solves them.
-
-        Points with a rate that is negative or not finite are left out.
-        """
-        rates = sample.rates
-        if rates.item(rates.argmin()) > 0 and rates.item(rates.argmax()) < math.inf:
-            yield None, self._usual
-            return
-        is_valid = ((rates >= 0) & (rates < np.inf)).all(axis=1)
+    def _groups(self, sample: Sample, is_wanted: Mask) -> Iterator[tuple[Indices, InDoubles]]:
+        """The valid points with each pattern of zero rates, and what solves them."""
+        rates, known = sample.rates, self._patterns
+        is_valid = is_wanted & self.question.admits(self._network, rates, sample.errors)
+        if not 0 <= rates.min() <= rates.max() < math.inf:
+            is_valid &= ((rates >= 0) & (rates < math.inf)).all(axis=1)
         if sample.errors is not None:  # a zero with a finite bound is exact
             is_valid &= sample.errors < 1
-        for group in _by_pattern(np.flatnonzero(is_valid), rates[is_valid] > 0):
-            positive, known = rates[group[0]] > 0, self._patterns
+        valid = np.flatnonzero(is_valid)
+        for group in _by_pattern(valid, rates[valid] > 0):
+            positive = rates[group[0]] > 0
             if (key := positive.tobytes()) not in known:
                 if len(known) >= tuning.MOST_PREPARED:
                     known = self._patterns = {}
@@ -192,7 +182,8 @@ class ChunkSolver:
                 known[key] = (
                     self._usual if is_usual else self._prepare(live_part(self._network, positive))
                 )
-            yield group, known[key]
+            if arithmetic := known[key]:
+                yield group, arithmetic
 
 
 def _by_pattern(points: Indices, positive: Mask) -> list[Indices]:

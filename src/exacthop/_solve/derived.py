@@ -24,13 +24,13 @@ from .._support.arrays import as_array, objects
 from .._support.jobs import Job
 from .._support.messages import setting
 from .._support.precision import Precision, bits_for, to_double, working
+from .answer import give
 from .solver import Inputs, check_values, solve
-from .warnings import give
 
 
 def follow_up(inputs: Inputs, question: Question, known: Values | None = None) -> Fields:
     """The fields of a further question. Only underflow can call for a new warning."""
-    answer = inputs.answer(question, Job(inputs.workers), known=known)
+    answer = inputs.answer(question, Job(inputs.workers), known)
     give({cause: text for cause, text in answer.warnings.items() if cause == "underflow"})
     return answer.fields
 

@@ -16,66 +16,53 @@ from .._formulas.formula import Formula, as_formula
 from .._formulas.provenance import of_model
 from .._network.network import Network, irrational
 from .._quantities.protocol import regroup
-from .._quantities.question import Problem, Question, Task, Values
+from .._quantities.question import Task, Values
 from .._support.arrays import each
 from .._support.jobs import Job
+from .answer import Answer
 from .arithmetic import Arithmetic
 from .solver import solve
 
 
-class _Symbolic(Arithmetic):
-    """`network` is the whole model."""
+class InFormulas(Arithmetic):
+    """For free parameters. The formulas take all those of the whole model."""
 
-    def __init__(self, question: Question, problem: Problem, network: Network) -> None:
-        super().__init__(question, problem)
-        self._network = network
+    checks_rounding = False
 
-    def compute(self, task: Task, job: Job, known: Values | None = None) -> Solution:
+    def compute(self, task: Task, job: Job) -> Solution:
         quantity, backend = task.quantity, formulas if task.network.expressions() else rationals
-        values = list(map(as_formula, known or backend(quantity, task.network, job)))
+        values = list(map(as_formula, task.known or backend(quantity, task.network, job)))
         constants = list(map(as_formula, quantity.constants))
         return Solution(quantity.finish(regroup(quantity, values), constants))
 
-    def _may_have_rounded_input(self) -> bool:
-        return False
-
-
-class InFormulas(_Symbolic):
-    """For free parameters. The formulas take all those of the whole model."""
-
-    def solve(self, job: Job, known: Values | None = None) -> Solution:
-        check_rates(self.question.relevant(self._network))
-        return super().solve(job, known)
+    def answer(self, job: Job) -> Answer:
+        check_rates(self.question.relevant(self.network))
+        return super().answer(job)
 
     def layout(self, values: Values) -> Values:
-        question = self.question
-
         def solve_renamed(renamed: Network) -> Values:
-            return list(solve(question, renamed.checked(), "exact", Job()).fields.values())
+            return list(solve(self.question, renamed.checked(), "exact", Job()).fields.values())
 
         return of_model(
             self.problem.layout(values, as_formula(ZERO)),
-            self._network,
+            self.network,
             long_run=self.problem.tasks[0].quantity.roots is None,
-            solve=solve_renamed if question.is_transport else None,
+            solve=solve_renamed if self.question.is_transport else None,
         )
 
 
-class InConstants(_Symbolic):
+class InConstants(InFormulas):
     """For irrational numbers and no parameters. The formulas must turn out to be rational."""
 
-    def solve(self, job: Job, known: Values | None = None) -> Solution:
+    def solve(self, job: Job) -> Solution:
         with suppress(LimitError):
-            return super().solve(job, known)
+            return super().solve(job)
         self._refuse()
 
     def layout(self, values: Values) -> Values:
         def rational(formula: Formula) -> Number:
-            return (
-                to_number(value)
-                if isinstance(value := formula.subs(), Fraction)
-                else self._refuse()
-            )
+            value = formula.subs()
+            return to_number(value) if isinstance(value, Fraction) else self._refuse()
 
         return self.problem.layout([each(rational, value) for value in values], ZERO)
 
@@ -83,6 +70,6 @@ class InConstants(_Symbolic):
         for number in self.question.numbers():
             if isinstance(number, Expr):
                 raise irrational("an argument", number)
-        self.question.relevant(self._network).require_rational()
+        self.question.relevant(self.network).require_rational()
         number = min(self.problem.all_tasks[0].network.expressions(), key=repr)
         raise irrational("a number that the result is made of", number)

@@ -19,8 +19,6 @@ from .._quantities.question import Shape
 from .._support.arrays import Doubles, objects
 from .._support.text import brief, listing
 
-Names = tuple[str, ...] | None  # the parameter of each input array, or None for one of rates
-
 
 class Points:
     """A network with values for its parameters. It is immutable, so threads may share it."""

@@ -9,12 +9,12 @@ kernel succeeds: its bound allows for a rounding of every term, a million times 
 
 from __future__ import annotations
 
+import heapq
 import math
 
 import numpy as np
 
 from .._backends.floating.driver import DoubleSolver
-from .._backends.routes import Route
 from .._backends.solution import Diagnostics
 from .._errors import ExactHopError
 from .._expressions.columns import to_doubles
@@ -24,6 +24,7 @@ from .._quantities.question import Task
 from .._quantities.sensitivity import InputGradients
 from .._quantities.tensors import diagonal, transport_axes
 from .._quantities.transport import TransportQuantity
+from .._support import tuning
 from .._support.arrays import Doubles
 from .._support.jobs import Job
 from .._support.messages import remedy
@@ -73,6 +74,16 @@ def exposure(diagnostics: Diagnostics, rates: float, steps: float) -> Doubles | 
     )
 
 
+def suspects(diagnostics: Diagnostics, rates: Doubles, has_float_steps: bool) -> list[int]:
+    """The few stiffest among many proven points, if rounded input could matter at them."""
+    found = exposure(diagnostics, largest_spacing(rates), DOUBLE_SPACING * has_float_steps)
+    if isinstance(found, float):  # the fused kernel vouches for them all
+        return []
+    found[diagnostics.left] = 0
+    stiff = np.flatnonzero(~(found < SAFE_STIFFNESS)).tolist()
+    return heapq.nlargest(tuning.MOST_SUSPECTS, stiff, key=found.item)
+
+
 def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> str | None:
     """What to tell the user about a closed class, whose V and D have been computed."""
     floats = _float_columns(network)
@@ -90,10 +101,7 @@ def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> st
     try:
         if diagnostics.stiffness:  # so the fused kernel has not succeeded, and may not have run
             probe = DoubleSolver(Task(TransportQuantity(network.dimension), Part(network)))
-            route = Route(probe.task.quantity, network, "fused")
-            if (found := probe.in_plain_doubles(route, job.inner(True))) and is_safe(
-                found.diagnostics
-            ):
+            if is_safe(probe.in_plain_doubles(job.inner(True)).diagnostics):
                 return None
         shares = _shares(network, errors, largest, job)
     except ExactHopError:  # the gradient is beyond the range of doubles

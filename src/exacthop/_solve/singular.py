@@ -13,15 +13,14 @@ from .._backends.floating.driver import round_to_doubles
 from .._backends.floating.search import DOUBLE_DIGITS, ArbEnclosure
 from .._errors import ModelError
 from .._expressions.expression import Expr, Number
-from .._expressions.numbers import to_number
-from .._formulas.formula import Formula, as_formula, limit, slope
+from .._formulas.formula import Formula, as_formula, exact_value, limit, slope
 from .._network.network import Network, irrational
 from .._quantities.question import VARIABLE, SingularPoint, Values
 from .._quantities.tensors import components, vector_and_tensor
 from .._quantities.transport import TransportQuestion
 from .._support.jobs import Job
 from .._support.precision import Precision
-from .arithmetic import Answer
+from .answer import Answer
 from .solver import solve
 
 
@@ -73,6 +72,6 @@ def limit_of_derivatives(
 
 
 def _rational(formula: Formula) -> Number:
-    if isinstance(number := to_number(formula.subs()), Expr):
+    if isinstance(number := exact_value(formula), Expr):
         raise irrational("the derivative", number)
     return number

@@ -7,11 +7,16 @@ import numbers
 import os
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from .._errors import ModelError
 from . import tuning
 from .text import brief
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from tqdm import tqdm
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,14 +29,19 @@ class _Cancelled(Exception):
 
 
 class Job:
-    """One call's threads and progress. Use it as a context manager.
+    """One call's threads, progress and any executor. Use it as a context manager.
 
     Work is counted in any unit: `expect` adds to the total, and `advance` adds to what is
     done. Kernels call `advance` as they go, and it raises to stop them once the job has
     failed. Reports are made from the calling thread only, and never go backwards.
     """
 
-    def __init__(self, workers: int | None = None, progress: Progress = None) -> None:
+    def __init__(
+        self,
+        workers: int | None = None,
+        progress: Progress = None,
+        executor: Executor | None = None,
+    ) -> None:
         if workers is not None and (
             isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1
         ):
@@ -40,10 +50,14 @@ class Job:
             raise ModelError(
                 f"progress must be True or a callable (done, total), not {brief(progress)}"
             )
-        self._workers = workers
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ModelError(
+                f"executor must be a concurrent.futures.Executor, not {brief(executor)}"
+            )
+        self.workers, self.executor = workers, executor
         self._progress = progress or None
         self._owner = threading.get_ident()
-        self._bar: Any = None
+        self._bar: tqdm[NoReturn] | None = None
         self._done = 0.0
         self._total = 0.0
         self._cancelled = False
@@ -77,7 +91,7 @@ class Job:
 
         It stops when this one does, and its work is not added to this one's progress.
         """
-        return Job(self._workers if threaded else 1, lambda done, total: self.advance())
+        return Job(self.workers if threaded else 1, lambda done, total: self.advance())
 
     def _report(self, finished: bool = False) -> None:
         total = max(1, int(self._total))
@@ -86,7 +100,7 @@ class Job:
             self._progress(done, total)
             return
         if self._bar is None:
-            self._bar = _progress_bar(total)
+            self._bar = progress_bar(total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
         self._bar.total = total
         self._bar.update(done - self._bar.n)
 
@@ -94,7 +108,7 @@ class Job:
         """How many threads to use on work that would take one thread `seconds`."""
         if seconds < tuning.WORTH_THREADS_SECONDS:
             return 1
-        wanted = usable_cores() if self._workers is None else int(self._workers)
+        wanted = usable_cores() if self.workers is None else int(self.workers)
         return min(wanted, 256, 1 + int(seconds / tuning.WORTH_THREADS_SECONDS))
 
     def map(self, task: Callable[[T], R], items: Sequence[T], threads: int) -> list[R]:
@@ -139,16 +153,16 @@ class Job:
         return results
 
 
-def _progress_bar(total: int) -> Any:
+def progress_bar(total: int, **options: object) -> tqdm[NoReturn]:
     """A tqdm bar that leaves no trace in the process.
 
     By default tqdm starts a monitor thread that outlives the bar, and makes a lock with
     `multiprocessing`, which fixes that module's start method. Its lock for threads is enough.
     """
-    std: Any = importlib.import_module("tqdm.std")
+    std = importlib.import_module("tqdm.std")
     settings = {"monitor_interval": 0, "_lock": std.TqdmDefaultWriteLock.th_lock}
-    bar = type("Bar", (std.tqdm,), settings)
-    return bar(total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
+    bar: tqdm[NoReturn] = type("Bar", (std.tqdm,), settings)(total=total, **options)
+    return bar
 
 
 def usable_cores() -> int:

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from ..._expressions.columns import Column
 from ..._expressions.expression import Expr, free_names
+from ..._ext.straightline import split_rationals
 from ..._network.network import Graph
 from ..._support import tuning
-from ..._support.arrays import Doubles, Index, each, objects
+from ..._support.arrays import Doubles, Index, objects
 from ..._support.jobs import Job
 from ..simd import kernel
 
@@ -35,6 +36,7 @@ class Balls:
         terms: How many doubles the midpoint of a result gets. `data` may have fewer.
         is_exact: True only if all radii are zero.
 
+    >>> from exacthop._support.precision import working
     >>> third = Balls.exact(np.array([1.0]), terms=2) / Balls.exact(np.array([3.0]))
     >>> with working(200):
     ...     third.arbs()[0].str(30, radius=False)
@@ -134,18 +136,24 @@ def to_balls(numbers: Column, terms: int) -> Balls:
     [1.152921504606847e+18, 1.0, 0.0]
     """
     if numbers.dtype == object:
-        from .programs import ColumnProgram
+        flat = numbers.ravel().tolist()
+        if all(type(x) is fmpq for x in flat):
+            tops, bottoms = [int(x.p) for x in flat], [int(x.q) for x in flat]
+            data = split_rationals(tops, bottoms, terms).T.copy()
+        else:
+            from .programs import ColumnProgram
 
-        flat = numbers.ravel()
-        is_valid = each(lambda x: isinstance(x, fmpq | Expr) and not free_names(x), flat, bool)
-        data = np.full((terms + 1, len(flat), 1), math.nan)
-        data[:, is_valid] = ColumnProgram(flat[is_valid]).evaluate((), terms)
+            is_valid = [isinstance(x, fmpq | Expr) and not free_names(x) for x in flat]
+            data = np.full((terms + 1, len(flat)), math.nan)
+            data[:, is_valid] = ColumnProgram(objects(flat)[is_valid]).evaluate((), terms)[:, :, 0]
         return Balls(data.reshape(terms + 1, len(numbers), math.prod(numbers.shape[1:])))
     doubles = numbers.astype(np.float64, copy=False)
-    if numbers.dtype.kind == "f" or np.abs(doubles).max(initial=0) < 2.0**TERM_BITS:
+    if numbers.dtype.kind == "f" or np.count_nonzero(abs(doubles) >= 2.0**TERM_BITS) == 0:
         return Balls.exact(doubles, terms)
     low = numbers % numbers.dtype.type(2048)  # which leaves the rest at most 53 bits
-    return (Balls.exact(numbers - low, 2) + Balls.exact(low)).with_terms(terms)
+    balls = Balls.exact(doubles).data.repeat([1, 2], axis=0)
+    balls[1] = (low - (doubles - (numbers - low))).reshape(balls.shape[1:])  # what rounding lost
+    return Balls(balls).with_terms(terms)
 
 
 Grouped = tuple[object, ...]  # what the kernel's group_jumps returns

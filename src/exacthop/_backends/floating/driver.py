@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Literal
+from functools import cache, cached_property
 
 import numpy as np
 from flint import arb
 
 from ..._errors import LimitError
+from ..._expressions.enclose import nearest_double
 from ..._ext.environment import is_default
-from ..._network.network import Network, Part
+from ..._network.network import Part
 from ..._network.plan import analyse
-from ..._quantities.protocol import Entry, Quantity, flat_entries, regroup
+from ..._quantities.protocol import Entry, flat_entries, regroup
 from ..._quantities.question import Task, Values
 from ..._quantities.tensors import pairs
 from ..._support import tuning
-from ..._support.arrays import Doubles
+from ..._support.arrays import Doubles, Indices
 from ..._support.jobs import Job
 from ..._support.messages import has_remedy, spell
-from ..._support.precision import SMALLEST, to_double, underflows, working
+from ..._support.precision import SMALLEST, Precision, to_double, underflows, working
 from ..routes import Route, choose_routes
 from ..solution import Diagnostics, Solution
 from .arb_levels import (
@@ -34,8 +34,8 @@ from .arb_levels import (
 )
 from .balls import MOST_TERMS, TERM_BITS
 from .compiled_levels import CompiledBalls, Lanes, RaisedWeights
-from .fused import Goal, Kernels, Steps, chain_probabilities, goal_of, to_steps
-from .numbers import NetworkBalls, Sample
+from .fused import Goal, Kernels, Steps, goal_of, probabilities, to_steps
+from .numbers import Names, NetworkBalls, Sample
 from .search import Enclosure, Given, Level, Rule, certify, search
 from .zeros import ExactIsQuicker, GraphZeros, ModelZeros
 
@@ -64,14 +64,13 @@ def levels(route: Route, rule: Rule, job: Job, known: Values | None = None) -> I
 
 
 def _repays_compiled_balls(route: Route, rule: Rule) -> bool:
-    if route.way != "elimination" or rule.bits > MOST_TERMS * TERM_BITS or route.has_balls:
-        return False
     set_ups = max(1, route.quantity.effort().sweeps / tuning.SWEEPS_PER_SET_UP)
-    return route.size.operations >= tuning.MOST_FOR_ARB * set_ups
+    is_large = route.way == "elimination" and route.size.operations >= tuning.MOST_FOR_ARB * set_ups
+    return is_large and rule.bits <= MOST_TERMS * TERM_BITS and not route.has_balls
 
 
 def enclose_model(
-    route: Route, precision: Literal["double"] | int, job: Job, known: Values | None = None
+    route: Route, precision: Precision, job: Job, known: Values | None = None
 ) -> Enclosure:
     """Balls around the finished values of one model, which keep the promise of the precision."""
     rule = Rule(precision, ModelZeros(route, job))
@@ -81,13 +80,12 @@ def enclose_model(
         return certify([Fractions(route, rule, job)], rule)
 
 
-def digits(
-    quantity: Quantity, network: Network, count: int, job: Job, known: Values | None = None
-) -> Solution:
-    """Balls with so many digits. `known` ones, not yet finished, are tried first."""
-    (route,) = choose_routes(quantity, network, "digits")
-    found = enclose_model(route, count, job, known)
-    return Solution(regroup(quantity, found.values[:, 0]), Diagnostics(found.stiffness))
+def digits(task: Task, count: int, job: Job) -> Solution:
+    """Balls with so many digits."""
+    (route,) = choose_routes(task.quantity, task.network, "digits")
+    found = enclose_model(route, count, job, task.known)
+    stiffness = 0.0 if route.chain else found.stiffness  # see `rounding_warning`
+    return Solution(regroup(task.quantity, found.values[:, 0]), Diagnostics(stiffness))
 
 
 def round_to_doubles(found: Enclosure, entries: Sequence[Entry] = ()) -> tuple[Doubles, arb | None]:
@@ -97,15 +95,19 @@ def round_to_doubles(found: Enclosure, entries: Sequence[Entry] = ()) -> tuple[D
     """
     if found.values.dtype == float:
         return found.values, None
-    balls = found.values[:, 0].tolist()
+    balls, lost = found.values[:, 0].tolist(), None
     entries = [*entries, *[Entry((), 0, 0, 0)] * (len(balls) - len(entries))]
     with working(64):
         doubles = [to_double(x, True, entry.may_overflow) for x, entry in zip(balls, entries)]
-        lost = [i for i, x in enumerate(balls) if underflows(x) and not entries[i].positive]
-        if lost:
-            sizes, is_strict = found.scales()
-            lost = [i for i in lost if is_strict[i] or not sizes.item(i) > SMALLEST]
-    return np.array(doubles)[:, None], balls[lost[0]] if lost else None
+        tiny = [i for i, x in enumerate(balls) if underflows(x) and not entries[i].positive]
+        scales = cache(found.scales)
+        for i in reversed(tiny):
+            sizes, is_strict = scales()
+            if is_strict[i] or not sizes[i, 0] > SMALLEST:
+                lost = balls[i]
+            else:
+                doubles[i] = float(balls[i])
+    return np.array(doubles)[:, None], lost
 
 
 class DoubleSolver:
@@ -119,71 +121,69 @@ class DoubleSolver:
             would leave none of the tolerance.
     """
 
-    def __init__(self, task: Task, names: Sequence[str] | None = (), may_fuse: bool = True) -> None:
-        self.task, self._may_fuse = task, may_fuse
-        self._numbers, self._kernels = NetworkBalls(task.part, names), Kernels(task.network.graph)
+    def __init__(self, task: Task, names: Names = (), may_fuse: bool = True) -> None:
+        self.task, self._may_fuse, self._numbers = task, may_fuse, NetworkBalls(task.part, names)
+        self._fused: tuple[Kernels, Goal, Steps | None] | None = None  # prepared on first use
 
     def solve(self, job: Job, sample: Sample | None = None) -> Solution:
         """Without a sample it solves the task's own network, whatever that takes.
 
-        At the points of a sample it uses compiled code alone, and leaves what that cannot prove.
+        The rates of a sample must be finite and not negative. At its points it uses
+        compiled code alone, and leaves what that cannot prove.
         """
-        quantity, network = self.task.quantity, self.task.network
-        routes = choose_routes(quantity, network, "double") if sample is None else self._lane_routes
+        quantity, part, _ = self.task
         quick = None
-        for route in routes:
-            if route.way not in ("fused", "site products"):
-                break
-            quick = self.in_plain_doubles(route, job, sample) if self._may_fuse else None
-            if quick and not len(quick.diagnostics.left):
-                return quick
-        return (
-            self._alone(route, job)
-            if sample is None
-            else self._at_points(route, sample, quick, job)
-        )
+        for route in (
+            self.lane_routes if sample else choose_routes(quantity, part.network, "double")
+        ):
+            if not self._may_fuse:
+                continue
+            if route.way == "fused" and not (sample and sample.is_hard):
+                if not len((quick := self.in_plain_doubles(job, sample)).diagnostics.left):
+                    return quick
+            elif route.way == "probabilities" and (found := probabilities(route, job)) is not None:
+                return Solution([found[:, None]])
+        return self._at_points(route, sample, quick, job) if sample else self._alone(route, job)
 
     @cached_property
-    def _lane_routes(self) -> list[Route]:
+    def lane_routes(self) -> list[Route]:
         return list(choose_routes(self.task.quantity, self.task.network, "lanes"))
 
-    @cached_property
-    def _goal(self) -> Goal:
-        return goal_of(self.task.quantity)
-
-    @cached_property
-    def _constant_steps(self) -> Steps | None:
-        return None if self._numbers.has_varying_steps else to_steps(self._numbers.steps(2))
-
-    def in_plain_doubles(
-        self, route: Route, job: Job, sample: Sample | None = None
-    ) -> Solution | None:
-        """By the kernel of this route. None if it does not apply; or it may leave points."""
+    def fuse(
+        self, sample: Sample, out: tuple[Doubles, Doubles, Doubles | None], job: Job
+    ) -> Indices:
+        """As `Kernels.transport`, for the rates of the task's own jumps."""
+        if self._fused is None:
+            steps = None if self._numbers.has_varying_steps else to_steps(self._numbers.steps(2))
+            self._fused = Kernels(self.task.network.graph), goal_of(self.task.quantity), steps
+        kernels, goal, steps = self._fused
         # The bounds on the errors of the input rest on the default rounding mode.
-        if not (is_default() and (route.chain or self._kernels.usable)):
-            return None
-        network, jumps = route.network, self.task.part.jumps
-        if route.kernels.doubles == "probabilities":
-            found = (
-                chain_probabilities(route.chain, network, job)
-                if route.chain
-                else self._kernels.probabilities(Sample.of(network), job)
-            )
-            return None if found is None else Solution([found[:, None]])
+        if not (kernels.usable and is_default()):
+            return np.arange(len(sample.rates))
+        steps = steps or to_steps(self._numbers.steps(2, sample.rows))
+        return kernels.transport(sample, steps, goal, out, job)
 
-        if sample is None:
+    def in_plain_doubles(self, job: Job, sample: Sample | None = None) -> Solution:
+        """The values of V and D by the fused kernel, which may leave points."""
+        quantity, (network, _, jumps), _ = self.task
+        if not sample:
             sample = Sample.of(network)
         elif jumps is not None:
             sample = sample._replace(rates=sample.rates.take(jumps, 1))
-        steps = self._constant_steps or to_steps(self._numbers.steps(2, sample.rows))
-        velocity, tensor, diagnostics = self._kernels.transport(sample, steps, self._goal, job)
-        axes = pairs(d := velocity.shape[1])
-        values = [velocity[:, m] for m in range(d)] + [tensor[:, m, s] for m, s in axes]
-        if self._goal.tau:  # the kernel gave D^D alone, and the quantity lists D before it
+        count, d = len(sample.rates), network.dimension
+        out = velocity, tensor, stiffness = (
+            np.empty((count, d)),
+            np.empty((count, d, d)),
+            np.empty(count),
+        )
+        left = self.fuse(sample, out, job)
+        values = [velocity[:, m] for m in range(d)] + [tensor[:, m, s] for m, s in pairs(d)]
+        if quantity.constants:  # the kernel gave D^D alone, and the quantity lists D before it
+            half_tau = nearest_double(quantity.constants[0])[0]
             with np.errstate(all="ignore"):
-                drifts = (values[m] * self._goal.tau / 2 * values[s] for m, s in axes)
+                drifts = (values[m] * half_tau * values[s] for m, s in pairs(d))
                 values[d:d] = map(np.add, values[d:], drifts)
-        return Solution(values, diagnostics)
+        return Solution(values, Diagnostics(0.0, stiffness, None, left))
 
     def _alone(self, route: Route, job: Job) -> Solution:
         try:
@@ -199,15 +199,15 @@ class DoubleSolver:
             regroup(route.quantity, values), Diagnostics(found.stiffness, 0.0, underflow)
         )
 
-    @cached_property
-    def _lane_rule(self) -> Rule:
-        return Rule("double", GraphZeros(self._lane_routes[-1]))
-
     def _at_points(
         self, route: Route, sample: Sample, quick: Solution | None, job: Job
     ) -> Solution:
         """The search, for the points that the fused kernel has left. The rest get NaN."""
-        count, graph, rule = len(sample.rates), route.network.graph, self._lane_rule
+        count, graph, rule = (
+            len(sample.rates),
+            route.network.graph,
+            Rule("double", GraphZeros(route)),
+        )
         is_left, stiffness, values = np.ones(count, bool), np.zeros(count), None
         fused_stiffness: Doubles | float = 0.0
         if quick is not None:
@@ -215,8 +215,7 @@ class DoubleSolver:
             values = np.where(is_left, np.nan, quick.values)
             fused_stiffness = np.where(is_left, 0, quick.diagnostics.fused_stiffness)
 
-        is_wanted = is_left if sample.errors is None else is_left & (sample.errors < 1)
-        groups = np.flatnonzero(is_wanted)[None]
+        groups = np.flatnonzero(is_left)[None]
         # Large fronts fill the lanes by themselves, and refinement is then quicker.
         is_narrow = graph.derived(analyse).work <= tuning.LANE_WORK * graph.n + 1e6
         in_lanes = is_narrow and graph.n < tuning.LANE_STATES

@@ -8,27 +8,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..._expressions.enclose import nearest_double
 from ..._expressions.expression import add
+from ..._ext.environment import is_default
 from ..._ext.transfer import site_probabilities
 from ..._network.chain import Chain
 from ..._network.network import Graph, Network
 from ..._network.plan import analyse
 from ..._quantities.protocol import Effort, Quantity
 from ..._support import tuning
-from ..._support.arrays import Doubles
+from ..._support.arrays import Doubles, Indices
 from ..._support.jobs import Job
 from ..._support.limits import check_limits
 from ..._support.precision import SMALLEST
 from ..costs import double_seconds
-from ..routes import fast_kernels
+from ..routes import Route, fast_kernels
 from ..simd import kernel
-from ..solution import Diagnostics
 from .balls import Balls, to_balls
 from .double_factors import Team, team_for
 from .numbers import Sample
@@ -64,7 +63,7 @@ def goal_of(quantity: Quantity) -> Goal:
 class Steps(NamedTuple):
     """Each true step is within `absolute_error` of `high + low`; None stands for zeros.
 
-    These have the shape (points, d, jumps), where one point stands for all. `lengths` is at least
+    These have the shape (d, jumps), perhaps with an axis of points in front. `lengths` is at least
     the longest step along each axis.
     """
 
@@ -76,15 +75,13 @@ class Steps(NamedTuple):
 
 def to_steps(steps: Sequence[Balls]) -> Steps:
     """From balls of at most two terms, by axis. Two let the tree gauge cancel them without loss."""
-    points, jumps = max(x.data.shape[2] for x in steps), steps[0].data.shape[1]
-    high, low, error = np.zeros((3, points, len(steps), jumps))
-    for axis, step in enumerate(steps):
-        for plane, term in zip((high, low), step.data[:-1]):
-            plane[:, axis] = term.T
-        if not step.is_exact:
-            error[:, axis] = step.data[-1].T
-    if all(step.is_exact for step in steps):
+    if all(step.is_exact and step.data.shape[2] == 1 for step in steps):  # as is usual
+        high = np.array([step.data[0, :, 0] for step in steps])
         return Steps(high, None, None, abs(high).max(axis=-1))
+    planes = np.broadcast_arrays(
+        *(np.insert(x.data, 1, 0, 0) if len(x.data) == 2 else x.data for x in steps)
+    )
+    high, low, error = np.ascontiguousarray(np.transpose(planes, (1, 3, 0, 2)))
     lengths = (abs(high) + abs(low) + error).max(axis=-1)
     return Steps(high, low if low.any() else None, error if error.any() else None, lengths)
 
@@ -94,30 +91,26 @@ class Kernels:
 
     Every result comes with a proof that it keeps the promise of `precision="double"`. A point
     without one is reported as failed, and the caller turns to more precision.
+
+    Attributes:
+        usable: Whether the graph is within the limits of the proof. Ask before anything else.
     """
 
     def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+        self._graph, self._plan = graph, graph.derived(analyse)
         self._layouts: dict[str, tuple[type[Run], Layout, int]] = {}
-
-    @cached_property
-    def usable(self) -> bool:
-        """Whether the graph is within the limits of the proof. Ask before anything else."""
-        graph, module = self._graph, kernel("doubles")
-        jumps = len(graph.source)
-        if not jumps or jumps + 2 * graph.n > module.MOST_TERMS:
-            return False
-        return bool(self._roundings[0] < module.MOST_ROUNDINGS)
-
-    @cached_property
-    def _roundings(self) -> tuple[float, float]:
-        counts: tuple[float, float] = kernel("doubles").count_roundings(self._layout("doubles")[1])
-        return counts
+        self._seconds = double_seconds(graph, Effort(1, 0, 0))
+        self._is_narrow = self._plan.largest <= tuning.LANE_FRONT and graph.n < tuning.LANE_STATES
+        module, jumps = kernel("doubles"), len(graph.source)
+        self.usable = jumps > 0 and jumps + 2 * graph.n <= module.MOST_TERMS
+        if self.usable:
+            self._roundings = module.count_roundings(self._layout("doubles")[1])
+            self.usable = self._roundings[0] < module.MOST_ROUNDINGS
 
     def _layout(self, name: str) -> tuple[type[Run], Layout, int]:
         if name not in self._layouts:
             graph, module = self._graph, kernel(name)
-            layout = module.Layout(graph.derived(analyse), graph.source, graph.target)
+            layout = module.Layout(self._plan, graph.source, graph.target)
             self._layouts[name] = module.Run, layout, module.WIDTH
         return self._layouts[name]
 
@@ -129,47 +122,58 @@ class Kernels:
         check_limits("the elimination in doubles", "use a smaller cell", memory=memory)
         return make(layout, d, self._roundings, job.advance, team)
 
-    @cached_property
-    def _seconds(self) -> float:
-        return double_seconds(self._graph, Effort(1, 0, 0))
-
-    def _start_scalar(self, d: int, points: int, job: Job) -> Run:
+    def start_scalar(self, d: int, points: int, job: Job) -> Run:
         """A workspace for some points, one after another, each on as many threads as gain."""
         team = None
         if self._seconds > tuning.WORTH_THREADS_SECONDS:  # a shorter run needs no progress either
-            plan, jumps = self._graph.derived(analyse), len(self._graph.source)
+            plan, jumps = self._plan, len(self._graph.source)
             job.expect(points * (plan.work + 12 * plan.entries + (10 + 30 * d) * jumps))
             team = team_for(self._graph, job, self._seconds)
         return self.start("doubles", d, job, team)
 
     def transport(
-        self, sample: Sample, steps: Steps, goal: Goal, job: Job
-    ) -> tuple[Doubles, Doubles, Diagnostics]:
-        """A row of V and of D for each point. Those of the points that are left mean nothing.
+        self,
+        sample: Sample,
+        steps: Steps,
+        goal: Goal,
+        out: tuple[Doubles, Doubles, Doubles | None],
+        job: Job,
+    ) -> Indices:
+        """Write a row of V, of D and, unless that is None, of the stiffness for each point, and
+        return the points that fail.
 
         The stiffness is the longest mean time to reach the root times the quickest total rate of
         a state, or up to 2n times that.
         """
-        points, d, graph, left = len(sample.rates), steps.high.shape[-2], self._graph, None
-        results = np.empty((points, d)), np.empty((points, d, d)), np.empty(points)
-        arguments = sample.rates, sample.errors, steps, *goal, *results
-        is_narrow = sample.is_among_many and graph.derived(analyse).largest <= tuning.LANE_FRONT
-        if is_narrow and graph.n < tuning.LANE_STATES:
+        arguments, d, left = (
+            (sample.rates, sample.errors, steps, *goal, *out),
+            steps.high.shape[-2],
+            None,
+        )
+        if sample.is_among_many and self._is_narrow:
             left = self.start("batched", d, job).transport(*arguments, None)
-        # The scalar kernel goes on to a better root and gauge. Those cannot help where V itself
-        # cancels, which is why a ratio fails.
-        if left is None or (len(left) and not goal.relative):
-            left = self._start_scalar(d, points, job).transport(*arguments, left)
-        return *results[:2], Diagnostics(0.0, results[2], None, left)
-
-    def probabilities(self, sample: Sample, job: Job) -> Doubles | None:
-        """The stationary state for one point, unless that fails."""
-        return self._start_scalar(0, 1, job).probabilities(sample.rates, sample.errors)
+            # The scalar kernel goes on to a better root and gauge. Those cannot help where V itself
+            # cancels, which is why a ratio fails.
+            if not len(left) or goal.relative:
+                return left
+        return self.start_scalar(d, len(sample.rates), job).transport(*arguments, left)
 
 
 _MOST_INPUT_ERROR = 9e-13  # of the promise of 1e-12; the kernel's own roundings add 5e-16
 _SITE_BYTES = 112
 _SITE_WORK = 80  # as the kernel counts it
+
+
+def probabilities(route: Route, job: Job) -> Doubles | None:
+    """The stationary state of one model, unless that fails."""
+    if not is_default():  # the bounds on the errors of the input rest on the rounding mode
+        return None
+    if route.chain:
+        return chain_probabilities(route.chain, route.network, job)
+    kernels = Kernels(route.network.graph)
+    if not kernels.usable:
+        return None
+    return kernels.start_scalar(0, 1, job).probabilities(*Sample.of(route.network)[:2])
 
 
 def chain_probabilities(chain: Chain, network: Network, job: Job) -> Doubles | None:
@@ -190,4 +194,4 @@ def chain_probabilities(chain: Chain, network: Network, job: Job) -> Doubles | N
     job.expect(_SITE_WORK * chain.period)
     slot = chain.slot.astype(np.int64, copy=False)
     by_site = site_probabilities(chain.period, slot, np.ascontiguousarray(high), low, job.advance)
-    return np.where(by_site < SMALLEST, 0, by_site)[chain.place]
+    return np.where(by_site < SMALLEST, 0, by_site)[chain.place]  # or it would have too few digits

@@ -5,17 +5,17 @@ from __future__ import annotations
 import operator
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._expressions.columns import Column, expressions, to_doubles
 from ..._network.network import Network, Part
 from ..._support.arrays import Doubles, Indices
 from .balls import Balls, to_balls
 
-Rows = Sequence[NDArray[Any]]  # of each input array, some points along the first axis
+Names = tuple[str, ...] | None  # the parameter of each input array, or None for one of rates
+Rows = Sequence[Column]  # of each input array, some points along the first axis
 
 
 class Sample(NamedTuple):
@@ -28,12 +28,14 @@ class Sample(NamedTuple):
         rows: The values of the parameters or, if none are named, the one array of exact rates.
         is_among_many: Whether the call has several points. They then take the same way, however
             they are cut into samples, and so get the same last bits.
+        is_hard: Whether the fused kernel has already left these points.
     """
 
     rates: Doubles
     errors: Doubles | None
     rows: Rows = ()
     is_among_many: bool = False
+    is_hard: bool = False
 
     @classmethod
     def of(cls, network: Network) -> Sample:
@@ -44,10 +46,10 @@ class Sample(NamedTuple):
                 errors = (errors / rates).max(keepdims=True)
         return cls(rates[None], errors)
 
-    def at(self, points: Indices) -> Sample:
+    def at(self, points: Indices, is_hard: bool) -> Sample:
         errors = None if self.errors is None else self.errors[points]
         return Sample(
-            self.rates[points], errors, [x[points] for x in self.rows], self.is_among_many
+            self.rates[points], errors, [x[points] for x in self.rows], self.is_among_many, is_hard
         )
 
 
@@ -62,7 +64,7 @@ class ColumnBalls:
     def __init__(self, column: Column, names: Sequence[str] = ()) -> None:
         self._column, self._program = column, None
         self.varies = any(number.names for number in expressions(column))
-        if column.dtype == object:
+        if expressions(column):
             from .programs import ColumnProgram
 
             self._program = ColumnProgram(column, names if self.varies else ())
@@ -75,13 +77,9 @@ class ColumnBalls:
 
 
 class NetworkBalls:
-    """The rates and the Cartesian steps of a part of a model, with any number of terms.
+    """The rates and the Cartesian steps of a part of a model, with any number of terms."""
 
-    `names` are the parameters whose values the rows hold. With None, the rows hold the rates of all
-    the model's jumps.
-    """
-
-    def __init__(self, part: Part, names: Sequence[str] | None = ()) -> None:
+    def __init__(self, part: Part, names: Names = ()) -> None:
         self._part, self._names = part, names
         self._geometry = [ColumnBalls(x, names or ()) for x in part.network.columns()[1:]]
         self.has_varying_steps = any(column.varies for column in self._geometry)

@@ -11,7 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import arb
@@ -20,7 +20,7 @@ from ..._errors import PrecisionError
 from ..._quantities.protocol import Quantity, regroup
 from ..._quantities.scales import Magnitude, holds_zero
 from ..._support.arrays import Doubles, Indices, Mask, Objects, objects
-from ..._support.precision import bits_for, working
+from ..._support.precision import Precision, bits_for, working
 
 # Doubles get so many digits. The promise is 12, which leaves room for scales that are themselves
 # rounded, and for a quotient of results.
@@ -131,11 +131,9 @@ class Rule:
     graph implies that zero, or else once it lies far enough below its scale.
     """
 
-    def __init__(
-        self, precision: Literal["double"] | int, zeros: ZeroKnowledge | None = None
-    ) -> None:
+    def __init__(self, precision: Precision, zeros: ZeroKnowledge | None = None) -> None:
         self.is_double, self._zeros = precision == "double", zeros
-        self.digits = DOUBLE_DIGITS if precision == "double" else precision
+        self.digits = precision if isinstance(precision, int) else DOUBLE_DIGITS
         self.bits = bits_for(self.digits) + _SPARE_BITS
 
     def judge(self, found: Enclosure) -> Doubles:
@@ -143,7 +141,7 @@ class Rule:
 
         A zero that the graph implies is written into the values.
         """
-        if found.accuracy.min() >= self.bits:
+        if found.accuracy.min(initial=math.inf) >= self.bits:
             return found.accuracy
         rows = np.flatnonzero(found.accuracy.min(axis=1) < self.bits)
         sizes, is_strict = (x[rows] for x in found.scales())
@@ -158,7 +156,7 @@ class Rule:
             places = places[self._zeros.implied(rows[places])]
             found.values[rows[places]] = 0.0 if found.values.dtype == float else arb(0)
             bits[places] = math.inf
-            doubtful = may_be_zero & ~is_lenient & (self.bits <= bits) & (bits < math.inf)
+            doubtful = may_be_zero & ~is_lenient & np.isfinite(bits)
             if doubtful.any():
                 bits = np.where(doubtful, below - self._zeros.depth(rows), bits)
         accuracy = found.accuracy.copy()
@@ -209,7 +207,7 @@ def search(levels: Iterable[Level], rule: Rule, count: int = 1) -> Iterator[Atte
             points = (wanted == precision).nonzero()[0]
             found = level.solve(int(precision), points)
             missing = rule.bits - rule.judge(found)
-            is_done[points] = is_accepted = missing.max(axis=0) <= 0
+            is_done[points] = is_accepted = missing.max(axis=0, initial=0) <= 0
             yield Attempt(points, found, is_accepted)
             if is_done.all():
                 return

@@ -13,9 +13,9 @@ from flint import fmpq, fmpz, nmod, nmod_mat
 from ..._expressions.columns import Column, to_rationals
 from ..._expressions.enclose import span
 from ..._ext.graph import closed_classes
-from ..._quantities.cycles import Cycles
+from ..._network.network import Part
 from ..._quantities.protocol import Quantity, flat_entries, regroup
-from ..._quantities.question import rates_only
+from ..._quantities.question import Task, rates_only
 from ..._quantities.stationary import Probabilities
 from ..._support import tuning
 from ..._support.arrays import Doubles, Indices, Mask
@@ -43,7 +43,7 @@ class GraphZeros:
     """The zeros that the graph implies. At many points, no other value counts as zero."""
 
     def __init__(self, route: Route) -> None:
-        self.route, self._cycles = route, Cycles(route.network)
+        self.route = route
 
     def implied(self, rows: Indices) -> Mask:
         quantity = self.route.quantity
@@ -51,7 +51,7 @@ class GraphZeros:
         is_asked, is_zero = np.isin(np.arange(count), rows), np.zeros(count, bool)
         for index, places in enumerate(regroup(quantity, np.arange(count))):
             if is_asked[places].any():
-                is_zero[places] = quantity.zeros(index, self._cycles)
+                is_zero[places] = quantity.zeros(index, self.route.cycles)
         return is_zero[rows]
 
     def depth(self, rows: Indices) -> Doubles | float:
@@ -95,7 +95,9 @@ class ModelZeros(GraphZeros):
             or has_transient_states
         ):
             return 0
-        (shares,) = digits(Probabilities(graph.n), rates_only(route.network), 1, self._job).values
+        (shares,) = digits(
+            Task(Probabilities(graph.n), Part(rates_only(route.network))), 1, self._job
+        ).values
         with working(64):
             return -float(min(x.mid() for x in shares).log_base(2))
 

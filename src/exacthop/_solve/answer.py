@@ -1,9 +1,11 @@
-"""What a user should be told about an answer that is right, but may not be what was meant."""
+"""The answer to a Question, and what a user should be told about one that is right, but may not
+be what was meant."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
@@ -19,7 +21,7 @@ from .._errors import (
 from .._network.classes import closed_parts, dead_ends
 from .._network.network import Network
 from .._quantities.cycles import Cycles
-from .._quantities.question import Fields
+from .._quantities.question import Fields, Values
 from .._support.messages import setting
 from .._support.text import brief, listing
 
@@ -39,6 +41,21 @@ _CATEGORIES: dict[Cause, type[ExactHopWarning]] = {
     "standstill": InputWarning,
 }
 _NUMBERS = float, fmpq, arb
+
+
+class Answer(NamedTuple):
+    """The fields of a result, and what is to be said about them.
+
+    Attributes:
+        underflow: As in Diagnostics. The caller makes it an error or a warning.
+        scales: For doubles at one point, gives the scale of each entry of the fields, or 0 where
+            the entry is accurate relative to itself.
+    """
+
+    fields: Fields
+    warnings: Warnings
+    underflow: arb | None = None
+    scales: Callable[[], Values] | None = None
 
 
 def give(warnings: Warnings) -> None:
