@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from exacthop._backends.floating.balls import NetworkBalls, Sample
 from exacthop._backends.floating.compiled_levels import CompiledBalls
 from exacthop._backends.floating.driver import DoubleSolver, digits
-from exacthop._backends.floating.numbers import NetworkBalls, Sample
 from exacthop._backends.floating.search import Rule
 from exacthop._backends.floating.zeros import GraphZeros
 from exacthop._backends.routes import Route, choose_routes
 from exacthop._network.network import Part
 from exacthop._quantities.protocol import flatten
 from exacthop._quantities.question import Task
-from exacthop._solve.points import RatePoints
+from exacthop._solve.chunks import RatePoints
 from exacthop._support.jobs import Job
 
 

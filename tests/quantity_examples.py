@@ -16,18 +16,15 @@ from exacthop._expressions.columns import to_column
 from exacthop._network.network import Graph, Network
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity
-from exacthop._quantities.derivative import DerivativeQuantity
-from exacthop._quantities.entropy import EntropyQuantity
+from exacthop._quantities.derivatives import DerivativeQuantity, InputGradients, SensitivityQuantity
 from exacthop._quantities.passage import (
     DiscreteTime,
     EndingChances,
     HittingProbabilities,
     PassageMoments,
 )
-from exacthop._quantities.protocol import Effort, Entry, Quantity
-from exacthop._quantities.scales import OWN
-from exacthop._quantities.sensitivity import InputGradients, SensitivityQuantity
-from exacthop._quantities.stationary import Fluxes, Probabilities
+from exacthop._quantities.protocol import OWN, Effort, Entry, Quantity
+from exacthop._quantities.stationary import EntropyQuantity, Fluxes, Probabilities
 from exacthop._quantities.transport import DiscreteTransport, RelativeTransport, TransportQuantity
 
 

@@ -65,8 +65,8 @@ __all__ = [
 
 # Each module is imported when one of its names is first used.
 _HOMES = {
-    "derivative": "._api.derivatives",
-    "sensitivity": "._api.derivatives",
+    "derivative": "._api.statistics",
+    "sensitivity": "._api.statistics",
     "Solver": "._api.solver",
     "coefficients": "._api.statistics",
     "cumulants": "._api.statistics",
@@ -75,7 +75,7 @@ _HOMES = {
     "stationary": "._api.statistics",
     "sweep": "._api.transport",
     "transport": "._api.transport",
-    "configurations": "._api.configurations",
+    "configurations": "._api.statistics",
     "Formula": "._formulas.formula",
     "chain": "._model.builders",
     "exclusion": "._model.builders",
@@ -83,39 +83,36 @@ _HOMES = {
     "Hops": "._model.crystal",
     "hops": "._model.crystal",
     "Model": "._model.model",
-    "read_jumps": "._model.reader",
-    "Coefficients": "._results.coefficients",
-    "Cumulants": "._results.cumulants",
+    "read_jumps": "._model.model",
+    "Coefficients": "._results.transport",
+    "Cumulants": "._results.transport",
     "Derivative": "._results.derivatives",
     "Sensitivity": "._results.derivatives",
-    "FirstPassage": "._results.passage",
-    "Stationary": "._results.stationary",
+    "FirstPassage": "._results.by_state",
+    "Stationary": "._results.by_state",
     "Transport": "._results.transport",
 }
 
 if TYPE_CHECKING:
-    from ._api.configurations import configurations
-    from ._api.derivatives import derivative, sensitivity
     from ._api.solver import Solver
     from ._api.statistics import (
         coefficients,
+        configurations,
         cumulants,
+        derivative,
         entropy_production,
         first_passage,
+        sensitivity,
         stationary,
     )
     from ._api.transport import sweep, transport
     from ._formulas.formula import Formula
     from ._model.builders import chain, exclusion, sawtooth
     from ._model.crystal import Hops, hops
-    from ._model.model import Model
-    from ._model.reader import read_jumps
-    from ._results.coefficients import Coefficients
-    from ._results.cumulants import Cumulants
+    from ._model.model import Model, read_jumps
+    from ._results.by_state import FirstPassage, Stationary
     from ._results.derivatives import Derivative, Sensitivity
-    from ._results.passage import FirstPassage
-    from ._results.stationary import Stationary
-    from ._results.transport import Transport
+    from ._results.transport import Coefficients, Cumulants, Transport
 else:
 
     def __getattr__(name: str) -> object:

@@ -10,15 +10,14 @@ from backend_calls import compiled_level
 from flint import arb, fmpq
 
 import exacthop as eh
-from exacthop._backends.floating.balls import Balls, to_balls
+from exacthop._backends.floating.balls import Balls, NetworkBalls, to_balls
 from exacthop._backends.floating.compiled_levels import RaisedWeights
-from exacthop._backends.floating.fused import goal_of, to_steps
-from exacthop._backends.floating.numbers import NetworkBalls
+from exacthop._backends.floating.plain_doubles import goal_of, to_steps
 from exacthop._backends.floating.search import DoubleEnclosure, Rule, search
 from exacthop._network.network import Part
 from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import DiscreteTransport
-from exacthop._solve.points import RatePoints
+from exacthop._solve.chunks import RatePoints
 from exacthop._support import tuning
 from exacthop._support.precision import working
 

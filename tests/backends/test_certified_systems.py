@@ -12,16 +12,15 @@ from flint import ctx, fmpq_mat
 
 import exacthop as eh
 from exacthop._backends.exact.driver import rationals
-from exacthop._backends.floating.balls import Balls
-from exacthop._backends.floating.double_factors import DoubleFactors
-from exacthop._backends.floating.numbers import NetworkBalls
+from exacthop._backends.floating.balls import Balls, NetworkBalls
+from exacthop._backends.floating.plain_doubles import DoubleFactors
 from exacthop._backends.floating.refinement import Refinement
 from exacthop._backends.floating.system import BallSystem
 from exacthop._backends.simd import supported_levels
 from exacthop._network.network import Graph, Part
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity
-from exacthop._quantities.sensitivity import SensitivityQuantity
+from exacthop._quantities.derivatives import SensitivityQuantity
 from exacthop._quantities.stationary import Fluxes
 from exacthop._quantities.transport import TransportQuantity
 from exacthop._support.jobs import Job

@@ -13,12 +13,10 @@ from flint import fmpq
 import exacthop as eh
 from exacthop._backends import costs
 from exacthop._backends.exact import driver
-from exacthop._backends.exact.chinese_remainder import primes, reconstruct
-from exacthop._backends.exact.integers import IntegerNetwork
-from exacthop._backends.exact.multimodular import ModularRun
+from exacthop._backends.exact.integers import IntegerNetwork, clear_denominators
+from exacthop._backends.exact.multimodular import ModularRun, primes, reconstruct
 from exacthop._backends.objects import Field
 from exacthop._backends.routes import Route
-from exacthop._backends.scaling import clear_denominators
 from exacthop._expressions.columns import to_rationals
 from exacthop._quantities.coefficients import Characteristic
 from exacthop._quantities.cumulants import CumulantsQuantity

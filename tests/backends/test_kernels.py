@@ -15,12 +15,18 @@ import reference
 import samples
 
 import exacthop as eh
-from exacthop._backends.floating.balls import to_balls
-from exacthop._backends.floating.double_factors import DoubleFactors, Team
-from exacthop._backends.floating.fused import Goal, Kernels, Steps, chain_probabilities, to_steps
-from exacthop._backends.floating.numbers import NetworkBalls, Sample
+from exacthop._backends.floating.balls import NetworkBalls, Sample, to_balls
+from exacthop._backends.floating.plain_doubles import (
+    DoubleFactors,
+    Goal,
+    Kernels,
+    Steps,
+    Team,
+    chain_probabilities,
+    to_steps,
+)
 from exacthop._backends.simd import kernel, supported_levels
-from exacthop._network.chain import find_chain
+from exacthop._network.classes import find_chain
 from exacthop._network.network import Graph, Part
 from exacthop._network.plan import analyse
 from exacthop._support import tuning

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from flint import arb, ctx, fmpq
 
-from exacthop._backends.floating import programs, rearrange, series
+from exacthop._backends.floating import programs, rearrange
 from exacthop._backends.floating.balls import to_balls
 from exacthop._backends.floating.programs import ColumnProgram
 from exacthop._backends.simd import supported_levels
@@ -155,7 +155,7 @@ def test_extremes_are_enclosed_or_distrusted(every_build, terms):
 @pytest.mark.parametrize(("terms", "bits"), [(1, 12), (2, 70), (4, 170)])
 def test_a_series_that_is_cut_short_still_encloses(every_build, monkeypatch, terms, bits):
     """Here the remainder is all of the error, so the radius must hold it and be near it."""
-    monkeypatch.setattr(programs, "_kernel_tables", lambda kind, k: kind(series.tables(k, bits)))
+    monkeypatch.setattr(programs, "_kernel_tables", lambda kind, k: kind(programs.tables(k, bits)))
     x = np.linspace(0.5, 2.5, 200)
     for name in ("exp", "log", "sin", "cos"):
         balls = compiled(f"{name}(x)", names="x").evaluate([x], terms)[:, 0].T
@@ -168,8 +168,8 @@ def test_a_series_that_is_cut_short_still_encloses(every_build, monkeypatch, ter
 def test_the_plain_tail_allows_for_the_later_terms_of_its_argument(every_build, monkeypatch):
     """With 1 + t^2 for its series, whose tail has no other error, exp gives 1 + x + x^3."""
     rows = np.array([[2.0, 1, 0, 0], [1, 0, 0, 0], [1, 1, 0, 0]])
-    tables = series.tables(2)._replace(
-        expm1=series.TaylorSeries(rows, 1, 0.35, error=0.0, slope=1.0)
+    tables = programs.tables(2)._replace(
+        expm1=programs.TaylorSeries(rows, 1, 0.35, error=0.0, slope=1.0)
     )
     monkeypatch.setattr(programs, "_kernel_tables", lambda kind, terms: kind(tables))
     x = with_tails(np.random.default_rng(9), np.linspace(-0.3, 0.3, 20), 2)
@@ -191,7 +191,7 @@ def test_an_exact_operand_of_max_may_lose_to_a_wide_one(every_build, terms):
 @pytest.mark.parametrize("terms", TERMS)
 def test_each_coefficient_is_a_ball_as_the_kernel_reads_it(terms):
     """That is as many terms as its step needs, and the radius at the end of the row."""
-    for i, (width, *ball) in enumerate(series.tables(terms).atanh.rows):
+    for i, (width, *ball) in enumerate(programs.tables(terms).atanh.rows):
         assert holds(np.array([*ball[: int(width)], ball[-1]]), 1 / arb(2 * i + 3))
 
 
@@ -205,7 +205,7 @@ def test_the_plain_tail_of_a_series_is_within_its_error(terms):
         "cos": lambda i: (-1) ** i / arb.fac_ui(2 * i),
     }
     for name, coefficient in coefficients.items():
-        rows, head, reach, error, slope = getattr(series.tables(terms), name)
+        rows, head, reach, error, slope = getattr(programs.tables(terms), name)
         tail = [coefficient(i) for i in range(head + 100, head - 1, -1)]
         points = np.linspace(-reach, reach, 41)
         values = [np.polyval(tail, arb(t)) for t in points.tolist()]

@@ -16,8 +16,8 @@ from exacthop._backends.symbolic.elimination import Elimination
 from exacthop._backends.symbolic.interpolation import Interpolation
 from exacthop._backends.symbolic.polynomials import PolynomialNetwork
 from exacthop._quantities.coefficients import Characteristic, Complement
+from exacthop._quantities.derivatives import SensitivityQuantity
 from exacthop._quantities.passage import PassageMoments
-from exacthop._quantities.sensitivity import SensitivityQuantity
 from exacthop._quantities.stationary import Probabilities
 from exacthop._support.jobs import Job
 

@@ -25,8 +25,8 @@ from reference import dense_transport
 import exacthop as eh
 from exacthop._cli import main as command
 from exacthop._cli import plot
-from exacthop._cli.arguments import parse_arguments
-from exacthop._cli.job import solve
+from exacthop._cli.options import parse_arguments
+from exacthop._cli.run import solve
 
 KINESIN = str(Path(__file__).parents[2] / "docs" / "examples" / "kinesin.csv")
 HCP = str(Path(KINESIN).with_name("hcp.csv"))

@@ -15,10 +15,10 @@ import pytest
 import exacthop as eh
 from exacthop._cli import main as command
 from exacthop._cli import plot
-from exacthop._cli.arguments import parse_arguments
-from exacthop._cli.job import solve
+from exacthop._cli.options import parse_arguments
 from exacthop._cli.remedies import SPELLINGS
-from exacthop._support.messages import setting, spell
+from exacthop._cli.run import solve
+from exacthop._support.text import setting, spell
 
 EXAMPLES = Path(__file__).parents[2] / "docs" / "examples"
 HEADER = "source,target,rate,dx\n"

@@ -30,11 +30,10 @@ from reference import Walk, has_digits, holds, to_fraction
 
 from exacthop import LimitError, _quantities
 from exacthop._backends.exact import driver as exact
-from exacthop._backends.exact.chinese_remainder import primes
 from exacthop._backends.exact.integers import IntegerNetwork
-from exacthop._backends.exact.multimodular import ModularRun
+from exacthop._backends.exact.multimodular import ModularRun, primes
+from exacthop._backends.floating.balls import NetworkBalls
 from exacthop._backends.floating.driver import round_to_doubles
-from exacthop._backends.floating.numbers import NetworkBalls
 from exacthop._backends.floating.search import search
 from exacthop._backends.floating.system import BallSystem
 from exacthop._backends.objects import Field
@@ -48,9 +47,9 @@ from exacthop._network.network import Part
 from exacthop._quantities.coefficients import Complement, to_transport
 from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.cycles import Cycles
+from exacthop._quantities.derivatives import SensitivityQuantity
 from exacthop._quantities.passage import PassageMoments
 from exacthop._quantities.protocol import Quantity, flat_entries, regroup
-from exacthop._quantities.sensitivity import SensitivityQuantity
 from exacthop._quantities.stationary import Fluxes
 from exacthop._support.arrays import objects
 from exacthop._support.jobs import Job

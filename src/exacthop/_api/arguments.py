@@ -8,21 +8,17 @@ from typing import Any, TypeVar
 from .._errors import LimitError, ModelError
 from .._expressions.enclose import sign
 from .._expressions.expression import ONE, free_names
-from .._expressions.numbers import by_name, read_count, read_number
+from .._expressions.numbers import by_name, listed, read_count, read_number
 from .._expressions.parser import name_hint
-from .._expressions.units import listed
 from .._network.intake import is_vector
 from .._network.network import Network
 from .._quantities.cumulants import MOST_ORDER, CumulantsQuestion
-from .._quantities.long_run import Start
-from .._quantities.question import Question
+from .._quantities.question import Question, Start
 from .._quantities.transport import check_displacements
-from .._solve.answer import Answer, give, note_standstill
-from .._solve.solver import Inputs
+from .._solve.solver import Answer, Inputs, give, note_standstill
 from .._support.jobs import Job
-from .._support.messages import remedy
 from .._support.precision import Precision, check_precision
-from .._support.text import brief, listing
+from .._support.text import brief, listing, remedy
 
 Q = TypeVar("Q", bound=Question)
 At = Mapping[Any, object] | None

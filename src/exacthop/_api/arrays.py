@@ -9,9 +9,8 @@ import numpy as np
 
 from .._errors import ExactHopError, ModelError
 from .._expressions.columns import Column
-from .._expressions.numbers import read_number
-from .._expressions.units import check_plain
-from .._network.axes import align
+from .._expressions.numbers import check_plain, read_number
+from .._network.intake import align
 from .._quantities.question import Shape
 from .._support.arrays import objects
 from .._support.text import listing

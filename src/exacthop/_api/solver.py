@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 
 from .._errors import ModelError
 from .._model.model import Model, network_of
-from .._quantities.sensitivity import SensitivityQuestion
+from .._quantities.derivatives import SensitivityQuestion
 from .._quantities.stationary import StationaryQuestion
 from .._quantities.transport import TransportQuestion
-from .._results.cumulants import Cumulants
+from .._results.by_state import Stationary
 from .._results.derivatives import Sensitivity
-from .._results.stationary import Stationary
-from .._results.transport import Transport
+from .._results.transport import Cumulants, Transport
 from .._solve.batch import Batch
 from .._solve.solver import Inputs
 from .._support.jobs import Job, Progress

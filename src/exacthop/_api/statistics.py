@@ -1,28 +1,41 @@
-"""The public functions for the other statistics of a walk."""
+"""The public functions for the other quantities of a walk."""
 
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from .._backends.enumeration import chain_count
 from .._errors import ExactHopError, ModelError
-from .._expressions.numbers import read_values
+from .._expressions.numbers import by_name, read_count, read_values
+from .._ext import enumeration
 from .._model.model import Model, network_of
 from .._network.network import Network
 from .._quantities.coefficients import CoefficientsQuestion, Method
-from .._quantities.entropy import EntropyQuestion
+from .._quantities.derivatives import DerivativeQuestion, SensitivityQuestion
 from .._quantities.passage import PassageQuestion
-from .._quantities.stationary import StationaryQuestion
-from .._results.coefficients import Coefficients
-from .._results.convert import convert
-from .._results.cumulants import Cumulants
-from .._results.passage import FirstPassage
-from .._results.stationary import Stationary
+from .._quantities.stationary import EntropyQuestion, StationaryQuestion
+from .._quantities.transport import TransportQuestion
+from .._results.base import convert
+from .._results.by_state import FirstPassage, Stationary
+from .._results.derivatives import Derivative, Sensitivity
+from .._results.transport import Coefficients, Cumulants
+from .._solve.solver import Answer
+from .._support.arrays import each
 from .._support.environment import in_default_environment
 from .._support.jobs import Job, Progress
+from .._support.limits import check_limits
 from .._support.precision import Precision
 from .._support.text import brief
 from .arguments import At, ask, read_cumulants, read_start, read_states
+
+# The public functions for the other statistics of a walk.
+
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -171,3 +184,104 @@ def entropy_production(
         EntropyQuestion(), network_of(model), precision, at, Job(workers, progress, executor)
     )
     return convert(answer.fields["entropy_production"], "plain")
+
+
+# The public functions for the derivatives of V and D.
+
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+@in_default_environment
+def sensitivity(
+    model: Model,
+    *,
+    precision: Precision = "exact",
+    workers: int | None = None,
+    progress: Progress = None,
+    at: At = None,
+    executor: Executor | None = None,
+) -> Sensitivity:
+    """The derivatives of V and D in the logarithm of every jump's rate.
+
+    They add up to V and D, and have the scales of V and D. All of them together take a few solves
+    with the factors that V and D need anyway. See `transport` for the arguments.
+
+    >>> from exacthop import chain
+    >>> found = sensitivity(chain([2, 3, 5], [1, "1/2", 4]))
+    >>> found.V[0], found.V.sum()
+    (Fraction(286, 289), Fraction(28, 17))
+    """
+    question, network = SensitivityQuestion(), network_of(model)
+    return Sensitivity(*ask(question, network, precision, at, Job(workers, progress, executor)))
+
+
+@in_default_environment
+def derivative(
+    model: Model,
+    name: object,
+    *,
+    precision: Precision = "exact",
+    workers: int | None = None,
+    progress: Progress = None,
+    at: At = None,
+    executor: Executor | None = None,
+) -> Derivative:
+    """The derivatives of V and D in a parameter of the rates, the displacements or the lattice.
+
+    The parameter's value goes in `at`. If it is left free, the derivatives are Formulas. At a kink
+    of abs, min or max there is none. See `transport` for the other arguments.
+
+    >>> from exacthop import chain
+    >>> model = chain(["exp(f/2)"], ["exp(-f/2)"])
+    >>> derivative(model, "f", at={"f": 0})
+    Derivative(V=1, D=0)
+    """
+    network = network_of(model)
+    if isinstance(name, list | tuple | set | dict):
+        raise ModelError(f"a derivative is in one parameter, not in {brief(name)}")
+    (key,) = by_name(model.parameters, {name: None})
+    question, job = DerivativeQuestion(key), Job(workers, progress, executor)
+    if precision == "exact" and key not in by_name(model.parameters, at):
+        from .._formulas.formula import slope
+
+        _, inputs, answer = ask(TransportQuestion(), network, precision, at, job)
+        slopes = {x: each(partial(slope, name=key), field) for x, field in answer.fields.items()}
+        return Derivative(question, inputs, Answer(slopes, {}))
+    _, inputs, answer = ask(question, network, precision, {} if at is None else at, job)
+    return Derivative(replace(question, D_jumps=answer.warnings.get("D jumps")), inputs, answer)
+
+
+# The public function that lists the paper's configurations.
+
+
+@in_default_environment
+def configurations(L: int, order: int) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
+    """The admissible γ/δ configurations of c1 (`order=1`) or c2 (`order=2`) of a chain.
+
+    Returns `(gamma, delta)`, two 0/1 arrays of shape (count, L). Each row is one term: the
+    product of `right[j]` where gamma is 1 and `left[j]` where delta is 1. There are L² rows
+    for c1 and (L⁴ - L²)/12 for c2.
+
+    >>> gamma, delta = configurations(2, 1)
+    >>> gamma.tolist(), delta.tolist()
+    ([[0, 0], [1, 0], [0, 0], [0, 1]], [[0, 1], [0, 0], [1, 0], [0, 0]])
+    >>> configurations(20, 2)[0].shape
+    (13300, 20)
+    >>> configurations(3, 0)
+    Traceback (most recent call last):
+    exacthop.ModelError: order must be 1 (for c1) or 2 (for c2), not 0
+    """
+    period = read_count(L, "the period L", 1)
+    if isinstance(order, bool) or not isinstance(order, int | np.integer) or order not in (1, 2):
+        raise ModelError(f"order must be 1 (for c1) or 2 (for c2), not {brief(order)}")
+    count = chain_count(period, order)
+    check_limits(
+        f"listing the configurations of c{order} for the period {brief(period)}",
+        "coefficients(chain(...)) gives their sum without listing them",
+        memory=min(2 * count * period, 10**300),
+    )
+    gamma, delta = np.zeros((count, period), np.int8), np.zeros((count, period), np.int8)
+    enumeration.list_chain(period, int(order), gamma, delta)
+    return gamma, delta

@@ -14,6 +14,7 @@ from .._network.plan import analyse
 from .._quantities.protocol import Effort
 from .._support import tuning
 from .._support.jobs import Job
+from .._support.text import remedy
 
 
 def _kernel_seconds(graph: Graph, effort: Effort, multiply_add: float, entry: float) -> float:
@@ -69,3 +70,11 @@ def warn_if_slow(what: str, advice: str, seconds: float, patience: float, job: J
     wait = f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
     job.is_slow = True
     warn(f"{what} may take about {wait}; " + advice, SlowWarning)
+
+
+NOT_EXACT = remedy("not exact", "use precision='double', or a number of digits")
+
+
+def answer_bytes(count: float, bits: float) -> float:
+    """The memory of `count` fractions of this length, and of their copies as Python numbers."""
+    return count * (200 + bits / 2)

@@ -13,8 +13,7 @@ from flint import arb
 from .._errors import LimitError
 from .._ext import enumeration
 from .._ext.graph import search_tree
-from .._network.chain import Chain, find_chain
-from .._network.classes import recurrent_state
+from .._network.classes import Chain, find_chain, recurrent_state
 from .._network.network import Graph, Network
 from .._network.plan import analyse
 from .._quantities.coefficients import Characteristic
@@ -22,8 +21,7 @@ from .._support import tuning
 from .._support.arrays import Indices, balanced
 from .._support.jobs import Job
 from .._support.precision import working
-from .chains import chain_coefficients
-from .objects import Field, ObjectSystem, R
+from .objects import Field, ObjectSystem, R, chain_coefficients
 
 MOST_STATES = 2000  # the search recurses once for each
 _ADVICE = "use method='eliminate', which gives the same answer"

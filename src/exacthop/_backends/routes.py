@@ -6,28 +6,63 @@ Elimination serves any quantity in any arithmetic. All other routes are quicker 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+from flint import arb
+
 from .._expressions.columns import Column, expressions
 from .._expressions.expression import Expr
-from .._network.chain import Chain, find_chain
+from .._network.classes import Chain, find_chain
 from .._network.network import Network
 from .._network.plan import analyse
 from .._quantities.coefficients import Characteristic, to_transport
 from .._quantities.cumulants import CumulantsQuantity
 from .._quantities.cycles import Cycles
 from .._quantities.protocol import Quantity, T, flatten, regroup
-from .._quantities.question import cartesian_steps
+from .._quantities.question import Values, cartesian_steps
 from .._quantities.stationary import Probabilities
 from .._quantities.transport import DiscreteTransport, RelativeTransport, TransportQuantity
 from .._support import tuning
-from .._support.arrays import objects
+from .._support.arrays import Doubles, Indices, objects
 from .._support.jobs import Job
-from .chains import SITE_OPERATIONS, chain_coefficients, chain_trace
-from .objects import Field, ObjectSystem, R
+from .objects import SITE_OPERATIONS, Field, ObjectSystem, R, chain_coefficients, chain_trace
+
+# What a backend returns: values, and what it learnt on the way to them.
+
+
+class Diagnostics(NamedTuple):
+    """The stiffness is the longest wait times the quickest rate, or a bound on it, by point.
+
+    Attributes:
+        stiffness: At the points that took more than plain doubles. It is infinite if not known.
+        fused_stiffness: At the points that the fused kernel proved. Each is 0 at the other's.
+        underflow: A value that is too small for a double and not negligible, and was given as 0.
+        left: The points, among many, that compiled code could not prove.
+    """
+
+    stiffness: Doubles | float = math.inf
+    fused_stiffness: Doubles | float = 0.0
+    underflow: arb | None = None
+    left: Indices = np.zeros(0, np.intp)
+
+
+class Solution(NamedTuple):
+    """The finished values of a quantity. Doubles have the points along their last axis."""
+
+    values: Values
+    diagnostics: Diagnostics = Diagnostics()
+
+
+# The choice of a route to a quantity, and the routes that every arithmetic can take.
+#
+# Elimination serves any quantity in any arithmetic. All other routes are quicker ways for some, and
+# `choose_routes` is the one function that decides among them.
+
 
 Lift = Callable[[Column], list[R]]  # takes numbers into a Field
 Way = Literal[

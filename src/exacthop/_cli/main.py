@@ -30,9 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _main(argv: Sequence[str] | None) -> int:
     with _holding_interrupts():
-        from .._support.messages import spell
-        from .._support.text import printable_lines
-        from .arguments import parse_arguments
+        from .._support.text import printable_lines, spell
+        from .options import parse_arguments
         from .remedies import SPELLINGS
         from .run import run
 

@@ -19,9 +19,8 @@ from .._expressions.numbers import by_name
 from .._model.model import Model, network_of
 from .._results.base import Q, Result, scale_of
 from .._support.arrays import Doubles, as_array
-from .blocks import Block, Group, Labels
-from .load import fill_in, read_settings
-from .request import Request
+from .output import Block, Group, Labels
+from .request import Request, fill_in, read_settings
 
 VELOCITY = "drift velocity V"
 DIFFUSION = "diffusion coefficient D"

@@ -1,13 +1,16 @@
-"""What every quantity is computed from: the model, the points, and the shared options."""
+"""From checked options to what every quantity is computed from: the model and the points."""
 
 from __future__ import annotations
 
+import os
+import re
+import sys
 from argparse import Namespace
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,17 +18,129 @@ import exacthop
 
 from .._errors import ModelError
 from .._expressions.columns import Column
-from .._expressions.expression import Number
+from .._expressions.expression import Number, free_names, substitute
+from .._expressions.numbers import by_name, read_number
+from .._io.tables.reading import Reading, read_file
+from .._model.crystal import Hops, hops
 from .._model.model import Model, model_of, network_of
 from .._network.classes import closed_parts
 from .._quantities.tensors import scatter
 from .._support.arrays import Indices
 from .._support.jobs import Progress
 from .._support.precision import MOST_DIGITS, Precision
-from .._support.text import brief, listing
+from .._support.text import about, brief, listing
 from .axes import Axis
-from .load import Loaded, option_numbers
 from .values import standard
+
+# From checked options to a model, and the values of --set.
+
+
+NUMBER_OPTIONS = ("tau", "step", "direction")  # their numbers may use parameters
+_STRUCTURE_NAME = r"(?i)\.(cif|vasp)(\.\w+)?$|poscar|contcar"
+
+
+class Loaded(NamedTuple):
+    """`general` is the model as read, and `model` is that with the `settings` filled in."""
+
+    source: Reading | Hops
+    general: Model
+    model: Model
+    settings: dict[str, Number]
+
+
+def find_hops(options: Namespace) -> Hops:
+    if options.table == "-":
+        raise ModelError("a structure cannot come from standard input; give the name of its file")
+    tolerance = {} if options.symprec is None else {"symprec": options.symprec}
+    return hops(options.table, options.sites, options.cutoff, **tolerance)
+
+
+def load(options: Namespace) -> Loaded:
+    source: Reading | Hops
+    if options.sites:
+        source = find_hops(options)
+        general = _crystal_model(source, options, {})
+    else:
+        source = _read_table(options)
+        general = model_of(source.network)
+    known = set(general.parameters)
+    for option in NUMBER_OPTIONS:
+        known.update(*map(free_names, option_numbers(options, option, {})))
+    settings = read_settings(options.set, known)
+    if isinstance(source, Hops) and settings.keys() - {"T"}:
+        _crystal_model(source, options, settings)  # it refuses a saddle below one of its sites
+    return Loaded(source, general, fill_in(general, settings), settings)
+
+
+def _read_table(options: Namespace) -> Reading:
+    if options.table == "-" and sys.stdin is None:
+        raise ModelError("standard input is closed")
+    try:
+        return read_file(
+            getattr(sys.stdin, "buffer", sys.stdin) if options.table == "-" else options.table,
+            lattice=options.lattice,
+            decimal=options.decimal,
+            encoding=options.encoding,
+            columns=options.column or None,
+            sheet=options.sheet,
+        )
+    except ModelError as error:
+        if not re.search(_STRUCTURE_NAME, os.path.basename(options.table)):
+            raise
+        raise about(
+            "for a crystal structure, give the sites and the longest hop, as in --sites Li "
+            "--cutoff 4. The file is not a jump table",
+            error,
+        ) from None
+
+
+def _crystal_model(found: Hops, options: Namespace, settings: Mapping[str, Number]) -> Model:
+    def numbers(option: str) -> dict[int, Number]:
+        return {
+            index: substitute(read_number(text, f"--{option} {index}"), settings, {})
+            for index, text in getattr(options, option).items()
+        }
+
+    return found.model(
+        numbers("barrier"), energies=numbers("energy"), prefactor=numbers("prefactor")
+    )
+
+
+def option_numbers(options: Namespace, option: str, settings: Mapping[str, Number]) -> list[Number]:
+    """The numbers of an option: none, one, or the components of a vector."""
+    given = getattr(options, option)
+    texts = [given] if isinstance(given, str) else given or []
+    return [substitute(read_number(text, f"--{option}"), settings, {}) for text in texts]
+
+
+def read_settings(
+    texts: Mapping[str, str], parameters: Iterable[str], moving: Mapping[str, Number] | None = None
+) -> dict[str, Number]:
+    """The values of --set. Each may use the parameters that are set before it.
+
+    A name in `moving` gets the value there in place of its own.
+    """
+    values: dict[str, Number] = {}
+    known, moving = set(parameters), moving or {}
+    for name, text in texts.items():
+        number = read_number(text, f"--set {name}")
+        known |= free_names(number)
+        values[name] = substitute(number, values, {})
+        for earlier, value in values.items():
+            if name in free_names(value):
+                raise ModelError(f"--set {earlier} uses {name}, which must be set before it")
+        values[name] = moving.get(name, values[name])
+    by_name(known, values)
+    return values
+
+
+def fill_in(model: Model, settings: Mapping[str, Number]) -> Model:
+    own = {name: settings[name] for name in model.parameters if name in settings}
+    return model.subs(own) if own else model
+
+
+# What every quantity is computed from: the model, the points, and the shared options.
+
 
 T = TypeVar("T")
 _GUARD_DIGITS = 6  # computed and not shown, so that the last one shown is rounded correctly

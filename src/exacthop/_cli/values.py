@@ -11,9 +11,8 @@ from .._expressions.parser import parse
 from .._expressions.pasted import warn_of_cells
 from .._io.tables.cells import CellFormat
 from .._io.tables.splitting import cut, words
-from .._support.messages import about
 from .._support.precision import Precision, check_precision
-from .._support.text import brief, listing
+from .._support.text import about, brief, listing
 
 SHOWN = "transport randomness principal stationary cumulants=N coefficients sensitivity entropy"
 _SYNONYMS = {"entropy_production": "entropy"}

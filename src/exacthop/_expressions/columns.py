@@ -16,12 +16,10 @@ from numpy.typing import NDArray
 from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column, rationals
 from .._support.arrays import Doubles, Indices, Mask, objects
-from .._support.messages import about
-from .._support.text import brief
+from .._support.text import about, brief
 from .enclose import nearest_double, sign
 from .expression import Expr, Number, free_names, negate, substitute
-from .numbers import check_real, to_number
-from .units import check_plain
+from .numbers import check_plain, check_real, to_number
 
 Column = NDArray[Any]
 Describe = Callable[[int], str]  # names the entry at an index, for an error

@@ -3,8 +3,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from .._backends.floating.double_factors import Team
-from .._backends.floating.fused import Steps
+from .._backends.floating.plain_doubles import Steps, Team
 from .._network.plan import Plan
 
 _Reals = NDArray[np.float64]

@@ -1,13 +1,13 @@
 from collections.abc import Sequence
 from typing import Literal, overload
 
-from .._backends.floating import series
+from .._backends.floating.programs import SeriesTables
 from .._support.arrays import Doubles
 from .straightline import Code
 
 class Tables:
     terms: int
-    def __init__(self, source: series.Tables) -> None: ...
+    def __init__(self, source: SeriesTables) -> None: ...
 
 class Program:
     def __init__(self, code: Code) -> None: ...

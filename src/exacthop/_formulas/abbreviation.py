@@ -16,8 +16,7 @@ from .._expressions import expression as ex
 from .._expressions.expression import ONE, Expr
 from .._expressions.notation import PLAIN
 from .domain import Domain
-from .latex import Latex
-from .printing import text, written_terms
+from .printing import Latex, text, written_terms
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
 from .reading import Reader
 from .relations import from_number, names_in

@@ -22,8 +22,7 @@ from .._expressions.expression import (
 )
 from .._ext.graph import closed_classes
 from .._network.network import Network, check_temperature
-from .._support.messages import about
-from .._support.text import brief, listing
+from .._support.text import about, brief, listing
 
 
 class RateGraph(NamedTuple):

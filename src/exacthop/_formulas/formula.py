@@ -16,26 +16,26 @@ from .._expressions.expression import ONE, Expr, Number, free_names
 from .._expressions.names import name_hint
 from .._expressions.notation import PLAIN
 from .._expressions.numbers import by_name, read_count, read_number, read_values, to_fraction
-from .._support.messages import about
 from .._support.precision import check_precision, to_double, working
 from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
-from .._support.text import brief, listing
+from .._support.text import about, brief, listing
 from . import export, printing
 from .abbreviation import Resolve, readable_latex, shortest_named
 from .calculus import derivative, kinks_in, log_sum
-from .digits import certified_ball, value_hash
 from .domain import Domain
-from .latex import Latex
+from .printing import Latex
 from .ratio import Ratio
 from .relations import (
     at_values,
     build,
+    certified_ball,
     expanded,
     from_number,
     is_zero,
     names_in,
     rational_value,
     same,
+    value_hash,
 )
 from .tree import Node, Tree, add, negated
 

@@ -17,13 +17,12 @@ from .._expressions.enclose import known_sign
 from .._expressions.expression import HALF, ONE, ZERO, E, Expr, Number
 from .._expressions.node import is_plainly_positive, operands, subexpressions
 from . import sums
-from .factoring import WORD_BITS, coprime_base
 from .ratio import NotSmall, Ratio, common_factor, lowest_terms
 from .reading import Pieces, Reader, to_the
 from .sums import Sum
 from .tree import Tree, add, flatten, mul, powers_in, raised
 from .values import substitute
-from .variables import Power
+from .variables import WORD_BITS, Power, coprime_base
 
 # Beyond these limits an identity may go unseen, which is an error and never a wrong answer.
 _MOST_FACTORED_DEGREE = 64

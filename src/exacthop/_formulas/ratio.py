@@ -12,7 +12,7 @@ from flint import fmpq
 from .._expressions import expression as ex
 from .._expressions.expression import ONE, ZERO, Number
 from .._support.arrays import balanced
-from .._support.messages import remedy
+from .._support.text import remedy
 from .sizes import Polynomial, Size, multiply, power, relabel
 from .variables import MOST_SHARED_DEGREE, NONE, Power, Variables
 

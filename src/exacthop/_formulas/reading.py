@@ -14,11 +14,10 @@ from .._expressions import expression as ex
 from .._expressions.expression import HALF, ONE, ZERO, E, Expr, Number
 from .._expressions.node import LEAVES, is_plainly_positive, operands
 from . import sums
-from .factoring import prime_powers
 from .ratio import Ratio
 from .sums import Sum
 from .tree import Tree, add, mul, negated, raised
-from .variables import Power, is_atom
+from .variables import Power, is_atom, prime_powers
 
 Pieces = list[tuple[Number, Number]]  # (base, exponent) pairs that stand for their product
 

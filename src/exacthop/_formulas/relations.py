@@ -1,9 +1,4 @@
-"""Deciding whether a tree is zero, whatever relations hide among its variables.
-
-A ball that excludes zero at some point proves that it is not. An expansion that vanishes,
-by relations that always hold, proves that it is. Where neither proof is found there is an
-error, and never a guess.
-"""
+"""What a tree's value is: whether it is zero or rational, and its digits."""
 
 from __future__ import annotations
 
@@ -16,13 +11,21 @@ from flint import arb, fmpq
 from .._errors import LimitError, ModelError, PrecisionError
 from .._expressions.expression import ONE, ZERO, E, Expr, Number, free_names, name
 from .._expressions.node import is_plainly_positive, operands, subexpressions
-from .._support.messages import remedy
-from .._support.precision import working
+from .._expressions.numbers import to_fraction
+from .._support.precision import bits_for, working
+from .._support.text import remedy
 from .normal import NormalReader, lower_roots, normal_form, with_common_exponents
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
 from .reading import Reader
 from .tree import Node, Tree, combine, flatten, fold, powers_in, walk
 from .values import ball_at, substitute
+
+# Deciding whether a tree is zero, whatever relations hide among its variables.
+#
+# A ball that excludes zero at some point proves that it is not. An expansion that vanishes,
+# by relations that always hold, proves that it is. Where neither proof is found there is an
+# error, and never a guess.
+
 
 _WHOLE = -1  # the trial at small integers, where long polynomials are quickest to evaluate
 _TRIALS = (*range(24), *range(24, 200, 4))  # wide enough for quantities in SI units
@@ -208,3 +211,37 @@ def same(a: Tree, b: Tree) -> bool:
 
     first, second = fold([a, b], leaf, join)
     return first == second
+
+
+# The digits of a tree: certified ones of a constant, and those at a fixed point, for a hash.
+
+
+def certified_ball(tree: Tree, digits: int) -> arb:
+    """Of a tree without parameters. The precision grows until cancellation is overcome."""
+    wanted, extra = bits_for(digits) + 4, 64
+    while extra < 1 << 20:
+        with working(wanted + extra):
+            ball = ball_at(tree, {})
+        if ball.is_finite() and ball.rel_accuracy_bits() >= wanted:
+            return ball
+        if extra == 256 and is_zero(tree):
+            return arb(0)
+        extra *= 4
+    reached = max(0, ball.rel_accuracy_bits() * 3 // 10) if ball.is_finite() else 0
+    raise PrecisionError(
+        f"only {reached} of the {digits} digits could be certified; if the formula holds "
+        "balls, give narrower ones"
+    )
+
+
+def value_hash(tree: Tree) -> int:
+    """From the value at a fixed point, so equal formulas agree however they are written."""
+    first, second = (_sharp_probe(tree, trial) for trial in (0, 1))
+    if first.overlaps(second) and (value := rational_value(tree)) is not None:
+        return hash(to_fraction(value))
+    return hash(first.str(12, radius=False)) if first.rel_accuracy_bits() > 100 else 0
+
+
+def _sharp_probe(tree: Tree, trial: int) -> arb:
+    ball = probe(tree, trial, 256)
+    return ball if ball.rel_accuracy_bits() > 100 else probe(tree, trial, 8192)

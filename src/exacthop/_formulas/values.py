@@ -14,7 +14,7 @@ from .._expressions.enclose import ball_power, unlimited_rule
 from .._expressions.expression import ONE, ZERO, Expr, Number, evaluate
 from .._expressions.node import operands
 from .._expressions.numbers import check_real
-from .._support.messages import remedy
+from .._support.text import remedy
 from .ratio import ADVICE, SMALL, Ratio, product
 from .reading import Reader
 from .sizes import Polynomial, Size, multiply, pieces, power, relabel

@@ -15,8 +15,7 @@ from .._errors import LimitError, ModelError
 from .._expressions.columns import Column, has_floats, join, positive_rates, to_column
 from .._expressions.expression import multiply, negate, power
 from .._expressions.numbers import read_count, read_number
-from .._network.axes import align
-from .._network.intake import GivenNumbers, as_values, check_jump_count
+from .._network.intake import GivenNumbers, align, as_values, check_jump_count
 from .._network.network import Graph, Network
 from .._support.arrays import Words, objects
 from .._support.environment import in_default_environment

@@ -25,18 +25,16 @@ from .._io.crystals.orbits import (
     least_cutoff,
     show_point,
 )
-from .._io.crystals.periodic import whole
 from .._io.crystals.structure import read_element, read_structure
-from .._io.crystals.symmetry import Sites, Symmetry
+from .._io.crystals.symmetry import Sites, Symmetry, whole
 from .._network.energies import Landscape, balanced, read_prefactor
 from .._network.intake import is_vector
 from .._network.network import Graph, Network
 from .._support.arrays import Doubles, Words, objects
 from .._support.environment import in_default_environment
 from .._support.extras import optional
-from .._support.messages import argument
 from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
-from .._support.text import brief, decimal
+from .._support.text import argument, brief, decimal
 from .model import Model, model_of
 
 BOLTZMANN = fmpq(1380649, 16021766340)  # eV/K: the exact k_B over the exact e of the SI

@@ -1,10 +1,10 @@
-"""The public Model."""
+"""The public Model, with the ways into it from users' data."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from flint import arb
@@ -17,8 +17,12 @@ from .._expressions.numbers import read_values, to_fraction
 from .._network import intake
 from .._network.classes import closed_parts
 from .._network.network import Graph, Network
+from .._support.environment import in_default_environment
 from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
 from .._support.text import brief, listing
+
+if TYPE_CHECKING:
+    from .._io.tables.decoding import Source
 
 
 class Model(Frozen):
@@ -94,9 +98,9 @@ class Model(Frozen):
         >>> Model.from_pandas(frame, columns={"rate": "k"})
         <Model: 2 states, 2 jumps, dimension 1>
         """
-        from .._io import frames
+        from .._io import adapters
 
-        return model_of(frames.from_frame(frame, columns, lattice), cls)
+        return model_of(adapters.from_frame(frame, columns, lattice), cls)
 
     @classmethod
     def from_networkx(
@@ -116,9 +120,9 @@ class Model(Frozen):
         >>> Model.from_networkx(nx.DiGraph([("a", "b", {"k": 2}), ("b", "a", {"k": 3})]), rate="k")
         <Model: 2 states, 2 jumps, no displacements>
         """
-        from .._io import graphs
+        from .._io import adapters
 
-        return model_of(graphs.from_networkx(graph, rate, displacement, lattice), cls)
+        return model_of(adapters.from_networkx(graph, rate, displacement, lattice), cls)
 
     @classmethod
     def from_energies(
@@ -289,3 +293,45 @@ def network_of(model: object) -> Network:
             "or read_jumps(path)"
         )
     return model._network
+
+
+@in_default_environment
+def read_jumps(
+    path: Source,
+    *,
+    lattice: Any = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    sheet: str | None = None,
+) -> Model:
+    """A model from a table with one jump in each row, given as a path or an open file.
+
+    The file is text or an .xlsx workbook, and may be compressed with gzip, bzip2 or xz. Its
+    columns are source (or from), target (or to) and rate, and optionally dx, dy and dz, in any
+    order and letter case. A reverse_rate adds the opposite jump, straight after its row's own.
+    States are text. Numbers are read exactly, and may be expressions.
+
+    `columns` maps those roles to other headings, or to None to leave one out. Without it, an
+    ignored column that could hold rates or displacements gets an `InputWarning`.
+
+    The delimiter, the encoding, the decimal mark and the sheet are found from the file. Where it
+    does not settle one, a message says so; `decimal`, `encoding` and `sheet` then say which is
+    meant. `lattice` is as for `Model`. A file that cannot be opened raises `OSError`.
+
+    >>> from io import StringIO
+    >>> model = read_jumps(StringIO("From;To;Rate (1/s);Reverse rate;dx\\nA;B;0,1;k/2;1"))
+    >>> model.jumps
+    (('A', 'B', Fraction(1, 10), Fraction(1, 1)), ('B', 'A', 'k/2', Fraction(-1, 1)))
+    >>> read_jumps(StringIO("from,to,k,step\\nA,A,3,8"), columns={"rate": "k", "dx": "step"}).jumps
+    (('A', 'A', Fraction(3, 1), Fraction(8, 1)),)
+    >>> read_jumps(StringIO("source,target,rate,dx\\nA,B,0,1,1"))
+    Traceback (most recent call last):
+    exacthop.ModelError: line 2 has 5 cells, and the header on line 1 has 4; a cell with ...
+    """
+    from .._io.tables.reading import read_file
+
+    reading = read_file(
+        path, lattice=lattice, decimal=decimal, encoding=encoding, columns=columns, sheet=sheet
+    )
+    return model_of(reading.network)

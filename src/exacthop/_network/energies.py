@@ -41,15 +41,20 @@ from .._expressions.expression import (
     negate,
     power,
 )
-from .._expressions.numbers import read_number
-from .._expressions.units import check_plain
+from .._expressions.numbers import check_plain, read_number
 from .._support.arrays import objects
 from .._support.text import brief
-from .axes import HOP_FIELDS, warn_of_misplaced
-from .intake import as_values, check_jump_count, is_vector, split
-from .lattice import read_lattice
+from .intake import (
+    HOP_FIELDS,
+    as_values,
+    check_jump_count,
+    is_vector,
+    read_lattice,
+    split,
+    warn_of_misplaced,
+)
+from .labels import find_reverses, first_pair
 from .network import Graph, Network, check_temperature
-from .reverses import find_reverses, first_pair
 from .timestep import read_positive
 
 

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from flint import arb_mat, fmpq_mat
 
 from .._errors import InexactInputError, ModelError
 from .._expressions.columns import (
@@ -20,13 +21,12 @@ from .._expressions.columns import (
     tabulate,
     to_numbers,
 )
-from .._expressions.enclose import settle, sign
+from .._expressions.enclose import enclose, settle, sign, span
 from .._expressions.expression import Expr, Number, add, multiply, substitute
 from .._expressions.parser import name_hint
 from .._support.arrays import Index, Indices, Mask, Objects, Words, objects
-from .._support.messages import remedy, setting
-from .._support.text import brief, listing
-from .lattice import check_lattice
+from .._support.precision import working
+from .._support.text import brief, listing, remedy, setting
 
 T = TypeVar("T")
 
@@ -291,3 +291,18 @@ def irrational(what: str, number: Expr) -> InexactInputError:
         + setting("precision", 30)
         + " for that many certified digits"
     )
+
+
+def check_lattice(basis: Objects) -> None:
+    """Refuse cell vectors that do not span the space."""
+    d, entries = len(basis), basis.ravel().tolist()
+    inexact = [entry for entry in entries if isinstance(entry, Expr)]
+    if any(entry.names for entry in inexact):
+        return
+    if inexact:
+        with working(256 + 2 * d * span(entries)):
+            flat = arb_mat(d, d, [enclose(entry, {}) for entry in entries]).det().contains(0)
+    else:
+        flat = fmpq_mat(d, d, entries).det() == 0
+    if flat:
+        raise ModelError("the cell vectors of the lattice are not linearly independent")

@@ -10,9 +10,8 @@ from .._network.classes import transient_note
 from .._network.network import Network, Part
 from .._support.precision import Precision
 from .cycles import Cycles
-from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .protocol import OWN, Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
 from .question import Problem, Question, Shape, Task, Values
-from .scales import OWN, Magnitude, Scale, or_else
 from .tensors import diagonal, pairs, vector_and_tensor, vector_shape
 from .transport import check_displacements
 

@@ -13,10 +13,8 @@ from .._expressions.expression import Number, substitute
 from .._network.network import Network, Part
 from .._support.precision import Precision, out_of_range
 from .cycles import Cycles
-from .long_run import only_class
-from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Problem, Question, Shape, Task, Values
-from .scales import OWN, Magnitude, Scale, or_else
+from .protocol import OWN, Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
+from .question import Problem, Question, Shape, Task, Values, only_class
 from .transport import TransportQuantity, cumulant_entry
 
 MOST_ORDER = 2000

@@ -16,13 +16,22 @@ from .._ext.graph import closed_classes
 from .._network.network import Network, Part
 from .._network.timestep import check_time_step, fits_time_step
 from .._support.arrays import Doubles, Index, Indices, Mask
-from .._support.messages import remedy
 from .._support.precision import Precision
-from .._support.text import brief, listing
+from .._support.text import brief, listing, remedy
 from .cycles import Cycles, reached
-from .protocol import Effort, Entry, Quantity, System, T, Zeros
+from .protocol import (
+    OWN,
+    Effort,
+    Entry,
+    Magnitude,
+    Quantity,
+    Scale,
+    System,
+    T,
+    Zeros,
+    tensor_scales,
+)
 from .question import Problem, Question, Shape, StepQuestion, Task, Values, rates_only
-from .scales import OWN, Magnitude, Scale, tensor_scales
 from .tensors import (
     check_dimension,
     diagonal,

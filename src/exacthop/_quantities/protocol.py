@@ -15,9 +15,55 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._expressions.expression import Number
-from .._support.arrays import Indices, Mask, objects
+from .._support.arrays import Indices, Mask, each, objects
 from .cycles import Cycles
-from .scales import OWN, Magnitude, Scale
+from .tensors import pairs
+
+# What an error is judged against where a value is zero, or nearly so.
+
+
+# Doubles or arbs, with the points along the last axis.
+Magnitude = NDArray[Any]
+
+
+class Scale(NamedTuple):
+    """An error counts against the larger of the value and `size`, or the value alone if None.
+
+    A `strict` value is judged against `size` only if it is zero.
+    """
+
+    size: Magnitude | None
+    strict: bool = False
+
+
+OWN = Scale(None, True)
+
+
+def holds_zero(values: Magnitude) -> Mask:
+    """Which may be zero. A ball of doubles that holds 0 has been given as 0."""
+    return np.asarray(
+        each(lambda x: 0 in x, values, bool) if values.dtype == object else values == 0
+    )
+
+
+def or_else(value: Magnitude, other: Magnitude | int) -> Magnitude:
+    """`value`, with `other` in its place wherever it may be zero."""
+    return np.where(holds_zero(value), other, value)
+
+
+def tensor_scales(diagonal: Sequence[Magnitude], on_diagonal: Sequence[Scale]) -> list[Scale]:
+    """For the upper triangle of a covariance: each mixed entry has the geometric mean of the two
+    diagonal entries that bound it."""
+    roots = [size**0.5 for size in diagonal]
+    return [on_diagonal[m] if m == s else Scale(roots[m] * roots[s]) for m, s in pairs(len(roots))]
+
+
+# What a quantity may ask of a backend, and what a backend may ask of a quantity.
+#
+# A System is one factorisation of a model in some arithmetic. A Quantity is a calculation on
+# a System, together with all that any backend must know about its results. Neither side knows
+# which kind the other is. docs/architecture.md walks through adding a quantity.
+
 
 T = TypeVar("T", bound="Value")
 Axes = tuple[int, ...]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._errors import LimitError
 from .._network.network import Network
 from .._support.arrays import Indices, as_array, objects
-from .._support.messages import remedy
+from .._support.text import remedy
 
 T = TypeVar("T")
 MOST_DIMENSION = 1000

@@ -13,13 +13,23 @@ from .._expressions.expression import HALF, Number, multiply
 from .._network.network import Network, Part
 from .._network.timestep import check_time_step, fits_time_step
 from .._support.arrays import Doubles, Mask
-from .._support.messages import remedy
 from .._support.precision import Precision
+from .._support.text import remedy
 from .cycles import Cycles
-from .long_run import Start, long_run
-from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import Mixture, Problem, Question, Shape, StepQuestion, Task, Values
-from .scales import OWN, Magnitude, Scale, or_else, tensor_scales
+from .protocol import (
+    OWN,
+    Effort,
+    Entry,
+    Magnitude,
+    Quantity,
+    Scale,
+    System,
+    T,
+    Zeros,
+    or_else,
+    tensor_scales,
+)
+from .question import Mixture, Problem, Question, Shape, Start, StepQuestion, Task, Values, long_run
 from .tensors import (
     check_dimension,
     diagonal,

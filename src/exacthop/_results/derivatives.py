@@ -10,8 +10,7 @@ import numpy as np
 
 from .._errors import warn
 from .._expressions.columns import Column
-from .._quantities.derivative import DerivativeQuestion
-from .._quantities.sensitivity import SensitivityQuestion
+from .._quantities.derivatives import DerivativeQuestion, SensitivityQuestion
 from .._support.arrays import objects
 from .base import TabularResult
 

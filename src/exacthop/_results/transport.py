@@ -1,16 +1,25 @@
-"""The result of `transport`, `sweep` and `Solver.transport`."""
+"""The results about the displacement in the long run: V and D, coefficients and cumulants."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
+
+import numpy as np
 
 from .._errors import ModelError
 from .._network.timestep import read_positive
+from .._quantities.coefficients import CoefficientsQuestion
+from .._quantities.cumulants import CumulantsQuestion
 from .._quantities.tensors import ONE_DIRECTION, components
 from .._quantities.transport import DiscreteQuestion, TransportQuestion
-from .._solve.derived import follow_up, randomness
+from .._solve.derived import follow_up, randomness, transport_from
+from .._solve.solver import Answer
 from .._support.arrays import Doubles
-from .base import TabularResult
+from .._support.text import listing
+from .base import Result, TabularResult, show
+
+# The result of `transport`, `sweep` and `Solver.transport`.
 
 
 class Transport(TabularResult[TransportQuestion]):
@@ -88,3 +97,92 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
         from .._solve.principal import principal
 
         return principal(self._confirmed(), self._question, self._answer.fields)
+
+
+# The result of `coefficients`.
+
+
+class Coefficients(Result[CoefficientsQuestion]):
+    """The paper's coefficients of det(x I - Λ(k)) = c0 + c1 x + c2 x^2 + ..., at k = 0.
+
+    All are real. With vector displacements, `dc0` and `dc1` have the shape (d,) and
+    `d2c0` the shape (d, d). Immutable.
+
+    >>> from exacthop import chain, coefficients
+    >>> coefficients(chain([2, 3], [1, 1])).transport()
+    Transport(V=10/7, D=586/343)
+    """
+
+    __slots__ = ()
+
+    _asks = CoefficientsQuestion
+
+    @property
+    def c1(self) -> Any:
+        """The weight of the spanning forests with one root."""
+        return self._fields["c1"]
+
+    @property
+    def c2(self) -> Any:
+        """The weight of the spanning forests with two roots."""
+        return self._fields["c2"]
+
+    @property
+    def dc0(self) -> Any:
+        """The first derivative of c0 in k, over i."""
+        return self._fields["dc0"]
+
+    @property
+    def dc1(self) -> Any:
+        """The first derivative of c1 in k, over i."""
+        return self._fields["dc1"]
+
+    @property
+    def d2c0(self) -> Any:
+        """The second derivative of c0 in k."""
+        return self._fields["d2c0"]
+
+    def transport(self) -> Transport:
+        """V = dc0 / c1 and D = (d2c0 - 2 c2 V^2 + 2 dc1 V) / (2 c1).
+
+        Where rounded coefficients would lose digits in this formula, V and D are
+        computed anew, so they keep the promise of the precision.
+        """
+        answer = Answer(transport_from(self._confirmed(), self._answer.fields), {})
+        return Transport(TransportQuestion(), self._inputs, answer, self._form, self._symbols)
+
+
+# The result of `cumulants`.
+
+
+class Cumulants(TabularResult[CumulantsQuestion], Sequence[Any]):
+    """The scaled cumulants of the displacement, from the first on: V, 2D, ... Immutable.
+
+    >>> from exacthop import chain, cumulants
+    >>> first, second, third = cumulants(chain([3], [1]), 3)
+    >>> third / second
+    Fraction(1, 2)
+    """
+
+    __slots__ = ()
+    _asks = CumulantsQuestion
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return self._once("sequence", lambda: tuple(self._fields.values()))[index]
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, list | tuple):
+            return len(other) == len(self) and all(map(np.array_equal, self, other))
+        return Result.__eq__(self, other)
+
+    def __hash__(self) -> int:
+        return hash(len(self))
+
+    def _typeset(self) -> Mapping[str, object]:
+        return {rf"\kappa_{{{k}}}": x for k, x in enumerate(self._answer.fields.values(), 1)}
+
+    def __repr__(self) -> str:
+        return f"Cumulants({listing(list(self._shown().values()), show)})"

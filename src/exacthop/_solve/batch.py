@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._backends.floating.numbers import Names, Rows
+from .._backends.floating.balls import Names, Rows
 from .._errors import ExactHopError
 from .._expressions.columns import Column
 from .._expressions.expression import Number
@@ -21,10 +21,8 @@ from .._support.environment import in_default_environment
 from .._support.jobs import Job
 from .._support.precision import Precision
 from .._support.storage import FORMAT, Stored, check_format, restore, store
-from .answer import Answer, Warnings
-from .chunks import Chunk, ChunkSolver
-from .points import Points, RatePoints
-from .solver import Inputs, check_room
+from .chunks import Chunk, ChunkSolver, Points, RatePoints
+from .solver import Answer, Inputs, Warnings, check_room
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

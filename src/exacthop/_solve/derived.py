@@ -22,10 +22,9 @@ from .._quantities.tensors import components
 from .._quantities.transport import RelativeQuestion, TransportQuestion
 from .._support.arrays import as_array, objects
 from .._support.jobs import Job
-from .._support.messages import setting
 from .._support.precision import Precision, bits_for, to_double, working
-from .answer import give
-from .solver import Inputs, check_values, solve
+from .._support.text import setting
+from .solver import Inputs, check_values, give, solve
 
 
 def follow_up(inputs: Inputs, question: Question, known: Values | None = None) -> Fields:

@@ -10,22 +10,20 @@ from functools import partial, reduce
 import numpy as np
 from flint import arb
 
+from .._backends.floating.balls import Names, NetworkBalls, Sample
 from .._backends.floating.compiled_levels import longest_steps
 from .._backends.floating.driver import DoubleSolver, digits, round_to_doubles
-from .._backends.floating.numbers import Names, NetworkBalls, Sample
 from .._backends.floating.search import ArbEnclosure, Enclosure, Level, Rule, certify
-from .._backends.solution import Diagnostics, Solution
+from .._backends.routes import Diagnostics, Solution
 from .._errors import PrecisionError
 from .._network.network import Network
 from .._quantities.cycles import Cycles
-from .._quantities.protocol import flatten
+from .._quantities.protocol import flatten, holds_zero
 from .._quantities.question import Mixture, Problem, Question, Values
-from .._quantities.scales import holds_zero
 from .._support.arrays import Doubles, Indices, Mask
 from .._support.jobs import Job
 from .._support.precision import Precision, bits_for, working
-from .answer import UNDERFLOW, Answer
-from .arithmetic import Arithmetic, merge
+from .solver import UNDERFLOW, Answer, Arithmetic, merge
 
 _SAME = 3e-13  # more than two doubles from the search can differ by, if they stand for one value
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NoReturn
 
 from .._backends.exact.driver import rationals
-from .._backends.solution import Solution
+from .._backends.routes import Solution
 from .._backends.symbolic.driver import check_rates, formulas
 from .._errors import LimitError
 from .._expressions.expression import ZERO, Expr, Number
@@ -19,9 +19,7 @@ from .._quantities.protocol import regroup
 from .._quantities.question import Task, Values
 from .._support.arrays import each
 from .._support.jobs import Job
-from .answer import Answer
-from .arithmetic import Arithmetic
-from .solver import solve
+from .solver import Answer, Arithmetic, solve
 
 
 class InFormulas(Arithmetic):

@@ -20,8 +20,7 @@ from .._quantities.tensors import components, vector_and_tensor
 from .._quantities.transport import TransportQuestion
 from .._support.jobs import Job
 from .._support.precision import Precision
-from .answer import Answer
-from .solver import solve
+from .solver import Answer, solve
 
 
 def limit_of_derivatives(

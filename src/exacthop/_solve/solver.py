@@ -1,25 +1,194 @@
-"""The answer to a Question about one model: pose it, choose an arithmetic, and solve.
-
-Each arithmetic is imported on use, so that a program loads only the backends that it needs.
-"""
+"""The answer to a Question about one model: pose it, choose an arithmetic, and solve."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Literal, NamedTuple
 
-from .._errors import ModelError
+import numpy as np
+from flint import arb, fmpq
+
+from .._backends.routes import Diagnostics, Solution
+from .._errors import (
+    ExactHopWarning,
+    InputWarning,
+    ModelError,
+    PrecisionError,
+    RoundingWarning,
+    TransientStatesWarning,
+    warn,
+)
 from .._expressions.columns import Column, expressions
-from .._expressions.expression import Expr, Number, free_names
+from .._expressions.expression import ZERO, Expr, Number, free_names
 from .._model.model import model_of
+from .._network.classes import closed_parts, dead_ends
 from .._network.network import Network
-from .._quantities.question import Fields, Problem, Question, Shape, SingularPoint, Values
+from .._quantities.cycles import Cycles
+from .._quantities.protocol import regroup
+from .._quantities.question import Fields, Problem, Question, Shape, SingularPoint, Task, Values
 from .._support.jobs import Job
 from .._support.limits import check_limits
 from .._support.precision import Precision, out_of_range
-from .._support.text import listing
-from .answer import UNDERFLOW, Answer
-from .arithmetic import Arithmetic
+from .._support.text import brief, listing, remedy, setting
+
+# The answer to a Question, and what a user should be told about one that is right, but may not
+# be what was meant.
+
+
+Cause = Literal["transient", "rounding", "underflow", "standstill", "D jumps"]
+Warnings = dict[Cause, str]  # the first message for each cause
+
+UNDERFLOW = (
+    "some entries are too small for a double, and are given as 0; use "
+    + setting("precision", 16)
+    + " to see them"
+)
+# "D jumps" is not here, since a derivative keeps it until its D is read.
+_CATEGORIES: dict[Cause, type[ExactHopWarning]] = {
+    "transient": TransientStatesWarning,
+    "rounding": RoundingWarning,
+    "underflow": RoundingWarning,
+    "standstill": InputWarning,
+}
+_NUMBERS = float, fmpq, arb
+
+
+class Answer(NamedTuple):
+    """The fields of a result, and what is to be said about them.
+
+    Attributes:
+        underflow: As in Diagnostics. The caller makes it an error or a warning.
+        scales: For doubles at one point, gives the scale of each entry of the fields, or 0 where
+            the entry is accurate relative to itself.
+    """
+
+    fields: Fields
+    warnings: Warnings
+    underflow: arb | None = None
+    scales: Callable[[], Values] | None = None
+
+
+def give(warnings: Warnings) -> None:
+    for cause, message in warnings.items():
+        if cause in _CATEGORIES:
+            warn(message, _CATEGORIES[cause])
+
+
+def note_standstill(network: Network, fields: Fields, warnings: Warnings) -> None:
+    """Warn if the walker never gets anywhere, because a cycle is broken into dead ends."""
+    last = next(reversed(fields.values()))
+    first = (last.item(0) if last.size else 1) if isinstance(last, np.ndarray) else last
+    if warnings or (isinstance(first, _NUMBERS) and first != 0):
+        return
+    parts = closed_parts(network.live)
+    network = parts[0].network
+    if len(parts) > 1 or not len(ends := dead_ends(network)):
+        return
+    moves = any(any(step.tolist()) for step in network.steps)
+    is_stuck = False
+    with suppress(PrecisionError):  # a warning must not fail the call
+        is_stuck = moves and all(map(Cycles(network).is_flat, range(network.dimension)))
+    if is_stuck:
+        names = listing(ends.tolist(), lambda state: brief(network.states[state]))
+        warnings["standstill"] = (
+            f"no cycle moves the walker, so V and D are zero. The dead ends are {names}. If they "
+            "should be one state, write it with one label: the jump that leaves the cell goes "
+            "back to a state of the cell"
+        )
+
+
+# An arithmetic prepares a posed problem, and solves it. This is the one for rational input.
+#
+# `formulas.py` and `floating.py` have the others, as its subclasses.
+
+
+class Arithmetic:
+    """Exact fractions. `network` is the whole model, of which the problem may be a part."""
+
+    checks_rounding = True  # whether to warn where the last bits of float input decide D
+
+    def __init__(
+        self, question: Question, network: Network, problem: Problem, precision: Precision
+    ) -> None:
+        self.question, self.network, self.problem, self.precision = (
+            question,
+            network,
+            problem,
+            precision,
+        )
+
+    def compute(self, task: Task, job: Job) -> Solution:
+        """The finished values of one task."""
+        from .._backends.exact.driver import rationals
+
+        quantity = task.quantity
+        values = task.known or rationals(quantity, task.network, job, warn_slow=True)
+        return Solution(quantity.finish(regroup(quantity, values), quantity.constants))
+
+    def layout(self, values: Values) -> Values:
+        """The fields for one point, in order."""
+        return self.problem.layout(values, ZERO)
+
+    def solve(self, job: Job) -> Solution:
+        """The values of the one task, or their average over the closed classes."""
+        solutions = [self.compute(task, job) for task in self.problem.all_tasks]
+        return merge(self.problem, solutions) if self.problem.mixture else solutions[0]
+
+    def answer(self, job: Job) -> Answer:
+        return self.report(self.solve(job), job)
+
+    def report(self, solution: Solution, job: Job) -> Answer:
+        """The fields, with the warnings that the diagnostics call for."""
+        problem, (values, diagnostics) = self.problem, solution
+        warnings: Warnings = {"transient": problem.transient} if problem.transient else {}
+        is_new = self.checks_rounding and not problem.tasks[0].known
+        if is_new and self.question.is_transport and any(self.network.floats):
+            from .rounded_input import rounding_warning
+
+            for task in problem.tasks:
+                if message := rounding_warning(task.network, diagnostics, job):
+                    warnings["rounding"] = message
+                    break
+        fields = dict(zip(self.question.names, self.layout(values)))
+        return Answer(fields, warnings, diagnostics.underflow)
+
+
+def merge(problem: Problem, solutions: Sequence[Solution]) -> Solution:
+    """The average over the classes, from the solutions of all the tasks; not for doubles."""
+    assert problem.mixture
+    (chances, *classes), diagnostics = zip(*solutions)
+    for task, values in zip(problem.tasks, classes):
+        for a, b in zip(classes[0][: problem.mixture.shared], values):
+            if not (a.overlaps(b) if isinstance(a, arb) else a == b):
+                tasks = problem.tasks[0], task
+                raise _different_drifts(tasks, [classes[0], values], problem.mixture.shared)
+    stiffness = max(x.stiffness for x in diagnostics[1:])
+    return Solution(problem.mixture.merge(chances, classes), Diagnostics(stiffness))
+
+
+def _different_drifts(tasks: Sequence[Task], classes: Sequence[Values], d: int) -> ModelError:
+    def show(value: object) -> str:
+        return str(value.str(10, radius=False)) if isinstance(value, arb) else brief(value)
+
+    first, second = (
+        f"V = {listing(values[:d], show)} in the class of {brief(task.network.states[0])}"
+        for task, values in zip(tasks, classes)
+    )
+    return ModelError(
+        f"there is no D, because the walk may end in closed classes with different V, and then "
+        f"spreads in proportion to the time: {first}, but {second}. "
+        + remedy("one class", "Take the classes one at a time with model.closed_classes()")
+        + ". If only the rounding of floats sets them apart, "
+        + remedy("exact rates", "use Model.from_energies")
+    )
+
+
+# The answer to a Question about one model: pose it, choose an arithmetic, and solve.
+#
+# Each arithmetic is imported on use, so that a program loads only the backends that it needs.
+
 
 # Irrational rates seldom give a rational answer, and only the whole formula can show that they do.
 # So that a refusal is quick, it is sought only within these limits, which the manual states.

@@ -13,8 +13,7 @@ from typing import Literal
 from flint import arb, ctx, fmpz
 
 from .._errors import LimitError, ModelError, PrecisionError
-from .messages import setting
-from .text import brief
+from .text import brief, setting
 
 Precision = Literal["exact", "double"] | int
 

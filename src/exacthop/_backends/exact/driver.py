@@ -1,10 +1,13 @@
-"""Exact values for a rational network."""
+"""Exact values for a rational network, or a refusal or a warning if they are too long."""
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 from flint import fmpq, fmpz
 
+from ..._errors import LimitError
 from ..._expressions.columns import to_rationals
 from ..._expressions.expression import ONE, ZERO
 from ..._ext import tiny
@@ -15,16 +18,62 @@ from ..._quantities.protocol import Quantity
 from ..._quantities.tensors import transport_axes
 from ..._support import tuning
 from ..._support.jobs import Job
-from ..chains import SITE_OPERATIONS, chain_trace
-from ..costs import product_nanoseconds
-from ..objects import Field
+from ..._support.limits import check_limits
+from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, warn_if_slow
+from ..objects import SITE_OPERATIONS, Field, chain_trace
 from ..routes import Route, choose_routes
-from ..scaling import bit_lengths, clear_denominators, scale_rates, used_axes
-from .chinese_remainder import TOTAL_BITS
 from .dense import ComplementParts, is_dense
-from .integers import IntegerNetwork, scale_steps
-from .limits import admit, answer_bytes, check_length, check_states
-from .multimodular import ModularRun
+from .integers import (
+    IntegerNetwork,
+    bit_lengths,
+    clear_denominators,
+    scale_rates,
+    scale_steps,
+    used_axes,
+)
+from .multimodular import TOTAL_BITS, ModularRun
+
+# Which exact answers are refused, and which are warned of.
+
+
+_DIGITS_PER_BIT = math.log10(2)
+
+
+def check_length(bits: float, most: float) -> None:
+    if bits > most:
+        raise LimitError(
+            f"the exact answer could have {bits * _DIGITS_PER_BIT:,.0f} digits, and the limit is "
+            f"{most * _DIGITS_PER_BIT:,.0f}; " + NOT_EXACT
+        )
+
+
+def check_states(route: Route) -> None:
+    """Refuse a vast elimination from a sample of its rates, before the seconds of planning it."""
+    n, rate = route.network.graph.n, route.network.rate
+    if n <= tuning.ANALYSIS_STATES or not len(rate):
+        return
+    sample = to_rationals(rate[:: 1 + len(rate) // 1000])
+    row_bits = math.log2(max(1, len(rate) / n)) + sum(x.height_bits() for x in sample) / len(sample)
+    power = max((x.c1_power + x.determinants for x in route.quantity.entries()), default=1)
+    digits = power * min(n, len(rate)) * row_bits * _DIGITS_PER_BIT
+    if n * digits > tuning.MOST_STATE_DIGITS:
+        raise LimitError(
+            f"the exact answer would have about {digits:,.0f} digits, and for {n:,} states the "
+            f"limit is {tuning.MOST_STATE_DIGITS / n:,.0f}; " + NOT_EXACT
+        )
+
+
+def admit(route: Route, seconds: float, memory: float, job: Job, warn_slow: bool) -> None:
+    """Refuse a job that is out of reach, and warn of one that balls would do far sooner."""
+    check_limits("the exact answer", NOT_EXACT, seconds=seconds, memory=memory)
+    balls = 1e-9 * tuning.BALL_MULTIPLY_NS * (4 + tuning.BALL_OVERHEAD) * route.size.operations
+    if warn_slow and seconds > tuning.SLOW_RATIO * balls:
+        patience = tuning.SLOW_SUM_SECONDS if route.quantity.effort().sums else tuning.SLOW_SECONDS
+        what = f"the exact answer for these {route.network.graph.n:,} states"
+        warn_if_slow(what, "to have it far sooner, " + NOT_EXACT, seconds, patience, job)
+
+
+# Exact values for a rational network.
 
 
 def rationals(

@@ -13,9 +13,8 @@ from ..._network.plan import analyse
 from ..._quantities.protocol import Axes, Quantity
 from ..._support.arrays import Doubles, Indices, Words
 from ..._support.jobs import Job
-from ..scaling import Integers
 from ..simd import kernel
-from .integers import IntegerNetwork
+from .integers import IntegerNetwork, Integers
 
 if TYPE_CHECKING:
     from ..._ext.modular import Moduli

@@ -17,8 +17,8 @@ from ..._support import tuning
 from ..._support.arrays import Doubles, Indices, Objects, objects
 from ..._support.jobs import Job
 from ..._support.limits import check_limits
-from ..._support.messages import remedy
 from ..._support.precision import working
+from ..._support.text import remedy
 from ..costs import product_nanoseconds, warn_if_slow
 from ..exact.driver import rationals
 from ..objects import Field

@@ -20,10 +20,9 @@ from ..._quantities.tensors import pairs
 from ..._support import tuning
 from ..._support.arrays import Doubles, Indices
 from ..._support.jobs import Job
-from ..._support.messages import has_remedy, spell
 from ..._support.precision import SMALLEST, Precision, to_double, underflows, working
-from ..routes import Route, choose_routes
-from ..solution import Diagnostics, Solution
+from ..._support.text import has_remedy, spell
+from ..routes import Diagnostics, Route, Solution, choose_routes
 from .arb_levels import (
     ArbBalls,
     Fractions,
@@ -32,10 +31,9 @@ from .arb_levels import (
     warn_of_slow_pass,
     wide_product,
 )
-from .balls import MOST_TERMS, TERM_BITS
+from .balls import MOST_TERMS, TERM_BITS, Names, NetworkBalls, Sample
 from .compiled_levels import CompiledBalls, Lanes, RaisedWeights
-from .fused import Goal, Kernels, Steps, goal_of, probabilities, to_steps
-from .numbers import Names, NetworkBalls, Sample
+from .plain_doubles import Goal, Kernels, Steps, goal_of, probabilities, to_steps
 from .search import Enclosure, Given, Level, Rule, certify, search
 from .zeros import ExactIsQuicker, GraphZeros, ModelZeros
 

@@ -17,8 +17,7 @@ import numpy as np
 from flint import arb
 
 from ..._errors import PrecisionError
-from ..._quantities.protocol import Quantity, regroup
-from ..._quantities.scales import Magnitude, holds_zero
+from ..._quantities.protocol import Magnitude, Quantity, holds_zero, regroup
 from ..._support.arrays import Doubles, Indices, Mask, Objects, objects
 from ..._support.precision import Precision, bits_for, working
 

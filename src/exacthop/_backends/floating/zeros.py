@@ -22,11 +22,10 @@ from ..._support.arrays import Doubles, Indices, Mask
 from ..._support.jobs import Job
 from ..._support.precision import working
 from ..costs import product_nanoseconds
-from ..exact.integers import IntegerNetwork
+from ..exact.integers import IntegerNetwork, used_axes
 from ..exact.multimodular import ModularRun
 from ..objects import Field
 from ..routes import Route
-from ..scaling import used_axes
 
 _SHORT_PRIMES = 500_000  # there are more than this between 2^23 and 2^24
 _MOST_SHORT_PRIMES = 64  # beyond that, one long prime on Python numbers is about as quick

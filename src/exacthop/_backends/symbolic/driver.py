@@ -19,8 +19,7 @@ from ..._formulas.ratio import Ratio, product
 from ..._formulas.relations import build, from_number, is_zero
 from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
-from ..._network.chain import Chain
-from ..._network.classes import transient_states
+from ..._network.classes import Chain, transient_states
 from ..._network.network import Network, live_part
 from ..._quantities.coefficients import Characteristic
 from ..._quantities.protocol import Quantity, flat_entries
@@ -30,10 +29,9 @@ from ..._support.arrays import objects
 from ..._support.jobs import Job
 from ..._support.limits import check_limits, memory_limit
 from ..._support.text import brief
-from ..chains import SITE_OPERATIONS, chain_coefficients, chain_trace
 from ..enumeration import enumerated, winding
 from ..exact.driver import rationals
-from ..objects import Field
+from ..objects import SITE_OPERATIONS, Field, chain_coefficients, chain_trace
 from ..routes import choose_routes, fast_kernels
 from .elimination import Elimination
 from .interpolation import Interpolation

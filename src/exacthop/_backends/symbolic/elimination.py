@@ -25,8 +25,8 @@ from ..._formulas.variables import Variables
 from ..._quantities.protocol import Quantity
 from ..._support import tuning
 from ..._support.jobs import Job
+from ..exact.integers import C1
 from ..objects import Field, ObjectSystem, Vector
-from ..scaling import C1
 from .polynomials import NEGATIVE, PolynomialNetwork
 
 

@@ -20,11 +20,9 @@ from ..._support import tuning
 from ..._support.arrays import Doubles, Words, objects
 from ..._support.jobs import Job
 from ..costs import residue_seconds
-from ..exact.chinese_remainder import PRIME_BITS, primes, reconstruct
-from ..exact.integers import IntegerNetwork
+from ..exact.integers import C1, IntegerNetwork, ScaledRates
 from ..exact.modular_system import ModularNetwork, ModularSystem
-from ..exact.multimodular import ModularRun, Table
-from ..scaling import C1, ScaledRates
+from ..exact.multimodular import PRIME_BITS, ModularRun, Table, primes, reconstruct
 from .polynomials import ADVICE, PolynomialNetwork
 
 _MOST_DEGREE = 1_000_000  # the points along an axis must differ modulo every prime

@@ -25,10 +25,16 @@ from ..._quantities.cycles import reached
 from ..._quantities.protocol import Entry, Quantity
 from ..._support import tuning
 from ..._support.arrays import Doubles, Indices, objects
-from ..._support.messages import remedy
-from ..._support.text import brief
+from ..._support.text import brief, remedy
 from ..enumeration import forest_bits
-from ..scaling import BitBound, ScaledRates, clear_denominators, scale_rates, term_size, used_axes
+from ..exact.integers import (
+    BitBound,
+    ScaledRates,
+    clear_denominators,
+    scale_rates,
+    term_size,
+    used_axes,
+)
 
 ADVICE = remedy(
     "fewer parameters", "fill in some parameters with model.subs(...), or use sweep for many values"

@@ -11,8 +11,7 @@ from ..._errors import LimitError, ModelError
 from ..._expressions.columns import expressions, plain_array, to_column, to_doubles
 from ..._support.arrays import Doubles, Indices, Words
 from ..._support.extras import optional
-from ..._support.messages import remedy
-from ..._support.text import brief, listing
+from ..._support.text import brief, listing, remedy
 
 Species = tuple[tuple[str, float], ...]  # (element, occupancy) for all that share a position
 

@@ -11,12 +11,9 @@ from ..._support.arrays import Doubles
 from ..._support.extras import optional
 from ..._support.text import brief, listing
 from .atoms import Crystal, Species, check_atom_count, new_crystal
-from .cif_blocks import DataBlock, read_blocks, to_number
-from .cif_sites import COORDINATES, Row, read_formula, read_rows
-from .cif_symmetry import possible_settings
-from .operators import strain
-from .periodic import Images
-from .settings import Setting, in_order_of_ase
+from .cif_items import COORDINATES, DataBlock, Row, read_blocks, read_formula, read_rows, to_number
+from .settings import Setting, in_order_of_ase, possible_settings, strain
+from .symmetry import Images
 
 _SAME = 1e-3  # fractional coordinates that differ by less are equal
 _ROUNDED = 1.6e-3  # how far three decimals can part the images of a special position

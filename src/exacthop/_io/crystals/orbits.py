@@ -14,8 +14,7 @@ import numpy as np
 
 from ..._errors import LimitError, ModelError
 from ..._support.arrays import Doubles, Words
-from .periodic import Images, closest_point, whole
-from .symmetry import Sites, Symmetry
+from .symmetry import Images, Sites, Symmetry, closest_point, whole
 
 MOST_JUMPS = 1_000_000
 _SAME_LENGTH = 1e-9  # relative

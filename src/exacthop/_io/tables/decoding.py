@@ -11,8 +11,7 @@ from typing import IO, Any
 
 from ..._errors import InputWarning, LimitError, ModelError
 from ..._support.limits import check_limits
-from ..._support.messages import remedy
-from ..._support.text import brief
+from ..._support.text import brief, remedy
 
 Source = str | bytes | os.PathLike[Any] | IO[str] | IO[bytes]
 

@@ -1,14 +1,15 @@
-"""Finding the header among the lines of a table, and the delimiter that it uses."""
+"""The header of a table: its line, its delimiter, and any row names that it has no heading for."""
 
 from __future__ import annotations
 
+import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..._errors import ModelError
 from .decoding import FOR_MATRICES
-from .headings import NEEDS, Headings, column_remedy, plain, role_of
+from .headings import ENDS, NEEDS, Headings, column_remedy, plain, role_of
 from .splitting import (
     DELIMITERS,
     SPACES,
@@ -17,9 +18,13 @@ from .splitting import (
     is_comment,
     is_rule,
     phrases,
+    quoted,
     split_line,
     words,
 )
+
+# Finding the header among the lines of a table, and the delimiter that it uses.
+
 
 _LONGEST_PREAMBLE = 200  # lines that are searched for a better header than one without dx
 _UNIT_ALONE = re.compile(r"[(\[].*[)\]]")
@@ -144,3 +149,45 @@ def find_header(lines: Sequence[str], headings: Headings) -> Header:
             )
     headings.check(header.cells, f"the header on line {header.line}")
     return header
+
+
+# Row names that have no heading, as R's write.table and pandas' to_csv(sep=" ") write them.
+
+
+def without_row_names(lines: Sequence[str], header: Header) -> tuple[list[str], Header] | None:
+    """The same table without its row names, or None unless it surely has them.
+
+    Every row then has one cell more than the header, and the first cells all differ. A forgotten
+    heading or a bare decimal comma can look the same, so one more sign is needed: quotes round
+    the names, the empty heading of pandas, or states that only fit when moved along by one cell.
+    """
+    rows: dict[int, list[str]] = {}
+    for index in range(header.line, len(lines)):
+        line = lines[index]
+        if is_rule(line) or is_comment(line):
+            continue
+        try:
+            cells = next(csv.reader([line], delimiter=header.delimiter, strict=True))
+        except csv.Error:
+            return None
+        if len(cells) != len(header.cells) + 1 or not (cells[0].isdigit() or line[0] == '"'):
+            return None
+        rows[index] = cells
+    if len({cells[0] for cells in rows.values()}) != len(rows) or not rows:
+        return None
+    if not all(cells[place + 1] for cells in rows.values() for place in header.required):
+        return None
+    sources, targets = ({x[header.columns[end] + 1] for x in rows.values()} for end in ENDS)
+    states_fit = sources == targets or all(label[0].isalpha() for label in sources | targets)
+    in_quotes = all(lines[index][0] == '"' for index in rows)
+    empty_heading = header.delimiter == SPACES and header.spans[0][0] == 1
+    if not empty_heading:
+        signs = (in_quotes and states_fit) if header.delimiter == "," else (in_quotes or states_fit)
+        # A delimiter or a remark at the end of each row also makes one cell more.
+        if not signs or not any(x[-1].strip()[:1] not in ("", "#") for x in rows.values()):
+            return None
+    rewritten = list(lines)
+    delimiter = "\t" if header.delimiter == SPACES else header.delimiter
+    for index, cells in rows.items():
+        rewritten[index] = delimiter.join(map(quoted, cells[1:]))
+    return rewritten, replace(header, delimiter=delimiter)

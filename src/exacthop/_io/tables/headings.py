@@ -4,13 +4,219 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from itertools import pairwise, product
+from typing import NamedTuple
 
-from ..._errors import ModelError
-from ..._support.messages import Message, remedy
-from ..._support.text import brief, listing
-from .units import AXES, RATES, check_units
+from ..._errors import ModelError, warn
+from ..._support.text import Message, brief, listing, remedy
+
+# Units in headings. They are never converted, so columns that are added must share theirs.
+
+
+RATES = ("rate", "reverse_rate")
+AXES = ("dx", "dy", "dz")
+
+_PREFIXES = {
+    **dict(zip("fpnuμm", (-15, -12, -9, -6, -6, -3)), c=-2, k=3, g=9, t=12),
+    **{"femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3, "centi": -2, "": 0},
+}
+_PREFIXED = re.compile(
+    f"(?P<prefix>{'|'.join(_PREFIXES)})(?:(?P<s>s|secs?|seconds?)|(?P<m>m|meters?|metres?)|hz|hertz)"
+)
+_NAMED = {
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], ("s", Fraction(60))),
+    **dict.fromkeys(["h", "hr", "hour", "hours"], ("s", Fraction(3600))),
+    **dict.fromkeys(["å", "ang", "angstrom", "angstroms", "ångström"], ("m", Fraction(1, 10**10))),
+    **dict.fromkeys(["micron", "microns"], ("m", Fraction(1, 10**6))),
+    **dict.fromkeys("abc", ("cell", Fraction(1))),  # each axis in its own lattice constant
+    **dict.fromkeys(["px", "pixel", "pixels"], ("pixel", Fraction(1))),
+    "bohr": ("m", Fraction("5.29177e-11")),
+}
+# Of energy, temperature, force and concentration. They only have to be told from those of a rate.
+_MOLAR = "[mμunp]?M"
+_ENERGY = re.compile("[mk]?(?:ev|j|cal)|hartree|ry|kt")
+_OTHER = re.compile(f"{_ENERGY.pattern}|mol|k|kelvin|°c|%|[pn]n|{_MOLAR}")
+# What a heading may have in brackets that names its column: kf, k-1, w_ij, A→B.
+_SYMBOL = re.compile(
+    r"(?<![\w/])(?:\w+ ?(?:→|←|->|<-| to ) ?\w+"
+    r"|(?!s_1)[^\W\d_]_\{?[-+]?\w+|[^\W\d_dhmMsxτ][-+−]?[0-9]+\b"
+    r"|(?!k(?:hz|t|j|cal|ev)\b)k[a-z]{0,3}\b[-+−]?[0-9]*)"
+    r"(?: ?/(?=.*(?:[-−^/]|Hz)))?"  # the slash of kf/Hz
+)
+_FACTOR = re.compile(r"/|(°?[^\W\d_]+|%|[0-9][0-9.]*)(?:[\s^*({]*(-?[0-9]{1,2})(?![0-9]))?")
+
+
+class _Unit(NamedTuple):
+    scale: Fraction
+    powers: frozenset[tuple[str, int]]  # of seconds, metres and any words that are not known
+
+
+def _word(word: str, is_rate: bool) -> tuple[str, Fraction, int]:
+    """The base unit that a word is a multiple of, that multiple, and its power: -1 for hertz."""
+    if word == "Ms" or (is_rate and re.fullmatch(_MOLAR, word)):  # Ms is molar times seconds
+        return word.replace("u", "μ"), Fraction(1), 1
+    lower = "å" if word == "A" else word.casefold()
+    if match := _PREFIXED.fullmatch(lower):
+        power = 1 if match["s"] or match["m"] else -1
+        mega = lower == "mhz" and word != "mHz"
+        scale = Fraction(10) ** (power * (6 if mega else _PREFIXES[match["prefix"]]))
+        return "m" if match["m"] else "s", scale, power
+    return *_NAMED.get(lower, (lower, Fraction(1))), 1
+
+
+def _unit(text: str, is_rate: bool) -> _Unit | None:
+    """The same value for (kHz), [1/ms], ms^-1 and per_msec. None if no unit is stated."""
+    text = unicodedata.normalize("NFKC", text).strip()[:100]
+    # After a bare slash or underscore, as in rate/s and rate_s, the "per" may be left unsaid.
+    loose = is_rate and text.startswith(("/", "_")) and not re.search(r"[(\[]", text)
+    text = re.sub(r"^in\s|^/(?=.*[/^−-])" if is_rate else r"^in\s|^/", "", text)
+    text = re.sub(r"[−–]|_(?=1$)", "-", re.sub(r"(?i)(?<![a-z])per", "/", text))
+    scale, powers, side = Fraction(1), Counter[str](), 1
+    for factor in _FACTOR.finditer(text):
+        if factor[1] is None:
+            side = -1
+        elif factor[1] == "10":
+            scale *= Fraction(10) ** (side * int(factor[2] or 1))
+        elif factor[1] != "1":
+            base, multiple, power = _word(factor[1], is_rate)
+            power *= side * int(factor[2] or 1)
+            scale *= multiple**power
+            powers[base] += power
+    is_energy = len(powers) == 1 and all(_ENERGY.fullmatch(x) and n < 0 for x, n in powers.items())
+    if loose and (powers["s"] > 0 or is_energy):  # and rate/eV does not mean per eV
+        return _Unit(1 / scale, frozenset((base, -power) for base, power in powers.items()))
+    stated = frozenset(item for item in powers.items() if item[1])
+    return _Unit(scale, stated) if stated or scale != 1 else None
+
+
+def _is_known(base: str) -> bool:
+    return base in ("s", "m", "cell", "pixel") or _OTHER.fullmatch(base) is not None
+
+
+def _is_remark(unit: _Unit) -> bool:
+    """Whether it is only words, such as "forward". They may still be a unit that is not known."""
+    plain = (x.isalpha() and power == 1 and not _is_known(x) for x, power in unit.powers)
+    return unit.scale == 1 and all(plain)
+
+
+def _stated_unit(text: str, is_rate: bool) -> _Unit | None:
+    """The unit in the brackets of a heading, without a symbol, a remark or a condition beside it.
+
+    >>> _stated_unit("(kf, in 1/s, at 300 K)", True) == _unit("Hz", True), _stated_unit("k-1", True)
+    (True, None)
+    """
+    text = re.sub("k_?B ?T", "kT", unicodedata.normalize("NFKC", text[:100]))
+    if is_rate:
+        text = re.sub(r"^\W*[A-Ca-c]\W*$", "", _SYMBOL.sub(" ", text))
+    parts = re.split(r"[,;]|\b(?:in|at)\s|(?<=[)\]])\s*(?=[(\[])", text)
+    units = {part: unit for part in parts if (unit := _unit(part, is_rate))}
+    units = {x: unit for x, unit in units.items() if not (is_rate and _is_condition(x, unit))}
+    stated = [part for part, unit in units.items() if not _is_remark(unit)]
+    return _unit(" ".join(stated or units), is_rate)
+
+
+def _is_condition(text: str, unit: _Unit) -> bool:
+    """Whether it is a number with a word, such as 300 K or pH 7, and nothing of a rate's unit."""
+    has_both = re.search(r"[0-9] ?(?![eEx][-+0-9])[^\W\d]|°|[^\W\d]{2}[ =]+[0-9]", text)
+    return bool(has_both) and all(base != "s" and power > 0 for base, power in unit.powers)
+
+
+def is_rate_unit(text: str) -> bool:
+    """Whether the text is a unit of inverse time, such as 1/s, kHz or 1/(µM s)."""
+    unit = _unit(text, True)
+    if unit is None or ("s", -1) not in unit.powers:
+        return False
+    return all(power < 0 and _is_known(base) for base, power in unit.powers)
+
+
+def is_length_unit(text: str) -> bool:
+    unit = _unit(text, True)  # as a rate's, so that mM is no length
+    return unit is not None and unit.powers == {("m", 1)}
+
+
+def is_other_unit(text: str) -> bool:
+    """Whether the text is a unit of energy, temperature, force or concentration."""
+    unit = _stated_unit(text, True)
+    return (
+        unit is not None and _is_foreign(unit) and all(_OTHER.fullmatch(x) for x, _ in unit.powers)
+    )
+
+
+def _is_foreign(unit: _Unit) -> bool:
+    """Whether it is surely no unit of a rate."""
+    return all(_is_known(x) for x, _ in unit.powers) and any(x > 0 for _, x in unit.powers)
+
+
+def check_units(units: Mapping[str, str], where: str) -> None:
+    """Refuse different units for the two rates or for two components, and any logarithm."""
+    for group in (RATES, AXES):
+        stated: dict[_Unit, str] = {}
+        for role in group:
+            text = units.get(role, "").strip()
+            if re.match(r"(?i)(?:in\s|[\W_])*(?:log|ln)", text):
+                raise ModelError(
+                    f"{where} gives {role} as a logarithm, {brief(text)}; write the values "
+                    "themselves, as 10^x or exp(x)"
+                )
+            if unit := _stated_unit(text, group is RATES):
+                stated.setdefault(unit, f"{role} in {brief(text.lstrip('_'))}")
+        if len(stated) > 1 and not all(map(_is_remark, stated)):
+            raise ModelError(
+                f"{where} gives {' and '.join(stated.values())}; units are not converted, so use "
+                "the same one for these columns, or none"
+            )
+        for unit, what in stated.items():
+            _warn_of_dimension(unit, group is RATES, f"{where} gives {what}")
+
+
+def _warn_of_dimension(unit: _Unit, is_rate: bool, fact: str) -> None:
+    """A displacement may count anything, such as heat or charge, but nothing per unit of time."""
+    if is_rate and unit.powers == {("s", 1)}:
+        warn(
+            f"{fact}, which is a time, and the numbers were read as rates. Write a lifetime t as "
+            "1/t, and the unit as in (1/s)"
+        )
+    elif is_rate and _is_foreign(unit):
+        warn(
+            f"{fact}, which is not a unit of inverse time, and the numbers were read as rates. "
+            "Write the rates themselves, as in 1e13*exp(-0.3/kT) for a barrier of 0.3"
+        )
+    elif not is_rate and dict(unit.powers).get("s", 0) < 0:
+        warn(f"{fact}, which is per unit of time, and the numbers were read as displacements")
+
+
+def warn_of_further_units(
+    texts: Iterable[str], known: Mapping[str, str], group: tuple[str, ...], where: str
+) -> None:
+    """Warn if more units for the RATES or the AXES differ from each other or from those `known`."""
+    is_rate = group is RATES
+    stated: dict[_Unit, str] = {}
+    for text in texts:
+        if unit := _stated_unit(text, is_rate):
+            stated.setdefault(unit, text.lstrip("_"))
+    if not stated:
+        return
+    what, further = "rates" if is_rate else "displacements", dict(stated)
+    for text in (known.get(role, "") for role in group):
+        if (unit := _stated_unit(text, is_rate)) and not _is_remark(unit):
+            further.pop(unit, None)
+            stated.setdefault(unit, text.lstrip("_"))
+    if len(stated) > 1 and further:
+        warn(
+            f"with {where}, the {what} have the units {listing(list(stated.values()), most=3)}. "
+            "Units are not converted, and the numbers were read as they stand; write them all in "
+            "one unit"
+        )
+    else:
+        for unit, text in further.items():
+            _warn_of_dimension(unit, is_rate, f"{where} gives the {what} in {brief(text)}")
+
+
+# What the headings of a table or a DataFrame mean: the role of each column, and its unit.
+
 
 ENDS = ("source", "target")
 ROLES = (*ENDS, *RATES, *AXES)

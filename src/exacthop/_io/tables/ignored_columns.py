@@ -9,12 +9,23 @@ from itertools import compress, islice
 from typing import NamedTuple
 
 from ..._errors import ModelError, warn
+from ..._network.labels import find_reverses
 from ..._network.network import Network
-from ..._network.reverses import find_reverses
 from ..._support.text import brief, listing
 from .cells import ABSENT, parameters_in
-from .headings import ENDS, Headings, column_remedy, name_and_unit, role_of
-from .units import AXES, RATES, is_length_unit, is_other_unit, is_rate_unit, warn_of_further_units
+from .headings import (
+    AXES,
+    ENDS,
+    RATES,
+    Headings,
+    column_remedy,
+    is_length_unit,
+    is_other_unit,
+    is_rate_unit,
+    name_and_unit,
+    role_of,
+    warn_of_further_units,
+)
 
 _SAMPLE = 30  # cells of an ignored column that are looked at
 # These lists only quieten or sharpen the test of the cells, so they need not be complete.

@@ -11,11 +11,18 @@ from ..._errors import ModelError, warn
 from ..._ext.tabular import take_plain_rows
 from ..._support.text import brief
 from .cells import parameters_in
-from .header import Header, as_header, find_header
-from .headings import ENDS, Headings, name_and_unit
-from .rownames import without_row_names
+from .header import Header, as_header, find_header, without_row_names
+from .headings import (
+    AXES,
+    ENDS,
+    RATES,
+    Headings,
+    check_units,
+    is_rate_unit,
+    name_and_unit,
+    warn_of_further_units,
+)
 from .splitting import SPACES, is_comment, is_rule, split_aligned, split_line, split_quoted
-from .units import AXES, RATES, check_units, is_rate_unit, warn_of_further_units
 
 _NUMBER = re.compile(r"\s*[+−-]?[0-9][0-9.,/eE+-]*\s*")
 _REMARK = re.compile(r"\s#")

@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 
 from ..._errors import ExactHopError, ModelError, warn
 from ..._support.extras import optional
-from ..._support.messages import setting
-from ..._support.text import brief, listing
+from ..._support.text import brief, listing, setting
 from .decoding import FOR_MATRICES, check_size
 from .header import Header, search_header
 from .headings import ENDS, Headings
