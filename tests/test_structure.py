@@ -13,7 +13,7 @@ import pytest
 import exacthop as eh
 from exacthop._support.storage import FORMAT
 
-SHARED = {"_errors", "_ext", "_support", "_version"}
+SHARED = {"_environment", "_errors", "_ext", "_support", "_version"}
 LAYERS = ["_expressions", "_network", "_io", "_formulas", "_model", "_quantities", "_backends"]
 LAYERS += ["_solve", "_results", "_api", "_cli"]
 LAYERS += ["_input", "_batch"]  # paths that stored pickles name, which nothing else imports

@@ -118,7 +118,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        from ._support.environment import in_default_environment  # for the modules' constants
+        from ._environment import in_default_environment  # for the modules' constants
 
         module = in_default_environment(_import_module)(_HOMES[name], __name__)
         globals()[name] = value = getattr(module, name)

@@ -10,7 +10,7 @@ _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 def _escaped(problem: Exception) -> str:
     """A message may quote a name that holds codes for a terminal."""
-    from ._support.text import printable_lines
+    from ._support import printable_lines
 
     return printable_lines(Exception.__str__(problem))
 

@@ -21,7 +21,6 @@ from exacthop._backends.floating.arb_levels import longest_jumps
 from exacthop._backends.floating.balls import Balls
 from exacthop._backends.floating.compiled_levels import longest_steps
 from exacthop._backends.simd import supported_levels
-from exacthop._quantities.question import cartesian_steps
 
 # States, decades of the rates, decades of the units, and digits.
 SIZES = [(2, 600, 0, 5), (3, 100, 300, 200), (4, 30, 150, 60), (6, 10, 0, 16), (15, 4, 30, 30)]
@@ -94,7 +93,7 @@ def test_a_subnormal_sensitivity_is_kept_where_its_scale_needs_it():
 )
 def test_a_long_jump_across_the_direction_does_not_loosen_the_scales(long):
     model = eh.Model([(0, 0, 2, (long, long)), (0, 0, 3, (1, 0))])
-    ((length,),) = longest_jumps(cartesian_steps(model._network.along([fmpq(1, 3), fmpq(-1, 3)])))
+    ((length,),) = longest_jumps(model._network.along([fmpq(1, 3), fmpq(-1, 3)]).cartesian_steps)
     assert length.overlaps(arb(1) / 3) and length.rel_accuracy_bits() > 5
 
 

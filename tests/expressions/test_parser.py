@@ -12,8 +12,8 @@ import sympy.physics.units
 
 import exacthop as eh
 from exacthop._expressions import enclose
+from exacthop._expressions.names import name_hint
 from exacthop._expressions.numbers import to_number
-from exacthop._expressions.parser import name_hint
 
 
 def rate(text):

@@ -6,19 +6,20 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from .._errors import LimitError, ModelError
-from .._expressions.enclose import sign
-from .._expressions.expression import ONE, free_names
-from .._expressions.numbers import by_name, listed, read_count, read_number
-from .._expressions.parser import name_hint
-from .._network.intake import is_vector
-from .._network.network import Network
-from .._quantities.cumulants import MOST_ORDER, CumulantsQuestion
-from .._quantities.question import Question, Start
-from .._quantities.transport import check_displacements
+from .._expressions import (
+    ONE,
+    by_name,
+    free_names,
+    listed,
+    name_hint,
+    read_count,
+    read_number,
+    sign,
+)
+from .._network import Network, is_vector
+from .._quantities import MOST_ORDER, CumulantsQuestion, Question, Start, check_displacements
 from .._solve.solver import Answer, Inputs, give, note_standstill
-from .._support.jobs import Job
-from .._support.precision import Precision, check_precision
-from .._support.text import brief, listing, remedy
+from .._support import Job, Precision, brief, check_precision, listing, remedy
 
 Q = TypeVar("Q", bound=Question)
 At = Mapping[Any, object] | None

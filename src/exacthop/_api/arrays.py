@@ -8,12 +8,10 @@ from functools import partial
 import numpy as np
 
 from .._errors import ExactHopError, ModelError
-from .._expressions.columns import Column
-from .._expressions.numbers import check_plain, read_number
-from .._network.intake import align
-from .._quantities.question import Shape
-from .._support.arrays import objects
-from .._support.text import listing
+from .._expressions import Column, check_plain, read_number
+from .._network import align
+from .._quantities import Shape
+from .._support import listing, objects
 
 
 def read_array(values: object, what: str) -> Column:

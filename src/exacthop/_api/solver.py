@@ -6,17 +6,24 @@ from typing import TYPE_CHECKING
 
 from .._errors import ModelError
 from .._model.model import Model, network_of
+from .._quantities import StationaryQuestion, TransportQuestion
 from .._quantities.derivatives import SensitivityQuestion
-from .._quantities.stationary import StationaryQuestion
-from .._quantities.transport import TransportQuestion
 from .._results.by_state import Stationary
 from .._results.derivatives import Sensitivity
 from .._results.transport import Cumulants, Transport
 from .._solve.batch import Batch
 from .._solve.solver import Inputs
-from .._support.jobs import Job, Progress
-from .._support.precision import Precision, check_precision
-from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
+from .._support import (
+    FORMAT,
+    Frozen,
+    Job,
+    Precision,
+    Progress,
+    Stored,
+    assign,
+    check_format,
+    check_precision,
+)
 from .arguments import ask_of, read_cumulants
 from .arrays import read_array
 

@@ -11,27 +11,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._backends.enumeration import chain_count
+from .._environment import in_default_environment
 from .._errors import ExactHopError, ModelError
-from .._expressions.numbers import by_name, read_count, read_values
+from .._expressions import by_name, read_count, read_values
 from .._ext import enumeration
 from .._model.model import Model, network_of
-from .._network.network import Network
-from .._quantities.coefficients import CoefficientsQuestion, Method
+from .._network import Network
+from .._quantities import (
+    CoefficientsQuestion,
+    EntropyQuestion,
+    Method,
+    StationaryQuestion,
+    TransportQuestion,
+)
 from .._quantities.derivatives import DerivativeQuestion, SensitivityQuestion
 from .._quantities.passage import PassageQuestion
-from .._quantities.stationary import EntropyQuestion, StationaryQuestion
-from .._quantities.transport import TransportQuestion
 from .._results.base import convert
 from .._results.by_state import FirstPassage, Stationary
 from .._results.derivatives import Derivative, Sensitivity
 from .._results.transport import Coefficients, Cumulants
 from .._solve.solver import Answer
-from .._support.arrays import each
-from .._support.environment import in_default_environment
-from .._support.jobs import Job, Progress
-from .._support.limits import check_limits
-from .._support.precision import Precision
-from .._support.text import brief
+from .._support import Job, Precision, Progress, brief, check_limits, each
 from .arguments import At, ask, read_cumulants, read_start, read_states
 
 # The public functions for the other statistics of a walk.

@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from .._environment import in_default_environment
 from .._model.model import Model, network_of
-from .._quantities.transport import TransportQuestion
+from .._quantities import TransportQuestion
 from .._results.transport import Transport
-from .._support.environment import in_default_environment
-from .._support.jobs import Job, Progress
-from .._support.precision import Precision
+from .._support import Job, Precision, Progress
 from .arguments import At, ask, read_start
 
 if TYPE_CHECKING:

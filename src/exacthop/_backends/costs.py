@@ -9,12 +9,10 @@ import time
 from flint import fmpz
 
 from .._errors import SlowWarning, warn
-from .._network.network import Graph
+from .._network import Graph
 from .._network.plan import analyse
-from .._quantities.protocol import Effort
-from .._support import tuning
-from .._support.jobs import Job
-from .._support.text import remedy
+from .._quantities import Effort
+from .._support import Job, remedy, tuning
 
 
 def _kernel_seconds(graph: Graph, effort: Effort, multiply_add: float, entry: float) -> float:

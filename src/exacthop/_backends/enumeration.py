@@ -13,14 +13,10 @@ from flint import arb
 from .._errors import LimitError
 from .._ext import enumeration
 from .._ext.graph import search_tree
-from .._network.classes import Chain, find_chain, recurrent_state
-from .._network.network import Graph, Network
+from .._network import Chain, Graph, Network, find_chain, recurrent_state
 from .._network.plan import analyse
-from .._quantities.coefficients import Characteristic
-from .._support import tuning
-from .._support.arrays import Indices, balanced
-from .._support.jobs import Job
-from .._support.precision import working
+from .._quantities import Characteristic
+from .._support import Indices, Job, balanced, tuning, working
 from .objects import Field, ObjectSystem, R, chain_coefficients
 
 MOST_STATES = 2000  # the search recurses once for each

@@ -12,13 +12,10 @@ from typing import Any, Generic, Protocol, TypeVar, cast
 import numpy as np
 
 from .._ext import generic, transfer
-from .._network.classes import recurrent_state
-from .._network.network import Graph
+from .._network import Graph, recurrent_state
 from .._network.plan import analyse
-from .._quantities.protocol import Axes, Quantity, System, flatten
-from .._quantities.tensors import pairs
-from .._support.arrays import Indices, balanced, objects
-from .._support.jobs import Job
+from .._quantities import Axes, Quantity, System, flatten, pairs
+from .._support import Indices, Job, balanced, objects
 
 # A System on Python numbers of any field: rationals, balls or ratios of polynomials.
 

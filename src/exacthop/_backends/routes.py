@@ -15,21 +15,25 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from flint import arb
 
-from .._expressions.columns import Column, expressions
-from .._expressions.expression import Expr
-from .._network.classes import Chain, find_chain
-from .._network.network import Network
+from .._expressions import Column, Expr, expressions
+from .._network import Chain, Network, find_chain
 from .._network.plan import analyse
-from .._quantities.coefficients import Characteristic, to_transport
-from .._quantities.cumulants import CumulantsQuantity
-from .._quantities.cycles import Cycles
-from .._quantities.protocol import Quantity, T, flatten, regroup
-from .._quantities.question import Values, cartesian_steps
-from .._quantities.stationary import Probabilities
-from .._quantities.transport import DiscreteTransport, RelativeTransport, TransportQuantity
-from .._support import tuning
-from .._support.arrays import Doubles, Indices, objects
-from .._support.jobs import Job
+from .._quantities import (
+    Characteristic,
+    CumulantsQuantity,
+    Cycles,
+    DiscreteTransport,
+    Probabilities,
+    Quantity,
+    RelativeTransport,
+    T,
+    TransportQuantity,
+    Values,
+    flatten,
+    regroup,
+    to_transport,
+)
+from .._support import Doubles, Indices, Job, objects, tuning
 from .objects import SITE_OPERATIONS, Field, ObjectSystem, R, chain_coefficients, chain_trace
 
 # What a backend returns: values, and what it learnt on the way to them.
@@ -173,10 +177,6 @@ class Route:
         return Cycles(self.network)
 
     @cached_property
-    def steps(self) -> list[Column]:
-        return cartesian_steps(self.network)
-
-    @cached_property
     def irrationals(self) -> set[Expr]:
         """Among the numbers of the network and of the quantity."""
         return self.network.expressions() | expressions(objects(self.quantity.constants))
@@ -204,7 +204,7 @@ class Route:
             return self.from_trace(trace, field.zero, lift)
         steps = [
             [x if given else None for x, given in zip(lift(column), column.tolist())]
-            for column in self.steps
+            for column in self.network.cartesian_steps
         ]
         if self.way == "enumeration":
             from .enumeration import enumerated

@@ -12,13 +12,8 @@ from flint import arb, fmpq, fmpz
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
-from .._expressions.enclose import enclose_to, nearest_double, sign
-from .._expressions.expression import Number, add, free_names, negate
-from .._expressions.numbers import read_number
-from .._support.arrays import objects
-from .._support.limits import check_limits
-from .._support.precision import Precision, bits_for, working
-from .._support.text import brief, decimal
+from .._expressions import Number, enclose_to, free_names, nearest_double, read_number, sign
+from .._support import Precision, bits_for, brief, check_limits, decimal, objects, working
 from .values import whole_number
 
 MOST_POINTS = 10_000_000
@@ -140,7 +135,7 @@ def _points(name: str, span: _Range, precision: Precision) -> list[str]:
 
 def _shared_digits(span: _Range) -> int:
     """How many leading digits the ends have in common, which say nothing of the points."""
-    width = enclose_to(add([span.stop, negate(span.start)]), 16)
+    width = enclose_to(span.stop - span.start, 16)
     start = enclose_to(span.start, 16)
     if 0 in width or 0 in start:
         return 0

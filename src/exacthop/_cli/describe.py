@@ -8,14 +8,12 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from .._expressions.columns import to_numbers
-from .._expressions.expression import Number, negate
+from .._expressions import Number, to_numbers
 from .._io.tables.headings import ROLES
 from .._io.tables.reading import Reading
 from .._model.crystal import Hops
-from .._network.classes import closed_parts, dead_ends
-from .._network.network import Network
-from .._support.text import brief, listing
+from .._network import Network, closed_parts, dead_ends
+from .._support import brief, listing
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _MOST_SHOWN = 20  # items of one list in the text; JSON has them all
@@ -78,7 +76,7 @@ def _dead_ends(network: Network) -> list[Hashable]:
         if source in ways:
             ways[source].add(tuple(step[jump] for step in steps))
         if target in ways:
-            ways[target].add(tuple(negate(step[jump]) for step in steps))
+            ways[target].add(tuple(-step[jump] for step in steps))
     found = np.bincount(graph.source, minlength=graph.n) == 0
     found[[state for state, vectors in ways.items() if len(vectors) == 1]] = True
     return [network.states[state] for state in np.flatnonzero(found).tolist()]

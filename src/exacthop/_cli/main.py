@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _main(argv: Sequence[str] | None) -> int:
     with _holding_interrupts():
-        from .._support.text import printable_lines, spell
+        from .._support import printable_lines, spell
         from .options import parse_arguments
         from .remedies import SPELLINGS
         from .run import run

@@ -18,13 +18,10 @@ from flint import arb, fmpq, fmpz
 
 import exacthop
 
-from .._expressions.columns import Column
-from .._expressions.names import quoted
+from .._expressions import Column, quoted
 from .._results.base import at_place, components_of
 from .._results.latex import text as latex_text
-from .._support.arrays import Doubles
-from .._support.precision import Precision
-from .._support.text import decimal, printable
+from .._support import Doubles, Precision, decimal, printable
 from .axes import Axis
 
 # The one form of all results, from which text, JSON, CSV and plots are made.

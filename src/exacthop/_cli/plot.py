@@ -13,10 +13,8 @@ import numpy as np
 from flint import arb, fmpq
 
 from .._errors import ModelError, warn
-from .._expressions.numbers import read_number
-from .._support.arrays import Doubles
-from .._support.extras import optional
-from .._support.text import brief, decimal, listing, printable
+from .._expressions import read_number
+from .._support import Doubles, brief, decimal, listing, optional, printable
 from .axes import WIDE, Axis
 from .output import ACCURACY, Block, Report, Series
 

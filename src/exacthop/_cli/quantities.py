@@ -13,12 +13,11 @@ import numpy as np
 import exacthop
 
 from .._errors import ModelError
-from .._expressions.expression import ZERO, Number, add, free_names
-from .._expressions.expression import name as parameter
-from .._expressions.numbers import by_name
+from .._expressions import ZERO, Number, by_name, free_names
+from .._expressions import name as parameter
 from .._model.model import Model, network_of
 from .._results.base import Q, Result, scale_of
-from .._support.arrays import Doubles, as_array
+from .._support import Doubles, as_array
 from .output import Block, Group, Labels
 from .request import Request, fill_in, read_settings
 
@@ -186,7 +185,7 @@ def _moving(request: Request, name: str) -> tuple[Model, str, dict[str, Number]]
     variable, at = name, value
     if free_names(value):
         variable = f"change in {name}"
-        moving, at = add([value, parameter(variable)]), ZERO
+        moving, at = value + parameter(variable), ZERO
     settings = read_settings(request.options.set, loaded.settings, {name: moving})
     model = fill_in(loaded.general, settings)
     if variable not in model.parameters:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shlex
 
-from .._support.text import Spellings
+from .._support import Spellings
 
 _OPTIONS = {"barriers": "barrier", "energies": "energy"}  # where the names differ
 

@@ -17,18 +17,13 @@ import numpy as np
 import exacthop
 
 from .._errors import ModelError
-from .._expressions.columns import Column
-from .._expressions.expression import Number, free_names, substitute
-from .._expressions.numbers import by_name, read_number
+from .._expressions import Column, Number, by_name, free_names, read_number, substitute
 from .._io.tables.reading import Reading, read_file
 from .._model.crystal import Hops, hops
 from .._model.model import Model, model_of, network_of
-from .._network.classes import closed_parts
-from .._quantities.tensors import scatter
-from .._support.arrays import Indices
-from .._support.jobs import Progress
-from .._support.precision import MOST_DIGITS, Precision
-from .._support.text import about, brief, listing
+from .._network import closed_parts
+from .._quantities import scatter
+from .._support import MOST_DIGITS, Indices, Precision, Progress, about, brief, listing
 from .axes import Axis
 from .values import standard
 

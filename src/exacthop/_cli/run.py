@@ -13,14 +13,9 @@ from functools import cache
 from typing import TYPE_CHECKING, NoReturn
 
 from .._errors import InexactInputError, ModelError
-from .._expressions.enclose import known_sign
-from .._expressions.expression import ONE, Expr, free_names
-from .._expressions.names import name_hint, quoted
-from .._expressions.numbers import by_name
+from .._expressions import ONE, Expr, by_name, free_names, known_sign, name_hint, quoted
 from .._model.model import network_of
-from .._support.jobs import Progress, progress_bar
-from .._support.precision import Precision
-from .._support.text import listing
+from .._support import Precision, Progress, listing, progress_bar
 from . import quantities
 from .axes import Axis, read_axes
 from .describe import describe, write_description, write_hops

@@ -6,13 +6,11 @@ import re
 from collections.abc import Sequence
 
 from .._errors import ModelError, warn
-from .._expressions.names import QUOTED, canonical_name, unquoted
-from .._expressions.parser import parse
+from .._expressions import QUOTED, canonical_name, parse, unquoted
 from .._expressions.pasted import warn_of_cells
 from .._io.tables.cells import CellFormat
 from .._io.tables.splitting import cut, words
-from .._support.precision import Precision, check_precision
-from .._support.text import about, brief, listing
+from .._support import Precision, about, brief, check_precision, listing
 
 SHOWN = "transport randomness principal stationary cumulants=N coefficients sensitivity entropy"
 _SYNONYMS = {"entropy_production": "entropy"}

@@ -6,6 +6,7 @@ or of objects that are Numbers. The first two need no Python work per entry.
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
@@ -15,11 +16,11 @@ from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column, rationals
-from .._support.arrays import Doubles, Indices, Mask, objects
-from .._support.text import about, brief
-from .enclose import nearest_double, sign
-from .expression import Expr, Number, free_names, negate, substitute
-from .numbers import check_plain, check_real, to_number
+from .._support import Doubles, Indices, Mask, about, brief, objects
+from .enclose import check_real, nearest_double, sign
+from .expression import substitute
+from .node import Expr, Number, free_names
+from .numbers import check_plain, to_number
 
 Column = NDArray[Any]
 Describe = Callable[[int], str]  # names the entry at an index, for an error
@@ -133,7 +134,7 @@ def side_by_side(columns: Sequence[Column]) -> NDArray[Any]:
 def negated(column: Column) -> Column:
     if column.dtype != object:
         return 0 - column  # and not -column, which would make -0.0
-    return objects(map_distinct(lambda x: -x if type(x) is fmpq else negate(x), column.tolist()))
+    return objects(map_distinct(operator.neg, column.tolist()))
 
 
 def is_column(array: NDArray[Any]) -> bool:

@@ -8,7 +8,7 @@ from functools import cache
 from flint import fmpq
 
 from .enclose import known_sign
-from .expression import add, call, multiply, negate, power, rebuild, substitute
+from .expression import add, call, multiply, power, rebuild, substitute
 from .node import ONE, ZERO, Expr, Number, free_names, operands, subexpressions
 
 
@@ -76,7 +76,7 @@ def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Numb
         if is_exponential and substitute(node, values, memo) == ZERO:
             return ZERO
         if node.op == "abs" and (side := known_sign(substitute(node.args[0], values, memo))):
-            return multiply([fmpq(side), args[0]])
+            return fmpq(side) * args[0]
         for place in range(len(args) if node.op in ("min", "max") else 0):
             if known_sign(substitute(_lead(node, place), values, memo)) == 1:
                 return args[place]
@@ -88,8 +88,8 @@ def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Numb
 def _lead(extreme: Expr, place: int) -> Number:
     """By how much one argument of min or max beats all the others."""
     others = call(extreme.op, *extreme.args[:place], *extreme.args[place + 1 :])
-    excess = add([extreme.args[place], negate(others)])
-    return excess if extreme.op == "max" else negate(excess)
+    excess: Number = extreme.args[place] - others
+    return excess if extreme.op == "max" else -excess
 
 
 def _merge_powers(factors: Sequence[Number], name: str) -> tuple[Number, ...]:
@@ -114,7 +114,7 @@ def _partial(node: Expr, args: Sequence[Number], place: int) -> list[Number]:
         return [*args[:place], *args[place + 1 :]]
     if op == "pow":
         if place == 0:
-            return [args[1], power(x, add([args[1], -ONE]))]
+            return [args[1], power(x, args[1] - ONE)]
         return [ZERO] if x == ZERO else [node, call("log", x)]
     if op == "exp":
         return [node]

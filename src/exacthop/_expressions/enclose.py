@@ -10,10 +10,8 @@ from typing import Any
 from flint import arb, fmpq
 
 from .._errors import InexactInputError, LimitError, ModelError
-from .._support.precision import working
-from .._support.text import brief
-from .node import Expr, Number, evaluate, operands
-from .node import is_plainly_positive as is_plainly_positive
+from .._support import brief, working
+from .node import Expr, Number, evaluate, is_plainly_positive, operands
 
 _MOST_EXPONENT = 10**15
 _MOST_SPAN = 200_000  # bits

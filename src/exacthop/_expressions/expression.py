@@ -13,19 +13,17 @@ from fractions import Fraction
 from flint import fmpq
 
 from .._errors import LimitError, ModelError
-from .._support.text import brief
+from .._support import brief
 from .enclose import known_sign
 from .node import (
     HALF,
     LEAVES,
-    MOST_DEPTH,
     ONE,
     PI,
     ZERO,
     E,
     Expr,
     Number,
-    evaluate,
     free_names,
     is_plainly_positive,
     operands,
@@ -100,35 +98,10 @@ def rational_logarithm(value: fmpq, base: fmpq) -> fmpq | None:
 # such as sqrt(2)**2, log10(1000) or a - a, is an `fmpq`. They assume no sign for a parameter.
 
 
-__all__ = [
-    "FUNCTIONS",
-    "HALF",
-    "MOST_DEPTH",
-    "ONE",
-    "PI",
-    "ZERO",
-    "E",
-    "Expr",
-    "Number",
-    "add",
-    "call",
-    "check_size",
-    "evaluate",
-    "free_names",
-    "linear_terms",
-    "multiply",
-    "name",
-    "negate",
-    "power",
-    "rebuild",
-    "substitute",
-]
-
 FUNCTIONS = (
     *("exp", "log", "ln", "log10", "sqrt", "sinh", "cosh", "tanh"),
     *("sin", "cos", "abs", "min", "max"),
 )
-_MINUS_ONE = fmpq(-1)
 _AT_ZERO = {"exp": ONE, "sinh": ZERO, "cosh": ONE, "tanh": ZERO}
 # cos(angle * pi)**2 in the first quadrant, wherever it is rational (Niven's theorem).
 _COSINE_SQUARED = {
@@ -166,7 +139,7 @@ def add(terms: Iterable[Number]) -> Number:
             else:
                 constant += coefficient
                 check_size(constant.height_bits())
-    parts = [multiply([c, factor]) for factor, c in collected.items() if c]
+    parts = [c * factor for factor, c in collected.items() if c]
     if constant or not parts:
         parts.insert(0, constant)
     return parts[0] if len(parts) == 1 else Expr("add", tuple(parts))
@@ -203,7 +176,7 @@ def _merge_constants(parts: Sequence[Expr]) -> list[Number] | None:
         base, exponent = _as_power(part)
         if operands(base, "add") and exponent.q == 1:  # so that x - 1 meets 1 - x
             first = linear_terms(base)[0][0]
-            base = multiply([1 / first, base])
+            base = 1 / first * base
             scale *= rational_power(first, exponent) or ONE
         if base in exponents and known_sign(base) not in ((1, -1) if exponent.q == 1 else (1,)):
             return None  # merging could hide a division by zero, or a root that is not real
@@ -231,8 +204,12 @@ def _as_power(number: Expr) -> tuple[Number, fmpq]:
     return number, ONE
 
 
-def negate(number: Number) -> Number:
-    return multiply([_MINUS_ONE, number]) if isinstance(number, Expr) else -number
+def dot(first: Iterable[Number], second: Iterable[Number]) -> Number:
+    return add(map(multiply, zip(first, second)))
+
+
+def divide(top: Number, bottom: Number) -> Number:
+    return top * power(bottom, -ONE)
 
 
 def power(base: Number, exponent: Number) -> Number:
@@ -250,9 +227,9 @@ def power(base: Number, exponent: Number) -> Number:
             return exact
     elif not base.names:
         if base.op == "exp":
-            return call("exp", multiply([exponent, base.args[0]]))
+            return call("exp", exponent * base.args[0])
         if base.op == "pow" and is_plainly_positive(base.args[0]):
-            return power(base.args[0], multiply([exponent, base.args[1]]))
+            return power(base.args[0], exponent * base.args[1])
         if base.op == "mul" and exponent.q == 1 and abs(exponent) < 100:
             return multiply(power(factor, exponent) for factor in base.args)
     return Expr("pow", (base, exponent))
@@ -275,12 +252,12 @@ def call(function: str, argument: Number, *others: Number) -> Number:
     if function in ("log", "ln"):
         return _logarithm(argument)
     if function == "log10":
-        return multiply([_logarithm(argument), power(_logarithm(fmpq(10)), _MINUS_ONE)])
+        return divide(_logarithm(argument), _logarithm(fmpq(10)))
     if function in ("sin", "cos"):
         return _circular(function, argument)
     if function == "abs":
         sign = known_sign(argument)
-        return Expr("abs", (argument,)) if sign is None else multiply([fmpq(sign), argument])
+        return Expr("abs", (argument,)) if sign is None else fmpq(sign) * argument
     return _extreme(function, (argument, *others))
 
 
@@ -302,7 +279,7 @@ def _circular(function: str, argument: Number) -> Number:
         angle = abs(angle - 2 * ((angle + 1) / 2).floor())  # now between 0 and 1
         square = _COSINE_SQUARED.get(min(angle, 1 - angle))
         if square is not None:
-            return multiply([HALF if angle < HALF else -HALF, power(4 * square, HALF)])
+            return (HALF if angle < HALF else -HALF) * power(4 * square, HALF)
     return Expr(function, (argument,))
 
 
@@ -315,7 +292,7 @@ def _extreme(function: str, arguments: Sequence[Number]) -> Number:
         if not free_names(number):
             if best is None:
                 best = len(kept)
-            elif (sign := known_sign(add([number, negate(kept[best])]))) is not None:
+            elif (sign := known_sign(number - kept[best])) is not None:
                 kept[best] = number if sign == better else kept[best]
                 continue
         kept.append(number)

@@ -1,6 +1,7 @@
 """The nodes of expression trees, and what can be read from a tree's form alone.
 
-A Number is an `fmpq` or an `Expr`. Build them with the functions of `expression`.
+A Number is an `fmpq` or an `Expr`. Build them with `+`, `-` and `*`, or with the functions of
+`expression`.
 """
 
 from __future__ import annotations
@@ -72,6 +73,25 @@ class Expr:
             and self._hash == other._hash
             and (self.op, self.args) == (other.op, other.args)
         )
+
+    def __add__(self, other: Number) -> Number:
+        return expression.add([self, other])
+
+    __radd__ = __add__
+
+    def __mul__(self, other: Number) -> Number:
+        return expression.multiply([self, other])
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> Number:
+        return self * -ONE
+
+    def __sub__(self, other: Number) -> Number:
+        return self + -other
+
+    def __rsub__(self, other: fmpq) -> Number:
+        return other + -self
 
     def __reduce__(self) -> tuple[object, ...]:
         return Expr, (self.op, self.args)
@@ -162,3 +182,6 @@ def _is_positive(number: Number, signed: bool, proven: set[Expr]) -> bool:
             return False
     proven.add(number)
     return True
+
+
+from . import expression  # noqa: E402, since it builds on this module

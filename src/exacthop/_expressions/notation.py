@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq
 
-from .._support.text import decimal
+from .._support import decimal
 from .names import quoted
 from .node import HALF, ONE, Number, evaluate
 

@@ -10,18 +10,17 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
 from operator import length_hint
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from flint import arb, fmpq, fmpz
 
 from .._errors import ExactHopError, ModelError
-from .._support.limits import check_limits
-from .._support.text import about, brief, listing
+from .._support import about, brief, check_limits, listing
 from . import expression as ex
-from .enclose import check_real as check_real
+from .enclose import check_real
 from .names import SymbolName, canonical_name
-from .node import Expr, Number, too_deep
+from .node import MOST_DEPTH, PI, ZERO, E, Expr, Number, too_deep
 from .parser import parse
 
 # Numbers and arrays that carry more than their values: units, or a mask.
@@ -171,15 +170,19 @@ def _convert(value: Any) -> Number:
     if hasattr(value, "_mpf_") and callable(value):  # an mpmath constant, of no fixed precision
         if value.name not in ("pi", "e = exp(1)"):
             raise ModelError(f"mpmath's constant {value.name} is not known; give an arb ball")
-        return ex.PI if value.name == "pi" else ex.call("exp", ex.ONE)
+        return PI if value.name == "pi" else E
     if hasattr(value, "_mpf_"):  # mpmath's mpf and gmpy2's mpfr
         if not -math.inf < value < math.inf:
             raise _not_finite(value)
-        negative, mantissa, exponent, _ = value._mpf_
-        return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
+        return _from_mpf(value)
     if isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real):
         raise ModelError(f"{brief(value)} is complex, and must be real")
     raise ModelError(f"{brief(value)} is not a number (its type is {type(value).__name__})")
+
+
+def _from_mpf(value: Any) -> fmpq:
+    negative, mantissa, exponent, _ = value._mpf_
+    return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
 
 
 def _not_finite(value: object) -> ModelError:
@@ -189,7 +192,7 @@ def _not_finite(value: object) -> ModelError:
 def dyadic(mantissa: int | fmpz, exponent: int | fmpz) -> fmpq:
     """mantissa * 2**exponent."""
     if not mantissa:
-        return ex.ZERO
+        return ZERO
     ex.check_size(min(abs(int(exponent)), 10**20) - fmpz(mantissa).bit_length())
     return mantissa * fmpq(2) ** int(exponent)
 
@@ -204,14 +207,13 @@ def _from_ball(ball: arb) -> Number:
 
 
 def _from_sympy(node: Any, depth: int) -> Number:
-    if depth > ex.MOST_DEPTH:
+    if depth > MOST_DEPTH:
         raise too_deep()
     kind = type(node).__name__
     if node.is_Rational:
         return fmpq(int(node.p), int(node.q))
     if node.is_Float:
-        negative, mantissa, exponent, _ = node._mpf_
-        return dyadic(-int(mantissa) if negative else int(mantissa), int(exponent))
+        return _from_mpf(node)
     if node.is_Dummy:
         raise ModelError("parameters go by name, which a SymPy Dummy lacks; use a Symbol")
     if node.is_Symbol or kind == "Indexed":
@@ -219,7 +221,7 @@ def _from_sympy(node: Any, depth: int) -> Number:
     if kind in ("Quantity", "PhysicalConstant"):
         raise ModelError(f"{node} has units, which would be lost; give bare numbers in one system")
     if kind in ("Pi", "Exp1"):
-        return ex.PI if kind == "Pi" else ex.call("exp", ex.ONE)
+        return PI if kind == "Pi" else E
     if kind == "ImaginaryUnit":
         raise ModelError("the value is complex, and must be real")
     if kind in ("NaN", "Infinity", "NegativeInfinity", "ComplexInfinity"):
@@ -228,7 +230,7 @@ def _from_sympy(node: Any, depth: int) -> Number:
         return _from_sympy(node.args[0], depth + 1)
     if kind == "log" and len(node.args) == 2:
         value, base = (ex.call("log", _from_sympy(arg, depth + 1)) for arg in node.args)
-        return ex.multiply([value, ex.power(base, -ex.ONE)])
+        return ex.divide(value, base)
     function = _SYMPY_FUNCTIONS.get(kind, kind)
     # A function that the user declared, such as Function("exp"), has no module.
     known = function in ex.FUNCTIONS and type(node).__module__ is not None
@@ -236,11 +238,9 @@ def _from_sympy(node: Any, depth: int) -> Number:
     if not (known or node.is_Add or node.is_Mul or node.is_Pow):
         raise ModelError(f"unknown function {brief(kind)} (known: {', '.join(ex.FUNCTIONS)})")
     args = [_from_sympy(arg, depth + 1) for arg in node.args]
-    if known:
-        return ex.call(function, *args)
-    if node.is_Pow:
-        return ex.power(*args)
-    return ex.add(args) if node.is_Add else ex.multiply(args)
+    return ex.rebuild(
+        function if known else "pow" if node.is_Pow else "add" if node.is_Add else "mul", args
+    )
 
 
 def _symbol_name(symbol: Any) -> SymbolName:
@@ -252,30 +252,21 @@ def _symbol_name(symbol: Any) -> SymbolName:
     return name
 
 
-class _LowestTerms:
+class _LowestTerms(NamedTuple):
     """A Rational that `Fraction` takes on trust, where it would redo a quadratic gcd."""
 
-    __slots__ = ("denominator", "numerator")
-
-    def __init__(self, numerator: int, denominator: int) -> None:
-        self.numerator = numerator
-        self.denominator = denominator
+    numerator: int
+    denominator: int
 
 
 numbers.Rational.register(_LowestTerms)
-
-
-def coprime_fraction(numerator: int, denominator: int) -> Fraction:
-    """A Fraction from parts that are already in lowest terms, in constant time."""
-    parts: Any = _LowestTerms(numerator, denominator)
-    return Fraction(parts)
 
 
 def to_fraction(value: fmpq) -> Fraction:
     numerator, denominator = int(value.p), int(value.q)
     if denominator.bit_length() < 200:  # a short gcd is quicker than the way round it
         return Fraction(numerator, denominator)
-    return coprime_fraction(numerator, denominator)
+    return Fraction(cast(Fraction, _LowestTerms(numerator, denominator)))
 
 
 def by_name(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Any]:

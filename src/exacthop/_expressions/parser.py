@@ -9,20 +9,20 @@ from typing import NoReturn
 from flint import fmpq, fmpz
 
 from .._errors import LimitError, ModelError
-from .._support.text import brief
+from .._support import brief
 from . import expression as ex
-from .expression import FUNCTIONS, Number
+from .expression import FUNCTIONS
 from .names import (
     NOT_FINITE,
     QUOTED,
     RESERVED_FUNCTIONS,
     SUPERSCRIPTS,
     WORD,
+    canonical_name,
     is_identifier,
     unquoted,
 )
-from .names import canonical_name as canonical_name
-from .names import name_hint as name_hint
+from .node import ONE, PI, ZERO, Number
 
 # Text to Numbers, by recursive descent. Nothing is ever passed to `eval`.
 #
@@ -75,7 +75,7 @@ def _literal(text: str) -> fmpq:
         value = fmpz(digits.lstrip("+"))
         exponent = int(fmpz(power.lstrip("+") or "0")) - len(fraction)
         if not value:
-            return ex.ZERO
+            return ZERO
         ex.check_size(min(abs(exponent), 10**20) * 3.3219)
     if exponent >= 0:
         return fmpq(value * fmpz(10) ** exponent if exponent else value)
@@ -121,14 +121,14 @@ class _Parser:
     def sum(self) -> Number:
         terms = [self.product()]
         while self.token in ("+", "-"):
-            terms.append(ex.negate(self.product()) if self.take() == "-" else self.product())
+            terms.append(-self.product() if self.take() == "-" else self.product())
         return terms[0] if len(terms) == 1 else ex.add(terms)
 
     def product(self) -> Number:
         factors = [self.signed()]
         while self.token in ("*", "/"):
             divide = self.take() == "/"
-            factors.append(ex.power(self.signed(), -ex.ONE) if divide else self.signed())
+            factors.append(ex.power(self.signed(), -ONE) if divide else self.signed())
         return factors[0] if len(factors) == 1 else ex.multiply(factors)
 
     def signed(self) -> Number:
@@ -148,7 +148,7 @@ class _Parser:
             self.take()
             value = ex.power(value, self.signed())
         self.nesting -= 1
-        return ex.negate(value) if negative else value
+        return -value if negative else value
 
     def atom(self) -> Number:
         start = self.position
@@ -194,7 +194,7 @@ class _Parser:
             raise ModelError(f"{brief(word)} is not a finite number")
         if not is_identifier(word):
             self.fail(f"{brief(word)} is not a valid name", start)
-        return ex.PI if word == "pi" else ex.name(canonical_name(word))
+        return PI if word == "pi" else ex.name(canonical_name(word))
 
 
 # What to write in place of text that the parser cannot read.

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Mapping
 
 from .._errors import warn
-from .._support.text import brief
+from .._support import brief
 from .names import QUOTED, SUPERSCRIPTS, WORD
 
 _SIGNS = str.maketrans("−–—‐‑‒﹣⁄∕÷", "-------///")

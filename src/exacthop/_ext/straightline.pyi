@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .._expressions.expression import Expr, Number
+from .._expressions.node import Expr, Number
 
 class _Rearranger(Protocol):
     def minus_one(self, number: Expr) -> Number | None: ...

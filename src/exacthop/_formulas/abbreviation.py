@@ -12,8 +12,8 @@ from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from itertools import count
 
+from .._expressions import ONE, Expr
 from .._expressions import expression as ex
-from .._expressions.expression import ONE, Expr
 from .._expressions.notation import PLAIN
 from .domain import Domain
 from .printing import Latex, text, written_terms
@@ -98,8 +98,8 @@ def _rename(formula: Ratio, *rates: Ratio, only_shorter: bool) -> Ratio:
         if index is None:
             continue
         images = [Ratio(variables, ONE, {i: 1}) for i in range(len(variables.powers))]
-        quotient = product([images[place], rate**-1]) ** rate.monomial[index]
-        images[index] = product([images[index], quotient])
+        quotient = (images[place] * rate ** (-1)) ** rate.monomial[index]
+        images[index] = images[index] * quotient
         renamed = _replaced(formula, index, images)
         if renamed.terms <= SMALL and not (only_shorter and _length(renamed) > _length(formula)):
             formula, pending = renamed, [_replaced(other, index, images) for other in pending]

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from flint import fmpq
 
 from .._errors import PrecisionError
+from .._expressions import ONE, ZERO, Expr, Number, free_names, operands
 from .._expressions import expression as ex
 from .._expressions.differentiate import differentiate, kinks
-from .._expressions.expression import ONE, ZERO, Expr, Number, free_names
-from .._expressions.node import operands
 from . import sums
 from .ratio import Ratio, product
 from .reading import Reader
@@ -68,7 +66,7 @@ def _partials(ratio: Ratio, index: int) -> list[Ratio]:
     """The terms of the derivative of a ratio in one of its variables: one for each factor."""
     variables, terms = ratio.variables, []
     if count := ratio.monomial.get(index):
-        terms.append(product([ratio, Ratio(variables, fmpq(count), {index: -1})]))
+        terms.append(ratio * Ratio(variables, fmpq(count), {index: -1}))
     for polynomial, count in ratio.factors:
         if polynomial.degrees()[index] > 0:
             lowered = Ratio(variables, fmpq(count), {}, [(polynomial, -1)])
@@ -93,11 +91,15 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
     by_argument: dict[Number, list[Tree]] = {}
     for coefficient, argument in terms:
         by_argument.setdefault(argument, []).append(coefficient)
-    by_monomial: dict[sums.Monomial, list[Tree]] = {}
+    by_monomial: dict[sums.Monomial[Expr], list[Tree]] = {}
     for argument, coefficients in by_argument.items():
         coefficient = _quick_sum(coefficients)
         for monomial, scale in reader.multiplied_out(ex.call("log", argument)).items():
-            by_monomial.setdefault(monomial, []).append(_scaled(coefficient, scale))
+            by_monomial.setdefault(monomial, []).append(
+                coefficient * scale
+                if isinstance(coefficient, Ratio)
+                else _product(Ratio.constant(scale), coefficient)
+            )
     parts = []
     for monomial, coefficients in by_monomial.items():
         coefficient = _quick_sum(coefficients)
@@ -108,18 +110,12 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
     return _sum(parts)
 
 
-def _times_monomial(coefficient: Tree, monomial: sums.Monomial) -> Tree:
-    number = sums.as_number({monomial: ONE})
+def _times_monomial(coefficient: Tree, monomial: sums.Monomial[Expr]) -> Tree:
+    number = sums.as_number(sums.Sum({monomial: ONE}))
     if isinstance(coefficient, Ratio) and coefficient.is_constant and operands(number, "log"):
         # The same as below, and ten times quicker for the many primes of a numerical model.
         return Ratio(Variables((Power(number, ONE, ONE),)), coefficient.scale, {0: 1})
     return _product(coefficient, from_number(number))
-
-
-def _scaled(tree: Tree, scale: fmpq) -> Tree:
-    if isinstance(tree, Ratio):
-        return replace(tree, scale=tree.scale * scale)
-    return _product(Ratio.constant(scale), tree)
 
 
 def _quick_sum(terms: Sequence[Tree]) -> Tree:

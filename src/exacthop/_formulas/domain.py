@@ -8,21 +8,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import ModelError
-from .._expressions.columns import map_distinct, to_numbers
-from .._expressions.enclose import check_real, known_sign
-from .._expressions.expression import (
+from .._expressions import (
     ONE,
     ZERO,
     Expr,
     Number,
+    check_real,
     free_names,
+    known_sign,
     linear_terms,
-    negate,
+    map_distinct,
     substitute,
+    to_numbers,
 )
 from .._ext.graph import closed_classes
-from .._network.network import Network, check_temperature
-from .._support.text import about, brief, listing
+from .._network import Network, check_temperature
+from .._support import about, brief, listing
 
 
 class RateGraph(NamedTuple):
@@ -63,7 +64,7 @@ class Domain(NamedTuple):
             if not free_names(rate):
                 return places.setdefault(ZERO if rate == ZERO else ONE, len(places))
             (scale, shape), *rest = linear_terms(rate)
-            shape = rate if rest else shape if scale > 0 else negate(shape)
+            shape = rate if rest else shape if scale > 0 else -shape
             return places.setdefault(shape, len(places))
 
         graph = network.graph

@@ -3,25 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from functools import cache
 from typing import Any
 
 from flint import fmpq
 
 from .._errors import ModelError, warn
-from .._expressions import expression as ex
-from .._expressions.expression import ONE, ZERO, Expr, Number, evaluate, free_names
-from .._expressions.names import SymbolName, canonical_name
-from .._expressions.node import is_plainly_positive, operands, subexpressions
-from .._support.extras import optional
-from .._support.limits import check_limits
-from .._support.text import brief, listing
+from .._expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    SymbolName,
+    canonical_name,
+    evaluate,
+    free_names,
+    is_plainly_positive,
+    operands,
+    subexpressions,
+)
+from .._support import brief, check_limits, listing, optional
 from .domain import Domain
 from .printing import written_terms
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial
-from .tree import Node, Tree, fold, powers_in, walk
-from .variables import Power, Variables, terms_of
+from .tree import Node, Tree, evaluate_tree, fold, powers_in, tree_as_number, walk
+from .variables import Power, Variables
 
 # Which SymPy symbol stands for each parameter in an export.
 
@@ -119,13 +125,13 @@ def _check_objects(what: str, terms: float) -> None:
     check_limits(what, ADVICE, memory=3000.0 * terms, seconds=1e-3 * terms)
 
 
-def to_sympy(tree: Tree, domain: Domain, given: Any) -> Any:
+def to_sympy(tree: Tree, domain: Domain, given: object) -> Any:
     sympy = optional("sympy", "sympy")
     _check_objects("the SymPy expression", sum(x.terms for x in walk(tree) if isinstance(x, Ratio)))
     symbols = choose_symbols(sympy, tree, domain, given)
-    memo: dict[Expr, Any] = {}
+    memo: dict[Expr, object] = {}
 
-    def rule(op: str, *args: Any) -> Any:
+    def rule(op: str, *args: Any) -> object:
         if op == "number":
             return sympy.Rational(int(args[0].p), int(args[0].q))
         if op == "ball":
@@ -135,33 +141,12 @@ def to_sympy(tree: Tree, domain: Domain, given: Any) -> Any:
             return symbols[args[0]] if args else sympy.pi
         return getattr(sympy, op.title() if op in _CAPITALISED else op)(*args)
 
-    def leaf(ratio: Ratio) -> Any:
-        @cache
-        def variable(index: int, exponent: int) -> Any:
-            return evaluate(ratio.variables.powers[index].number(exponent), rule, memo)
-
-        factors = [variable(*item) for item in ratio.monomial.items()]
-        for polynomial, exponent in ratio.factors:
-            terms = [
-                sympy.Mul(int(coefficient), *(variable(*item) for item in term))
-                for coefficient, term in terms_of(polynomial)
-            ]
-            factors.append(sympy.Add(*terms) ** exponent)
-        return sympy.Mul(rule("number", ratio.scale), *factors)
-
-    def join(node: Node, parts: list[Any]) -> Any:
-        return parts[0] ** node.exponent if node.op == "pow" else rule(node.op, *parts)
-
-    return fold([tree], leaf, join)[0]
+    return evaluate_tree(tree, lambda number: evaluate(number, rule, memo), rule)
 
 
 def to_number(tree: Tree) -> Number:
     _check_objects("the formula as an input", min(written_terms(tree), 1e99))
-
-    def join(node: Node, parts: list[Number]) -> Number:
-        return ex.rebuild(node.op, [*parts, fmpq(node.exponent)] if node.op == "pow" else parts)
-
-    return fold([tree], Ratio.number, join)[0]
+    return tree_as_number(tree)
 
 
 def store(tree: Tree) -> list[tuple[Any, ...]]:

@@ -12,13 +12,32 @@ from typing import Any
 from flint import arb, fmpq, fmpz, fmpz_mpoly
 
 from .._errors import ExactHopError, ModelError, warn
-from .._expressions.expression import ONE, Expr, Number, free_names
-from .._expressions.names import name_hint
+from .._expressions import (
+    ONE,
+    Expr,
+    Number,
+    by_name,
+    free_names,
+    name_hint,
+    read_count,
+    read_number,
+    read_values,
+    to_fraction,
+)
 from .._expressions.notation import PLAIN
-from .._expressions.numbers import by_name, read_count, read_number, read_values, to_fraction
-from .._support.precision import check_precision, to_double, working
-from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
-from .._support.text import about, brief, listing
+from .._support import (
+    FORMAT,
+    Frozen,
+    Stored,
+    about,
+    assign,
+    brief,
+    check_format,
+    check_precision,
+    listing,
+    to_double,
+    working,
+)
 from . import export, printing
 from .abbreviation import Resolve, readable_latex, shortest_named
 from .calculus import derivative, kinks_in, log_sum

@@ -7,20 +7,31 @@ angles are expanded, and whole powers of roots give way to their bases.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import reduce
 
 from flint import fmpq, fmpz
 
+from .._expressions import (
+    HALF,
+    ONE,
+    PI,
+    ZERO,
+    E,
+    Expr,
+    Number,
+    is_plainly_positive,
+    known_sign,
+    operands,
+    subexpressions,
+)
 from .._expressions import expression as ex
-from .._expressions.enclose import known_sign
-from .._expressions.expression import HALF, ONE, ZERO, E, Expr, Number
-from .._expressions.node import is_plainly_positive, operands, subexpressions
 from . import sums
 from .ratio import NotSmall, Ratio, common_factor, lowest_terms
 from .reading import Pieces, Reader, to_the
-from .sums import Sum
-from .tree import Tree, add, flatten, mul, powers_in, raised
+from .sums import Expansion
+from .tree import Tree, add, flatten, mul, powers_in, raised, tree_as_number
 from .values import substitute
 from .variables import WORD_BITS, Power, coprime_base
 
@@ -54,7 +65,7 @@ class NormalReader(Reader):
         if is_plainly_positive(number, signed=not self._positive) or known_sign(number) == 1:
             return True
         # exp(x) - 1 has the sign of x, which settles a Metropolis rate such as min(1, exp(-x)).
-        exponent = operands(ex.add([number, ONE]), "exp") if operands(number, "add") else ()
+        exponent = operands(number + ONE, "exp") if operands(number, "add") else ()
         return bool(exponent) and self._is_positive(exponent[0])
 
     def _magnitude(self, factor: Number) -> Number:
@@ -75,9 +86,12 @@ class NormalReader(Reader):
         for polynomial, exponent in ratio.factors:
             small = max(polynomial.degrees()) <= _MOST_FACTORED_DEGREE
             for part, count in polynomial.factor()[1] if small else [(polynomial, 1)]:
-                factor, count = self.tidy(variables.number(part)), int(count) * exponent
+                factor, count = (
+                    self.tidy(tree_as_number(Ratio.of(variables, part))),
+                    int(count) * exponent,
+                )
                 if known_sign(factor) == -1:
-                    factor, scale = ex.negate(factor), -scale if count % 2 else scale
+                    factor, scale = -factor, -scale if count % 2 else scale
                 factors.append((factor, count))
         return scale, factors
 
@@ -114,13 +128,12 @@ class NormalReader(Reader):
             return mul(*(Power(E, x, unit * scale) for scale, x in self._exponents[factor]))
         return super()._term(base, factor, unit)
 
-    def _call(self, function: str, *arguments: Number) -> Sum:
+    def _call(self, function: str, *arguments: Number) -> Expansion:
         if function in ("min", "max"):
             sign = HALF if function == "max" else -HALF
 
             def extreme(a: Number, b: Number) -> Number:
-                gap = ex.multiply([sign, ex.call("abs", ex.add([a, ex.negate(b)]))])
-                return ex.add([ex.multiply([HALF, ex.add([a, b])]), gap])
+                return HALF * (a + b) + sign * ex.call("abs", a - b)
 
             if len(arguments) + _count_calls(arguments) <= _MOST_REWRITTEN:
                 return self.multiplied_out(reduce(extreme, arguments))
@@ -130,29 +143,25 @@ class NormalReader(Reader):
                 self._whole_power(x, k) if (size := self._magnitude(x)) is x else sums.atom(size, k)
                 for x, k in factors
             ]
-            return reduce(sums.times, parts, sums.atom(abs(scale)))
+            return math.prod(parts, start=sums.atom(abs(scale)))
         elif function in ("sin", "cos") and (pair := self._expanded_angle(arguments[0])):
             return pair[function == "sin"]
         return super()._call(function, *arguments)
 
-    def _expanded_angle(self, angle: Number) -> tuple[Sum, Sum] | None:
+    def _expanded_angle(self, angle: Number) -> tuple[Expansion, Expansion] | None:
         """The cosine and the sine by the addition formulas, unless there are too many terms."""
         angles: list[Number] = []
         for unit, factor in ex.linear_terms(angle):
-            count = int(abs(unit.p)) if factor != ex.PI and abs(unit.p) <= _MOST_ANGLES else 1
-            angles += [ex.multiply([unit / count, factor])] * count if unit else []
+            count = int(abs(unit.p)) if factor != PI and abs(unit.p) <= _MOST_ANGLES else 1
+            angles += [unit / count * factor] * count if unit else []
         if len(angles) > _MOST_ANGLES or len(set(angles)) + _count_calls([angle]) > _MOST_REWRITTEN:
             return None
         cosine, sine = sums.atom(ONE), sums.atom(ZERO)
         for part in angles:
             sign = -ONE if ex.linear_terms(part)[0][0] < 0 else ONE
-            size = ex.multiply([sign, part])
-            c, s = Reader._call(self, "cos", size), Reader._call(self, "sin", size)
-            s = sums.scaled(s, sign)
-            cosine, sine = (
-                sums.total([sums.times(cosine, c), sums.scaled(sums.times(sine, s), -ONE)]),
-                sums.total([sums.times(sine, c), sums.times(cosine, s)]),
-            )
+            size = sign * part
+            c, s = Reader._call(self, "cos", size), Reader._call(self, "sin", size) * sign
+            cosine, sine = cosine * c + sine * s * -ONE, sine * c + cosine * s
         return cosine, sine
 
 
@@ -178,9 +187,11 @@ def with_common_exponents(ratio: Ratio, positive: bool) -> Ratio:
     live = {x: fraction for x, fraction in zip(factors, fractions) if fraction.scale}
     if live:
         common, numerators = common_factor(list(live.values()))
-        shared = common.number()
+        shared = tree_as_number(common)
         for factor, numerator in zip(live, numerators):
-            for unit, x in ex.linear_terms(common.variables.number(numerator.multiplied_out())):
+            for unit, x in ex.linear_terms(
+                tree_as_number(Ratio.of(common.variables, numerator.multiplied_out()))
+            ):
                 whole = ex.multiply([unit, x, shared])
                 exponents[factor] += ex.linear_terms(whole)
     return _normal_form(ratio, NormalReader(positive, (), exponents))
@@ -209,7 +220,7 @@ def _relation(power: Power, reader: Reader) -> tuple[int, Number] | None:
     if inner := operands(power.base, "abs"):
         return 2 * degree, ex.power(inner[0], fmpq(2))
     if reader.normalises and (inner := operands(power.base, "sin")):
-        return 2 * degree, ex.add([ONE, ex.negate(ex.power(ex.call("cos", *inner), fmpq(2)))])
+        return 2 * degree, ONE - ex.power(ex.call("cos", *inner), fmpq(2))
     return (degree, power.base) if power.is_root() else None
 
 

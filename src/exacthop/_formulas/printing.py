@@ -9,12 +9,10 @@ from functools import cache, reduce
 
 from flint import fmpq
 
+from .._expressions import ONE, E, Number, operands
 from .._expressions import expression as ex
-from .._expressions.expression import ONE, E, Number
-from .._expressions.node import operands
 from .._expressions.notation import ATOM, PLAIN, POWER, PRODUCT, SUM, Notation, Term, Text, lone
-from .._support.limits import check_limits
-from .._support.text import brief, decimal, listing, printable
+from .._support import brief, check_limits, decimal, listing, printable
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial
 from .tree import Node, Tree, fold

@@ -9,11 +9,10 @@ from itertools import count
 from typing import Any
 
 from .._errors import ExactHopError
+from .._expressions import Expr, Number, to_numbers
 from .._expressions import expression as ex
-from .._expressions.columns import to_numbers
-from .._expressions.expression import Expr
-from .._network.network import Network
-from .._support.arrays import each, objects
+from .._network import Network
+from .._support import each, objects
 from .abbreviation import Named, fresh_names
 from .domain import Domain
 from .formula import Formula
@@ -69,7 +68,7 @@ def _solve_in_names(
     if not 0 < len(rates) <= _MOST_NAMES:
         return None
     names = fresh_names(len(rates), network.parameters())
-    new: dict[ex.Number, ex.Number] = dict(zip(rates, map(ex.name, names)))
+    new: dict[Number, Number] = dict(zip(rates, map(ex.name, names)))
     try:
         fields = solve(replace(network, rate=objects([new.get(x, x) for x in numbers])))
     except ExactHopError:  # such as closed classes whose V agree only at the true rates

@@ -9,10 +9,9 @@ from functools import cached_property, reduce
 
 from flint import fmpq
 
+from .._expressions import ONE, ZERO
 from .._expressions import expression as ex
-from .._expressions.expression import ONE, ZERO, Number
-from .._support.arrays import balanced
-from .._support.text import remedy
+from .._support import balanced, remedy
 from .sizes import Polynomial, Size, multiply, power, relabel
 from .variables import MOST_SHARED_DEGREE, NONE, Power, Variables
 
@@ -88,6 +87,10 @@ class Ratio:
             found.update(i for i, degree in enumerate(polynomial.degrees()) if degree > 0)
         return sorted(found)
 
+    def __mul__(self, other: Ratio | fmpq) -> Ratio:
+        """Only equal factors cancel."""
+        return product([self, other if isinstance(other, Ratio) else Ratio(self.variables, other)])
+
     def __pow__(self, exponent: int) -> Ratio:
         if exponent == 1:
             return self
@@ -106,11 +109,6 @@ class Ratio:
             {index: x * sign for index, x in self.monomial.items() if x * sign > 0},
             [(polynomial, x * sign) for polynomial, x in self.factors if x * sign > 0],
         )
-
-    def number(self) -> Number:
-        powers = (self.variables.powers[i].number(k) for i, k in self.monomial.items())
-        factors = (ex.power(self.variables.number(p), fmpq(k)) for p, k in self.factors)
-        return ex.multiply([self.scale, *powers, *factors])
 
     def size(self) -> Size:
         """Bounds for `polynomial()`, before it is made."""
@@ -233,7 +231,7 @@ def total(ratios: Sequence[Ratio], *, small: bool = False) -> Ratio:
     polynomial = balanced(operator.add, [rest.polynomial() for rest in rests])
     if small and len(polynomial) > SMALL:
         raise NotSmall
-    return product([common, Ratio.of(common.variables, polynomial)])
+    return common * Ratio.of(common.variables, polynomial)
 
 
 def lowest_terms(ratio: Ratio) -> Ratio:

@@ -6,16 +6,16 @@ Every rule here holds wherever the Number has a real value, whatever the signs o
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from flint import fmpq, fmpz
 
+from .._expressions import HALF, LEAVES, ONE, ZERO, E, Expr, Number, is_plainly_positive, operands
 from .._expressions import expression as ex
-from .._expressions.expression import HALF, ONE, ZERO, E, Expr, Number
-from .._expressions.node import LEAVES, is_plainly_positive, operands
 from . import sums
 from .ratio import Ratio
-from .sums import Sum
+from .sums import Expansion
 from .tree import Tree, add, mul, negated, raised
 from .variables import Power, is_atom, prime_powers
 
@@ -27,7 +27,7 @@ def _is_whole(number: Number) -> bool:
 
 
 def to_the(pieces: Pieces, count: int) -> Pieces:
-    return [(base, ex.multiply([fmpq(count), exponent])) for base, exponent in pieces]
+    return [(base, fmpq(count) * exponent) for base, exponent in pieces]
 
 
 class Reader:
@@ -38,7 +38,7 @@ class Reader:
     def __init__(self) -> None:
         self._divisors: Sequence[fmpz] = ()  # of integers that are too long to factor
         self._trees: dict[Expr, Tree] = {}
-        self._sums: dict[Expr, Sum] = {}
+        self._sums: dict[Expr, Expansion] = {}
 
     def read(self, number: Number) -> Tree:
         if not isinstance(number, Expr):
@@ -87,7 +87,7 @@ class Reader:
         if number.op == "pow":
             base, outer = number.args
             if self._is_positive(base) or (isinstance(outer, fmpq) and outer.q != 1):
-                return [(x, ex.multiply([inner, outer])) for x, inner in self._pieces(base)]
+                return [(x, inner * outer) for x, inner in self._pieces(base)]
         if number.op == "mul":
             rest = [part for part in number.args if not self._is_positive(part)]
             apart = [x for part in number.args if part not in rest for x in self._pieces(part)]
@@ -138,7 +138,7 @@ class Reader:
             return raised(self.read(base), int(exponent.p))
         parts: list[Tree] = []
         for piece, inner in self._power_pieces(base, exponent):
-            whole = self.tidy(ex.multiply([inner, exponent]))
+            whole = self.tidy(inner * exponent)
             terms = ex.linear_terms(whole)
             if piece == ZERO:
                 parts.append(self._power_of_zero(whole))
@@ -174,14 +174,14 @@ class Reader:
             return number
         return sums.as_number(self.multiplied_out(number))
 
-    def multiplied_out(self, number: Number) -> Sum:
+    def multiplied_out(self, number: Number) -> Expansion:
         if not isinstance(number, Expr) or number.op in LEAVES:
             return sums.atom(number)
         if number not in self._sums:
             self._sums[number] = self._multiply_out(number)
         return self._sums[number]
 
-    def _multiply_out(self, number: Expr) -> Sum:
+    def _multiply_out(self, number: Expr) -> Expansion:
         op, args = number.op, number.args
         if op == "add":
             return sums.total(map(self.multiplied_out, args))
@@ -189,16 +189,15 @@ class Reader:
             spread = sums.product(map(self.multiplied_out, args))
             return sums.atom(number) if spread is None else spread
         if op == "log":
-            logs = []
-            for base, exponent in self._log_pieces(args[0]):
-                log = sums.atom(ex.call("log", base))
-                logs.append(sums.times(self.multiplied_out(exponent), log))
-            return sums.total(logs)
+            return sums.total(
+                self.multiplied_out(exponent) * sums.atom(ex.call("log", base))
+                for base, exponent in self._log_pieces(args[0])
+            )
         if op in ("abs", "sin", "cos"):
             inner = self.multiplied_out(args[0])
             sign = -ONE if sums.leading_coefficient(inner) < 0 else ONE
-            value = self._call(op, sums.as_number(sums.scaled(inner, sign)))
-            return sums.scaled(value, sign) if op == "sin" else value
+            value = self._call(op, sums.as_number(inner * sign))
+            return value * sign if op == "sin" else value
         tidy = [self.tidy(arg) for arg in args]
         if op != "pow":
             return self._call(op, *sorted(tidy, key=repr))
@@ -206,12 +205,12 @@ class Reader:
             return self._whole_power(args[0], int(tidy[1].p))
         return sums.atom(ex.power(*tidy))
 
-    def _call(self, function: str, *arguments: Number) -> Sum:
+    def _call(self, function: str, *arguments: Number) -> Expansion:
         """A function of tidy arguments."""
         value = ex.call(function, *arguments)
         return sums.atom(value) if operands(value, function) else self.multiplied_out(value)
 
-    def _whole_power(self, number: Number, count: int) -> Sum:
+    def _whole_power(self, number: Number, count: int) -> Expansion:
         """A sum that is not multiplied out is scaled so that its first coefficient is 1."""
         if (inner := operands(number, "pow")) and _is_whole(inner[1]):
             return self._whole_power(inner[0], count * int(inner[1].p))
@@ -226,6 +225,6 @@ class Reader:
         first = sums.leading_coefficient(base)
         scale = sums.atom(first, count)
         if len(base) > 1:
-            return sums.times(scale, sums.atom(sums.as_number(sums.scaled(base, 1 / first)), count))
+            return scale * sums.atom(sums.as_number(base * (1 / first)), count)
         powers = [sums.atom(x, k * count) for monomial in base for x, k in monomial]
-        return sums.product([scale, *powers]) or {}
+        return math.prod(powers, start=scale)

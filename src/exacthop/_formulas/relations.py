@@ -9,13 +9,22 @@ from dataclasses import replace
 from flint import arb, fmpq
 
 from .._errors import LimitError, ModelError, PrecisionError
-from .._expressions.expression import ONE, ZERO, E, Expr, Number, free_names, name
-from .._expressions.node import is_plainly_positive, operands, subexpressions
-from .._expressions.numbers import to_fraction
-from .._support.precision import bits_for, working
-from .._support.text import remedy
+from .._expressions import (
+    ONE,
+    ZERO,
+    E,
+    Expr,
+    Number,
+    free_names,
+    is_plainly_positive,
+    name,
+    operands,
+    subexpressions,
+    to_fraction,
+)
+from .._support import bits_for, remedy, working
 from .normal import NormalReader, lower_roots, normal_form, with_common_exponents
-from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product
+from .ratio import SMALL, NotSmall, Ratio, lowest_terms
 from .reading import Reader
 from .tree import Node, Tree, combine, flatten, fold, powers_in, walk
 from .values import ball_at, substitute
@@ -170,7 +179,7 @@ def expanded(tree: Tree) -> Ratio:
     """In lowest terms, with the numerator multiplied out."""
     ratio = lowest_terms(lower_roots(flatten([tree])[0], Reader()))
     top = Ratio.of(ratio.variables, ratio.side(1).multiplied_out())
-    return product([top, ratio.side(-1) ** -1])
+    return top * ratio.side(-1) ** (-1)
 
 
 def rational_value(tree: Tree) -> fmpq | None:
@@ -184,7 +193,7 @@ def rational_value(tree: Tree) -> fmpq | None:
         top, bottom = (Ratio.of(flat.variables, flat.side(x).multiplied_out()) for x in (1, -1))
     except LimitError:  # the formula still has its value, and its digits
         return None
-    quotient = product([top, bottom**-1])  # equal polynomials cancel here, with no gcd
+    quotient = top * bottom ** (-1)  # equal polynomials cancel here, with no gcd
     lowered = lower_roots(quotient, NormalReader(positive=True))
     if lowered is not quotient:
         quotient = lowest_terms(lowered)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
 from .._errors import LimitError
-from .._support.limits import check_limits
+from .._support import check_limits
 from .._support.tuning import MOST_SYMBOLIC_SECONDS
 
 Polynomial = fmpz_mpoly

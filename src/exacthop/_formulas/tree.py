@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import starmap
 from typing import Any, TypeVar
 
-from .._expressions.expression import ONE, ZERO
-from .._expressions.node import operands
+from flint import fmpq, fmpz
+
+from .._expressions import ONE, ZERO, Number, operands, rebuild
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product, total
-from .variables import NONE, Power, Variables
+from .variables import NONE, Power, Variables, terms_of
 
 T = TypeVar("T")
 
@@ -147,3 +150,33 @@ def _are_small(ratios: Sequence[Ratio]) -> bool:
 
 def _summands(tree: Tree) -> tuple[Tree, ...]:
     return tree.parts if isinstance(tree, Node) and tree.op == "add" else (tree,)
+
+
+def evaluate_tree(tree: Tree, lift: Callable[[Number], T], rule: Callable[..., T]) -> T:
+    """The value in another algebra, from `lift` of its rationals and the powers of its variables.
+
+    `rule(op, *args)` makes a sum, a product or a power there, as for `evaluate`.
+    """
+
+    def to_the(base: T, exponent: int) -> T:
+        return base if exponent == 1 else rule("pow", base, lift(fmpq(exponent)))
+
+    def leaf(ratio: Ratio) -> T:
+        @cache
+        def variable(index: int, exponent: int) -> T:
+            return lift(ratio.variables.powers[index].number(exponent))
+
+        def term(scale: fmpq | fmpz, monomial: Iterable[tuple[int, int]], *factors: T) -> T:
+            return rule("mul", lift(fmpq(scale)), *starmap(variable, monomial), *factors)
+
+        factors = (to_the(rule("add", *starmap(term, terms_of(x))), k) for x, k in ratio.factors)
+        return term(ratio.scale, ratio.monomial.items(), *factors)
+
+    def join(node: Node, parts: list[T]) -> T:
+        return to_the(parts[0], node.exponent) if node.op == "pow" else rule(node.op, *parts)
+
+    return fold([tree], leaf, join)[0]
+
+
+def tree_as_number(tree: Tree) -> Number:
+    return evaluate_tree(tree, lambda number: number, lambda op, *args: rebuild(op, args))

@@ -9,12 +9,19 @@ from functools import reduce
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
 from .._errors import LimitError
+from .._expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    ball_power,
+    check_real,
+    evaluate,
+    operands,
+    unlimited_rule,
+)
 from .._expressions import expression as ex
-from .._expressions.enclose import ball_power, unlimited_rule
-from .._expressions.expression import ONE, ZERO, Expr, Number, evaluate
-from .._expressions.node import operands
-from .._expressions.numbers import check_real
-from .._support.text import remedy
+from .._support import remedy
 from .ratio import ADVICE, SMALL, Ratio, product
 from .reading import Reader
 from .sizes import Polynomial, Size, multiply, pieces, power, relabel
@@ -175,7 +182,7 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
     waiting = [i for i in live if images[i].factors or images[i].scale != 1 or bottoms[i].monomial]
     if len(polynomial) > SMALL and all(_is_variable(images[i], old.powers[i]) for i in live):
         scale = math.prod((x.scale for x in below), start=ONE)
-        return product([Ratio(old, scale), Ratio.of(old, polynomial)])
+        return Ratio(old, scale) * Ratio.of(old, polynomial)
     count = len(variables.powers)
     wide = fmpz_mpoly_ctx.get(("x", count + len(waiting))) if waiting else variables.context
     generators = wide.gens()

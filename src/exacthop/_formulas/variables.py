@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpz, fmpz_mpoly_ctx
 
+from .._expressions import ONE, PI, E, Expr, Number, operands
 from .._expressions import expression as ex
-from .._expressions.expression import ONE, E, Expr, Number
-from .._expressions.node import operands
 from .._expressions.notation import PLAIN
 from .sizes import Polynomial
 
@@ -102,7 +101,7 @@ class Power(NamedTuple):
     unit: fmpq
 
     def number(self, exponent: int = 1) -> Number:
-        whole = ex.multiply([self.unit * exponent, self.factor])
+        whole = self.unit * exponent * self.factor
         return ex.call("exp", whole) if self.base == E else ex.power(self.base, whole)
 
     def is_root(self) -> bool:
@@ -195,12 +194,6 @@ class Variables:
             vector[index] += exponent
         return self.context.term(coefficient, tuple(vector))
 
-    def number(self, polynomial: Polynomial) -> Number:
-        return ex.add(
-            ex.multiply([fmpq(coefficient), *(self.powers[i].number(k) for i, k in exponents)])
-            for coefficient, exponents in terms_of(polynomial)
-        )
-
     @cached_property
     def independent(self) -> bool:
         """Whether a theorem says that the variables obey no relation but those of `radicals`.
@@ -220,7 +213,7 @@ class Variables:
                 known = is_prime and self.powers[members[0]].is_root()
             else:
                 constants += not _is_name(base)
-                known = _is_name(base) or base in (E, ex.PI)
+                known = _is_name(base) or base in (E, PI)
             if not known:
                 return False
         return constants <= 1

@@ -10,12 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
-from .._expressions.numbers import check_plain
+from .._expressions import check_plain
 from .._ext.tabular import number_labels
-from .._network.intake import GivenNumbers, declare, from_jumps
-from .._network.network import Graph, Network
-from .._support.arrays import Mask
-from .._support.text import brief
+from .._network import GivenNumbers, Graph, Network, declare, from_jumps
+from .._support import Mask, brief
 from .tables.cells import ABSENT, Where, as_cell, read_cells, to_network
 from .tables.headings import AXES, ENDS, NEEDS, Headings, heading_text, nearly_names, plain
 from .tables.ignored_columns import Ignored, check_ignored, doubtful_columns, warn_of_unit_columns

@@ -12,8 +12,11 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError, warn
-from .._expressions.columns import (
+from .._expressions import (
     Column,
+    Number,
+    add,
+    check_count,
     expressions,
     plain_array,
     positive_rates,
@@ -21,13 +24,8 @@ from .._expressions.columns import (
     to_column,
     to_doubles,
 )
-from .._expressions.expression import Number, add
-from .._expressions.numbers import check_count
-from .._network.intake import assemble, is_default, labelled_axes, positions
-from .._network.network import Graph, Network
-from .._support.arrays import Doubles, Indices, Mask
-from .._support.limits import check_limits
-from .._support.text import brief, listing
+from .._network import Graph, Network, assemble, is_default, labelled_axes, positions
+from .._support import Doubles, Indices, Mask, brief, check_limits, listing
 
 # Checks on the sums of a rate matrix, which show a wrong diagonal or a transposed matrix.
 #

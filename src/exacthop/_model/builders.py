@@ -11,16 +11,20 @@ import numpy as np
 from flint import fmpq
 from numpy.typing import NDArray
 
+from .._environment import in_default_environment
 from .._errors import LimitError, ModelError
-from .._expressions.columns import Column, has_floats, join, positive_rates, to_column
-from .._expressions.expression import multiply, negate, power
-from .._expressions.numbers import read_count, read_number
-from .._network.intake import GivenNumbers, align, as_values, check_jump_count
-from .._network.network import Graph, Network
-from .._support.arrays import Words, objects
-from .._support.environment import in_default_environment
-from .._support.limits import check_limits
-from .._support.text import brief
+from .._expressions import (
+    Column,
+    has_floats,
+    join,
+    positive_rates,
+    power,
+    read_count,
+    read_number,
+    to_column,
+)
+from .._network import GivenNumbers, Graph, Network, align, as_values, check_jump_count
+from .._support import Words, brief, check_limits, objects
 from .model import Model, model_of
 
 MOST_ARRANGEMENTS = 5_000_000
@@ -72,7 +76,7 @@ def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:
     rates, floats = _site_rates(right, left)
     period = len(rates) // 2
     step = read_number(spacing, "the spacing")
-    steps = to_column([step, negate(step)], lambda _: "the spacing")
+    steps = to_column([step, -step], lambda _: "the spacing")
     if isinstance(spacing, float):
         steps = np.array([spacing, -spacing])
     sites = np.arange(period, dtype=np.int32)
@@ -105,9 +109,9 @@ def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
     if (positive := positive_rates(objects([shape, bias]), "Rb".__getitem__)) is not None:
         raise ModelError(f"{'Rb'[positive.argmin()]} must be positive, not zero")
     against = power(bias, fmpq(-1))
-    climb = multiply([power(shape, fmpq(2 * L - 1)), against])
-    slide = multiply([power(shape, fmpq(-1)), against])
-    return chain([multiply([shape, bias])] * L, [climb] + [slide] * (L - 1))
+    climb = power(shape, fmpq(2 * L - 1)) * against
+    slide = power(shape, fmpq(-1)) * against
+    return chain([shape * bias] * L, [climb] + [slide] * (L - 1))
 
 
 @in_default_environment

@@ -11,11 +11,9 @@ from typing import Any, overload
 import numpy as np
 from flint import fmpq
 
+from .._environment import in_default_environment
 from .._errors import ModelError, warn
-from .._expressions.columns import Column, compact
-from .._expressions.enclose import known_sign
-from .._expressions.expression import ZERO, Number, add, multiply, name, negate
-from .._expressions.numbers import read_number
+from .._expressions import ZERO, Column, Number, compact, known_sign, name, read_number
 from .._io.crystals.atoms import MOST_CELLS, Crystal, read_doubles
 from .._io.crystals.orbits import (
     Orbits,
@@ -27,14 +25,22 @@ from .._io.crystals.orbits import (
 )
 from .._io.crystals.structure import read_element, read_structure
 from .._io.crystals.symmetry import Sites, Symmetry, whole
+from .._network import Graph, Network, is_vector
 from .._network.energies import Landscape, balanced, read_prefactor
-from .._network.intake import is_vector
-from .._network.network import Graph, Network
-from .._support.arrays import Doubles, Words, objects
-from .._support.environment import in_default_environment
-from .._support.extras import optional
-from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
-from .._support.text import argument, brief, decimal
+from .._support import (
+    FORMAT,
+    Doubles,
+    Frozen,
+    Stored,
+    Words,
+    argument,
+    assign,
+    brief,
+    check_format,
+    decimal,
+    objects,
+    optional,
+)
 from .model import Model, model_of
 
 BOLTZMANN = fmpq(1380649, 16021766340)  # eV/K: the exact k_B over the exact e of the SI
@@ -149,7 +155,7 @@ class Hops(Frozen, Sequence[HopClass]):
             _spread(saddles, orbits.hop_class[kept]),
             _spread(self._prefactors(prefactor, saddles), orbits.hop_class[kept]),
         )
-        kT = multiply([BOLTZMANN, name("T")])
+        kT = BOLTZMANN * name("T")
         network = balanced(_geometry(orbits, orbits.hops[kept]), landscape, kT)
         # If no class gives a path, `hops` has said so.
         if first_path(orbits, saddles) is None and (path := first_path(orbits)) is not None:
@@ -336,7 +342,7 @@ def _by_class(values: Any, what: str, noun: str, count: int) -> dict[int, Number
 
 
 def _check_saddle(index: int, saddle: Number, site: int, energy: Number) -> None:
-    if known_sign(add([energy, negate(saddle)])) == 1:
+    if known_sign(energy - saddle) == 1:
         top, bottom = (decimal(x) if isinstance(x, fmpq) else brief(x) for x in (saddle, energy))
         raise ModelError(
             f"the saddle of class {index}, at {top} eV, is below its site class {site}, at "
@@ -358,7 +364,7 @@ def _geometry(orbits: Orbits, hops: Words) -> Network:
     steps = compact([fmpq(x, _GRID) for x in distinct.tolist()])[which].reshape(3, -1)
     # The shortest decimal of each double is what a file held.
     cell = [read_number(repr(x), "the cell") for x in orbits.cell.ravel().tolist()]
-    basis = objects([multiply([x, fmpq(1, CENTIMETRE)]) for x in cell]).reshape(3, 3)
+    basis = objects([x * fmpq(1, CENTIMETRE) for x in cell]).reshape(3, 3)
     graph = Graph(n, hops[:, 0].astype(np.int32), hops[:, 1].astype(np.int32))
     return Network(graph, range(n), steps[0, :0], tuple(steps), False, basis, declared=True)
 

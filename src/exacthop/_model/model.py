@@ -9,17 +9,20 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from flint import arb
 
+from .._environment import in_default_environment
 from .._errors import ModelError
-from .._expressions.columns import is_column, to_column, to_numbers
-from .._expressions.enclose import enclose_to
-from .._expressions.expression import Expr, Number
-from .._expressions.numbers import read_values, to_fraction
-from .._network import intake
-from .._network.classes import closed_parts
-from .._network.network import Graph, Network
-from .._support.environment import in_default_environment
-from .._support.storage import FORMAT, Frozen, Stored, assign, check_format
-from .._support.text import brief, listing
+from .._expressions import (
+    Expr,
+    Number,
+    enclose_to,
+    is_column,
+    read_values,
+    to_column,
+    to_fraction,
+    to_numbers,
+)
+from .._network import Graph, Network, closed_parts, intake
+from .._support import FORMAT, Frozen, Stored, assign, brief, check_format, listing
 
 if TYPE_CHECKING:
     from .._io.tables.decoding import Source

@@ -9,11 +9,9 @@ import numpy as np
 from flint import fmpq
 
 from .._errors import ReducibleModelError
-from .._expressions.columns import Column, map_distinct, to_numbers
-from .._expressions.expression import Number, add, multiply, negate
+from .._expressions import Column, Number, add, dot, negated, to_numbers
 from .._ext.graph import closed_classes, ring_positions
-from .._support.arrays import Index, Indices, objects
-from .._support.text import brief, listing, remedy
+from .._support import Index, Indices, brief, listing, remedy
 from .network import Graph, Network, Part
 
 # The parts of a network that matter: its jumps of positive rate, and its closed classes.
@@ -132,25 +130,19 @@ def find_chain(network: Network) -> Chain | None:
     bond = np.where(left, end, start)
     winding = []
     for step in network.steps:
-        forward = step.copy()
-        if step.dtype == object:
-            forward[left] = objects(map_distinct(negate, step[left].tolist()))
-        else:
-            np.negative(step, out=forward, where=left)
+        forward = np.where(left, negated(step), step)
         length = np.full(graph.n, fmpq() if step.dtype == object else 0, dtype=step.dtype)
         length[bond] = forward
         if not np.array_equal(length[bond], forward):
             return None  # two jumps across one bond disagree about its length
         winding.append(_exact_sum(length))
     if network.basis is not None:
-        winding = [add(map(multiply, zip(winding, column))) for column in network.basis.T]
-    slot = start.astype(np.intp)
-    np.add(slot, graph.n, out=slot, where=left)
-    return Chain(graph.n, place, slot, winding)
+        winding = [dot(winding, column) for column in network.basis.T]
+    return Chain(graph.n, place, start + left * graph.n, winding)
 
 
 def _exact_sum(column: Column) -> Number:
     if column.dtype == object:
         return add(column.tolist())
     values, counts = np.unique(column, return_counts=True)
-    return add(map(multiply, zip(to_numbers(values), map(fmpq, counts.tolist()))))
+    return dot(to_numbers(values), to_numbers(counts))

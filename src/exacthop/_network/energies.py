@@ -16,34 +16,31 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
-from .._expressions.columns import (
+from .._expressions import (
+    HALF,
+    ONE,
+    ZERO,
     Column,
     Describe,
+    Expr,
+    Number,
+    call,
+    check_plain,
     compact,
+    divide,
+    free_names,
+    linear_terms,
+    multiply,
     negated,
     positive_rates,
+    power,
+    read_number,
     side_by_side,
     tabulate,
     to_column,
     to_numbers,
 )
-from .._expressions.expression import (
-    HALF,
-    ONE,
-    ZERO,
-    Expr,
-    Number,
-    add,
-    call,
-    free_names,
-    linear_terms,
-    multiply,
-    negate,
-    power,
-)
-from .._expressions.numbers import check_plain, read_number
-from .._support.arrays import objects
-from .._support.text import brief
+from .._support import brief, objects
 from .intake import (
     HOP_FIELDS,
     as_values,
@@ -180,7 +177,7 @@ def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None)
 
     tilts = []
     if force is not None:
-        tilts.append(objects(network.along(_half_force(force, network)).cartesian(0)))
+        tilts.append(network.along(_half_force(force, network)).cartesian(0))
     if free_names(beta):
         # As a product of one factor for the site and one for the saddle, the balance is an
         # identity of polynomials, so the formula for V is plainly 0.
@@ -202,7 +199,7 @@ def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None)
 def _inverse(kT: Number) -> Number:
     """With its constant in front, as in 11604/T, where it joins that of each energy."""
     (scale, rest), *others = linear_terms(kT)
-    return power(kT, -ONE) if others else multiply([1 / scale, power(rest, -ONE)])
+    return power(kT, -ONE) if others else divide(1 / scale, rest)
 
 
 def _lowest(energies: Column) -> Number:
@@ -220,21 +217,16 @@ def _half_force(force: Any, network: Network) -> list[Number]:
         raise ModelError(
             f"the force has dimension {len(given)}, but the displacements have dimension {d}"
         )
-    return [multiply([HALF, x]) for x in to_numbers(to_column(given, lambda _: "the force"))]
+    return [HALF * x for x in to_numbers(to_column(given, lambda _: "the force"))]
 
 
 def _boltzmann(beta: Number, energy: Number, saddle: Number, work: Number = ZERO) -> Number:
     """exp(beta * (energy - saddle + work))."""
-    if isinstance(energy, Expr) or isinstance(saddle, Expr) or isinstance(work, Expr):
-        return call("exp", multiply([add([energy, negate(saddle), work]), beta]))
     gain = energy - saddle if work is ZERO else energy - saddle + work
-    if not gain:
-        return ONE
-    if not isinstance(beta, Expr):
-        return Expr("exp", (gain * beta,))
-    if beta.op in ("pow", "name") and beta.names and gain != ONE:
+    is_plain = isinstance(beta, Expr) and beta.op in ("pow", "name") and beta.names
+    if is_plain and isinstance(gain, fmpq) and gain and gain != ONE:
         return Expr("exp", (Expr("mul", (gain, beta)),))
-    return call("exp", multiply([gain, beta]))
+    return call("exp", gain * beta)
 
 
 def _product(prefactor: Number, *factors: Number) -> Number:

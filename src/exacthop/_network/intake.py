@@ -13,12 +13,17 @@ from flint import fmpq
 from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError, warn
-from .._expressions.columns import Describe, has_floats, plain_array, to_column
-from .._expressions.numbers import check_plain, listed, read_number
+from .._expressions import (
+    Describe,
+    check_plain,
+    has_floats,
+    listed,
+    plain_array,
+    read_number,
+    to_column,
+)
 from .._ext.lists import has_lone_state, unzip
-from .._support.arrays import Index, Indices, Objects, Words, objects
-from .._support.limits import check_limits
-from .._support.text import brief, listing
+from .._support import Index, Indices, Objects, Words, brief, check_limits, listing, objects
 from .network import Graph, Network
 
 # Arrays whose axes have labels, as in pandas and xarray. Neither is imported.

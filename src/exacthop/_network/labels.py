@@ -10,9 +10,8 @@ from itertools import chain
 import numpy as np
 
 from .._errors import warn
-from .._expressions.columns import Column, factorise, join, negated
-from .._support.arrays import Indices, Mask
-from .._support.text import brief, listing
+from .._expressions import Column, factorise, join, negated
+from .._support import Indices, Mask, brief, listing
 from .network import Graph, Network
 
 # Which jumps of a list reverse others: they have the opposite ends and displacement.

@@ -4,29 +4,45 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb_mat, fmpq_mat
 
 from .._errors import InexactInputError, ModelError
-from .._expressions.columns import (
+from .._expressions import (
     Column,
     Describe,
+    Expr,
+    Number,
+    dot,
+    enclose,
     expressions,
     is_column,
+    name_hint,
     positive_rates,
+    settle,
+    sign,
+    span,
+    substitute,
     substitute_column,
     tabulate,
     to_numbers,
 )
-from .._expressions.enclose import enclose, settle, sign, span
-from .._expressions.expression import Expr, Number, add, multiply, substitute
-from .._expressions.parser import name_hint
-from .._support.arrays import Index, Indices, Mask, Objects, Words, objects
-from .._support.precision import working
-from .._support.text import brief, listing, remedy, setting
+from .._support import (
+    Index,
+    Indices,
+    Mask,
+    Objects,
+    Words,
+    brief,
+    listing,
+    objects,
+    remedy,
+    setting,
+    working,
+)
 
 T = TypeVar("T")
 
@@ -193,16 +209,19 @@ class Network:
         """The same walk, with the scalar displacement `direction . displacement`."""
         weights = list(direction)
         if self.basis is not None:
-            weights = [add(map(multiply, zip(row, direction))) for row in self.basis]
+            weights = [dot(row, direction) for row in self.basis]
         return replace(self, scalar=True, basis=objects(weights).reshape(-1, 1))
 
-    def cartesian(self, axis: int) -> list[Number]:
+    def cartesian(self, axis: int) -> Column:
         """One component of steps @ basis, exactly. It is computed once for each distinct step."""
         if self.basis is None:
-            return to_numbers(self.steps[axis])
+            return self.steps[axis]
         weights = self.basis[:, axis].tolist()
-        column = partial(tabulate, lambda *x: add(map(multiply, zip(x, weights))), self.steps)
-        return to_numbers(self.cached(("cartesian", axis), column))
+        return self.cached(axis, lambda: tabulate(lambda *x: dot(x, weights), self.steps))
+
+    @property
+    def cartesian_steps(self) -> list[Column]:
+        return list(map(self.cartesian, range(self.dimension)))
 
     def require_values(self, what: str) -> None:
         """Refuse free parameters."""

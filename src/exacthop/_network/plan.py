@@ -12,8 +12,7 @@ from .._ext.amalgamation import amalgamate
 from .._ext.dissection import dissect
 from .._ext.fronts import lay_out, measure
 from .._ext.ordering import minimum_fill
-from .._support import tuning
-from .._support.arrays import Index, Words
+from .._support import Index, Words, tuning
 
 MAX_WORK = 1e14
 MAX_ENTRIES = 2e9

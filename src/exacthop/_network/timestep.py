@@ -9,22 +9,22 @@ import numpy as np
 from flint import fmpq
 
 from .._errors import ModelError
-from .._expressions.columns import to_doubles, to_numbers
-from .._expressions.enclose import nearest_double, settle, sign
-from .._expressions.expression import (
+from .._expressions import (
     ONE,
     ZERO,
     Expr,
     Number,
     add,
     free_names,
-    multiply,
-    negate,
+    nearest_double,
     power,
+    read_number,
+    settle,
+    sign,
+    to_doubles,
+    to_numbers,
 )
-from .._expressions.numbers import read_number
-from .._support.arrays import Doubles, Index, Mask, objects
-from .._support.text import brief
+from .._support import Doubles, Index, Mask, brief, objects
 from .network import Network
 
 
@@ -54,7 +54,7 @@ def rounding(number: Number) -> fmpq:
 
 def _exceeds(a: Number, b: Number) -> bool:
     """Whether a > b is certain."""
-    gap = add([a, negate(b)])
+    gap = a - b
     return bool((settle(gap) if isinstance(gap, Expr) else gap) > 0)
 
 
@@ -83,10 +83,8 @@ def check_time_step(network: Network, tau: Number) -> None:
         total = add(rates)
         if not _exceeds(total, most if worst is None else worst[1]):
             continue
-        allowance = add(
-            multiply([(rounding(x) + rounding(tau)) * (len(rates) + 1), x]) for x in rates
-        )
-        if _exceeds(total, add([most, allowance])):
+        allowance = add((rounding(x) + rounding(tau)) * (len(rates) + 1) * x for x in rates)
+        if _exceeds(total, most + allowance):
             worst = state, total
     if worst is not None:
         raise ModelError(

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
-from .._network.classes import transient_note
-from .._network.network import Network, Part
-from .._support.precision import Precision
+from .._network import Network, Part, transient_note
+from .._support import Precision
 from .cycles import Cycles
 from .protocol import OWN, Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
 from .question import Problem, Question, Shape, Task, Values

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from flint import arb
 
-from .._expressions.expression import Number, substitute
-from .._network.network import Network, Part
-from .._support.precision import Precision, out_of_range
+from .._expressions import Number, substitute
+from .._network import Network, Part
+from .._support import Precision, out_of_range
 from .cycles import Cycles
 from .protocol import OWN, Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
 from .question import Problem, Question, Shape, Task, Values, only_class

@@ -11,13 +11,10 @@ from flint import fmpq_mat, nmod
 from numpy.typing import NDArray
 
 from .._errors import ExactHopError, PrecisionError
-from .._expressions.columns import to_rationals
-from .._expressions.enclose import settle
-from .._expressions.expression import ONE, ZERO, Expr, Number, add, multiply, negate
+from .._expressions import ZERO, Column, Expr, Number, settle, to_numbers, to_rationals
 from .._ext.graph import search_tree
-from .._network.network import Network
-from .._support.arrays import Indices, Mask
-from .._support.text import brief
+from .._network import Network
+from .._support import Indices, Mask, brief
 
 _PRIME = 2**62 - 57
 
@@ -49,13 +46,13 @@ class Cycles:
         """Whether no cycle has a net displacement along the axis. Just then is D zero along it."""
         if axis not in self._flat:
             steps = self.network.cartesian(axis)
-            self._flat[axis] = not any(steps) or _all_zero(self.windings(steps))
+            self._flat[axis] = not steps.any() or _all_zero(self.windings(steps))
         return self._flat[axis]
 
     def any_flat(self, axes: Iterable[int]) -> bool:
         return any(map(self.is_flat, axes))
 
-    def windings(self, steps: list[Number]) -> Iterator[Number]:
+    def windings(self, steps: Column) -> Iterator[Number]:
         """For each jump, the displacement round the cycle that it closes in a spanning tree."""
         graph = self.network.graph
         ends = [graph.source, graph.target]
@@ -93,26 +90,21 @@ class Cycles:
             self._fixed[axis] = ~reached(graph.n, graph.target, graph.source, forks)
         return self._fixed[axis]
 
-    def _gaps(self, steps: list[Number], tree: list[int]) -> Iterator[Number]:
+    def _gaps(self, column: Column, tree: list[int]) -> Iterator[Number]:
         """Place the states so that the tree's jumps fit, and yield by how much each jump does not.
 
         In `tree`, jump j taken backwards has the index j + len(steps).
         """
-        graph, count = self.network.graph, len(steps)
+        graph, steps, count = self.network.graph, to_numbers(column), len(column)
         source, target = graph.source.tolist(), graph.target.tolist()
-        rational = not any(isinstance(step, Expr) for step in steps)
-
-        def plus(a: Any, b: Any) -> Any:
-            return a + b if rational else add([a, b])
-
         place: list[Number] = [ZERO] * graph.n
         for j in tree:
             if j < count:
-                place[target[j]] = plus(place[source[j]], steps[j])
+                place[target[j]] = place[source[j]] + steps[j]
             else:
-                place[source[j - count]] = plus(place[target[j - count]], negate(steps[j - count]))
+                place[source[j - count]] = place[target[j - count]] - steps[j - count]
         for a, b, step in zip(source, target, steps):
-            yield plus(plus(place[a], step), negate(place[b]))
+            yield place[a] + step - place[b]
 
 
 def rank(windings: Collection[Sequence[Number]]) -> int:
@@ -126,10 +118,7 @@ def rank(windings: Collection[Sequence[Number]]) -> int:
             rows = [row[1:] for row in rows]
             continue
         first, *pivot = rows.pop(next(i for i, x in enumerate(rows) if not _may_be_zero(x[0])))
-        rows = [
-            [add([multiply([first, x]), multiply([-ONE, lead, y])]) for x, y in zip(row, pivot)]
-            for lead, *row in rows
-        ]
+        rows = [[first * x - lead * y for x, y in zip(row, pivot)] for lead, *row in rows]
         count += 1
     return count
 

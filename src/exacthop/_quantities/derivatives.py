@@ -11,38 +11,30 @@ from typing import Generic
 import numpy as np
 
 from .._errors import ModelError
-from .._expressions.columns import Column, expressions, map_distinct, substitute_column, to_numbers
-from .._expressions.differentiate import differentiate, kinks, smooth_near
-from .._expressions.enclose import settle
-from .._expressions.expression import (
+from .._expressions import (
     ONE,
     ZERO,
+    Column,
     Expr,
     Number,
     add,
+    divide,
+    expressions,
     free_names,
-    multiply,
+    map_distinct,
     name,
-    power,
+    settle,
     substitute,
+    substitute_column,
+    tabulate,
+    to_numbers,
 )
-from .._network.network import Network, Part
-from .._support.arrays import Indices, Mask, objects
-from .._support.precision import Precision
-from .._support.text import brief
+from .._expressions.differentiate import differentiate, kinks, smooth_near
+from .._network import Network, Part
+from .._support import Indices, Mask, Precision, brief, objects
 from .cycles import Cycles, reached
 from .protocol import Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
-from .question import (
-    VARIABLE,
-    Problem,
-    Question,
-    Shape,
-    SingularPoint,
-    Task,
-    Values,
-    cartesian_steps,
-    only_class,
-)
+from .question import VARIABLE, Problem, Question, Shape, SingularPoint, Task, Values, only_class
 from .tensors import pairs, scatter, transport_axes, vector_and_tensor, vector_shape
 from .transport import (
     Corrector,
@@ -298,7 +290,7 @@ class DerivativeQuestion(Question):
             objects(map_distinct(lambda x: differentiate(x, self.name, memo), column.tolist()))
             if expressions(column)
             else np.zeros(len(column), np.int64)
-            for column in (network.rate, *cartesian_steps(network))
+            for column in (network.rate, *network.cartesian_steps)
         )
 
     def at(self, network: Network, values: Mapping[str, Number]) -> DerivativeQuestion:
@@ -348,7 +340,7 @@ class DerivativeQuestion(Question):
                 f"the trap {brief(state)} and never returns, so V and D jump"
             )
         part = Part(general).select(*chosen).network
-        rate, *steps = map(self._near, (part.rate, *cartesian_steps(part)))
+        rate, *steps = map(self._near, (part.rate, *part.cartesian_steps))
         near = Network(part.graph, part.states, rate, tuple(steps), part.scalar)
         raise SingularPoint(near, self.general[1][self.name], network.states[int(slow.argmax())])
 
@@ -360,7 +352,7 @@ class DerivativeQuestion(Question):
             is_zero = ~np.isin(np.arange(len(is_zero)), live.jumps)
             part = self._with_dormant_jumps(network, is_zero, root) or part
         jumps = slice(None) if part.jumps is None else part.jumps
-        steps = [*cartesian_steps(part.network), *(x[jumps] for x in (*step_changes, rate_change))]
+        steps = [*part.network.cartesian_steps, *(x[jumps] for x in (*step_changes, rate_change))]
         still: frozenset[int] = frozenset()
         if precision != "exact":
             still = frozenset(filter(cycles.is_flat, range(network.dimension)))
@@ -381,14 +373,7 @@ class DerivativeQuestion(Question):
 
 def _relative_changes(rate: Column, change: Column, dormant: Mask) -> Column:
     """Each rate's derivative over the rate or, where that is zero, over the sum of the others."""
-    rates = to_numbers(rate)
-    total: Number = ONE
-    if dormant.any() and not dormant.all():
-        total = add(to_numbers(rate[~dormant]))
-    known: dict[tuple[int, int], Number] = {}
-    changes, relative = to_numbers(change), []
-    for top, bottom, is_zero in zip(changes, rates, dormant.tolist()):
-        if top and (key := (id(top), id(bottom))) not in known:
-            known[key] = multiply([top, power(total if is_zero else bottom, -ONE)])
-        relative.append(known[key] if top else ZERO)
-    return objects(relative)
+    divisors = objects(to_numbers(rate))
+    if dormant.any():
+        divisors[dormant] = add(divisors[~dormant]) or ONE
+    return tabulate(divide, [change, divisors])

@@ -11,13 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError
-from .._expressions.expression import Number
+from .._expressions import Number
 from .._ext.graph import closed_classes
-from .._network.network import Network, Part
-from .._network.timestep import check_time_step, fits_time_step
-from .._support.arrays import Doubles, Index, Indices, Mask
-from .._support.precision import Precision
-from .._support.text import brief, listing, remedy
+from .._network import Network, Part, check_time_step, fits_time_step
+from .._support import Doubles, Index, Indices, Mask, Precision, brief, listing, remedy
 from .cycles import Cycles, reached
 from .protocol import (
     OWN,
@@ -106,7 +103,7 @@ class PassageMoments(_Stopped):
         if index >= 2 + self.d:
             for axis in pairs(self.d)[index - 2 - self.d]:
                 zeros |= cycles.has_fixed_displacement(axis, self.until)
-        elif index >= 2 and not any(cycles.network.cartesian(index - 2)):
+        elif index >= 2 and not cycles.network.cartesian(index - 2).any():
             return True
         return zeros
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._expressions.expression import Number
-from .._support.arrays import Indices, Mask, each, objects
+from .._expressions import Number
+from .._support import Indices, Mask, each, objects
 from .cycles import Cycles
 from .tensors import pairs
 

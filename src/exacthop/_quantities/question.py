@@ -14,15 +14,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from .._errors import ModelError
-from .._expressions.columns import Column, to_numbers
-from .._expressions.expression import ONE, Number, substitute
+from .._expressions import ONE, Column, Number, substitute, to_numbers
 from .._ext.graph import closed_classes
-from .._network.classes import closed_parts, transient_note
-from .._network.network import Graph, Network, Part
-from .._network.timestep import read_positive
-from .._support.arrays import Doubles, Indices, Mask, objects
-from .._support.precision import Precision
-from .._support.text import brief
+from .._network import Graph, Network, Part, closed_parts, read_positive, transient_note
+from .._support import Doubles, Indices, Mask, Precision, brief, objects
 from .cycles import reached
 from .protocol import Quantity
 
@@ -95,13 +90,6 @@ class SingularPoint(ModelError):
     def __init__(self, near: Network, value: Number, state: Hashable) -> None:
         super().__init__(f"a rate is zero, and once it is not, the walk reaches {brief(state)}")
         self.near, self.value = near, value
-
-
-def cartesian_steps(network: Network) -> list[Column]:
-    """A column for each component of the displacement that results refer to."""
-    if network.basis is None:
-        return list(network.steps)
-    return [objects(network.cartesian(m)) for m in range(network.dimension)]
 
 
 def rates_only(network: Network) -> Network:

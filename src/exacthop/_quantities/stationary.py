@@ -9,11 +9,20 @@ import numpy as np
 from flint import fmpq
 
 from .._errors import ModelError
-from .._expressions.columns import expressions, map_distinct, to_numbers
-from .._expressions.expression import ONE, ZERO, Expr, Number, add, call, multiply, negate, power
-from .._network.network import Network, Part
-from .._support.arrays import Indices, objects
-from .._support.precision import Precision
+from .._expressions import (
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    add,
+    call,
+    divide,
+    expressions,
+    negated,
+    to_numbers,
+)
+from .._network import Network, Part
+from .._support import Indices, Precision, objects
 from .cycles import Cycles
 from .protocol import Effort, Entry, Quantity, System, T, Zeros
 from .question import (
@@ -166,7 +175,7 @@ class EntropyQuestion(Question):
 
             def layout(values: Values, zero: object) -> Values:
                 flux = values[0]
-                ratios = (multiply([rates[j], power(rates[back], -ONE)]) for j, back in bonds)
+                ratios = (divide(rates[j], rates[back]) for j, back in bonds)
                 net = (flux[j] - flux[back] for j, back in bonds)
                 return [Formula._log_sum(zip(net, ratios))]
 
@@ -175,7 +184,7 @@ class EntropyQuestion(Question):
         affinity = objects([ZERO] * len(rates))
         for j, back in bonds:
             affinity[j] = _log_ratio(rates[j], rates[back])
-            affinity[back] = negate(affinity[j])
+            affinity[back] = -affinity[j]
         quantity = EntropyQuantity(None if expressions(part.network.rate) else reverse)
         part = part._replace(network=replace(rates_only(part.network), steps=(affinity,)))
         return Problem([Task(quantity, part)], lambda values, _: values)
@@ -189,10 +198,10 @@ class EntropyQuestion(Question):
 
 def reverse_jumps(network: Network, live: Part) -> Indices:
     """For each live jump, the one with swapped ends and the opposite displacement."""
-    graph, steps = live.network.graph, [step.tolist() for step in live.network.steps]
+    graph, steps = live.network.graph, live.network.steps
     source, target = graph.source.tolist(), graph.target.tolist()
-    keys = list(zip(source, target, *steps))
-    opposite = [map_distinct(lambda x: negate(x) if isinstance(x, Expr) else -x, x) for x in steps]
+    keys = list(zip(source, target, *(step.tolist() for step in steps)))
+    opposite = [negated(step).tolist() for step in steps]
     alike = defaultdict(list)
     for j, key in enumerate(keys):
         alike[key].append(j)
@@ -231,9 +240,9 @@ def _log_ratio(top: Number, bottom: Number) -> Number:
         elif isinstance(factor, Expr) and factor.op == "mul":
             pending += [(part, exponent) for part in factor.args]
         elif isinstance(factor, Expr) and factor.op == "pow":
-            pending.append((factor.args[0], multiply([factor.args[1], exponent])))
+            pending.append((factor.args[0], factor.args[1] * exponent))
         elif isinstance(factor, Expr) and factor.op == "exp":
-            terms.append(multiply([exponent, factor.args[0]]))
+            terms.append(exponent * factor.args[0])
         else:
-            terms.append(multiply([exponent, call("log", call("abs", factor))]))
+            terms.append(exponent * call("log", call("abs", factor)))
     return add([call("log", abs(coefficient)), *terms])

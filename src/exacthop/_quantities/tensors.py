@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import LimitError
-from .._network.network import Network
-from .._support.arrays import Indices, as_array, objects
-from .._support.text import remedy
+from .._network import Network
+from .._support import Indices, as_array, objects, remedy
 
 T = TypeVar("T")
 MOST_DIMENSION = 1000

@@ -9,12 +9,9 @@ from functools import lru_cache
 from typing import Generic
 
 from .._errors import ModelError
-from .._expressions.expression import HALF, Number, multiply
-from .._network.network import Network, Part
-from .._network.timestep import check_time_step, fits_time_step
-from .._support.arrays import Doubles, Mask
-from .._support.precision import Precision
-from .._support.text import remedy
+from .._expressions import HALF, Number
+from .._network import Network, Part, check_time_step, fits_time_step
+from .._support import Doubles, Mask, Precision, remedy
 from .cycles import Cycles
 from .protocol import (
     OWN,
@@ -128,7 +125,7 @@ class DiscreteTransport(TransportQuantity):
 
     @property
     def constants(self) -> tuple[Number, ...]:
-        return (multiply([HALF, self.tau]),)
+        return (HALF * self.tau,)
 
     def finish(self, values: list[T], constants: Sequence[T]) -> list[T]:
         tensor = zip(pairs(self.d), values[self.d :])

@@ -12,18 +12,27 @@ import numpy as np
 from flint import arb, fmpq
 
 from .._errors import ModelError, RoundingWarning, warn
-from .._expressions.columns import Column
-from .._expressions.expression import Expr
-from .._expressions.numbers import to_fraction
+from .._expressions import Column, Expr, to_fraction
 from .._model.model import network_of
-from .._quantities.question import Fields, Question, Shape
+from .._quantities import Fields, Question, Shape
 from .._solve.solver import Answer, Inputs, solve
-from .._support.arrays import Doubles, as_array, each, holds_doubles
-from .._support.extras import optional
-from .._support.jobs import Job
-from .._support.precision import to_double, working
-from .._support.storage import FORMAT, Frozen, Stored, check_format, restore, store
-from .._support.text import brief
+from .._support import (
+    FORMAT,
+    Doubles,
+    Frozen,
+    Job,
+    Stored,
+    as_array,
+    brief,
+    check_format,
+    each,
+    holds_doubles,
+    optional,
+    restore,
+    store,
+    to_double,
+    working,
+)
 
 # Single values of each arithmetic (fmpq, arb, float, Formula) in the forms that users get.
 

@@ -9,15 +9,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from .._errors import ModelError, PrecisionError, warn
-from .._expressions.columns import Column
-from .._network.timestep import read_positive
+from .._expressions import Column
+from .._network import read_positive
+from .._quantities import StationaryQuestion
 from .._quantities.passage import DiscreteTimeQuestion, HittingQuestion, PassageQuestion
-from .._quantities.stationary import StationaryQuestion
 from .._solve.derived import fluxes, follow_up
-from .._support.arrays import holds_doubles
-from .._support.extras import optional
-from .._support.precision import MORE_DIGITS
-from .._support.text import brief, listing
+from .._support import MORE_DIGITS, brief, holds_doubles, listing, optional
 from .base import WITHOUT_TO_FLOAT, Q, TabularResult, pandas_index, show
 
 # Values by the label of a state, and the results that are made of them.

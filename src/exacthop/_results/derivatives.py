@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import warn
-from .._expressions.columns import Column
+from .._expressions import Column
 from .._quantities.derivatives import DerivativeQuestion, SensitivityQuestion
-from .._support.arrays import objects
+from .._support import objects
 from .base import TabularResult
 
 

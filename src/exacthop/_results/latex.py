@@ -8,8 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._formulas.formula import Formula
-from .._support.arrays import as_array
-from .._support.text import printable
+from .._support import as_array, printable
 
 _MOST_ENTRIES, _MOST_CHARACTERS = 40, 30_000
 # LaTeX and MathJax have no common way to write these in text, so they are set as mathematics.

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._errors import ModelError
-from .._network.timestep import read_positive
-from .._quantities.coefficients import CoefficientsQuestion
-from .._quantities.cumulants import CumulantsQuestion
-from .._quantities.tensors import ONE_DIRECTION, components
-from .._quantities.transport import DiscreteQuestion, TransportQuestion
+from .._network import read_positive
+from .._quantities import (
+    ONE_DIRECTION,
+    CoefficientsQuestion,
+    CumulantsQuestion,
+    DiscreteQuestion,
+    TransportQuestion,
+    components,
+)
 from .._solve.derived import follow_up, randomness, transport_from
 from .._solve.solver import Answer
-from .._support.arrays import Doubles
-from .._support.text import listing
+from .._support import Doubles, listing
 from .base import Result, TabularResult, show
 
 # The result of `transport`, `sweep` and `Solver.transport`.

@@ -9,18 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._backends.floating.balls import Names, Rows
+from .._environment import in_default_environment
 from .._errors import ExactHopError
-from .._expressions.columns import Column
-from .._expressions.expression import Number
+from .._expressions import Column, Number
 from .._ext.checksum import checksum
 from .._model.model import Model, model_of, network_of
-from .._network.network import Network
-from .._quantities.question import Fields, Question, Shape, Values
-from .._support import tuning
-from .._support.environment import in_default_environment
-from .._support.jobs import Job
-from .._support.precision import Precision
-from .._support.storage import FORMAT, Stored, check_format, restore, store
+from .._network import Network
+from .._quantities import Fields, Question, Shape, Values
+from .._support import FORMAT, Job, Precision, Stored, check_format, restore, store, tuning
 from .chunks import Chunk, ChunkSolver, Points, RatePoints
 from .solver import Answer, Inputs, Warnings, check_room
 

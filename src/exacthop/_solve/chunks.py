@@ -15,17 +15,22 @@ from .._backends.floating.balls import ColumnBalls, Rows, Sample, parameter_valu
 from .._backends.floating.driver import DoubleSolver
 from .._backends.floating.programs import ColumnProgram
 from .._errors import ExactHopError, ModelError
-from .._expressions.columns import expressions, to_column
-from .._expressions.expression import Expr, Number, free_names
-from .._expressions.numbers import read_number
+from .._expressions import Expr, Number, expressions, free_names, read_number, to_column
 from .._ext.environment import is_default
-from .._network.network import Network, Part, live_part
-from .._quantities.question import Question, Shape, Values
-from .._support import tuning
-from .._support.arrays import Doubles, Indices, Mask, objects
-from .._support.jobs import Job
-from .._support.precision import Precision
-from .._support.text import about, brief, listing
+from .._network import Network, Part, live_part
+from .._quantities import Question, Shape, Values
+from .._support import (
+    Doubles,
+    Indices,
+    Job,
+    Mask,
+    Precision,
+    about,
+    brief,
+    listing,
+    objects,
+    tuning,
+)
 from .floating import InDoubles
 from .rounded_input import DOUBLE_SPACING, largest_spacing, suspects
 from .solver import UNDERFLOW, Answer, Warnings, solve

@@ -10,20 +10,31 @@ from flint import arb, fmpq
 from numpy.typing import NDArray
 
 from .._errors import InexactInputError, ModelError
-from .._expressions.columns import expressions, map_distinct, to_doubles, to_numbers
-from .._expressions.enclose import enclose_to, nearest_double
-from .._expressions.expression import Expr, Number, free_names, substitute
-from .._network.network import Network, irrational
-from .._network.timestep import read_positive
-from .._quantities.coefficients import to_transport
-from .._quantities.question import Fields, Question, Values
-from .._quantities.stationary import FluxQuestion, StationaryQuestion
-from .._quantities.tensors import components
-from .._quantities.transport import RelativeQuestion, TransportQuestion
-from .._support.arrays import as_array, objects
-from .._support.jobs import Job
-from .._support.precision import Precision, bits_for, to_double, working
-from .._support.text import setting
+from .._expressions import (
+    Expr,
+    Number,
+    enclose_to,
+    expressions,
+    free_names,
+    map_distinct,
+    nearest_double,
+    substitute,
+    to_doubles,
+    to_numbers,
+)
+from .._network import Network, irrational, read_positive
+from .._quantities import (
+    Fields,
+    FluxQuestion,
+    Question,
+    RelativeQuestion,
+    StationaryQuestion,
+    TransportQuestion,
+    Values,
+    components,
+    to_transport,
+)
+from .._support import Job, Precision, as_array, bits_for, objects, setting, to_double, working
 from .solver import Inputs, check_values, give, solve
 
 

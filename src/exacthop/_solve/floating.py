@@ -16,13 +16,9 @@ from .._backends.floating.driver import DoubleSolver, digits, round_to_doubles
 from .._backends.floating.search import ArbEnclosure, Enclosure, Level, Rule, certify
 from .._backends.routes import Diagnostics, Solution
 from .._errors import PrecisionError
-from .._network.network import Network
-from .._quantities.cycles import Cycles
-from .._quantities.protocol import flatten, holds_zero
-from .._quantities.question import Mixture, Problem, Question, Values
-from .._support.arrays import Doubles, Indices, Mask
-from .._support.jobs import Job
-from .._support.precision import Precision, bits_for, working
+from .._network import Network
+from .._quantities import Cycles, Mixture, Problem, Question, Values, flatten, holds_zero
+from .._support import Doubles, Indices, Job, Mask, Precision, bits_for, working
 from .solver import UNDERFLOW, Answer, Arithmetic, merge
 
 _SAME = 3e-13  # more than two doubles from the search can differ by, if they stand for one value

@@ -10,15 +10,12 @@ from .._backends.exact.driver import rationals
 from .._backends.routes import Solution
 from .._backends.symbolic.driver import check_rates, formulas
 from .._errors import LimitError
-from .._expressions.expression import ZERO, Expr, Number
-from .._expressions.numbers import to_number
+from .._expressions import ZERO, Expr, Number, to_number
 from .._formulas.formula import Formula, as_formula
 from .._formulas.provenance import of_model
-from .._network.network import Network, irrational
-from .._quantities.protocol import regroup
-from .._quantities.question import Task, Values
-from .._support.arrays import each
-from .._support.jobs import Job
+from .._network import Network, irrational
+from .._quantities import Task, Values, regroup
+from .._support import Job, each
 from .solver import Answer, Arithmetic, solve
 
 

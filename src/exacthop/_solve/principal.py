@@ -15,15 +15,10 @@ from flint import arb, fmpq
 
 from .._backends.floating.search import ArbEnclosure, Enclosure, Level, Rule, certify
 from .._errors import ModelError, PrecisionError, RoundingWarning, warn
-from .._expressions.columns import to_numbers
-from .._expressions.expression import Number
-from .._network.network import Network
-from .._quantities.cycles import Cycles, rank
-from .._quantities.question import Fields
-from .._quantities.transport import TransportQuestion
-from .._support.arrays import Doubles, Indices, Objects, as_array, each
-from .._support.jobs import Job
-from .._support.precision import bits_for, to_double, working
+from .._expressions import Number
+from .._network import Network
+from .._quantities import Cycles, Fields, TransportQuestion, rank
+from .._support import Doubles, Indices, Job, Objects, as_array, bits_for, each, to_double, working
 from .solver import Inputs, solve
 
 _DIGITS = 15  # with the bits that the rule adds, all those of a double
@@ -76,7 +71,7 @@ def _rank(question: TransportQuestion, network: Network) -> int:
     windings: set[tuple[Number, ...]] = set()
     for task in question.pose(network, network.live, "exact").tasks:
         cycles = Cycles(task.network)
-        windings |= set(zip(*(cycles.windings(to_numbers(step)) for step in task.network.steps)))
+        windings |= set(zip(*map(cycles.windings, task.network.steps)))
     return rank(windings)
 
 

@@ -17,17 +17,11 @@ import numpy as np
 from .._backends.floating.driver import DoubleSolver
 from .._backends.routes import Diagnostics
 from .._errors import ExactHopError
-from .._expressions.columns import to_doubles
-from .._network.classes import find_chain
-from .._network.network import Network, Part
+from .._expressions import to_doubles
+from .._network import Network, Part, find_chain
+from .._quantities import Task, TransportQuantity, diagonal, transport_axes
 from .._quantities.derivatives import InputGradients
-from .._quantities.question import Task
-from .._quantities.tensors import diagonal, transport_axes
-from .._quantities.transport import TransportQuantity
-from .._support import tuning
-from .._support.arrays import Doubles
-from .._support.jobs import Job
-from .._support.text import remedy
+from .._support import Doubles, Job, remedy, tuning
 
 DOUBLE_SPACING = 2.0**-53
 SHARE = 1e-6  # of D

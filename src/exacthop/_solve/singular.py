@@ -12,14 +12,18 @@ from dataclasses import replace
 from .._backends.floating.driver import round_to_doubles
 from .._backends.floating.search import DOUBLE_DIGITS, ArbEnclosure
 from .._errors import ModelError
-from .._expressions.expression import Expr, Number
+from .._expressions import Expr, Number
 from .._formulas.formula import Formula, as_formula, exact_value, limit, slope
-from .._network.network import Network, irrational
-from .._quantities.question import VARIABLE, SingularPoint, Values
-from .._quantities.tensors import components, vector_and_tensor
-from .._quantities.transport import TransportQuestion
-from .._support.jobs import Job
-from .._support.precision import Precision
+from .._network import Network, irrational
+from .._quantities import (
+    VARIABLE,
+    SingularPoint,
+    TransportQuestion,
+    Values,
+    components,
+    vector_and_tensor,
+)
+from .._support import Job, Precision
 from .solver import Answer, solve
 
 

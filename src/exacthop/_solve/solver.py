@@ -20,18 +20,21 @@ from .._errors import (
     TransientStatesWarning,
     warn,
 )
-from .._expressions.columns import Column, expressions
-from .._expressions.expression import ZERO, Expr, Number, free_names
+from .._expressions import ZERO, Column, Expr, Number, expressions, free_names
 from .._model.model import model_of
-from .._network.classes import closed_parts, dead_ends
-from .._network.network import Network
-from .._quantities.cycles import Cycles
-from .._quantities.protocol import regroup
-from .._quantities.question import Fields, Problem, Question, Shape, SingularPoint, Task, Values
-from .._support.jobs import Job
-from .._support.limits import check_limits
-from .._support.precision import Precision, out_of_range
-from .._support.text import brief, listing, remedy, setting
+from .._network import Network, closed_parts, dead_ends
+from .._quantities import (
+    Cycles,
+    Fields,
+    Problem,
+    Question,
+    Shape,
+    SingularPoint,
+    Task,
+    Values,
+    regroup,
+)
+from .._support import Job, Precision, brief, check_limits, listing, out_of_range, remedy, setting
 
 # The answer to a Question, and what a user should be told about one that is right, but may not
 # be what was meant.

@@ -7,9 +7,9 @@ from typing import Any, NoReturn, SupportsIndex, TypeVar
 
 from flint import arb, fmpq
 
+from .._environment import guard_methods
 from .._errors import ExactHopError
 from .arrays import each, holds_doubles
-from .environment import guard_methods
 
 FORMAT = 3
 

@@ -11,13 +11,10 @@ import operator
 
 from flint import fmpq
 
-from ..._network.network import Network
+from ..._network import Network
 from ..._network.plan import analyse
-from ..._quantities.coefficients import Complement
-from ..._quantities.protocol import Entry, System, T
-from ..._quantities.tensors import pairs
-from ..._support import tuning
-from ..._support.jobs import Job
+from ..._quantities import Complement, Entry, System, T, pairs
+from ..._support import Job, tuning
 
 
 def is_dense(network: Network, job: Job) -> bool:

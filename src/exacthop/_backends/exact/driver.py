@@ -8,29 +8,16 @@ import numpy as np
 from flint import fmpq, fmpz
 
 from ..._errors import LimitError
-from ..._expressions.columns import to_rationals
-from ..._expressions.expression import ONE, ZERO
+from ..._expressions import ONE, ZERO, to_rationals
 from ..._ext import tiny
-from ..._network.classes import recurrent_state
-from ..._network.network import Network
-from ..._quantities.coefficients import Complement, to_transport
-from ..._quantities.protocol import Quantity
-from ..._quantities.tensors import transport_axes
-from ..._support import tuning
-from ..._support.jobs import Job
-from ..._support.limits import check_limits
+from ..._network import Network, recurrent_state
+from ..._quantities import Complement, Quantity, to_transport, transport_axes
+from ..._support import Job, check_limits, tuning
 from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, warn_if_slow
 from ..objects import SITE_OPERATIONS, Field, chain_trace
 from ..routes import Route, choose_routes
 from .dense import ComplementParts, is_dense
-from .integers import (
-    IntegerNetwork,
-    bit_lengths,
-    clear_denominators,
-    scale_rates,
-    scale_steps,
-    used_axes,
-)
+from .integers import IntegerNetwork, bit_lengths, clear_denominators, scale_rates, used_axes
 from .multimodular import TOTAL_BITS, ModularRun
 
 # Which exact answers are refused, and which are warned of.
@@ -132,24 +119,17 @@ def by_fractions(route: Route, job: Job, cost: float = tuning.FRACTION_NS) -> li
 def by_adjugate(network: Network) -> list[fmpq] | None:
     """V and D from the kernel for a few states. None if some number is too long for a word."""
     graph, d = network.graph, network.dimension
-    columns, units = [], []
-    for axis in range(d + 1):  # the rates come last
-        column, unit = scale_steps(network, axis) if axis < d else clear_denominators(network.rate)
-        if column.dtype != np.int64:
-            return None
-        columns.append(column.tolist())
-        units.append(unit)
-    root, rates = recurrent_state(graph), columns.pop()
-    values = []
-    for fraction, axes in zip(
-        tiny.transport(graph.n, graph.source, graph.target, root, rates, columns), transport_axes(d)
-    ):
-        value = fmpq(*fraction)
-        for axis in (*axes, d):
-            if units[axis] is not ONE:
-                value *= units[axis]
-        values.append(value)
-    return values
+    columns, units = zip(*map(clear_denominators, (*network.cartesian_steps, network.rate)))
+    if any(column.dtype != np.int64 for column in columns):
+        return None
+    *steps, rates = (column.tolist() for column in columns)
+    found = tiny.transport(
+        graph.n, graph.source, graph.target, recurrent_state(graph), rates, steps
+    )
+    return [
+        math.prod((units[m] for m in (*axes, d) if units[m] is not ONE), start=fmpq(*fraction))
+        for fraction, axes in zip(found, transport_axes(d))
+    ]
 
 
 def by_enumeration(route: Route, job: Job) -> list[fmpq]:

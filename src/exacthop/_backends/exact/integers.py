@@ -11,12 +11,11 @@ import numpy as np
 from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
-from ..._expressions.columns import Column, to_rationals
-from ..._expressions.expression import ONE
+from ..._expressions import ONE, Column, to_rationals
 from ..._ext import tiny
-from ..._network.network import Graph, Network
-from ..._quantities.protocol import Entry, Quantity, flat_entries
-from ..._support.arrays import Doubles, balanced, objects
+from ..._network import Graph, Network
+from ..._quantities import Entry, Quantity, flat_entries
+from ..._support import Doubles, balanced, objects
 
 # Clearing denominators, and proven bounds on the results of a network that has none.
 
@@ -143,7 +142,10 @@ class IntegerNetwork(NamedTuple):
     def of(cls, network: Network, axes: Collection[int]) -> IntegerNetwork:
         """With the displacements along these axes, and zero along any other."""
         still = np.zeros(len(network.rate), np.int64), fmpq(1)
-        scaled = [scale_steps(network, m) if m in axes else still for m in range(network.dimension)]
+        scaled = [
+            clear_denominators(step) if m in axes else still
+            for m, step in enumerate(network.cartesian_steps)
+        ]
         rates = scale_rates(network.graph, network.rate)
         return cls(network.graph, rates, [x for x, _ in scaled], [x for _, x in scaled])
 
@@ -163,16 +165,3 @@ class IntegerNetwork(NamedTuple):
             row_units = [fmpq(rate_unit, scale) for scale in row_scale.tolist()]
             unit *= balanced(operator.mul, row_units) ** entry.determinants
         return unit
-
-
-def scale_steps(network: Network, axis: int) -> tuple[Integers, fmpq]:
-    """The displacements along an axis as integers, and the unit of length that they count."""
-    if network.basis is None:
-        return clear_denominators(network.steps[axis])
-    cells = list(map(clear_denominators, network.steps))
-    edges = [unit * edge for (_, unit), edge in zip(cells, network.basis[:, axis])]
-    weights, length = clear_denominators(objects(edges))
-    terms = [(int(x), steps) for x, (steps, _) in zip(weights.tolist(), cells) if x]
-    longest = sum(abs(weight) * int(np.abs(steps).max(initial=1)) for weight, steps in terms)
-    zeros = np.zeros(len(network.rate), np.int64 if longest < 2**62 else object)
-    return sum((steps.astype(zeros.dtype) * weight for weight, steps in terms), zeros), length

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._network.classes import recurrent_state
+from ..._network import recurrent_state
 from ..._network.plan import analyse
-from ..._quantities.protocol import Axes, Quantity
-from ..._support.arrays import Doubles, Indices, Words
-from ..._support.jobs import Job
+from ..._quantities import Axes, Quantity
+from ..._support import Doubles, Indices, Job, Words
 from ..simd import kernel
 from .integers import IntegerNetwork, Integers
 

@@ -13,11 +13,18 @@ from numpy.typing import NDArray
 
 from ..._errors import LimitError
 from ..._ext.newton import weighted_sums
-from ..._quantities.protocol import Quantity, flat_entries
-from ..._support import tuning
-from ..._support.arrays import Doubles, Indices, Objects, Words, objects
-from ..._support.jobs import Job
-from ..._support.limits import check_limits, memory_limit
+from ..._quantities import Quantity, flat_entries
+from ..._support import (
+    Doubles,
+    Indices,
+    Job,
+    Objects,
+    Words,
+    check_limits,
+    memory_limit,
+    objects,
+    tuning,
+)
 from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, residue_seconds
 from .integers import BitBound, IntegerNetwork
 from .modular_system import ModularNetwork, ModularSystem

@@ -9,16 +9,19 @@ from functools import reduce
 import numpy as np
 from flint import arb, arb_mat
 
-from ..._expressions.columns import Column, map_distinct, to_doubles, to_rationals
-from ..._expressions.enclose import enclose
-from ..._expressions.expression import Expr
+from ..._expressions import Column, Expr, enclose, map_distinct, to_doubles, to_rationals
 from ..._ext.transfer import wide_trace
-from ..._support import tuning
-from ..._support.arrays import Doubles, Indices, Objects, objects
-from ..._support.jobs import Job
-from ..._support.limits import check_limits
-from ..._support.precision import working
-from ..._support.text import remedy
+from ..._support import (
+    Doubles,
+    Indices,
+    Job,
+    Objects,
+    check_limits,
+    objects,
+    remedy,
+    tuning,
+    working,
+)
 from ..costs import product_nanoseconds, warn_if_slow
 from ..exact.driver import rationals
 from ..objects import Field
@@ -65,7 +68,10 @@ def finished(route: Route, balls: Sequence[arb], bits: int) -> ArbEnclosure:
 
 def _enclosure(route: Route, balls: list[arb], bits: int) -> ArbEnclosure:
     found = ArbEnclosure(balls, bits)
-    found.quantity, found.lengths = route.quantity, lambda: longest_jumps(route.steps)
+    found.quantity, found.lengths = (
+        route.quantity,
+        lambda: longest_jumps(route.network.cartesian_steps),
+    )
     return found
 
 

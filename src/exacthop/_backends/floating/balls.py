@@ -12,13 +12,10 @@ import numpy as np
 from flint import arb, fmpq
 from numpy.typing import NDArray
 
-from ..._expressions.columns import Column, expressions, to_doubles
-from ..._expressions.expression import Expr, free_names
+from ..._expressions import Column, Expr, expressions, free_names, to_doubles
 from ..._ext.straightline import split_rationals
-from ..._network.network import Graph, Network, Part
-from ..._support import tuning
-from ..._support.arrays import Doubles, Index, Indices, objects
-from ..._support.jobs import Job
+from ..._network import Graph, Network, Part
+from ..._support import Doubles, Index, Indices, Job, objects, tuning
 from ..simd import kernel
 
 # Arrays of balls whose midpoints are sums of several doubles, with compiled arithmetic.

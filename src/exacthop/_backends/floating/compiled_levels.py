@@ -11,14 +11,21 @@ from flint import arb
 
 from ..._ext.graph import closed_classes, search_tree
 from ..._ext.spanning import spanning_forest
-from ..._network.network import Graph
+from ..._network import Graph
 from ..._network.plan import analyse
-from ..._quantities.protocol import Effort, Quantity
-from ..._support import tuning
-from ..._support.arrays import Doubles, Index, Indices, each, objects
-from ..._support.jobs import Job
-from ..._support.limits import check_limits
-from ..._support.precision import SMALLEST, working
+from ..._quantities import Effort, Quantity
+from ..._support import (
+    SMALLEST,
+    Doubles,
+    Index,
+    Indices,
+    Job,
+    check_limits,
+    each,
+    objects,
+    tuning,
+    working,
+)
 from ..costs import ball_seconds
 from ..routes import Route
 from .arb_levels import finished

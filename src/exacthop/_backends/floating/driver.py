@@ -10,18 +10,24 @@ import numpy as np
 from flint import arb
 
 from ..._errors import LimitError
-from ..._expressions.enclose import nearest_double
+from ..._expressions import nearest_double
 from ..._ext.environment import is_default
-from ..._network.network import Part
+from ..._network import Part
 from ..._network.plan import analyse
-from ..._quantities.protocol import Entry, flat_entries, regroup
-from ..._quantities.question import Task, Values
-from ..._quantities.tensors import pairs
-from ..._support import tuning
-from ..._support.arrays import Doubles, Indices
-from ..._support.jobs import Job
-from ..._support.precision import SMALLEST, Precision, to_double, underflows, working
-from ..._support.text import has_remedy, spell
+from ..._quantities import Entry, Task, Values, flat_entries, pairs, regroup
+from ..._support import (
+    SMALLEST,
+    Doubles,
+    Indices,
+    Job,
+    Precision,
+    has_remedy,
+    spell,
+    to_double,
+    tuning,
+    underflows,
+    working,
+)
 from ..routes import Diagnostics, Route, Solution, choose_routes
 from .arb_levels import (
     ArbBalls,

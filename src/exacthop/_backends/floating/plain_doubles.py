@@ -7,21 +7,16 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import NDArray
 
-from ..._expressions.enclose import nearest_double
-from ..._expressions.expression import add
+from ..._expressions import nearest_double
 from ..._ext.environment import is_default
 from ..._ext.transfer import site_probabilities
-from ..._network.classes import Chain
-from ..._network.network import Graph, Network
+from ..._network import Chain, Graph, Network
 from ..._network.plan import Range, analyse, subtrees
-from ..._quantities.protocol import Effort, Quantity
-from ..._support import tuning
-from ..._support.arrays import Doubles, Indices
-from ..._support.jobs import Job
-from ..._support.limits import check_limits
-from ..._support.precision import SMALLEST
+from ..._quantities import Effort, Quantity
+from ..._support import SMALLEST, Doubles, Indices, Job, check_limits, tuning
 from ..costs import double_seconds
 from ..routes import Route, fast_kernels
 from ..simd import kernel
@@ -146,7 +141,7 @@ def goal_of(quantity: Quantity) -> Goal:
     kind = fast_kernels(quantity).doubles
     if kind != "discrete":
         return Goal(kind == "relative")
-    value, error = nearest_double(add(quantity.constants * 2))
+    value, error = nearest_double(fmpq(2) * quantity.constants[0])
     return Goal(False, value, error / value if 1e-300 < value < 1e300 else math.nan)
 
 

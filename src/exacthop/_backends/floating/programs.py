@@ -16,13 +16,9 @@ import numpy as np
 from flint import arb, fmpq
 
 from ..._errors import ExactHopError
-from ..._expressions.columns import Column, to_numbers
-from ..._expressions.enclose import enclose_to
-from ..._expressions.expression import Expr
+from ..._expressions import Column, Expr, enclose_to, to_numbers
 from ..._ext.straightline import compile_column, split_rationals
-from ..._support import tuning
-from ..._support.arrays import Doubles
-from ..._support.precision import working
+from ..._support import Doubles, tuning, working
 from ..simd import kernel
 from .balls import MOST_TERMS
 from .rearrange import Rearranger

@@ -12,10 +12,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..._network.network import Graph
-from ..._support import tuning
-from ..._support.arrays import Doubles, Indices
-from ..._support.jobs import Job
+from ..._network import Graph
+from ..._support import Doubles, Indices, Job, tuning
 from .balls import INFLATE, TERM_BITS, UNDERFLOW, Balls, sum_over_jumps
 
 # Takes right sides as rows, and whether to transpose.

@@ -17,9 +17,8 @@ import numpy as np
 from flint import arb
 
 from ..._errors import PrecisionError
-from ..._quantities.protocol import Magnitude, Quantity, holds_zero, regroup
-from ..._support.arrays import Doubles, Indices, Mask, Objects, objects
-from ..._support.precision import Precision, bits_for, working
+from ..._quantities import Magnitude, Quantity, holds_zero, regroup
+from ..._support import Doubles, Indices, Mask, Objects, Precision, bits_for, objects, working
 
 # Doubles get so many digits. The promise is 12, which leaves room for scales that are themselves
 # rounded, and for a quotient of results.

@@ -7,13 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._network.network import Graph
+from ..._network import Graph
 from ..._network.plan import Plan, analyse, subtrees
-from ..._quantities.protocol import Axes, Effort
-from ..._support import tuning
-from ..._support.arrays import Indices
-from ..._support.jobs import Job
-from ..._support.limits import check_limits
+from ..._quantities import Axes, Effort
+from ..._support import Indices, Job, check_limits, tuning
 from ..costs import ball_seconds
 from ..simd import kernel
 from .balls import Balls, sum_over_jumps

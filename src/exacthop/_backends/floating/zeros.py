@@ -10,17 +10,11 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq, fmpz, nmod, nmod_mat
 
-from ..._expressions.columns import Column, to_rationals
-from ..._expressions.enclose import span
+from ..._expressions import Column, span, to_rationals
 from ..._ext.graph import closed_classes
-from ..._network.network import Part
-from ..._quantities.protocol import Quantity, flat_entries, regroup
-from ..._quantities.question import Task, rates_only
-from ..._quantities.stationary import Probabilities
-from ..._support import tuning
-from ..._support.arrays import Doubles, Indices, Mask
-from ..._support.jobs import Job
-from ..._support.precision import working
+from ..._network import Part
+from ..._quantities import Probabilities, Quantity, Task, flat_entries, rates_only, regroup
+from ..._support import Doubles, Indices, Job, Mask, tuning, working
 from ..costs import product_nanoseconds
 from ..exact.integers import IntegerNetwork, used_axes
 from ..exact.multimodular import ModularRun

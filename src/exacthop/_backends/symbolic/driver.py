@@ -10,25 +10,16 @@ import numpy as np
 from flint import fmpq
 
 from ..._errors import ModelError
-from ..._expressions.columns import expressions
-from ..._expressions.enclose import is_plainly_positive
-from ..._expressions.expression import ONE, ZERO, Expr, negate
+from ..._expressions import ONE, ZERO, Expr, expressions, is_plainly_positive
 from ..._ext.graph import closed_classes
 from ..._formulas.formula import Formula, as_formula
 from ..._formulas.ratio import Ratio, product
 from ..._formulas.relations import build, from_number, is_zero
 from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
-from ..._network.classes import Chain, transient_states
-from ..._network.network import Network, live_part
-from ..._quantities.coefficients import Characteristic
-from ..._quantities.protocol import Quantity, flat_entries
-from ..._quantities.tensors import pairs
-from ..._support import tuning
-from ..._support.arrays import objects
-from ..._support.jobs import Job
-from ..._support.limits import check_limits, memory_limit
-from ..._support.text import brief
+from ..._network import Chain, Network, live_part, transient_states
+from ..._quantities import Characteristic, Quantity, flat_entries, pairs
+from ..._support import Job, brief, check_limits, memory_limit, objects, tuning
 from ..enumeration import enumerated, winding
 from ..exact.driver import rationals
 from ..objects import SITE_OPERATIONS, Field, chain_coefficients, chain_trace
@@ -38,7 +29,7 @@ from .interpolation import Interpolation
 from .minors import Minors, X, marker
 from .polynomials import ADVICE, NEGATIVE, PolynomialNetwork
 
-Expansion = Minors | Interpolation | Elimination
+Method = Minors | Interpolation | Elimination
 
 
 def check_rates(network: Network) -> None:
@@ -49,7 +40,7 @@ def check_rates(network: Network) -> None:
     doubtful = {x for x in expressions(network.rate) if not is_plainly_positive(x)}
     rates = network.rate.tolist() if doubtful else []
     for jump, rate in enumerate(rates):
-        if isinstance(rate, Expr) and rate in doubtful and is_plainly_positive(negate(rate)):
+        if isinstance(rate, Expr) and rate in doubtful and is_plainly_positive(-rate):
             raise ModelError(
                 f"{network.describe('rate')(jump)} is negative: {brief(rate)}, and the "
                 "parameters of a formula count as positive"
@@ -88,14 +79,14 @@ def minors_for(quantity: Quantity, scaled: PolynomialNetwork) -> Minors | None:
     return Minors(scaled, 2) if kind == "coefficients" else None
 
 
-def cheapest(quantity: Quantity, scaled: PolynomialNetwork) -> Expansion:
+def cheapest(quantity: Quantity, scaled: PolynomialNetwork) -> Method:
     """The quickest way that fits in memory, unless none is within reach."""
     first = minors_for(quantity, scaled) or Elimination(quantity, scaled)
     seconds, memory = first.estimate()
     if fast_kernels(quantity).determinant == "cumulants":
         order = len(quantity.entries())
         seconds += tuning.RATIO_SECONDS * order**2 * min(order, scaled.graph.n)
-    options: list[tuple[tuple[float, float], Expansion]] = [((seconds, memory), first)]
+    options: list[tuple[tuple[float, float], Method]] = [((seconds, memory), first)]
     if seconds > tuning.QUICK_SECONDS:
         interpolation = Interpolation(quantity, scaled)
         options.append((interpolation.estimate(), interpolation))
@@ -105,7 +96,7 @@ def cheapest(quantity: Quantity, scaled: PolynomialNetwork) -> Expansion:
     return way
 
 
-def take(way: Expansion, quantity: Quantity, scaled: PolynomialNetwork, job: Job) -> list[Formula]:
+def take(way: Method, quantity: Quantity, scaled: PolynomialNetwork, job: Job) -> list[Formula]:
     """The quantity's values, by a way that was made for it."""
     if isinstance(way, Elimination):
         return _true_values(quantity, scaled, ([x] for x in way.ratios(job)), row_scaled=False)

@@ -18,13 +18,12 @@ import numpy as np
 from flint.utils.flint_exceptions import DomainError
 
 from ..._errors import ModelError
-from ..._expressions.expression import ONE, ZERO
+from ..._expressions import ONE, ZERO
 from ..._formulas.ratio import Ratio, product, total
 from ..._formulas.sizes import Polynomial, Size, binomial, monomials
 from ..._formulas.variables import Variables
-from ..._quantities.protocol import Quantity
-from ..._support import tuning
-from ..._support.jobs import Job
+from ..._quantities import Quantity
+from ..._support import Job, tuning
 from ..exact.integers import C1
 from ..objects import Field, ObjectSystem, Vector
 from .polynomials import NEGATIVE, PolynomialNetwork
@@ -78,7 +77,7 @@ class _Sum:
             other = _Sum(Ratio(self.terms[0].variables, ONE * other))
         if self._is_plainly_zero() or other._is_plainly_zero():
             return self if self._is_plainly_zero() else other
-        return _Sum(product([self.ratio, other.ratio]))
+        return _Sum(self.ratio * other.ratio)
 
     def __truediv__(self, other: _Sum) -> _Sum:
         if not other.ratio.scale:  # a divisor is a sum of products of rates

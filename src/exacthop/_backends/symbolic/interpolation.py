@@ -15,10 +15,8 @@ from flint import fmpq
 from ..._errors import LimitError
 from ..._ext import newton
 from ..._formulas.sizes import Polynomial, monomials
-from ..._quantities.protocol import Entry, Quantity, flat_entries
-from ..._support import tuning
-from ..._support.arrays import Doubles, Words, objects
-from ..._support.jobs import Job
+from ..._quantities import Entry, Quantity, flat_entries
+from ..._support import Doubles, Job, Words, objects, tuning
 from ..costs import residue_seconds
 from ..exact.integers import C1, IntegerNetwork, ScaledRates
 from ..exact.modular_system import ModularNetwork, ModularSystem

@@ -18,9 +18,8 @@ import numpy as np
 
 from ..._ext.graph import search_tree
 from ..._formulas.sizes import Polynomial, binomial, multiply
-from ..._network.network import Graph
-from ..._support import tuning
-from ..._support.jobs import Job
+from ..._network import Graph
+from ..._support import Job, tuning
 from .polynomials import PolynomialNetwork
 
 # A monomial in x and theta is a sorted tuple with an item for each factor: X for x, and the

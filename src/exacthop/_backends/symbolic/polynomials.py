@@ -11,21 +11,16 @@ import numpy as np
 from flint import fmpq
 
 from ..._errors import LimitError, ModelError
-from ..._expressions.columns import to_numbers
-from ..._expressions.expression import ONE, ZERO, Number, linear_terms
+from ..._expressions import ONE, ZERO, Number, linear_terms, to_numbers
 from ..._formulas.domain import Domain
 from ..._formulas.ratio import Ratio, common_factor, lowest_terms, product
 from ..._formulas.reading import Reader
 from ..._formulas.relations import is_zero
 from ..._formulas.sizes import Polynomial, Size, binomial, capped, monomials
 from ..._formulas.tree import flatten
-from ..._network.classes import recurrent_state, transient_states
-from ..._network.network import Graph, Network, Part
-from ..._quantities.cycles import reached
-from ..._quantities.protocol import Entry, Quantity
-from ..._support import tuning
-from ..._support.arrays import Doubles, Indices, objects
-from ..._support.text import brief, remedy
+from ..._network import Graph, Network, Part, recurrent_state, transient_states
+from ..._quantities import Entry, Quantity, reached
+from ..._support import Doubles, Indices, brief, objects, remedy, tuning
 from ..enumeration import forest_bits
 from ..exact.integers import (
     BitBound,
@@ -67,7 +62,7 @@ class PolynomialNetwork:
         self.domain = Domain.of(network)
         axes, still = used_axes(quantity), [ZERO] * len(rates)
         steps = [
-            _split(network.cartesian(m) if m in axes else still, known)
+            _split(to_numbers(network.cartesian(m)) if m in axes else still, known)
             for m in range(network.dimension)
         ]
         self._shapes = list(map(lowest_terms, flatten(list(map(Reader().read, known)))))
@@ -95,7 +90,7 @@ class PolynomialNetwork:
         polynomials = dict(zip(shapes, map(Ratio.multiplied_out, rests)))
         integers, unit = clear_denominators(objects([scale for scale, _ in steps]))
         parts = [polynomials[i] * x if x else None for x, (_, i) in zip(integers.tolist(), steps)]
-        return parts, product([common, Ratio(self.variables, unit)])
+        return parts, common * unit
 
     def _scale_rates(self, rates: list[Scaled]) -> None:
         """Clear the denominators of the rational factors, and apart from those, of the shapes."""
@@ -106,10 +101,10 @@ class PolynomialNetwork:
         counts, unity = Counter(filter(None, kinds)), Ratio(self.variables, ONE)
         live = frozenset[int]().union(*counts)
         above = common_factor([self._shapes[i] for i in live] or [unity])[0].side(1)
-        shapes = {i: product([self._shapes[i], above**-1]) for i in live}
+        shapes = {i: self._shapes[i] * above ** (-1) for i in live}
         bottoms = {kind: common_factor([shapes[i] for i in kind])[0].side(-1) for kind in counts}
         cleared = {
-            kind: {i: product([shapes[i], bottom]).multiplied_out() for i in kind}
+            kind: {i: (shapes[i] * bottom).multiplied_out() for i in kind}
             for kind, bottom in bottoms.items()
         }
         self.rates: list[Polynomial] = [

@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import LimitError, ModelError
-from ..._expressions.columns import expressions, plain_array, to_column, to_doubles
-from ..._support.arrays import Doubles, Indices, Words
-from ..._support.extras import optional
-from ..._support.text import brief, listing, remedy
+from ..._expressions import expressions, plain_array, to_column, to_doubles
+from ..._support import Doubles, Indices, Words, brief, listing, optional, remedy
 
 Species = tuple[tuple[str, float], ...]  # (element, occupancy) for all that share a position
 

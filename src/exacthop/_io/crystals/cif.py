@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import Doubles
-from ..._support.extras import optional
-from ..._support.text import brief, listing
+from ..._support import Doubles, brief, listing, optional
 from .atoms import Crystal, Species, check_atom_count, new_crystal
 from .cif_items import COORDINATES, DataBlock, Row, read_blocks, read_formula, read_rows, to_number
 from .settings import Setting, in_order_of_ase, possible_settings, strain

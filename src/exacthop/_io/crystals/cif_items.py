@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._errors import ModelError, warn
-from ..._support.arrays import Doubles
-from ..._support.extras import optional
-from ..._support.text import brief, listing
+from ..._support import Doubles, brief, listing, optional
 from .atoms import MOST_CELLS, check_atom_count, element_symbols
 
 # The data blocks of a CIF, and the values of their items.

@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support.arrays import Doubles
-from ..._support.extras import optional
-from ..._support.text import brief
+from ..._support import Doubles, brief, optional
 from .cif_items import DataBlock, to_number
 
 # Symmetry operators, as 4 x 4 matrices that act on columns (x, y, z, 1).

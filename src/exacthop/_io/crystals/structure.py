@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..._errors import ModelError, warn
-from ..._expressions.columns import plain_array
-from ..._support.extras import optional
-from ..._support.text import brief, listing, remedy
+from ..._expressions import plain_array
+from ..._support import brief, listing, optional, remedy
 from .atoms import Crystal, Species, element_symbols, new_crystal, read_cell
 from .cif import read_cif
 

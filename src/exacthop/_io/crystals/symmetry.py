@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import LimitError, ModelError, warn
-from ..._support.arrays import Doubles, Indices, Mask, Words
-from ..._support.extras import optional
-from ..._support.text import argument, setting
+from ..._support import Doubles, Indices, Mask, Words, argument, optional, setting
 from .atoms import Crystal
 
 # Distances between the points of a periodic structure, by SciPy's k-d tree.

@@ -13,17 +13,22 @@ from itertools import chain
 import numpy as np
 
 from ..._errors import ExactHopError, ModelError, warn
-from ..._expressions.columns import Column, join, negated, side_by_side, to_column
-from ..._expressions.expression import Number, free_names
-from ..._expressions.numbers import to_number
-from ..._expressions.parser import parse
+from ..._expressions import (
+    Column,
+    Number,
+    free_names,
+    join,
+    negated,
+    parse,
+    side_by_side,
+    to_column,
+    to_number,
+)
 from ..._expressions.pasted import from_typeset, warn_of_cells
 from ..._ext.tabular import read_numerals, representatives
-from ..._network.intake import GivenNumbers, assemble, check_jump_count
+from ..._network import GivenNumbers, Graph, Network, assemble, check_jump_count
 from ..._network.labels import find_reverses, first_pair, warn_of_lookalikes
-from ..._network.network import Graph, Network
-from ..._support.arrays import Indices, Words
-from ..._support.text import about, brief, remedy, setting
+from ..._support import Indices, Words, about, brief, remedy, setting
 from .headings import AXES, column_remedy
 
 # Numbers as spreadsheets, typesetters and Fortran write them, to text that `parse` reads.

@@ -10,8 +10,7 @@ import re
 from typing import IO, Any
 
 from ..._errors import InputWarning, LimitError, ModelError
-from ..._support.limits import check_limits
-from ..._support.text import brief, remedy
+from ..._support import brief, check_limits, remedy
 
 Source = str | bytes | os.PathLike[Any] | IO[str] | IO[bytes]
 

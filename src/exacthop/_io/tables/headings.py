@@ -11,7 +11,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from ..._errors import ModelError, warn
-from ..._support.text import Message, brief, listing, remedy
+from ..._support import Message, brief, listing, remedy
 
 # Units in headings. They are never converted, so columns that are added must share theirs.
 

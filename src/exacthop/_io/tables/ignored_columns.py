@@ -9,9 +9,9 @@ from itertools import compress, islice
 from typing import NamedTuple
 
 from ..._errors import ModelError, warn
+from ..._network import Network
 from ..._network.labels import find_reverses
-from ..._network.network import Network
-from ..._support.text import brief, listing
+from ..._support import brief, listing
 from .cells import ABSENT, parameters_in
 from .headings import (
     AXES,

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._errors import ExactHopError, ModelError, warn
 from ..._ext.tabular import number_labels
-from ..._network.network import Graph, Network
-from ..._support.text import about, brief, remedy
+from ..._network import Graph, Network
+from ..._support import about, brief, remedy
 from .cells import ABSENT, read_cells, to_network, unwrap
 from .decoding import CodePageWarning, Source, read_content, to_text
 from .header import Header

@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 
 from ..._errors import ModelError, warn
 from ..._ext.tabular import take_plain_rows
-from ..._support.text import brief
+from ..._support import brief
 from .cells import parameters_in
 from .header import Header, as_header, find_header, without_row_names
 from .headings import (

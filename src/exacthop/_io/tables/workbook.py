@@ -13,8 +13,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..._errors import ExactHopError, ModelError, warn
-from ..._support.extras import optional
-from ..._support.text import brief, listing, setting
+from ..._support import brief, listing, optional, setting
 from .decoding import FOR_MATRICES, check_size
 from .header import Header, search_header
 from .headings import ENDS, Headings

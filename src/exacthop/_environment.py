@@ -11,7 +11,7 @@ from functools import wraps
 from types import FunctionType
 from typing import ParamSpec, TypeVar
 
-from .._ext.environment import call_in_default, is_default
+from ._ext.environment import call_in_default, is_default
 
 P = ParamSpec("P")
 R = TypeVar("R")
