@@ -41,5 +41,5 @@ def in_lanes(quantity, network, rates, workers=1):
 def compiled_level(quantity, network, precision):
     """The level of compiled balls and its rule, however small the model is."""
     route = Route(quantity, network)
-    rule = Rule(precision, GraphZeros(route))
+    rule = Rule(precision, GraphZeros(route, Job()))
     return CompiledBalls(route, NetworkBalls(Part(network)), rule, Job()), rule

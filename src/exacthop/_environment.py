@@ -37,4 +37,4 @@ def guard_methods(kind: type) -> None:
         elif isinstance(member, classmethod):
             setattr(kind, name, classmethod(in_default_environment(member.__func__)))
         elif isinstance(member, property) and member.fget:
-            setattr(kind, name, property(in_default_environment(member.fget)))
+            setattr(kind, name, property(in_default_environment(member.fget), doc=member.__doc__))

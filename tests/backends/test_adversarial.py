@@ -17,7 +17,7 @@ from adversarial import (
 from flint import arb, fmpq
 
 import exacthop as eh
-from exacthop._backends.floating.arb_levels import longest_jumps
+from exacthop._backends.floating.arb_levels import longest_jump
 from exacthop._backends.floating.balls import Balls
 from exacthop._backends.floating.compiled_levels import longest_steps
 from exacthop._backends.simd import supported_levels
@@ -93,7 +93,7 @@ def test_a_subnormal_sensitivity_is_kept_where_its_scale_needs_it():
 )
 def test_a_long_jump_across_the_direction_does_not_loosen_the_scales(long):
     model = eh.Model([(0, 0, 2, (long, long)), (0, 0, 3, (1, 0))])
-    ((length,),) = longest_jumps(model._network.along([fmpq(1, 3), fmpq(-1, 3)]).cartesian_steps)
+    (length,) = longest_jump(model._network.along([fmpq(1, 3), fmpq(-1, 3)]).cartesian(0))
     assert length.overlaps(arb(1) / 3) and length.rel_accuracy_bits() > 5
 
 

@@ -28,7 +28,6 @@ from exacthop._backends.floating.plain_doubles import (
 from exacthop._backends.simd import kernel, supported_levels
 from exacthop._network.classes import find_chain
 from exacthop._network.network import Graph, Part
-from exacthop._network.plan import analyse
 from exacthop._support import tuning
 from exacthop._support.arrays import objects
 from exacthop._support.jobs import Job
@@ -174,7 +173,7 @@ def test_rounding_count_is_that_of_the_proof():
     """The formula of docs/proof-small-models.md, from sets of later states."""
     source, target, _, _ = zip(*samples.random_model(random.Random(3), 60, extra=70))
     graph = graph_of(source, target)
-    plan, module = graph.derived(analyse), kernel("doubles")
+    plan, module = graph.plan, kernel("doubles")
     later = []
     for f, (lo, hi) in enumerate(itertools.pairwise(plan.first)):
         border = plan.border[plan.border_ptr[f] : plan.border_ptr[f + 1]].tolist()
@@ -452,7 +451,7 @@ def test_an_underflow_is_seen_in_any_thread_and_after_a_listener(eager_threads, 
     steps = steps._replace(high=np.ascontiguousarray(steps.high))
     job = Job(workers, lambda done, total: np.ones(3) / 3)
     assert not transport(kernels, Inputs(rates[None], None, steps), job=job)[2]
-    first = kernels._graph.derived(analyse).order[:2].max()
+    first = kernels._graph.plan.order[:2].max()
     rates[np.flatnonzero(source == first)[0]] = rates[np.flatnonzero(target == first)[0]] = 1e-170
     rates[np.flatnonzero(source == first)[1]] = 1e-170
     assert kernels.start_scalar(0, 1, job).probabilities(rates[None], None) is None

@@ -9,7 +9,7 @@ from exacthop._expressions.parser import parse
 
 
 def at(number, **values):
-    return substitute(number, {name: parse(str(value)) for name, value in values.items()}, {})
+    return substitute(number, {name: parse(str(value)) for name, value in values.items()})
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import sympy
 import sympy.physics.units
 
 import exacthop as eh
-from exacthop._expressions import enclose
+from exacthop._expressions import enclosures
 from exacthop._expressions.names import name_hint
 from exacthop._expressions.numbers import to_number
 
@@ -106,10 +106,10 @@ def test_scalars_with_units_are_refused():
 
 
 def test_a_plainly_positive_constant_takes_no_ball():
-    enclose.settle.cache_clear()
-    assert enclose.sign(to_number("3*exp(-7/2)")) == 1
-    assert enclose.settle.cache_info().misses == 0
-    assert enclose.sign(to_number("3 - exp(7/2)")) == -1
+    enclosures.settle.cache_clear()
+    assert enclosures.sign(to_number("3*exp(-7/2)")) == 1
+    assert enclosures.settle.cache_info().misses == 0
+    assert enclosures.sign(to_number("3 - exp(7/2)")) == -1
     with pytest.raises(eh.LimitError, match="exponent"):
         to_number("3*exp(-1e20)")
 

@@ -13,7 +13,7 @@ import sympy
 import exacthop as eh
 from exacthop import Formula
 from exacthop._expressions.differentiate import differentiate
-from exacthop._expressions.enclose import enclose_to
+from exacthop._expressions.enclosures import enclose_to
 from exacthop._expressions.expression import substitute
 from exacthop._expressions.numbers import to_number
 
@@ -100,7 +100,7 @@ def check_expression(seed):
     check_formula(Formula(text), function, point, text)
     number, exact = to_number(text), {name: to_number(value) for name, value in point.items()}
     for name in sorted(Formula(text).parameters):
-        ball = enclose_to(substitute(differentiate(number, name, {}), exact, {}), 120)
+        ball = enclose_to(substitute(differentiate(number, name, {}), exact), 120)
         slope = mpmath.diff(lambda x, name=name: function(rounded | {name: x}), rounded[name])
         assert_close(mpmath.mpf(ball.mid().str(30, radius=False)), slope, text)
 

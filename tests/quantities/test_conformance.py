@@ -135,7 +135,7 @@ def test_exact_routes(kind, name):
     assert exact.by_fractions(route, Job()) == expected
     assert by_residues(quantity, network) == expected
     if walk.n < 6 and kernel == "coefficients":
-        assert exact.rationals(replace(quantity, is_enumerated=True), network, Job()) == expected
+        assert exact.rationals(changed(quantity, is_enumerated=True), network, Job()) == expected
     if name == "ring" and kernel in ("coefficients", "transport"):
         assert exact.by_product(route, Job()) == expected
     if kernel == "transport" and name != "uneven rows":
@@ -205,7 +205,7 @@ def test_formulas_by_the_chosen_route(kind, name):
     network = with_parameters(walk, ["1", "(1 + a)/3"], "a/2")
     assert values_of(symbolic.formulas(quantity, network, Job())) == expected
     if fast_kernels(quantity).determinant == "coefficients":
-        listed = replace(quantity, is_enumerated=True)
+        listed = changed(quantity, is_enumerated=True)
         assert values_of(symbolic.formulas(listed, network, Job())) == expected
 
 
@@ -245,7 +245,7 @@ def test_a_rate_that_is_zero_in_disguise(kind):
         return
     quantity = example.make(walk)
     if quantity.roots is not None and not walk.until:
-        quantity = replace(quantity, root=1)
+        quantity = changed(quantity, roots=np.array([1]))
     assert values_of(symbolic.formulas(quantity, disguised(walk), Job())) == flat(
         example.solve(walk)
     )
@@ -514,3 +514,9 @@ def test_a_scale_has_the_dimension_of_its_value(kind):
             if old.size is not None:
                 assert np.all(old.size >= 0)
                 np.testing.assert_allclose(new.size, old.size * unit, rtol=1e-9)
+
+
+def changed(quantity, **attributes):
+    other = copy.copy(quantity)
+    vars(other).update(attributes)
+    return other

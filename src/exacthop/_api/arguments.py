@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .._errors import LimitError, ModelError
 from .._expressions import (
     ONE,
@@ -12,6 +14,7 @@ from .._expressions import (
     free_names,
     listed,
     name_hint,
+    names_of,
     read_count,
     read_number,
     sign,
@@ -22,20 +25,19 @@ from .._solve.solver import Answer, Inputs, give, note_standstill
 from .._support import Job, Precision, brief, check_precision, listing, remedy
 
 Q = TypeVar("Q", bound=Question)
+Asked = tuple[Q, Inputs, Answer]  # what a Result is made of
 At = Mapping[Any, object] | None
 
 
-def ask(
-    question: Q, network: Network, precision: Precision, at: At, job: Job
-) -> tuple[Q, Inputs, Answer]:
-    """Answer a question. What it returns is what a Result is made of."""
+def ask(question: Q, network: Network, precision: Precision, at: At, job: Job) -> Asked[Q]:
+    """Answer a question."""
     precision = check_precision(precision)
     if at is None and job.executor is None:
         return ask_of(question, Inputs(network, precision, job.workers), job)
     from .._solve.batch import Batch
     from .arrays import read_parameters
 
-    own = frozenset().union(*map(free_names, question.numbers()))
+    own = names_of(question.numbers())
     known = sorted(own.union(network.all_parameters)) if own else network.all_parameters
     given = by_name(known, at)
     if len(given) < len(known) and precision != "exact":
@@ -49,7 +51,7 @@ def ask(
     return ask_of(question, inputs, job)
 
 
-def ask_of(question: Q, inputs: Inputs, job: Job) -> tuple[Q, Inputs, Answer]:
+def ask_of(question: Q, inputs: Inputs, job: Job) -> Asked[Q]:
     """The same for inputs that have been checked. It gives the warnings."""
     with job:
         answer = inputs.answer(question, job)
@@ -91,10 +93,8 @@ def read_start(network: Network, start: object) -> Start:
         return None
     if not hasattr(start, "items"):
         return ((state_indices(network, [start], "start")[0], ONE),)
-    items, weights = list(start.items()), []
-    for state, (label, value) in zip(
-        state_indices(network, dict(items), "start"), dict(items).items()
-    ):
+    items, weights = dict(start.items()), []
+    for state, (label, value) in zip(state_indices(network, items, "start"), items.items()):
         weight = read_number(value, f"the weight of the start {brief(label)}")
         if free_names(weight) or sign(weight) < 0:
             raise ModelError(
@@ -103,7 +103,7 @@ def read_start(network: Network, start: object) -> Start:
             )
         if sign(weight):
             weights.append((state, weight))
-    if len(dict(items)) < len(items):
+    if len(items) < len(list(start.items())):
         raise ModelError("start has a state twice")
     if not weights:
         raise ModelError("start must give some state a weight above zero")
@@ -122,9 +122,8 @@ def read_states(network: Network, given: object, what: str) -> tuple[int, ...]:
     labels = listed(given, what) if isinstance(given, Iterable) and not alone else [given]
     if not labels:
         raise ModelError(f"{what} is empty; it must have a state")
-    if any(type(x).__name__.startswith("bool") for x in labels) and not isinstance(
-        network.labels[0], bool
-    ):
+    is_mask = any(isinstance(x, bool | np.bool_) for x in labels)
+    if is_mask and not isinstance(network.labels[0], bool):
         raise ModelError(f"{what} must be a list of states, and not a mask of booleans")
     return tuple(sorted(set(state_indices(network, labels, what))))
 

@@ -10,8 +10,8 @@ import numpy as np
 from .._errors import ExactHopError, ModelError
 from .._expressions import Column, check_plain, read_number
 from .._network import align
-from .._quantities import Shape
 from .._support import listing, objects
+from .._support.arrays import Shape
 
 
 def read_array(values: object, what: str) -> Column:

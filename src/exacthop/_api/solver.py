@@ -12,7 +12,6 @@ from .._results.by_state import Stationary
 from .._results.derivatives import Sensitivity
 from .._results.transport import Cumulants, Transport
 from .._solve.batch import Batch
-from .._solve.solver import Inputs
 from .._support import (
     FORMAT,
     Frozen,
@@ -24,7 +23,7 @@ from .._support import (
     check_format,
     check_precision,
 )
-from .arguments import ask_of, read_cumulants
+from .arguments import Asked, Q, ask_of, read_cumulants
 from .arrays import read_array
 
 if TYPE_CHECKING:
@@ -52,7 +51,7 @@ class Solver(Frozen):
         network_of(model)  # which refuses anything else
         assign(self, _model=model)
 
-    def _inputs(self, rates: object, precision: Precision, workers: int | None) -> Inputs:
+    def _ask(self, question: Q, rates: object, precision: Precision, job: Job) -> Asked[Q]:
         network = network_of(self._model)
         array, jumps = read_array(rates, "rates"), len(network.rate)
         if array.shape[-1:] != (jumps,):
@@ -60,7 +59,8 @@ class Solver(Frozen):
                 f"rates must have the shape (..., {jumps}), with one entry for each jump "
                 f"of the model, not {array.shape}"
             )
-        return Batch(network, None, [array], array.shape[:-1], check_precision(precision), workers)
+        precision, shape = check_precision(precision), array.shape[:-1]
+        return ask_of(question, Batch(network, None, [array], shape, precision, job.workers), job)
 
     def transport(
         self,
@@ -76,8 +76,7 @@ class Solver(Frozen):
         Every point keeps the promise of the precision, and rates may be zero. The results
         have the shape (...) in front. See `exacthop.transport` for the other arguments.
         """
-        inputs = self._inputs(rates, precision, workers)
-        return Transport(*ask_of(_TRANSPORT, inputs, Job(workers, progress, executor)))
+        return Transport(*self._ask(_TRANSPORT, rates, precision, Job(workers, progress, executor)))
 
     def stationary(
         self,
@@ -95,8 +94,9 @@ class Solver(Frozen):
         >>> solver.stationary([[1, 3], [1, 1]]).probability["b"]
         array([0.25, 0.5 ])
         """
-        inputs = self._inputs(rates, precision, workers)
-        return Stationary(*ask_of(StationaryQuestion(), inputs, Job(workers, progress, executor)))
+        return Stationary(
+            *self._ask(StationaryQuestion(), rates, precision, Job(workers, progress, executor))
+        )
 
     def cumulants(
         self,
@@ -116,8 +116,7 @@ class Solver(Frozen):
         Cumulants(2.0, 4.0, 2.0)
         """
         question = read_cumulants(network_of(self._model), order, direction)
-        inputs = self._inputs(rates, precision, workers)
-        return Cumulants(*ask_of(question, inputs, Job(workers, progress, executor)))
+        return Cumulants(*self._ask(question, rates, precision, Job(workers, progress, executor)))
 
     def sensitivity(
         self,
@@ -135,13 +134,14 @@ class Solver(Frozen):
         array([[ 3., -1.],
                [ 5., -2.]])
         """
-        inputs = self._inputs(rates, precision, workers)
-        return Sensitivity(*ask_of(SensitivityQuestion(), inputs, Job(workers, progress, executor)))
+        return Sensitivity(
+            *self._ask(SensitivityQuestion(), rates, precision, Job(workers, progress, executor))
+        )
 
     def __repr__(self) -> str:
         return f"Solver({self._model!r})"
 
-    def __getstate__(self) -> tuple[object, ...]:
+    def __getstate__(self) -> Stored:
         return FORMAT, self._model
 
     def __setstate__(self, state: Stored) -> None:

@@ -16,7 +16,6 @@ from .._errors import ExactHopError, ModelError
 from .._expressions import by_name, read_count, read_values
 from .._ext import enumeration
 from .._model.model import Model, network_of
-from .._network import Network
 from .._quantities import (
     CoefficientsQuestion,
     EntropyQuestion,
@@ -143,20 +142,15 @@ def first_passage(
     >>> first_passage(Model([(0, 1, 2), (1, 2, 1)]), [1], start=0).time
     {0: 1/2, 1: 0}
     """
-    question = _read_passage(network := network_of(model), until, start, at)
+    question = PassageQuestion(read_states(network := network_of(model), until, "until"))
+    if start is not None:
+        states, point = read_states(network, start, "start"), network
+        # One point may have zero rates. For many, or for bad values, `ask` reports any error.
+        with suppress(ExactHopError):
+            if at is not None:
+                point = network.substitute(read_values(network.all_parameters, at)).checked()
+        question = question.starting(states, point)
     return FirstPassage(*ask(question, network, precision, at, Job(workers, progress, executor)))
-
-
-def _read_passage(network: Network, until: object, start: object, at: At) -> PassageQuestion:
-    question = PassageQuestion(read_states(network, until, "until"))
-    if start is None:
-        return question
-    states = read_states(network, start, "start")
-    if at is not None:
-        with suppress(ExactHopError):  # for many points, or bad values, which `ask` reports
-            # One point may have zero rates.
-            network = network.substitute(read_values(network.all_parameters, at)).checked()
-    return question.starting(states, network)
 
 
 @in_default_environment
@@ -187,10 +181,6 @@ def entropy_production(
 
 
 # The public functions for the derivatives of V and D.
-
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
 
 
 @in_default_environment

@@ -10,7 +10,6 @@ from flint import fmpz
 
 from .._errors import SlowWarning, warn
 from .._network import Graph
-from .._network.plan import analyse
 from .._quantities import Effort
 from .._support import Job, remedy, tuning
 
@@ -20,7 +19,7 @@ def _kernel_seconds(graph: Graph, effort: Effort, multiply_add: float, entry: fl
 
     They are the multiply-adds in the fronts, and the passes over the factors or the jumps.
     """
-    plan = graph.derived(analyse)
+    plan = graph.plan
     passes = tuning.FACTOR_PASSES * effort.factorisations + effort.solves
     entries = passes * (plan.entries + tuning.STATE_ENTRIES * plan.n)
     entries += effort.sweeps * (len(graph.source) + plan.n)
@@ -41,6 +40,11 @@ def ball_seconds(graph: Graph, effort: Effort, terms: int) -> float:
     """The same in compiled balls, whose midpoints have so many doubles."""
     each = _kernel_seconds(graph, effort, tuning.BALL_MULTIPLY_NS, tuning.BALL_ENTRY_NS)
     return each * (terms * terms + tuning.BALL_OVERHEAD)
+
+
+def ball_product_seconds(terms: int) -> float:
+    """About the time of one multiply-add of such balls."""
+    return 1e-9 * tuning.BALL_MULTIPLY_NS * (terms * terms + tuning.BALL_OVERHEAD)
 
 
 def product_nanoseconds(bits: float) -> float:

@@ -12,12 +12,10 @@ from flint import arb
 
 from .._errors import LimitError
 from .._ext import enumeration
-from .._ext.graph import search_tree
-from .._network import Chain, Graph, Network, find_chain, recurrent_state
-from .._network.plan import analyse
-from .._quantities import Characteristic
+from .._network import Chain, Graph, Network, find_chain
+from .._quantities import Characteristic, R
 from .._support import Indices, Job, balanced, tuning, working
-from .objects import Field, ObjectSystem, R, chain_coefficients
+from .objects import Field, ObjectSystem, Sparse, chain_coefficients
 
 MOST_STATES = 2000  # the search recurses once for each
 _ADVICE = "use method='eliminate', which gives the same answer"
@@ -32,11 +30,11 @@ def forest_bits(graph: Graph, choices: Sequence[int], roots: Indices | None = No
 
     Jump j counts as choices[j] parallel jumps.
     """
-    degrees = np.bincount(graph.source, np.array(choices, dtype=float), graph.n)
+    degrees = graph.leaving(choices)
     bound = float(np.log2(1 + degrees).sum())
     # That bound is far too high for a graph with few cycles. Such a graph is quick to eliminate,
     # and by the matrix-tree theorem the coefficients then count its forests.
-    if graph.n > tuning.ANALYSIS_STATES or graph.derived(analyse).work > tuning.COUNTED_WORK:
+    if graph.n > tuning.ANALYSIS_STATES or graph.plan.work > tuning.COUNTED_WORK:
         return [bound, bound]
     with working(128):
         field = Field(arb(0), arb(1), tuning.FRACTION_NS)
@@ -49,7 +47,7 @@ def forest_bits(graph: Graph, choices: Sequence[int], roots: Indices | None = No
 def enumerated(
     network: Network,
     rates: list[R],
-    steps: Sequence[Sequence[R | None]],
+    steps: Sparse[R],
     field: Field[R],
     job: Job,
     row_scale: list[R] | None = None,
@@ -58,10 +56,38 @@ def enumerated(
 
     With a `row_scale` they are those of det(x row_scale - Λ).
     """
-    scales: list[R | None] = [*row_scale] if row_scale else [None] * network.graph.n
+    graph, progress = network.graph, (field.one, field.cost, job.advance)
+    scales: Sequence[R | None] = row_scale or [None] * graph.n
     if chain := find_chain(network):
-        return _on_chain(chain, rates, steps, scales, field, job)
-    return _on_graph(network.graph, rates, steps, scales, field, job)
+        _admit(math.log2(chain_count(chain.period, 2)), field.cost, job)
+        right, left = chain.sides(rates, field.zero)
+        c1, c2 = enumeration.sum_chain(right, left, chain.by_site(scales), *progress)
+        trace = balanced(operator.mul, left), balanced(operator.mul, right), c1, c2
+        return chain_coefficients(trace, winding(chain, steps, field.zero), field.zero)
+    if graph.n > MOST_STATES:
+        raise LimitError(
+            f"the model has {graph.n:,} states, and the limit for enumeration is "
+            f"{MOST_STATES:,}; {_ADVICE}"
+        )
+    bits = forest_bits(graph, [1] * len(rates))[1]
+    # For each forest, the search also meets a few configurations with cycles, and it passes
+    # through the states that have only one choice left.
+    visits = 1 + len(rates) / graph.n + graph.n / (4 + bits)
+    _admit(bits + math.log2(visits), field.cost, job)
+    # In this order, each state but the last has a jump to a later one.
+    order = [*graph.source[graph.backwards.search([graph.root])[::-1]].tolist(), graph.root]
+    place = np.argsort(order).astype(np.int32)
+    source = place[graph.source]
+    jumps = np.argsort(source, kind="stable").tolist()
+    search = enumeration.Forests(
+        np.searchsorted(source[jumps], np.arange(graph.n + 1)).astype(np.int32),
+        place[graph.target[jumps]],
+        [rates[j] for j in jumps],
+        [[step[j] for j in jumps] for step in steps],
+        [scales[state] for state in order],
+        *progress,
+    )
+    return [field.zero if value is None else value for value in search.total()]
 
 
 def _admit(bits: float, cost: float, job: Job) -> None:
@@ -75,7 +101,7 @@ def _admit(bits: float, cost: float, job: Job) -> None:
     job.expect(2**bits * cost)
 
 
-def winding(chain: Chain, steps: Sequence[Sequence[R | None]], zero: R) -> list[R]:
+def winding(chain: Chain, steps: Sparse[R], zero: R) -> list[R]:
     """`chain.winding` in the numbers of `steps`, from one jump across each bond."""
     period = chain.period
     across = {
@@ -87,62 +113,3 @@ def winding(chain: Chain, steps: Sequence[Sequence[R | None]], zero: R) -> list[
         if (length := step[jump]) is not None:
             totals[axis] = totals[axis] + length if goes_right else totals[axis] - length
     return totals
-
-
-def _on_chain(
-    chain: Chain,
-    rates: list[R],
-    steps: Sequence[Sequence[R | None]],
-    row_scale: list[R | None],
-    field: Field[R],
-    job: Job,
-) -> list[R]:
-    period = chain.period
-    _admit(math.log2(chain_count(period, 2)), field.cost, job)
-    right, left = chain.sides(rates, field.zero)
-    by_site = [row_scale[state] for state in np.argsort(chain.place).tolist()]
-    c1, c2 = enumeration.sum_chain(right, left, by_site, field.one, field.cost, job.advance)
-    trace = balanced(operator.mul, left), balanced(operator.mul, right), c1, c2
-    return chain_coefficients(trace, winding(chain, steps, field.zero), field.zero)
-
-
-def _on_graph(
-    graph: Graph,
-    rates: list[R],
-    steps: Sequence[Sequence[R | None]],
-    row_scale: list[R | None],
-    field: Field[R],
-    job: Job,
-) -> list[R]:
-    if graph.n > MOST_STATES:
-        raise LimitError(
-            f"the model has {graph.n:,} states, and the limit for enumeration is "
-            f"{MOST_STATES:,}; {_ADVICE}"
-        )
-    bits = forest_bits(graph, [1] * len(rates))[1]
-    # For each forest, the search also meets a few configurations with cycles, and it passes
-    # through the states that have only one choice left.
-    visits = 1 + len(rates) / graph.n + graph.n / (4 + bits)
-    _admit(bits + math.log2(visits), field.cost, job)
-    order = _towards_root(graph)
-    place = np.argsort(order).astype(np.int32)
-    source = place[graph.source]
-    jumps = np.argsort(source, kind="stable").tolist()
-    search = enumeration.Forests(
-        np.searchsorted(source[jumps], np.arange(graph.n + 1)).astype(np.int32),
-        place[graph.target[jumps]],
-        [rates[j] for j in jumps],
-        [[step[j] for j in jumps] for step in steps],
-        [row_scale[state] for state in order],
-        field.one,
-        field.cost,
-        job.advance,
-    )
-    return [field.zero if value is None else value for value in search.total()]
-
-
-def _towards_root(graph: Graph) -> list[int]:
-    """The states in an order in which each but the last has a jump to a later one."""
-    root = recurrent_state(graph)
-    arrivals = search_tree(graph.n, graph.target, graph.source, root)
-    return [*graph.source[arrivals[::-1]].tolist(), root]

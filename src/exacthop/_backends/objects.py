@@ -2,33 +2,26 @@
 
 from __future__ import annotations
 
+import itertools
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
-from typing import Any, Generic, Protocol, TypeVar, cast
+from typing import Any, Generic
 
 import numpy as np
 
 from .._ext import generic, transfer
-from .._network import Graph, recurrent_state
-from .._network.plan import analyse
-from .._quantities import Axes, Quantity, System, flatten, pairs
-from .._support import Indices, Job, balanced, objects
+from .._network import Graph
+from .._quantities import Axes, Quantity, R, System, flatten, pairs
+from .._support import Index, Indices, Job, balanced, objects, remembered
 
 # A System on Python numbers of any field: rationals, balls or ratios of polynomials.
 
 
-R = TypeVar("R", bound="Ring")
-
-
-class Ring(Protocol):
-    """A number that can be added, subtracted and multiplied."""
-
-    def __add__(self: R, other: R, /) -> R: ...
-    def __sub__(self: R, other: R, /) -> R: ...
-    def __mul__(self: R, other: R, /) -> R: ...
+_Items = list[R | None]
+Sparse = Sequence[Sequence[R | None]]  # a column for each axis; None is a zero that costs nothing
 
 
 @dataclass(frozen=True)
@@ -37,13 +30,17 @@ class Field(Generic[R]):
 
     Attributes:
         cost: About the nanoseconds of one multiply-add.
-        product: A quicker product of two flat matrices, called as (a, b, rows, inner, columns).
+        matrix: Makes one of FLINT's matrices from (rows, columns, entries), for quicker products.
     """
 
     zero: R
     one: R
     cost: float
-    product: Callable[[list[R], list[R], int, int, int], list[R]] | None = None
+    matrix: Callable[[int, int, list[R]], Any] | None = None
+
+    def product(self, a: list[R], b: list[R], rows: int, inner: int, columns: int) -> list[R]:
+        assert self.matrix
+        return list((self.matrix(rows, inner, a) * self.matrix(inner, columns, b)).entries())
 
 
 def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Vector, Any], Vector]:
@@ -63,7 +60,7 @@ class Vector(np.ndarray[Any, np.dtype[np.object_]]):
     __truediv__ = _elementwise(operator.truediv)
 
 
-class ObjectSystem(Generic[R]):
+class ObjectSystem(System[Any], Generic[R]):
     """A System whose vectors are object arrays, and whose row scales are all 1.
 
     In `steps`, and in all lists inside, None is a zero that costs no arithmetic.
@@ -73,22 +70,21 @@ class ObjectSystem(Generic[R]):
         self,
         graph: Graph,
         rates: Sequence[R],
-        steps: Sequence[Sequence[R | None]],
+        steps: Sparse[R],
         field: Field[R],
         job: Job,
         roots: Indices | None = None,
     ) -> None:
-        self._graph, self._steps, self._field, self._job = graph, steps, field, job
-        self._roots: list[int] = [recurrent_state(graph)] if roots is None else roots.tolist()
-        self._moments: dict[Axes, list[R | None]] = {(): list(rates)}
+        self.graph, self._steps, self._field, self._job = graph, steps, field, job
+        self._roots, self._rates = graph.roots(roots).tolist(), rates
         self._factors = generic.Factors(
-            graph.derived(analyse),
-            self._moments[()],
+            graph.plan,
+            self._moment(()),
             graph.source,
             graph.target,
             self._roots,
             field.one,
-            field.product,
+            field.product if field.matrix else None,
             field.cost,
             job.advance,
         )
@@ -96,15 +92,15 @@ class ObjectSystem(Generic[R]):
 
     def values(self, quantity: Quantity) -> list[R]:
         """The quantity's values, listed as by `flatten`."""
-        return flatten(quantity.evaluate(cast("System[Any]", self)))
+        return flatten(quantity.evaluate(self))
 
     @cached_property
     def weights(self) -> Vector:
-        start = self._with_roots([None] * self._graph.n, self._field.one)
+        start = self._with_roots([None] * self.graph.n, self._field.one)
         feed = self._with_roots(self._sum_over_jumps((), start, True), self._field.one)
         return self._vector(self._factors.solve(feed, True))
 
-    def _with_roots(self, items: list[R | None], value: R | None) -> list[R | None]:
+    def _with_roots(self, items: _Items[R], value: R | None) -> _Items[R]:
         for root in self._roots:
             items[root] = value
         return items
@@ -113,25 +109,22 @@ class ObjectSystem(Generic[R]):
         zero = self._field.zero
         return objects([zero if item is None else item for item in items]).view(Vector)
 
-    def _moment(self, axes: Axes) -> list[R | None]:
-        if axes not in self._moments:
-            self._moments[axes] = [
-                None if a is None or b is None else a * b
-                for a, b in zip(self._moment(axes[:-1]), self._steps[axes[-1]])
-            ]
-        return self._moments[axes]
+    @remembered
+    def _moment(self, axes: Axes) -> _Items[R]:
+        if not axes:
+            return list(self._rates)
+        factors = zip(self._moment(axes[:-1]), self._steps[axes[-1]])
+        return [None if a is None or b is None else a * b for a, b in factors]
 
-    def _sum_over_jumps(
-        self, axes: Axes, vector: list[R | None] | None, backwards: bool
-    ) -> list[R | None]:
-        graph = self._graph
-        ends = (graph.target, graph.source) if backwards else (graph.source, graph.target)
+    def _sum_over_jumps(self, axes: Axes, vector: _Items[R] | None, backwards: bool) -> _Items[R]:
+        graph = self.graph.backwards if backwards else self.graph
+        ends = graph.source, graph.target
         return generic.apply_moment(
             self._moment(axes), *ends, vector, graph.n, self._field.cost, self._job.advance
         )
 
     def indicator(self, states: Indices) -> Vector:
-        vector = self._vector([None] * self._graph.n)
+        vector = self._vector([None] * self.graph.n)
         vector[states] = self.row_scale[states]
         return vector
 
@@ -140,12 +133,6 @@ class ObjectSystem(Generic[R]):
 
     def moment(self, axes: Axes) -> Vector:
         return self._vector(self._moment(axes))
-
-    def at_source(self, vector: Vector) -> Vector:
-        return vector.take(self._graph.source).view(Vector)
-
-    def at_target(self, vector: Vector) -> Vector:
-        return vector.take(self._graph.target).view(Vector)
 
     def apply_moment(
         self, axes: Axes, vector: Vector | None = None, backwards: bool = False
@@ -159,23 +146,20 @@ class ObjectSystem(Generic[R]):
         return [self._vector(self._factors.solve(side, transposed)) for side in sides]
 
     def dot(self, a: Vector, b: Vector) -> R:
-        return self._total(a.tolist(), b.tolist())
-
-    def _total(self, a: list[R | None], b: list[R | None]) -> R:
         total = self._field.zero
-        for x, y in zip(a, b):
-            if x is not None and y is not None:
-                total = total + x * y
+        for x, y in zip(a.tolist(), b.tolist()):
+            total = total + x * y
         return total
+
+    def take(self, vector: Vector, states: Index) -> Vector:
+        return vector[states].view(Vector)
 
     def determinant(self) -> R:
         pivots: list[R] = self._factors.pivots
         return balanced(operator.mul, pivots)
 
-    def traces(self) -> tuple[R, list[R]]:
-        diagonal, back = self._factors.selected_inverse()
-        trace_gq = [self._total(back, self._moment((m,))) for m in range(len(self._steps))]
-        return self._total(diagonal, self.row_scale.tolist()), trace_gq
+    def selected_inverse(self) -> list[Vector]:
+        return list(map(self._vector, self._factors.selected_inverse()))
 
 
 # The coefficients of a chain in any ring, from the product of its transfer matrices.
@@ -210,11 +194,8 @@ def chain_trace(
 
     def coefficient(a: Matrix[R], b: Matrix[R], row: int, column: int, power: int) -> R:
         total = field.zero
-        for inner in (0, 1):
-            for low in range(power + 1):
-                total = (
-                    total + a[6 * row + 3 * inner + low] * b[6 * inner + 3 * column + power - low]
-                )
+        for inner, low in itertools.product((0, 1), range(power + 1)):
+            total += a[6 * row + 3 * inner + low] * b[6 * inner + 3 * column + power - low]
         job.advance()
         return total
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from flint import arb
 
 from .._expressions import Column, Expr, expressions
 from .._network import Chain, Network, find_chain
-from .._network.plan import analyse
 from .._quantities import (
     Characteristic,
     CumulantsQuantity,
@@ -25,6 +24,7 @@ from .._quantities import (
     DiscreteTransport,
     Probabilities,
     Quantity,
+    R,
     RelativeTransport,
     T,
     TransportQuantity,
@@ -34,7 +34,7 @@ from .._quantities import (
     to_transport,
 )
 from .._support import Doubles, Indices, Job, objects, tuning
-from .objects import SITE_OPERATIONS, Field, ObjectSystem, R, chain_coefficients, chain_trace
+from .objects import SITE_OPERATIONS, Field, ObjectSystem, chain_coefficients, chain_trace
 
 # What a backend returns: values, and what it learnt on the way to them.
 
@@ -60,12 +60,6 @@ class Solution(NamedTuple):
 
     values: Values
     diagnostics: Diagnostics = Diagnostics()
-
-
-# The choice of a route to a quantity, and the routes that every arithmetic can take.
-#
-# Elimination serves any quantity in any arithmetic. All other routes are quicker ways for some, and
-# `choose_routes` is the one function that decides among them.
 
 
 Lift = Callable[[Column], list[R]]  # takes numbers into a Field
@@ -96,11 +90,10 @@ _KERNELS: dict[type, FastKernels] = {
     CumulantsQuantity: FastKernels("cumulants"),
     Probabilities: FastKernels("probabilities", "probabilities"),
 }
-_NONE = FastKernels()
 
 
 def fast_kernels(quantity: Quantity) -> FastKernels:
-    return _KERNELS.get(type(quantity), _NONE)
+    return _KERNELS.get(type(quantity)) or FastKernels()
 
 
 def choose_routes(
@@ -122,33 +115,30 @@ def choose_routes(
     "lanes" stands for doubles at many points, with one in each SIMD lane.
     """
     kernels, n, jumps = fast_kernels(quantity), network.graph.n, len(network.rate)
+    route = partial(Route, quantity, network)
     if quantity.is_enumerated:
-        yield Route(quantity, network, "enumeration")
+        yield route("enumeration")
         return
     if arithmetic == "exact" and n <= tuning.ADJUGATE_STATES and jumps < tuning.SMALL_WORK:
         if kernels.determinant == "transport":
-            yield Route(quantity, network, "adjugate")
+            yield route("adjugate")
         is_small = n <= tuning.SMALL_STATES and jumps * quantity.effort().sweeps < tuning.SMALL_WORK
         if is_small and network.rate.dtype != object:
-            yield Route(quantity, network, "fractions")
+            yield route("fractions")
 
-    chain = (
-        find_chain(network)
-        if arithmetic == "double" and kernels.doubles and n > tuning.SHORT_CHAIN
-        else None
-    )
-    if arithmetic == "double" and kernels.doubles == "probabilities":
-        yield Route(quantity, network, "probabilities", chain)
-    elif (
-        arithmetic in ("double", "lanes")
-        and kernels.doubles not in (None, "probabilities")
-        and not chain
-    ):
-        yield Route(quantity, network, "fused")
+    chain = None
+    if arithmetic in ("double", "lanes") and kernels.doubles:
+        if arithmetic == "double" and n > tuning.SHORT_CHAIN:
+            chain = find_chain(network)
+        if kernels.doubles == "probabilities":
+            if arithmetic == "double":
+                yield route("probabilities", chain)
+        elif not chain:
+            yield route("fused")
 
     has_product = kernels.determinant in ("coefficients", "transport") and arithmetic != "lanes"
     chain = (chain or find_chain(network)) if has_product else None
-    yield Route(quantity, network, "product" if chain else "elimination", chain)
+    yield route("product" if chain else "elimination", chain)
 
 
 class RouteSize(NamedTuple):
@@ -191,7 +181,7 @@ class Route:
         graph, jumps = self.network.graph, len(self.network.rate)
         if self.chain:
             return RouteSize(SITE_OPERATIONS * graph.n, jumps, 0)
-        plan, effort = graph.derived(analyse), self.quantity.effort()
+        plan, effort = graph.plan, self.quantity.effort()
         operations = plan.work * effort.factorisations + 2 * plan.entries * effort.solves
         held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * effort.solves
         return RouteSize(operations + (jumps + graph.n) * effort.sweeps, held, plan.depth)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, fmpq, fmpz
-from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError
-from .._expressions import Number, enclose_to, free_names, nearest_double, read_number, sign
+from .._expressions import Column, Number, enclose_to, free_names, nearest_double, read_number, sign
 from .._support import Precision, bits_for, brief, check_limits, decimal, objects, working
 from .values import whole_number
 
@@ -21,8 +19,7 @@ WIDE = 1000  # the ratio of values from which a logarithmic scale shows more
 _DIGITS = 15
 
 
-@dataclass(frozen=True)
-class Axis:
+class Axis(NamedTuple):
     name: str
     texts: list[str]
     log: bool
@@ -30,15 +27,14 @@ class Axis:
     def is_positive(self) -> bool:
         return not any(text == "0" or text.startswith("-") for text in self.texts)
 
-    def values(self, precision: Precision) -> NDArray[Any]:
+    def values(self, precision: Precision) -> Column:
         return np.array(self.texts, dtype=float) if precision == "double" else objects(self.texts)
 
 
-@dataclass(frozen=True)
-class _Range:
+class _Range(NamedTuple):
     start: Number
     stop: Number
-    count: int
+    points: int
     log: bool
 
 
@@ -52,7 +48,7 @@ def read_axes(sweeps: Mapping[str, str | Sequence[str]], precision: Precision) -
     """
     ranges = {name: _read_range(name, x) for name, x in sweeps.items() if isinstance(x, str)}
     total = math.prod(
-        ranges[name].count if name in ranges else len(x) for name, x in sweeps.items()
+        ranges[name].points if name in ranges else len(x) for name, x in sweeps.items()
     )
     if total > MOST_POINTS:
         raise LimitError(
@@ -102,35 +98,34 @@ def _read_range(name: str, text: str) -> _Range:
             "--sweep takes NAME=START:STOP:COUNT[:log] or a list such as k=1,2,5, not "
             f"{brief(f'{name}={text}')}"
         )
-    count = whole_number(parts[2], f"the COUNT of --sweep {name}", 1)
-    ends = [
-        _read_point(part, f"the {which} of --sweep {name}")
-        for which, part in zip(("START", "STOP"), parts)
-    ]
+    points = whole_number(parts[2], f"the COUNT of --sweep {name}", 1)
+    start = _read_point(parts[0], f"the START of --sweep {name}")
+    stop = _read_point(parts[1], f"the STOP of --sweep {name}")
     log = len(parts) == 4
-    if log and sign(ends[0]) * sign(ends[1]) <= 0:
+    if log and sign(start) * sign(stop) <= 0:
         raise ModelError(
             f"the logarithmic --sweep {name} cannot reach or cross 0, and it runs from "
             f"{parts[0]} to {parts[1]}"
         )
-    return _Range(ends[0], ends[1], count, log)
+    return _Range(start, stop, points, log)
 
 
 def _points(name: str, span: _Range, precision: Precision) -> list[str]:
     if precision == "double":
         return _doubles(name, span)
-    start, stop, steps = span.start, span.stop, max(1, span.count - 1)
+    start, stop, steps = span.start, span.stop, max(1, span.points - 1)
     digits = _DIGITS + _shared_digits(span)
     if isinstance(start, fmpq) and isinstance(stop, fmpq) and not span.log:
-        points = (start + (stop - start) * i / steps for i in range(span.count))
+        points = (start + (stop - start) * i / steps for i in range(span.points))
         return [str(x) if precision == "exact" else decimal(x, digits) for x in points]
     bits = bits_for(digits) + 128
     first, last = enclose_to(start, bits), enclose_to(stop, bits)
     with working(bits):
-        shares = (arb(i) / steps for i in range(span.count))
-        if span.log:
-            return [_rounded(first * (last / first) ** share, digits) for share in shares]
-        return [_rounded(first + (last - first) * share, digits) for share in shares]
+        shares = (arb(i) / steps for i in range(span.points))
+        balls = (
+            first * (last / first) ** x if span.log else first + (last - first) * x for x in shares
+        )
+        return [_rounded(ball, digits) for ball in balls]
 
 
 def _shared_digits(span: _Range) -> int:
@@ -161,11 +156,11 @@ def _in_range(name: str, number: Number) -> float:
 
 
 def _doubles(name: str, span: _Range) -> list[str]:
-    ends = [_in_range(name, end) for end in (span.start, span.stop)]
+    start, stop = _in_range(name, span.start), _in_range(name, span.stop)
     if span.log:
-        points = np.geomspace(ends[0], ends[1], span.count)
+        points = np.geomspace(start, stop, span.points)
     else:
-        points = np.linspace(ends[0], ends[1], span.count)
-        points[1:-1][abs(points[1:-1]) < 1e-15 * abs(ends[0])] = 0  # a rounding error about 0
+        points = np.linspace(start, stop, span.points)
+        points[1:-1][abs(points[1:-1]) < 1e-15 * abs(start)] = 0  # a rounding error about 0
     digits = min(17, _DIGITS + _shared_digits(span))
     return [f"{point:.{digits}g}" for point in points.tolist()]

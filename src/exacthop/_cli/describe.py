@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Hashable, Sequence
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
-from .._expressions import Number, to_numbers
+from .._expressions import Number, negated, to_numbers
 from .._io.tables.headings import ROLES
 from .._io.tables.reading import Reading
 from .._model.crystal import Hops
@@ -16,13 +16,13 @@ from .._network import Network, closed_parts, dead_ends
 from .._support import brief, listing
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
+Facts = dict[str, Any]  # under their keys in JSON
 _MOST_SHOWN = 20  # items of one list in the text; JSON has them all
 
 
-def write_hops(found: Hops, file: TextIO, as_json: bool) -> None:
+def describe_hops(found: Hops, as_json: bool) -> str:
     if not as_json:
-        file.write(found._table(max(len(found), len(found.positions))) + "\n")
-        return
+        return found._table(max(len(found), len(found.positions)))
     facts = {
         "space_group": found.space_group,
         "cell": found.cell.tolist(),
@@ -30,10 +30,10 @@ def write_hops(found: Hops, file: TextIO, as_json: bool) -> None:
         "site_classes": found.site_classes.tolist(),
         "classes": list(map(vars, found)),
     }
-    file.write(json.dumps(facts) + "\n")
+    return json.dumps(facts)
 
 
-def describe(source: Reading | Hops, network: Network) -> dict[str, Any]:
+def describe(source: Reading | Hops, network: Network) -> Facts:
     """The facts, under their keys in JSON. `network` is that of the source, after any --set."""
     live = network.live
     classes = [list(part.network.states) for part in closed_parts(live)]
@@ -51,7 +51,7 @@ def describe(source: Reading | Hops, network: Network) -> dict[str, Any]:
     }
 
 
-def _layout(reading: Reading) -> dict[str, Any]:
+def _layout(reading: Reading) -> Facts:
     header = reading.header
     headings = [cell.strip() for cell in header.cells]
     used = set(header.columns.values())
@@ -70,22 +70,17 @@ def _dead_ends(network: Network) -> list[Hashable]:
     A state with one neighbour is no dead end if it is joined to two images of that neighbour.
     """
     graph = network.graph
-    steps = list(map(to_numbers, network.steps))
+    steps = [to_numbers(step) + to_numbers(negated(step)) for step in network.steps]
     ways: dict[int, set[tuple[Number, ...]]] = {x: set() for x in dead_ends(network).tolist()}
-    for jump, (source, target) in enumerate(zip(graph.source.tolist(), graph.target.tolist())):
+    for jump, source in enumerate(graph.both_ways.source.tolist()):
         if source in ways:
             ways[source].add(tuple(step[jump] for step in steps))
-        if target in ways:
-            ways[target].add(tuple(-step[jump] for step in steps))
-    found = np.bincount(graph.source, minlength=graph.n) == 0
+    found = graph.leaving() == 0
     found[[state for state, vectors in ways.items() if len(vectors) == 1]] = True
     return [network.states[state] for state in np.flatnonzero(found).tolist()]
 
 
-def write_description(facts: dict[str, Any], file: TextIO, as_json: bool) -> None:
-    if as_json:
-        file.write(json.dumps(facts) + "\n")
-        return
+def as_text(facts: Facts) -> str:
     zeros = facts["zero_rate_jumps"]
     lines = {
         **_source_lines(facts),
@@ -98,11 +93,10 @@ def write_description(facts: dict[str, Any], file: TextIO, as_json: bool) -> Non
         "transient": _names(facts["transient_states"]),
         "parameters": listing(facts["parameters"], str, _MOST_SHOWN) or "none",
     }
-    for title, text in lines.items():
-        file.write(f"{title:15}{text}\n")
+    return "\n".join(f"{title:15}{text}" for title, text in lines.items())
 
 
-def _source_lines(facts: dict[str, Any]) -> dict[str, str]:
+def _source_lines(facts: Facts) -> dict[str, str]:
     if "space_group" in facts:
         return {"space group": facts["space_group"]}
     header = f"line {facts['header_line']}"

@@ -5,14 +5,26 @@ from __future__ import annotations
 import argparse
 import re
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
 from .._errors import ModelError
 from .._version import __version__
-from . import values
-from .values import SHOWN
+from .values import (
+    SHOWN,
+    by_class,
+    by_role,
+    matrix_rows,
+    named_values,
+    parameter_name,
+    read_precision,
+    read_show,
+    read_sites,
+    read_vector,
+    standard,
+    whole_number,
+)
 
 # The options of the command, and its help.
 
@@ -188,54 +200,52 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     _check_input(given)
     _read_numbers(options)
     _read_structure(options)
-    options.column = values.by_role(options.column)
-    options.derivative = list(dict.fromkeys(map(values.parameter_name, options.derivative)))
+    options.column = by_role(options.column)
+    options.derivative = list(dict.fromkeys(map(parameter_name, options.derivative)))
     default = [] if options.derivative or options.until else ["transport"]
-    options.show = values.read_show(options.show or default)
+    options.show = read_show(options.show or default)
     options.formula |= options.latex
     _check_results(options, given)
     return options
 
 
 def _read_numbers(options: Namespace) -> None:
-    decimal = options.decimal
-    number = partial(values.standard, decimal=decimal)
-    settings = values.named_values(options.set, "--set", "VALUE")
+    number = partial(standard, decimal=options.decimal)
+    vector = partial(read_vector, decimal=options.decimal)
+    settings = named_values(options.set, "--set", "VALUE")
     options.set = {name: number(text, f"--set {name}") for name, text in settings.items()}
-    sweeps = values.named_values(options.sweep, "--sweep", "START:STOP:COUNT[:log]")
+    sweeps = named_values(options.sweep, "--sweep", "START:STOP:COUNT[:log]")
     options.sweep = {
         name: ":".join(number(part, f"--sweep {name}") for part in text.split(":"))
         if ":" in text
-        else values.read_vector(text, f"--sweep {name}", decimal)
+        else vector(text, f"--sweep {name}")
         for name, text in sweeps.items()
     }
-    for name in ("tau", "step", "cutoff", "symprec"):
+    readers: dict[str, Callable[[str, str], object]] = {
+        **dict.fromkeys(("tau", "step", "cutoff", "symprec"), number),
+        "direction": vector,
+        "precision": read_precision,
+        "workers": partial(whole_number, least=1),
+        "lattice": lambda text, what: [[number(x, what) for x in row] for row in matrix_rows(text)],
+    }
+    for name, read in readers.items():
         if (text := getattr(options, name)) is not None:
-            setattr(options, name, number(text, f"--{name}"))
-    if options.direction is not None:
-        options.direction = values.read_vector(options.direction, "--direction", decimal)
-    if options.precision is not None:
-        options.precision = values.read_precision(options.precision)
-    if options.workers is not None:
-        options.workers = values.whole_number(options.workers, "--workers", 1)
-    if options.lattice is not None:
-        rows = values.matrix_rows(options.lattice)
-        options.lattice = [[number(x, "--lattice") for x in row] for row in rows]
+            setattr(options, name, read(text, f"--{name}"))
 
 
 def _read_structure(options: Namespace) -> None:
-    by_class = partial(values.by_class, decimal=options.decimal)
+    of_classes = partial(by_class, decimal=options.decimal)
     if options.sites:
-        options.sites = values.read_sites(options.sites, options.decimal)
-    options.barrier = by_class(options.barrier, "--barrier", "EV")
-    options.energy = by_class(options.energy, "--energy", "EV")
+        options.sites = read_sites(options.sites, options.decimal)
+    options.barrier = of_classes(options.barrier, "--barrier", "EV")
+    options.energy = of_classes(options.energy, "--energy", "EV")
     common = [text for text in options.prefactor if "=" not in text]
     if common[1:]:
         raise ModelError("--prefactor is given twice for all classes; write CLASS=HZ for one class")
-    own = by_class([text for text in options.prefactor if "=" in text], "--prefactor", "HZ")
+    own = of_classes([text for text in options.prefactor if "=" in text], "--prefactor", "HZ")
     if unused := own.keys() - options.barrier.keys():
         raise ModelError(f"the class {min(unused)} has a --prefactor, but no --barrier")
-    default = values.standard(common[0], "--prefactor", options.decimal) if common else "1e13"
+    default = standard(common[0], "--prefactor", options.decimal) if common else "1e13"
     options.prefactor = {index: own.get(index, default) for index in options.barrier}
 
 

@@ -9,8 +9,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple, TextIO
 
 import numpy as np
@@ -21,7 +21,7 @@ import exacthop
 from .._expressions import Column, quoted
 from .._results.base import at_place, components_of
 from .._results.latex import text as latex_text
-from .._support import Doubles, Precision, decimal, printable
+from .._support import Doubles, Precision, Shape, decimal, printable
 from .axes import Axis
 
 # The one form of all results, from which text, JSON, CSV and plots are made.
@@ -37,7 +37,7 @@ class Series(NamedTuple):
     block: Block
     directions: str  # '', 'x' or 'xy'
     labels: Labels
-    place: tuple[int, ...]  # in the block's values, after the axes of the points
+    place: Shape  # in the block's values, after the axes of the points
 
     @property
     def values(self) -> Column:
@@ -50,14 +50,11 @@ class Series(NamedTuple):
 
     @property
     def title(self) -> str:
-        name = self.block.title.format(
-            f"_{self.directions}" if self.directions else "", *self.block.of
-        )
+        name = self.block.title.format(self.directions and f"_{self.directions}", *self.block.of)
         return printable(name + "".join(f"[{label}]" for label in self.labels))
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """One attribute of a result, such as D or the probabilities.
 
     Attributes:
@@ -84,8 +81,7 @@ class Block:
     of: Labels = ()
 
 
-@dataclass(frozen=True)
-class Group:
+class Group(NamedTuple):
     """The blocks of one quantity.
 
     In JSON they stand at the top, or under the keys of `group` if another result has one of their
@@ -93,16 +89,15 @@ class Group:
     """
 
     blocks: Sequence[Block]
-    precision: Precision
     group: Labels = ()
     flat: bool = True
 
 
-@dataclass(frozen=True)
-class Report:
+class Report(NamedTuple):
     results: Sequence[Group]
     axes: Sequence[Axis]
-    units: Mapping[str, str] = field(default_factory=dict)  # by caption, or by parameter
+    precision: Precision  # which says how many digits of a ball to show
+    units: Mapping[str, str]  # by caption, or by parameter
 
     def series(self, block: Block) -> Iterator[Series]:
         """The distinct entries: in each row, all of a vector and the upper triangle of a tensor."""
@@ -112,18 +107,12 @@ class Report:
             for directions, place in components_of(shape):
                 yield Series(block, directions, labels, (*row, *place))
 
-    def columns(self) -> Iterator[tuple[Series, Precision]]:
-        for result in self.results:
-            for block in result.blocks:
-                yield from ((series, result.precision) for series in self.series(block))
+    @property
+    def blocks(self) -> list[Block]:
+        return [block for result in self.results for block in result.blocks]
 
-    def document(self) -> Iterator[tuple[Labels, object, Precision]]:
-        """Each value of the JSON object, with its path."""
-        uses = Counter(block.key for result in self.results for block in result.blocks)
-        for result in self.results:
-            alone = result.flat and all(uses[block.key] == 1 for block in result.blocks)
-            for block in result.blocks:
-                yield (*(() if alone else result.group), block.key), block.data, result.precision
+    def columns(self) -> list[Series]:
+        return [series for block in self.blocks for series in self.series(block)]
 
 
 # Results as readable text, JSON and CSV.
@@ -132,7 +121,7 @@ class Report:
 _SHORT = 60  # the most characters of a fraction that is shown in full
 
 
-def in_full(value: Any, precision: Precision) -> str:
+def in_full(value: object, precision: Precision) -> str:
     """Text that `Fraction` reads. Of a ball, only the digits that are certain.
 
     >>> in_full(Fraction(-28, 17), "exact"), in_full(arb("3.14159 +/- 0.001"), 6)
@@ -146,7 +135,7 @@ def in_full(value: Any, precision: Precision) -> str:
     return str(value)
 
 
-def readable(value: Any, precision: Precision, noise: float = 0.0) -> str:
+def readable(value: object, precision: Precision, noise: float = 0.0) -> str:
     """What follows a name: '=' only where it is true, or true to the digits shown.
 
     >>> readable(Fraction(28, 17), "exact"), readable(Fraction(1, 8), "exact")
@@ -170,73 +159,68 @@ def readable(value: Any, precision: Precision, noise: float = 0.0) -> str:
     return f"= {text} {'=' if Fraction(rounded) == value else '~'} {rounded}"
 
 
-def _typeset(value: Any) -> str:
-    formula = value if isinstance(value, exacthop.Formula) else exacthop.Formula(value)
-    return formula._whole_latex()
+def _typeset(value: object) -> str:
+    return exacthop.Formula(value)._whole_latex()
 
 
 def _latex_title(series: Series) -> str:
-    components = f"_{{{series.directions}}}" if series.directions else ""
+    components = series.directions and f"_{{{series.directions}}}"
     name = series.block.latex.format(components, *(_typeset(quoted(x)) for x in series.block.of))
-    return name + "".join(f"[{_latex_label(label)}]" for label in series.labels)
-
-
-def _latex_label(label: str) -> str:
-    """A jump, such as `0: A->B`, gets an arrow. An arrow in the label of a state stays as typed."""
-    is_jump = re.match("[0-9]+: ", label) and label.count("->") == 1
-    return r" \to ".join(map(latex_text, label.split("->") if is_jump else [label]))
+    for label in series.labels:
+        # A jump, such as `0: A->B`, gets an arrow. One in the label of a state stays as typed.
+        is_jump = re.match("[0-9]+: ", label) and label.count("->") == 1
+        parts = label.split("->") if is_jump else [label]
+        name += "[" + r" \to ".join(map(latex_text, parts)) + "]"
+    return name
 
 
 def write_text(answer: Report, file: TextIO) -> None:
-    columns = [(series.title, series, precision) for series, precision in answer.columns()]
-    width = max(len(title) for title, _, _ in columns)
-    for title, series, precision in columns:
-        text = readable(series.values.item(), precision, series.noise(0))
-        file.write(f"{title:{width}} {text}\n")
+    columns = answer.columns()
+    width = max(len(series.title) for series in columns)
+    for series in columns:
+        text = readable(series.values.item(), answer.precision, series.noise(0))
+        file.write(f"{series.title:{width}} {text}\n")
 
 
 def write_latex(answer: Report, file: TextIO) -> None:
-    for series, _ in answer.columns():
+    for series in answer.columns():
         file.write(f"{_latex_title(series)} = {_typeset(series.values.item())}\n")
 
 
 def write_json(answer: Report, file: TextIO, latex: bool) -> None:
-    def nested(data: Any, precision: Precision) -> Any:
+    def nested(data: object) -> object:
         if isinstance(data, np.ndarray):
             data = data.tolist()
         if isinstance(data, list):
-            return [nested(item, precision) for item in data]
+            return list(map(nested, data))
         if isinstance(data, Mapping):
-            return {str(state): nested(item, precision) for state, item in data.items()}
+            return {str(state): nested(item) for state, item in data.items()}
         if isinstance(data, float) and math.isnan(data):
             return None
-        return _typeset(data) if latex else in_full(data, precision)
+        return _typeset(data) if latex else in_full(data, answer.precision)
 
     document: dict[str, Any] = {}
     if answer.axes:
         document["sweep"] = {axis.name: axis.texts for axis in answer.axes}
-    for (*groups, key), data, precision in answer.document():
+    uses = Counter(block.key for block in answer.blocks)
+    for blocks, path, is_flat in answer.results:
         place = document
-        for group in groups:
-            place = place.setdefault(group, {})
-        place[key] = nested(data, precision)
+        if not is_flat or any(uses[block.key] > 1 for block in blocks):
+            for key in path:
+                place = place.setdefault(key, {})
+        place |= {block.key: nested(block.data) for block in blocks}
     file.write(json.dumps(document) + "\n")
 
 
 def write_csv(answer: Report, file: TextIO) -> None:
     """No cell is a spreadsheet formula: labels follow a name, and odd names are in backticks."""
 
-    def cells(series: Series, precision: Precision) -> Iterator[str]:
-        show: Callable[[Any], str] = (
-            str if precision == "double" else lambda x: in_full(x, precision)
-        )
-        return map(show, series.values.ravel().tolist())
-
-    columns = list(answer.columns())
-    titles = [series.title for series, _ in columns]
+    columns, precision = answer.columns(), answer.precision
+    show = str if precision == "double" else partial(in_full, precision=precision)
+    titles = [series.title for series in columns]
     swept = [quoted(axis.name) + " (parameter)" * (axis.name in titles) for axis in answer.axes]
     points = itertools.product(*(axis.texts for axis in answer.axes))
-    rows = zip(*itertools.starmap(cells, columns))
+    rows = zip(*(map(show, series.values.ravel().tolist()) for series in columns))
     writer = csv.writer(file, lineterminator="\n")
     # A spreadsheet may start a new cell at a semicolon.
     writer.writerow(heading.replace(";", r"\x3b") for heading in (*swept, *titles))

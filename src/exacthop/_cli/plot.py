@@ -101,7 +101,10 @@ def _without_noise(series: Series) -> Doubles:
 def _drawable(numbers: Sequence[Any]) -> Doubles:
     """A number that is too small for a double is drawn as 0 beside larger ones."""
     numbers = [0 if isinstance(x, arb) and 0 in x else x for x in numbers]
-    array = np.array(list(map(_double, numbers)))
+    try:
+        array = np.array(list(map(float, numbers)))
+    except OverflowError:
+        array = np.full(len(numbers), math.inf)
     largest = np.fmax.reduce(abs(array))
     nonzero = (not (x == 0 or math.isnan(double)) for x, double in zip(numbers, array))
     if largest > 1e290 or (largest < 1e-280 and any(nonzero)):
@@ -110,13 +113,6 @@ def _drawable(numbers: Sequence[Any]) -> Doubles:
             "units, or leave out --plot"
         )
     return array
-
-
-def _double(number: Any) -> float:
-    try:
-        return float(number)
-    except OverflowError:
-        return math.inf
 
 
 # The picture of a sweep: a panel for each block, against the first swept parameter.
@@ -157,8 +153,7 @@ def save_plot(answer: Report, path: str, title: str, arrhenius: bool) -> None:
 
 def draw(answer: Report, title: str, arrhenius: bool = False) -> Any:
     """A matplotlib Figure, as wide as its legends need."""
-    blocks = [block for result in answer.results for block in result.blocks if block.caption]
-    drawn = [(block, curves(answer, block)) for block in blocks]
+    drawn = [(block, curves(answer, block)) for block in answer.blocks if block.caption]
     drawn = [(x, found) for x, found in drawn if x.key != "V" or any(y.values.any() for y in found)]
     along, *second = answer.axes
     x = abscissa(along, answer.units.get(along.name), arrhenius)
@@ -192,9 +187,7 @@ def _draw_panel(
 ) -> None:
     """Colours tell the values of a second sweep apart, and dashes the curves of each value."""
     shown, remark = _select(found, len(_DASHES) if members else 2 * _COLOURS, caption)
-    plain = np.concatenate(
-        [curve.values.ravel() for curve in shown if not curve.mixed] or [np.zeros(1)]
-    )
+    plain = np.ravel([curve.values for curve in shown if not curve.mixed] or 0.0)
     plain = plain[~np.isnan(plain)]
     if arrhenius and plain.any() and plain.min() == 0:
         warn(f"the Arrhenius plot of {caption} leaves out values that are 0 or below 1e-308")
@@ -212,11 +205,7 @@ def _draw_panel(
     for place, curve in enumerate(shown):
         dashes = _DASHES[place % len(_DASHES)]
         for member, y in enumerate(curve.values[order].T):
-            style = (
-                _style(member, len(members), len(x))
-                if members
-                else _style(place, len(shown), len(x))
-            )
+            style = _style(member if members else place, len(members or shown), len(x))
             panel.plot(x[order], y, linestyle=dashes, **style)
             if members:
                 keys[member] = line([], [], **style | {"markevery": None}), members[member]
@@ -258,8 +247,9 @@ def _style(index: int, count: int, points: int) -> dict[str, Any]:
 
 
 def _add_legend(panel: Any, keys: Sequence[tuple[Any, str]], remark: str) -> None:
+    handles, labels = zip(*keys)
     legend = panel.legend(
-        [handle for handle, _ in keys],
+        handles,
         ["?"] * len(keys),  # filled in below, since a leading _ would hide an entry
         title=remark or None,
         loc="upper left",
@@ -272,7 +262,7 @@ def _add_legend(panel: Any, keys: Sequence[tuple[Any, str]], remark: str) -> Non
         ncols=-(-len(keys) // _LEGEND_ROWS),
     )
     legend.get_title().set_parse_math(False)
-    for text, (_, label) in zip(legend.get_texts(), keys):
+    for text, label in zip(legend.get_texts(), labels):
         text.set(text=label, parse_math=False)
 
 

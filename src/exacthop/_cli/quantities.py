@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -37,11 +36,19 @@ def chosen(options: Namespace) -> list[Quantity]:
 
 def _block(key: str, latex: str, caption: str, data: object, **more: Any) -> Block:
     """A block whose title is its key, and whose values are its data, unless `more` has others."""
-    return replace(Block(key, key + "{0}", latex, caption, data, as_array(data)), **more)
+    return Block(key, key + "{0}", latex, caption, data, as_array(data))._replace(**more)
 
 
-def _scale(request: Request, found: Result[Q], name: str) -> Callable[[int], Doubles] | None:
-    return partial(scale_of, found, name) if request.precision == "double" else None
+def _field(
+    request: Request, found: Result[Q], key: str, latex: str, caption: str, **more: object
+) -> Block:
+    """The block for one field of a result, with the scales that the result gives its doubles."""
+    scale = partial(scale_of, found, key) if request.precision == "double" else None
+    return _block(key, latex, caption, getattr(found, key), scale=scale, **more)
+
+
+def _numbered(count: int) -> dict[Labels, int]:
+    return {(str(row + 1),): row for row in range(count)}
 
 
 def _rows(states: Sequence[Hashable], shown: Iterable[Hashable]) -> dict[Labels, int]:
@@ -51,20 +58,17 @@ def _rows(states: Sequence[Hashable], shown: Iterable[Hashable]) -> dict[Labels,
 
 def transport(request: Request) -> Group:
     found = request.transport
-    scale = _scale(request, found, "D")  # which is at least that of D_discrete
-    blocks = [
-        _block("V", "V{0}", VELOCITY, found.V, scale=_scale(request, found, "V")),
-        _block("D", "D{0}", DIFFUSION, found.D, scale=scale),
-    ]
+    blocks = [_field(request, found, x, x + "{0}", y) for x, y in zip("VD", (VELOCITY, DIFFUSION))]
     for tau in request.numbers("tau"):
         latex = r"D^{{\mathrm{{discrete}}}}{0}"
+        scale = blocks[1].scale  # that of D, which is at least that of D_discrete
         blocks.append(_block("D_discrete", latex, "D_discrete", found.D_discrete(tau), scale=scale))
-    return Group(blocks, request.precision)
+    return Group(blocks)
 
 
 def randomness(request: Request) -> Group:
     value = request.transport.randomness(*request.numbers("step"))
-    return Group([_block("randomness", "r", "randomness", value)], request.precision)
+    return Group([_block("randomness", "r", "randomness", value)])
 
 
 def principal(request: Request) -> Group:
@@ -72,7 +76,7 @@ def principal(request: Request) -> Group:
     # An axis has no sign of its own, so its largest component is made positive.
     largest = np.take_along_axis(axes, abs(axes).argmax(-2)[..., None, :], -2)
     axes = axes * np.sign(largest) + 0.0
-    rows = {(str(row + 1),): row for row in range(values.shape[-1])}
+    rows = _numbered(values.shape[-1])
     shared = {"rows": rows, "legend": "axis {}"}
     by_point, ones = values.reshape(-1, len(rows)), np.ones(axes.shape[-2:])
     of_values = {"title": "principal_value", "scale": lambda i: _PRINCIPAL_SCALE * by_point[i]}
@@ -81,7 +85,7 @@ def principal(request: Request) -> Group:
         _block("values", "", PRINCIPAL, values, **shared, **of_values),
         _block("axes", "", "", axes, values=axes.swapaxes(-1, -2), **shared, **of_axes),
     ]
-    return Group(blocks, "double", ("principal",), flat=False)
+    return Group(blocks, ("principal",), flat=False)
 
 
 def stationary(request: Request) -> Group:
@@ -91,27 +95,22 @@ def stationary(request: Request) -> Group:
         _block("probability", "p", "probability", found.probability, rows=rows, legend="state {}"),
         _block("flux", "J", "flux", found.flux, rows=request.jumps),
     ]
-    return Group(blocks, request.precision)
+    return Group(blocks)
 
 
 def cumulants(request: Request) -> Group:
     order, direction = request.options.show["cumulants"], request.numbers("direction") or None
     found = request.ask(exacthop.cumulants, request.one_class, order, direction=direction)
-    values = np.stack(list(map(as_array, found)), -1)
-    rows = {(str(row + 1),): row for row in range(order)}
-    more: dict[str, object] = {
-        "title": "cumulant",
-        "values": values,
-        "rows": rows,
-        "legend": "order {}",
-    }
-    if request.precision == "double":
-        more["scale"] = cache(
-            lambda i: np.array([scale_of(found, f"cumulant_{k}", i) for (k,) in rows])
-        )
-    return Group(
-        [_block("cumulants", r"\kappa", "cumulants", list(found), **more)], request.precision
+    values, rows = np.stack(list(map(as_array, found)), -1), _numbered(order)
+
+    @cache
+    def scale(point: int) -> Doubles:
+        return np.array([scale_of(found, f"cumulant_{k}", point) for (k,) in rows])
+
+    block = Block(
+        "cumulants", "cumulant", r"\kappa", "cumulants", list(found), values, rows, "order {}"
     )
+    return Group([block._replace(scale=scale) if request.precision == "double" else block])
 
 
 def coefficients(request: Request) -> Group:
@@ -119,7 +118,7 @@ def coefficients(request: Request) -> Group:
     symbols = {"c1": "c_1", "c2": "c_2", "dc0": "c_0'", "dc1": "c_1'", "d2c0": "c_0''"}
     pattern = "{}" if network_of(request.model).scalar else "({}){{0}}"
     blocks = [_block(x, pattern.format(symbols[x]), x, getattr(found, x)) for x in symbols]
-    return Group(blocks, request.precision)
+    return Group(blocks)
 
 
 def sensitivity(request: Request) -> Group:
@@ -142,33 +141,18 @@ def sensitivity(request: Request) -> Group:
         )
         for key in "VD"
     ]
-    return Group(blocks, request.precision, ("sensitivity",))
+    return Group(blocks, ("sensitivity",))
 
 
 def derivative(name: str, request: Request) -> Group:
     model, variable, at = _moving(request, name)
-    model, _ = request.in_one_class(model)
-    found = request.ask(exacthop.derivative, model, variable, at=at)
-    blocks = [
-        _block(
-            key,
-            rf"\frac{{{{\partial {key}{{0}}}}}}{{{{\partial {{1}}}}}}",
-            f"d{key}/d{name}",
-            getattr(found, key),
-            title=f"d{key}{{0}}/d{{1}}",
-            of=(name,),
-            scale=_scale(request, found, key),
-        )
-        for key in "VD"
-    ]
-    return Group(
-        blocks,
-        request.precision,
-        (
-            "derivative",
-            name,
-        ),
-    )
+    found = request.ask(exacthop.derivative, request.in_one_class(model)[0], variable, at=at)
+    blocks = []
+    for key in "VD":
+        latex = rf"\frac{{{{\partial {key}{{0}}}}}}{{{{\partial {{1}}}}}}"
+        block = _field(request, found, key, latex, f"d{key}/d{name}")
+        blocks.append(block._replace(title=f"d{key}{{0}}/d{{1}}", of=(name,)))
+    return Group(blocks, ("derivative", name))
 
 
 def _moving(request: Request, name: str) -> tuple[Model, str, dict[str, Number]]:
@@ -203,27 +187,15 @@ def first_passage(request: Request) -> Group:
         found = request.ask(exacthop.first_passage, request.model, ends, start=[*request.start])
     states, stops = list(found.time), set(ends)
     rows = _rows(states, request.start or [x for x in states if x not in stops] or states)
-    more: dict[str, object] = {"rows": rows, "legend": "from {}"}
+    more = {"rows": rows, "legend": "from {}"}
     symbols = {"time": r"\langle t \rangle", "time_variance": r"\operatorname{{Var}}(t)"}
     if request.model.dimension:
         symbols["displacement"] = r"\langle x{0} \rangle"
         symbols["displacement_variance"] = r"\operatorname{{Var}}(x){0}"
-    blocks = [
-        _block(
-            key,
-            latex,
-            key.replace("_", " "),
-            getattr(found, key),
-            **more,
-            scale=_scale(request, found, key),
-        )
-        for key, latex in symbols.items()
-    ]
+    blocks = [_field(request, found, x, symbols[x], x.replace("_", " "), **more) for x in symbols]
     for tau in request.numbers("tau"):
         latex, data = r"\operatorname{{Var}}_\tau(t)", found.time_variance_discrete(tau)
-        blocks.append(
-            _block("time_variance_discrete", latex, "time variance in steps", data, **more)
-        )
+        blocks += [_block("time_variance_discrete", latex, "time variance in steps", data, **more)]
     if len(stops) > 1 or request.options.json:  # a single end is certain
         chances = np.asarray(found.probability)
         pairs = {
@@ -234,13 +206,12 @@ def first_passage(request: Request) -> Group:
         values = chances.reshape(*chances.shape[:-2], -1)
         more = {"values": values, "rows": pairs, "legend": "{} from {}"}
         blocks.append(_block("probability", "P", "probability of end", found.probability, **more))
-    return Group(blocks, request.precision, ("first_passage",))
+    return Group(blocks, ("first_passage",))
 
 
 def entropy(request: Request) -> Group:
     value = request.ask(exacthop.entropy_production, request.one_class)
-    block = _block("entropy_production", r"\sigma", "entropy production", value)
-    return Group([block], request.precision)
+    return Group([_block("entropy_production", r"\sigma", "entropy production", value)])
 
 
 _SHOWN: dict[str, Quantity] = {

@@ -17,7 +17,16 @@ import numpy as np
 import exacthop
 
 from .._errors import ModelError
-from .._expressions import Column, Number, by_name, free_names, read_number, substitute
+from .._expressions import (
+    Assignment,
+    Column,
+    Number,
+    by_name,
+    free_names,
+    names_of,
+    read_number,
+    substitute,
+)
 from .._io.tables.reading import Reading, read_file
 from .._model.crystal import Hops, hops
 from .._model.model import Model, model_of, network_of
@@ -25,6 +34,7 @@ from .._network import closed_parts
 from .._quantities import scatter
 from .._support import MOST_DIGITS, Indices, Precision, Progress, about, brief, listing
 from .axes import Axis
+from .output import Labels
 from .values import standard
 
 # From checked options to a model, and the values of --set.
@@ -58,10 +68,8 @@ def load(options: Namespace) -> Loaded:
     else:
         source = _read_table(options)
         general = model_of(source.network)
-    known = set(general.parameters)
-    for option in NUMBER_OPTIONS:
-        known.update(*map(free_names, option_numbers(options, option, {})))
-    settings = read_settings(options.set, known)
+    own = names_of(x for option in NUMBER_OPTIONS for x in option_numbers(options, option, {}))
+    settings = read_settings(options.set, own.union(general.parameters))
     if isinstance(source, Hops) and settings.keys() - {"T"}:
         _crystal_model(source, options, settings)  # it refuses a saddle below one of its sites
     return Loaded(source, general, fill_in(general, settings), settings)
@@ -89,10 +97,10 @@ def _read_table(options: Namespace) -> Reading:
         ) from None
 
 
-def _crystal_model(found: Hops, options: Namespace, settings: Mapping[str, Number]) -> Model:
+def _crystal_model(found: Hops, options: Namespace, settings: Assignment) -> Model:
     def numbers(option: str) -> dict[int, Number]:
         return {
-            index: substitute(read_number(text, f"--{option} {index}"), settings, {})
+            index: substitute(read_number(text, f"--{option} {index}"), settings)
             for index, text in getattr(options, option).items()
         }
 
@@ -101,15 +109,15 @@ def _crystal_model(found: Hops, options: Namespace, settings: Mapping[str, Numbe
     )
 
 
-def option_numbers(options: Namespace, option: str, settings: Mapping[str, Number]) -> list[Number]:
+def option_numbers(options: Namespace, option: str, settings: Assignment) -> list[Number]:
     """The numbers of an option: none, one, or the components of a vector."""
     given = getattr(options, option)
     texts = [given] if isinstance(given, str) else given or []
-    return [substitute(read_number(text, f"--{option}"), settings, {}) for text in texts]
+    return [substitute(read_number(text, f"--{option}"), settings) for text in texts]
 
 
 def read_settings(
-    texts: Mapping[str, str], parameters: Iterable[str], moving: Mapping[str, Number] | None = None
+    texts: Mapping[str, str], parameters: Iterable[str], moving: Assignment | None = None
 ) -> dict[str, Number]:
     """The values of --set. Each may use the parameters that are set before it.
 
@@ -120,7 +128,7 @@ def read_settings(
     for name, text in texts.items():
         number = read_number(text, f"--set {name}")
         known |= free_names(number)
-        values[name] = substitute(number, values, {})
+        values[name] = substitute(number, values)
         for earlier, value in values.items():
             if name in free_names(value):
                 raise ModelError(f"--set {earlier} uses {name}, which must be set before it")
@@ -129,7 +137,7 @@ def read_settings(
     return values
 
 
-def fill_in(model: Model, settings: Mapping[str, Number]) -> Model:
+def fill_in(model: Model, settings: Mapping[str, object]) -> Model:
     own = {name: settings[name] for name in model.parameters if name in settings}
     return model.subs(own) if own else model
 
@@ -179,10 +187,6 @@ class Request:
     def transport(self) -> exacthop.Transport:
         return self.ask(exacthop.transport, self.model, start=self.start)
 
-    @property
-    def first_point(self) -> dict[str, str]:
-        return {axis.name: axis.texts[0] for axis in self.axes}
-
     def numbers(self, option: str) -> list[Number]:
         return option_numbers(self.options, option, self.loaded.settings)
 
@@ -218,11 +222,10 @@ class Request:
         return weights or None
 
     @cached_property
-    def jumps(self) -> dict[tuple[str, ...], int]:
+    def jumps(self) -> dict[Labels, int]:
         """The rows of a result by jump."""
         network = network_of(self.loaded.model)
-        ends = zip(network.graph.source.tolist(), network.graph.target.tolist())
-        states = network.states
+        ends, states = network.graph.ends(), network.states
         return {(f"{i}: {states[a]}->{states[b]}",): i for i, (a, b) in enumerate(ends)}
 
     def in_one_class(self, model: Model) -> tuple[Model, Indices | None]:
@@ -245,11 +248,9 @@ class Request:
 
     def _prepared(self, model: Model) -> Model:
         """With --formula, exact results may hold constants such as exp(1)."""
-        return (
-            model_of(replace(network_of(model), wants_formula=True))
-            if self.options.formula
-            else model
-        )
+        if not self.options.formula:
+            return model
+        return model_of(replace(network_of(model), wants_formula=True))
 
     def by_jump(self, values: Column, kept: Indices | None, axis: int) -> Column:
         """From the jumps of one class to all those of the file, with 0 for the others."""

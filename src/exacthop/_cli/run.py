@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import shlex
 import sys
-import time
 from argparse import Namespace
-from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, NoReturn
+
+from flint import fmpq
 
 from .._errors import InexactInputError, ModelError
-from .._expressions import ONE, Expr, by_name, free_names, known_sign, name_hint, quoted
+from .._expressions import ONE, by_name, free_names, known_sign, name_hint, names_of, quoted
 from .._model.model import network_of
-from .._support import Precision, Progress, listing, progress_bar
+from .._support import Precision, Progress, ProgressBar, listing
 from . import quantities
-from .axes import Axis, read_axes
-from .describe import describe, write_description, write_hops
+from .axes import read_axes
+from .describe import as_text, describe, describe_hops
 from .output import Report, write_csv, write_json, write_latex, write_text
 from .plot import check_plot, save_plot
-from .request import NUMBER_OPTIONS, Loaded, Request, find_hops, load, option_numbers
+from .request import NUMBER_OPTIONS, Loaded, Request, fill_in, find_hops, load, option_numbers
 
 # From checked options to an answer, and the choice of a precision where none is given.
 
@@ -39,8 +39,9 @@ def solve(options: Namespace, progress: Progress) -> Report:
     @cache
     def request(precision: Precision) -> Request:
         axes = read_axes(options.sweep, precision)
-        if options.sites:
-            _check_temperature(loaded, axes)
+        is_cold = any(axis.name == "T" and not axis.is_positive() for axis in axes)
+        if options.sites and (is_cold or known_sign(loaded.settings.get("T", ONE)) in (0, -1)):
+            raise ModelError("the temperature T is in kelvin, so it must be above 0")
         if options.plot is not None:
             check_plot(options.plot, axes, options.arrhenius)
         return Request(options, loaded, axes, precision, progress)
@@ -49,7 +50,9 @@ def solve(options: Namespace, progress: Progress) -> Report:
     units = _CRYSTAL_UNITS if options.sites else {}
 
     def answer(precision: Precision) -> Report:
-        return Report([x(request(precision)) for x in chosen], request(precision).axes, units)
+        return Report(
+            [x(request(precision)) for x in chosen], request(precision).axes, precision, units
+        )
 
     if options.formula or options.precision is not None:
         return answer(options.precision or "exact")
@@ -62,25 +65,21 @@ def solve(options: Namespace, progress: Progress) -> Report:
                 return answer("exact")
             if not options.sweep:
                 digits, exact = request(DEFAULT_DIGITS), request("exact")
-                return Report([x(digits if x is quantities.entropy else exact) for x in chosen], [])
+                results = [x(digits if x is quantities.entropy else exact) for x in chosen]
+                return Report(results, [], DEFAULT_DIGITS, units)
     return answer(DEFAULT_DIGITS)
 
 
 def _is_rational(request: Request) -> bool:
     """Whether the input is, as far as the first point of a sweep shows."""
     try:
-        model = request.model.subs(request.first_point) if request.axes else request.model
+        model = fill_in(request.model, {axis.name: axis.texts[0] for axis in request.axes})
     except ModelError:  # the sweep itself gives the error, and names the point
         return True
     numbers = (x for option in NUMBER_OPTIONS for x in request.numbers(option))
-    constants = (x for x in numbers if isinstance(x, Expr) and not x.names)
-    return not (network_of(model).expressions() or list(constants))
-
-
-def _check_temperature(loaded: Loaded, axes: Sequence[Axis]) -> None:
-    swept = any(axis.name == "T" and not axis.is_positive() for axis in axes)
-    if swept or known_sign(loaded.settings.get("T", ONE)) in (0, -1):
-        raise ModelError("the temperature T is in kelvin, so it must be above 0")
+    return not network_of(model).expressions() and all(
+        free_names(x) or isinstance(x, fmpq) for x in numbers
+    )
 
 
 def _require_values(loaded: Loaded, options: Namespace) -> None:
@@ -94,8 +93,7 @@ def _require_values(loaded: Loaded, options: Namespace) -> None:
             f"{'' if options.sweep else ', or --formula'}{hint and '.' + hint}"
         )
     for option in NUMBER_OPTIONS:
-        numbers = option_numbers(options, option, loaded.settings)
-        names = frozenset().union(*map(free_names, numbers))
+        names = names_of(option_numbers(options, option, loaded.settings))
         if free := sorted(names.difference(options.sweep if option == "step" else ())):
             raise ModelError(f"--{option} must be a number, and it depends on {listing(free, str)}")
 
@@ -103,56 +101,30 @@ def _require_values(loaded: Loaded, options: Namespace) -> None:
 # From checked options to what the command prints and draws.
 
 
-if TYPE_CHECKING:
-    from tqdm import tqdm
-
 _PATIENCE = 0.5  # seconds before a progress bar appears
 
 
 def run(options: Namespace) -> None:
     if options.sites and not options.barrier:
-        write_hops(find_hops(options), sys.stdout, options.json)
+        sys.stdout.write(describe_hops(find_hops(options), options.json) + "\n")
     elif options.describe:
         loaded = load(options)
-        write_description(
-            describe(loaded.source, network_of(loaded.model)), sys.stdout, options.json
-        )
+        facts = describe(loaded.source, network_of(loaded.model))
+        sys.stdout.write((json.dumps(facts) if options.json else as_text(facts)) + "\n")
     else:
         _answer(options)
 
 
 def _answer(options: Namespace) -> None:
     watched = sys.stderr is not None and sys.stderr.isatty()
-    with contextlib.closing(_Bar()) as bar:
-        answer = solve(options, bar.report if watched else None)
-        if options.plot is not None:  # first, so that a closed pipe does not lose it
-            name = "" if options.table == "-" else os.path.basename(options.table)
-            parts = [name, *(f"{key} = {value}" for key, value in options.set.items())]
-            title = ", ".join(filter(None, parts)).encode(errors="replace").decode()
-            save_plot(answer, options.plot, title, options.arrhenius)
+    answer = solve(options, ProgressBar(_PATIENCE) if watched else None)
+    if options.plot is not None:  # first, so that a closed pipe does not lose it
+        name = "" if options.table == "-" else os.path.basename(options.table)
+        parts = [name, *(f"{key} = {value}" for key, value in options.set.items())]
+        title = ", ".join(filter(None, parts)).encode(errors="replace").decode()
+        save_plot(answer, options.plot, title, options.arrhenius)
     if options.json:
         write_json(answer, sys.stdout, options.latex)
     else:
         write = write_csv if options.sweep else write_latex if options.latex else write_text
         write(answer, sys.stdout)
-
-
-class _Bar:
-    """A progress bar that appears only on a long job, and is gone when it ends."""
-
-    def __init__(self) -> None:
-        self._start = time.monotonic()
-        self._bar: tqdm[NoReturn] | None = None
-
-    def report(self, done: int, total: int) -> None:
-        if self._bar is None:
-            if time.monotonic() - self._start < _PATIENCE:
-                return
-            shape = "{l_bar}{bar}| {remaining} left"
-            self._bar = progress_bar(total, initial=done, leave=False, bar_format=shape)
-        self._bar.total = total
-        self._bar.update(done - self._bar.n)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()

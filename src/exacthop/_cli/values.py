@@ -77,7 +77,7 @@ def by_role(items: Sequence[str]) -> dict[str, str | None]:
     return headings
 
 
-def read_precision(text: str) -> Precision:
+def read_precision(text: str, _: str) -> Precision:
     return check_precision(int(text) if re.fullmatch("[+-]?[0-9]{1,100}", text) else text.lower())
 
 
@@ -92,24 +92,6 @@ def whole_number(text: str, what: str, least: int) -> int:
     return int(text)
 
 
-def number_list(text: str, what: str, decimal: str | None) -> list[str]:
-    """Numbers with semicolons or commas between them, or else with spaces.
-
-    >>> number_list("1, max(2,3), 1 + 4", "", None), number_list("0,5 1", "", ",")
-    (['1', 'max(2,3)', '1 + 4'], ['0.5', '1'])
-    """
-    items = _split(text, ";")
-    if len(items) == 1:
-        items = _split(text, ", " if decimal == "," else ",")
-    if len(items) == 1 and (not _parses(text) or re.search(r"[^-+*/^ ] +[-+][^ ]", text)):
-        items = cut(text, words(text))
-    if decimal == "," and len(items) == 1 and len(_split(text, ",")) > 2:
-        raise ModelError(f"with --decimal , the numbers of {what} need ; between them")
-    if not items or not all(item.strip() for item in items):
-        raise ModelError(f"{what} lacks a number: {brief(text)}")
-    return [standard(item, what, decimal) for item in items]
-
-
 def _split(text: str, separator: str) -> list[str]:
     """Split at each separator that is outside brackets."""
     items: list[str] = []
@@ -119,14 +101,6 @@ def _split(text: str, separator: str) -> list[str]:
         else:
             items.append(piece)
     return items
-
-
-def read_vector(text: str, what: str, decimal: str | None) -> list[str]:
-    """A list of numbers, which may be in brackets, as the table of hops prints a position."""
-    text = text.strip()
-    if text[:1] + text[-1:] in ("()", "[]") and not re.search(r"^[^(]*\)", text[1:-1]):
-        text = text[1:-1]
-    return number_list(text, what, decimal)
 
 
 def read_sites(items: Sequence[str], decimal: str | None) -> list[str] | list[list[str]]:
@@ -182,3 +156,26 @@ def read_show(items: Sequence[str]) -> dict[str, int | None]:
         if shown.setdefault(name, order) != order:
             raise ModelError(f"{name} is given twice in --show")
     return shown
+
+
+def read_vector(text: str, what: str, decimal: str | None) -> list[str]:
+    """Numbers with semicolons or commas between them, or else with spaces.
+
+    They may be in brackets, as the table of hops prints a position.
+
+    >>> read_vector("1, max(2,3), 1 + 4", "", None), read_vector("0,5 1", "", ",")
+    (['1', 'max(2,3)', '1 + 4'], ['0.5', '1'])
+    """
+    text = text.strip()
+    if text[:1] + text[-1:] in ("()", "[]") and not re.search(r"^[^(]*\)", text[1:-1]):
+        text = text[1:-1]
+    items = _split(text, ";")
+    if len(items) == 1:
+        items = _split(text, ", " if decimal == "," else ",")
+    if len(items) == 1 and (not _parses(text) or re.search(r"[^-+*/^ ] +[-+][^ ]", text)):
+        items = cut(text, words(text))
+    if decimal == "," and len(items) == 1 and len(_split(text, ",")) > 2:
+        raise ModelError(f"with --decimal , the numbers of {what} need ; between them")
+    if not items or not all(item.strip() for item in items):
+        raise ModelError(f"{what} lacks a number: {brief(text)}")
+    return [standard(item, what, decimal) for item in items]

@@ -4,6 +4,7 @@ from . import node  # noqa: F401, first, since it and `expression` import each o
 from .columns import (
     Column,
     Describe,
+    GivenNumbers,
     compact,
     expressions,
     factorise,
@@ -22,8 +23,7 @@ from .columns import (
     to_numbers,
     to_rationals,
 )
-from .enclose import (
-    ball_power,
+from .enclosures import (
     check_real,
     enclose,
     enclose_to,
@@ -35,6 +35,8 @@ from .enclose import (
     unlimited_rule,
 )
 from .expression import (
+    Linear,
+    Substitution,
     add,
     call,
     divide,
@@ -45,6 +47,7 @@ from .expression import (
     power,
     rebuild,
     substitute,
+    whole_power,
 )
 from .names import QUOTED, SymbolName, canonical_name, name_hint, quoted, unquoted
 from .node import (
@@ -53,12 +56,16 @@ from .node import (
     ONE,
     PI,
     ZERO,
+    Assignment,
     E,
     Expr,
     Number,
     evaluate,
     free_names,
+    is_fraction,
     is_plainly_positive,
+    is_whole,
+    names_of,
     operands,
     subexpressions,
 )
@@ -82,14 +89,17 @@ __all__ = [
     "PI",
     "QUOTED",
     "ZERO",
+    "Assignment",
     "Column",
     "Describe",
     "E",
     "Expr",
+    "GivenNumbers",
+    "Linear",
     "Number",
+    "Substitution",
     "SymbolName",
     "add",
-    "ball_power",
     "by_name",
     "call",
     "canonical_name",
@@ -107,7 +117,9 @@ __all__ = [
     "free_names",
     "has_floats",
     "is_column",
+    "is_fraction",
     "is_plainly_positive",
+    "is_whole",
     "join",
     "known_sign",
     "linear_terms",
@@ -116,6 +128,7 @@ __all__ = [
     "multiply",
     "name",
     "name_hint",
+    "names_of",
     "nearest_double",
     "negated",
     "operands",
@@ -144,4 +157,5 @@ __all__ = [
     "to_rationals",
     "unlimited_rule",
     "unquoted",
+    "whole_power",
 ]

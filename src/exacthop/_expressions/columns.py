@@ -7,8 +7,8 @@ or of objects that are Numbers. The first two need no Python work per entry.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, cast
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -17,12 +17,15 @@ from numpy.typing import NDArray
 from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column, rationals
 from .._support import Doubles, Indices, Mask, about, brief, objects
-from .enclose import check_real, nearest_double, sign
-from .expression import substitute
-from .node import Expr, Number, free_names
+from .enclosures import check_real, nearest_double, sign
+from .expression import Substitution
+from .node import Assignment, Expr, Number, free_names
 from .numbers import check_plain, to_number
 
+S = TypeVar("S")
+T = TypeVar("T")
 Column = NDArray[Any]
+GivenNumbers = Sequence[Any] | Column  # a user's own, of any type
 Describe = Callable[[int], str]  # names the entry at an index, for an error
 
 _INTEGERS = (np.int64, np.int32)
@@ -30,7 +33,7 @@ _WORD = 2**62
 _ZERO = fmpz(0)
 
 
-def plain_array(values: object, what: str) -> NDArray[Any]:
+def plain_array(values: object, what: str) -> Column:
     """A bare NumPy array from an array, or from nested lists, with nothing lost on the way.
 
     Units and masked entries are refused, at any depth. An array keeps its dtype and may be
@@ -52,7 +55,7 @@ def plain_array(values: object, what: str) -> NDArray[Any]:
         raise ModelError(f"{what} is not a rectangular array") from None
 
 
-def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Column:
+def to_column(values: GivenNumbers, describe: Describe) -> Column:
     """A new Column with the exact values."""
     array = _machine_array(values)
     if array is not None:
@@ -76,15 +79,12 @@ def to_column(values: Sequence[Any] | NDArray[Any], describe: Describe) -> Colum
     if texts := [key for key in parsed if isinstance(key, str)]:
         from .pasted import warn_of_strings
 
-        warn_of_strings(texts, lambda text: describe(_place_of(text, values)))
+        cells = [x if isinstance(x, str) else None for x in values]
+        warn_of_strings(texts, lambda text: describe(cells.index(text)))
     return compact(column)
 
 
-def _place_of(text: str, values: Sequence[Any] | NDArray[Any]) -> int:
-    return next(place for place, x in enumerate(values) if isinstance(x, str) and x == text)
-
-
-def _machine_array(values: Sequence[Any] | NDArray[Any]) -> Column | None:
+def _machine_array(values: GivenNumbers) -> Column | None:
     """The values as int64 or float64, or None if they must be read one by one."""
     if isinstance(values, np.ndarray):
         if type(values) is not np.ndarray:  # a subclass may carry units or a mask
@@ -126,7 +126,7 @@ def join(columns: Sequence[Column]) -> Column:
     return np.concatenate(columns)
 
 
-def side_by_side(columns: Sequence[Column]) -> NDArray[Any]:
+def side_by_side(columns: Sequence[Column]) -> Column:
     """A matrix with these columns, which are equally long. See `join`."""
     return join(columns).reshape(len(columns), -1).T
 
@@ -137,14 +137,14 @@ def negated(column: Column) -> Column:
     return objects(map_distinct(operator.neg, column.tolist()))
 
 
-def is_column(array: NDArray[Any]) -> bool:
+def is_column(array: Column) -> bool:
     """Whether the array has one of the three types of a Column, with only Numbers for objects."""
     if array.dtype == object:
         return set(map(type, array.tolist())) <= {fmpq, Expr}
     return array.dtype in (np.int64, np.float64)
 
 
-def has_floats(values: Sequence[Any] | NDArray[Any], column: Column) -> bool:
+def has_floats(values: GivenNumbers, column: Column) -> bool:
     """Whether some of the values that gave this Column were floats."""
     if (code := column.dtype.kind) != "O":
         return code == "f"
@@ -183,7 +183,7 @@ def tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Colu
     row = codes[0]
     for distinct, code in zip(values, codes):
         _, first, row = np.unique(row * len(distinct) + code, True, True)
-    arguments = [objects(distinct)[code[first]].tolist() for distinct, code in zip(values, codes)]
+    arguments = [objects(distinct)[code[first]] for distinct, code in zip(values, codes)]
     results: Column = compact(list(map(function, *arguments)))[row]
     return results
 
@@ -207,7 +207,7 @@ def to_doubles(column: Column) -> tuple[Doubles, Doubles | None]:
     return pairs[:, 0].copy(), pairs[:, 1].copy() if pairs[:, 1].any() else None
 
 
-def map_distinct(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+def map_distinct(function: Callable[[S], T], items: list[S]) -> list[T]:
     """`function` of each item, called once for an object that appears many times."""
     distinct = {id(item): item for item in items}
     results = {key: function(item) for key, item in distinct.items()}
@@ -221,20 +221,30 @@ def expressions(column: Column) -> set[Expr]:
     return {number for number in numbers if isinstance(number, Expr)}
 
 
-def substitute_column(column: Column, values: Mapping[str, Number], describe: Describe) -> Column:
-    if column.dtype != object:
-        return column
-    memo: dict[Expr, Number] = {}
-    result: list[Number] = []
+def _each(function: Callable[[Number], T], column: Column, describe: Describe) -> list[T]:
+    """`function` of each entry of a column of objects. An error names the entry."""
+    found: list[T] = []
     try:
-        for number in column.tolist():
-            if isinstance(number, Expr) and not number.names.isdisjoint(values):
-                number = substitute(number, values, memo)
-                check_real(number)
-            result.append(number)
+        found += map(function, column.tolist())
     except ExactHopError as error:
-        raise about(describe(len(result)), error) from None
-    return compact(result)
+        raise about(describe(len(found)), error) from None
+    return found
+
+
+def substitute_column(column: Column, values: Assignment, describe: Describe) -> Column:
+    fill = Substitution(values)
+
+    def filled(number: Number) -> Number:
+        if not free_names(number).isdisjoint(values):
+            check_real(number := fill(number))
+        return number
+
+    return compact(_each(filled, column, describe)) if column.dtype == object else column
+
+
+def _sign_of_rate(number: Number) -> int:
+    is_plain = number.p > _ZERO if type(number) is fmpq else free_names(number)
+    return 1 if is_plain else sign(number)
 
 
 def positive_rates(column: Column, describe: Describe) -> Mask | None:
@@ -244,14 +254,7 @@ def positive_rates(column: Column, describe: Describe) -> Mask | None:
             return None
         signs = np.sign(column)
     else:
-        found: list[int] = []
-        try:
-            for number in column.tolist():
-                plain = number.p > _ZERO if type(number) is fmpq else free_names(number)
-                found.append(1 if plain else sign(number))
-        except ExactHopError as error:
-            raise about(describe(len(found)), error) from None
-        signs = np.array(found)
+        signs = np.array(_each(_sign_of_rate, column, describe))
     if (signs < 0).any():
         index = int(signs.argmin())
         raise ModelError(f"{describe(index)} is negative: {brief(column.item(index))}")

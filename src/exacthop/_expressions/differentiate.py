@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 
 from flint import fmpq
 
-from .enclose import known_sign
-from .expression import add, call, multiply, power, rebuild, substitute
-from .node import ONE, ZERO, Expr, Number, free_names, operands, subexpressions
+from .enclosures import known_sign
+from .expression import Substitution, add, call, multiply, power, rebuild
+from .node import ONE, ZERO, Assignment, Expr, Number, free_names, operands, subexpressions
 
 
 def differentiate(number: Number, name: str, memo: dict[Expr, Number]) -> Number:
@@ -56,7 +56,7 @@ def kinks(number: Number, name: str) -> list[Number]:
     return list(dict.fromkeys(found))
 
 
-def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Number:
+def smooth_near(number: Number, name: str, values: Assignment) -> Number:
     """The number with each abs, min and max in `name` replaced by the branch that holds at a point.
 
     So is a power such as c**name, where c is zero.
@@ -65,7 +65,7 @@ def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Numb
     >>> smooth_near(parse("max(0, c - 1) + abs(c - 2)"), "c", {"c": ZERO})
     2 - c
     """
-    memo: dict[Expr, Number] = {}
+    fill = Substitution(values)
 
     @cache
     def smooth(node: Number) -> Number:
@@ -73,12 +73,12 @@ def smooth_near(number: Number, name: str, values: Mapping[str, Number]) -> Numb
             return node
         args = list(map(smooth, node.args))
         is_exponential = node.op == "pow" and name not in free_names(args[0])
-        if is_exponential and substitute(node, values, memo) == ZERO:
+        if is_exponential and fill(node) == ZERO:
             return ZERO
-        if node.op == "abs" and (side := known_sign(substitute(node.args[0], values, memo))):
+        if node.op == "abs" and (side := known_sign(fill(node.args[0]))):
             return fmpq(side) * args[0]
         for place in range(len(args) if node.op in ("min", "max") else 0):
-            if known_sign(substitute(_lead(node, place), values, memo)) == 1:
+            if known_sign(fill(_lead(node, place))) == 1:
                 return args[place]
         return rebuild(node.op, args)
 
@@ -119,15 +119,15 @@ def _partial(node: Expr, args: Sequence[Number], place: int) -> list[Number]:
     if op == "exp":
         return [node]
     if op == "log":
-        return [power(x, -ONE)]
+        return [power(x, -1)]
     if op == "tanh":
         return [power(call("cosh", x), fmpq(-2))]
     if op == "abs":
-        return [node, power(x, -ONE)]
+        return [node, power(x, -1)]
     if op in ("min", "max"):
         # A step function that is exactly zero where this argument loses, in balls too.
         lead = _lead(node, place)
-        return [call("max", lead, ZERO), power(lead, -ONE)]
+        return [call("max", lead, ZERO), power(lead, -1)]
     if op == "cos":
         return [-ONE, call("sin", x)]
     return [call({"sin": "cos", "sinh": "cosh", "cosh": "sinh"}[op], x)]

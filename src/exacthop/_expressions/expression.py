@@ -14,13 +14,14 @@ from flint import fmpq
 
 from .._errors import LimitError, ModelError
 from .._support import brief
-from .enclose import known_sign
+from .enclosures import known_sign
 from .node import (
     HALF,
     LEAVES,
     ONE,
     PI,
     ZERO,
+    Assignment,
     E,
     Expr,
     Number,
@@ -71,6 +72,13 @@ def rational_power(base: fmpq, exponent: fmpq) -> fmpq | None:
     return base ** int(exponent.p)
 
 
+def whole_power(base: fmpq, exponent: int | fmpq) -> fmpq:
+    """`rational_power` where there always is one."""
+    if exponent in (0, 1):
+        return base if exponent else ONE
+    return rational_power(base, fmpq(exponent)) or ZERO
+
+
 def rational_product(roots: Sequence[tuple[fmpq, fmpq]]) -> fmpq | None:
     """The product of base ** exponent over positive bases, if it is found to be rational."""
     degree = math.lcm(*(int(exponent.q) for _, exponent in roots))
@@ -92,12 +100,6 @@ def rational_logarithm(value: fmpq, base: fmpq) -> fmpq | None:
     return exponent if rational_power(base, exponent) == value else None
 
 
-# Constructors of expression trees, and substitution.
-#
-# The constructors collect like terms and fold constants, so a value that is plainly rational,
-# such as sqrt(2)**2, log10(1000) or a - a, is an `fmpq`. They assume no sign for a parameter.
-
-
 FUNCTIONS = (
     *("exp", "log", "ln", "log10", "sqrt", "sinh", "cosh", "tanh"),
     *("sin", "cos", "abs", "min", "max"),
@@ -113,11 +115,14 @@ _COSINE_SQUARED = {
 }
 
 
+Linear = list[tuple[fmpq, Number]]  # the terms of a sum, as (rational coefficient, factor)
+
+
 def name(text: str) -> Expr:
     return Expr("name", (text,))
 
 
-def linear_terms(number: Number) -> list[tuple[fmpq, Number]]:
+def linear_terms(number: Number) -> Linear:
     """The number as a sum of (rational coefficient, factor); a rational has the factor 1."""
     if not isinstance(number, Expr):
         return [(number, ONE)]
@@ -177,7 +182,7 @@ def _merge_constants(parts: Sequence[Expr]) -> list[Number] | None:
         if operands(base, "add") and exponent.q == 1:  # so that x - 1 meets 1 - x
             first = linear_terms(base)[0][0]
             base = 1 / first * base
-            scale *= rational_power(first, exponent) or ONE
+            scale *= whole_power(first, exponent)
         if base in exponents and known_sign(base) not in ((1, -1) if exponent.q == 1 else (1,)):
             return None  # merging could hide a division by zero, or a root that is not real
         exponents[base] = exponents.get(base, ZERO) + exponent
@@ -190,7 +195,7 @@ def _merge_constants(parts: Sequence[Expr]) -> list[Number] | None:
     for log, argument in logs[1:]:
         ratio = rational_logarithm(argument, logs[0][1])
         if ratio is not None and exponents[log].q == 1:
-            scale *= rational_power(ratio, exponents[log]) or ONE
+            scale *= whole_power(ratio, exponents[log])
             exponents[logs[0][0]] += exponents.pop(log)
     if len(exponents) == len(parts):
         return None
@@ -209,13 +214,15 @@ def dot(first: Iterable[Number], second: Iterable[Number]) -> Number:
 
 
 def divide(top: Number, bottom: Number) -> Number:
-    return top * power(bottom, -ONE)
+    return top * power(bottom, -1)
 
 
-def power(base: Number, exponent: Number) -> Number:
+def power(base: Number, exponent: Number | int) -> Number:
+    if isinstance(exponent, int):
+        exponent = fmpq(exponent)
     if isinstance(exponent, Expr):
         if base == ZERO and (sign := known_sign(exponent)):
-            return power(base, fmpq(sign))
+            return power(base, sign)
         return ONE if base == ONE else Expr("pow", (base, exponent))
     if not exponent:
         return ONE
@@ -308,37 +315,39 @@ def rebuild(op: str, args: Sequence[Number]) -> Number:
     return power(*args) if op == "pow" else call(op, *args)
 
 
-def substitute(number: Number, values: Mapping[str, Number], memo: dict[Expr, Number]) -> Number:
-    """Put in all the values at once. Share `memo` among calls with the same values."""
-    if not isinstance(number, Expr) or not number.names:
-        return number
-    if number.op in LEAVES:
-        return values.get(number.args[0], number)
-    result = memo.get(number)
-    if result is None:
-        if number.op == "mul" and _is_zero_times_its_log(number, values, memo):
-            result = ZERO
-        else:
-            result = rebuild(number.op, [substitute(arg, values, memo) for arg in number.args])
-        memo[number] = result
-    return result
+class Substitution:
+    """Puts in all the values at once. It remembers subexpressions, which numbers often share.
 
-
-def _is_zero_times_its_log(
-    product: Expr, values: Mapping[str, Number], memo: dict[Expr, Number]
-) -> bool:
-    """Whether a product is c**n * log(c) * ... at c = 0 and n > 0, where its limit is zero.
-
-    That is the derivative of c**n in n, as when a Hill coefficient is fitted.
+    `known` says what some subexpressions become, in place of their values.
     """
-    for log in product.args:
-        if (inner := operands(log, "log")) and substitute(inner[0], values, memo) == ZERO:
-            others = [factor for factor in product.args if factor is not log]
-            for factor in others:  # each must have a value of its own
-                substitute(factor, values, memo)
-            powers = filter(None, (operands(factor, "pow") for factor in others))
-            return any(
-                base == inner[0] and is_plainly_positive(substitute(exponent, values, memo))
-                for base, exponent in powers
-            )
-    return False
+
+    def __init__(self, values: Assignment, known: Mapping[Expr, Number] | None = None) -> None:
+        self._values, self._memo = values, dict(known or {})
+
+    def __call__(self, number: Number) -> Number:
+        if not isinstance(number, Expr) or not number.names:
+            return number
+        if number.op in LEAVES:
+            return self._values.get(number.args[0], number)
+        if (result := self._memo.get(number)) is None:
+            vanishes = number.op == "mul" and self._is_zero_times_its_log(number.args)
+            result = ZERO if vanishes else rebuild(number.op, list(map(self, number.args)))
+            self._memo[number] = result
+        return result
+
+    def _is_zero_times_its_log(self, factors: Sequence[Number]) -> bool:
+        """Whether a product is c**n * log(c) * ... at c = 0 and n > 0, where its limit is zero.
+
+        That is the derivative of c**n in n, as when a Hill coefficient is fitted.
+        """
+        for log in factors:
+            if (inner := operands(log, "log")) and self(inner[0]) == ZERO:
+                others = [factor for factor in factors if factor is not log]
+                list(map(self, others))  # each must have a value of its own
+                powers = filter(None, (operands(factor, "pow") for factor in others))
+                return any(base == inner[0] and is_plainly_positive(self(n)) for base, n in powers)
+        return False
+
+
+def substitute(number: Number, values: Assignment) -> Number:
+    return Substitution(values)(number)

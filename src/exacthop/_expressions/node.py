@@ -6,8 +6,8 @@ A Number is an `fmpq` or an `Expr`. Build them with `+`, `-` and `*`, or with th
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeGuard, TypeVar
 
 from flint import fmpq, fmpz
 
@@ -103,6 +103,7 @@ class Expr:
 
 
 Number = fmpq | Expr
+Assignment = Mapping[str, Number]  # a value for each of some parameters
 
 PI = Expr("pi", ())
 E = Expr("exp", (ONE,))
@@ -117,6 +118,20 @@ def too_deep() -> LimitError:
 def free_names(number: Number | None) -> frozenset[str]:
     """The parameters in a number."""
     return number.names if isinstance(number, Expr) else _NO_NAMES
+
+
+def names_of(numbers: Iterable[Number]) -> frozenset[str]:
+    """The parameters in any of some numbers."""
+    return _NO_NAMES.union(*map(free_names, numbers))
+
+
+def is_whole(number: Number) -> TypeGuard[fmpq]:
+    return isinstance(number, fmpq) and number.q == 1
+
+
+def is_fraction(number: Number) -> bool:
+    """Whether it is rational and not whole. As an exponent, it then takes a root."""
+    return isinstance(number, fmpq) and number.q != 1
 
 
 def operands(number: Number, op: str) -> tuple[Any, ...]:

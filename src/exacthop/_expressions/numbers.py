@@ -18,7 +18,7 @@ from flint import arb, fmpq, fmpz
 from .._errors import ExactHopError, ModelError
 from .._support import about, brief, check_limits, listing
 from . import expression as ex
-from .enclose import check_real
+from .enclosures import check_real
 from .names import SymbolName, canonical_name
 from .node import MOST_DEPTH, PI, ZERO, E, Expr, Number, too_deep
 from .parser import parse

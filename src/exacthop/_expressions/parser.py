@@ -22,7 +22,7 @@ from .names import (
     is_identifier,
     unquoted,
 )
-from .node import ONE, PI, ZERO, Number
+from .node import PI, ZERO, Number
 
 # Text to Numbers, by recursive descent. Nothing is ever passed to `eval`.
 #
@@ -104,8 +104,6 @@ class _Parser:
     def fail(self, problem: str, position: int | None = None, advice: str = "") -> NoReturn:
         """Report a problem at `position` or, by default, at the current token."""
         if position is None:
-            pass
-
             position = self.position
             advice = advise(self.text, position, self.previous, self.token, bool(self.kind))
         where = "the end" if position >= len(self.text) else f"character {position + 1}"
@@ -128,7 +126,7 @@ class _Parser:
         factors = [self.signed()]
         while self.token in ("*", "/"):
             divide = self.take() == "/"
-            factors.append(ex.power(self.signed(), -ONE) if divide else self.signed())
+            factors.append(ex.power(self.signed(), -1) if divide else self.signed())
         return factors[0] if len(factors) == 1 else ex.multiply(factors)
 
     def signed(self) -> Number:

@@ -10,6 +10,9 @@ from .._errors import warn
 from .._support import brief
 from .names import QUOTED, SUPERSCRIPTS, WORD
 
+Locate = Callable[[str], str]  # names the place of a cell, for a warning
+_Spellings = Mapping[str, str]  # see `_spellings`
+
 _SIGNS = str.maketrans("−–—‐‑‒﹣⁄∕÷", "-------///")
 _SUPERSCRIPT = re.compile("([⁺⁻]?[⁰¹²³⁴-⁹]+)(?:[.,·⋅˙]([⁰¹²³⁴-⁹]+))?(?=([0-9])?)")
 
@@ -58,7 +61,7 @@ def _power(superscript: re.Match[str]) -> str:
     return "^" + unicodedata.normalize("NFKC", exponent) + " " * bool(next_digit)
 
 
-def warn_of_strings(strings: Collection[str], where: Callable[[str], str]) -> None:
+def warn_of_strings(strings: Collection[str], where: Locate) -> None:
     """`warn_of_cells`, for strings in a program.
 
     Formatting numbers into a string often gives `3*105` or `exp(0.3+-0.1)`, so only typeset text
@@ -73,7 +76,7 @@ def warn_of_strings(strings: Collection[str], where: Callable[[str], str]) -> No
         _warn_of_signed_indices(_spellings(strings), where)
 
 
-def warn_of_cells(cells: Collection[str], where: Callable[[str], str]) -> None:
+def warn_of_cells(cells: Collection[str], where: Locate) -> None:
     """Warn of the first cell that is valid arithmetic, but was probably not meant as such.
 
     `cells` are all those that are not plain numerals, and `where` names the place of one.
@@ -85,7 +88,7 @@ def warn_of_cells(cells: Collection[str], where: Callable[[str], str]) -> None:
         _warn_of_lost_names(texts, where)
 
 
-def _spellings(cells: Collection[str]) -> dict[str, str]:
+def _spellings(cells: Collection[str]) -> _Spellings:
     """Each cell in plain characters, and without its quoted names."""
     return {
         cell: unicodedata.normalize("NFKC", from_typeset(re.sub(QUOTED, "_", cell)))
@@ -94,7 +97,7 @@ def _spellings(cells: Collection[str]) -> dict[str, str]:
     }
 
 
-def _warn_of_flattened(texts: Mapping[str, str], where: Callable[[str], str]) -> None:
+def _warn_of_flattened(texts: _Spellings, where: Locate) -> None:
     for why, pattern in _PASTED.items():
         if cell := next((cell for cell, text in texts.items() if pattern.search(text)), None):
             warn(f"{where(cell)} is {brief(cell)}, which was read as arithmetic but {why}")
@@ -105,7 +108,7 @@ def _warn_of_flattened(texts: Mapping[str, str], where: Callable[[str], str]) ->
         )
 
 
-def _warn_of_idle_superscripts(cells: Collection[str], where: Callable[[str], str]) -> bool:
+def _warn_of_idle_superscripts(cells: Collection[str], where: Locate) -> bool:
     """Whether there was a warning."""
     for cell in cells:
         if not cell.isascii() and (match := _IDLE_SUPERSCRIPT.search(re.sub(QUOTED, " ", cell))):
@@ -114,7 +117,7 @@ def _warn_of_idle_superscripts(cells: Collection[str], where: Callable[[str], st
     return False
 
 
-def _warn_of_lost_names(texts: Mapping[str, str], where: Callable[[str], str]) -> None:
+def _warn_of_lost_names(texts: _Spellings, where: Locate) -> None:
     """A program may write x^0 beside x^1, so this is only about a name that has no other use."""
     joined = "\n".join(texts.values())
     if re.search(r"[*^] ?\(?0", joined):
@@ -125,14 +128,14 @@ def _warn_of_lost_names(texts: Mapping[str, str], where: Callable[[str], str]) -
                 return
 
 
-def _warn_of_power(cell: str, name: str, where: Callable[[str], str]) -> None:
+def _warn_of_power(cell: str, name: str, where: Locate) -> None:
     warn(
         f"{where(cell)} is {brief(cell)}, where the superscript of {brief(name)} was read as a "
         "power but may be part of the name; write a name as in k_0, or leave the power out"
     )
 
 
-def _warn_of_signed_indices(texts: Mapping[str, str], where: Callable[[str], str]) -> None:
+def _warn_of_signed_indices(texts: _Spellings, where: Locate) -> None:
     """Chemists write k-1 for the reverse of k1 or of k+1, and that reads as k minus 1."""
     forms: dict[str, dict[tuple[str, str], str]] = {}  # stem: (sign, index): a cell that has it
     for cell, text in texts.items():

@@ -57,9 +57,7 @@ def readable_latex(tree: Tree, domain: Domain, resolve: Resolve | None) -> str |
 def shortest_named(tree: Tree, domain: Domain, resolve: Resolve | None) -> Named | None:
     """None if no names make the formula shorter."""
     found = (_by_change_of_variables(tree, domain), resolve() if resolve else None)
-    if not any(found):
-        return None
-    short, rates = min(filter(None, found), key=lambda named: _length(named[0]))
+    short, rates = min(filter(None, found), key=lambda x: _length(x[0]), default=(tree, {}))
     used = names_in(short)
     rates = {name: rate for name, rate in rates.items() if name in used}
     return (short, rates) if rates and _length(short) < _length(tree) else None
@@ -98,8 +96,8 @@ def _rename(formula: Ratio, *rates: Ratio, only_shorter: bool) -> Ratio:
         if index is None:
             continue
         images = [Ratio(variables, ONE, {i: 1}) for i in range(len(variables.powers))]
-        quotient = (images[place] * rate ** (-1)) ** rate.monomial[index]
-        images[index] = images[index] * quotient
+        quotient = (images[place] / rate) ** rate.monomial[index]
+        images[index] *= quotient
         renamed = _replaced(formula, index, images)
         if renamed.terms <= SMALL and not (only_shorter and _length(renamed) > _length(formula)):
             formula, pending = renamed, [_replaced(other, index, images) for other in pending]

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cache
 
 from flint import fmpq
 
 from .._errors import PrecisionError
-from .._expressions import ONE, ZERO, Expr, Number, free_names, operands
+from .._expressions import ONE, ZERO, Expr, Number, free_names, operands, sums
 from .._expressions import expression as ex
-from .._expressions.differentiate import differentiate, kinks
-from . import sums
-from .ratio import Ratio, product
+from .._expressions.differentiate import differentiate
+from .ratio import Ratio, constant
 from .reading import Reader
 from .relations import build, from_number, is_zero
-from .tree import Node, Tree, fold, powers_in, raised
+from .tree import Node, Tree, fold, raised, variables_in
 from .variables import Power, Variables
 
 
-def _is_plainly_zero(tree: Tree) -> bool:
-    return isinstance(tree, Ratio) and not tree.scale
-
-
 def _sum(terms: Sequence[Tree]) -> Tree:
-    live = [term for term in terms if not _is_plainly_zero(term)]
-    return build(Node("add", tuple(live))) if live else Ratio.constant(ZERO)
+    live = [term for term in terms if not isinstance(term, Ratio) or term.scale]
+    return build(Node("add", live)) if live else constant(ZERO)
 
 
 def _product(*factors: Tree) -> Tree:
@@ -35,17 +32,11 @@ def _product(*factors: Tree) -> Tree:
 def derivative(tree: Tree, name: str) -> Tree:
     """By the product rule on the tree as it is written, and FLINT's derivatives of polynomials."""
     memo: dict[Expr, Number] = {}
-    slopes: dict[Number, Tree] = {}
-
-    def slope(number: Number) -> Tree:
-        if number not in slopes:
-            slopes[number] = from_number(differentiate(number, name, memo))
-        return slopes[number]
+    slope = cache(lambda number: from_number(differentiate(number, name, memo)))
 
     def leaf(ratio: Ratio) -> Tree:
         terms = []
-        for index in ratio.used:
-            variable = ratio.variables.powers[index].number()
+        for index, variable in zip(ratio.used, variables_in(ratio)):
             if name in free_names(variable):
                 terms.append(_product(_sum(_partials(ratio, index)), slope(variable)))
         return _sum(terms)
@@ -56,10 +47,10 @@ def derivative(tree: Tree, name: str) -> Tree:
             return _sum(inner)
         if node.op == "pow":
             lower = [raised(parts[0], node.exponent - 1)] if node.exponent != 1 else []
-            return _product(Ratio.constant(fmpq(node.exponent)), *lower, inner[0])
+            return _product(constant(fmpq(node.exponent)), *lower, inner[0])
         return _sum([_product(*parts[:i], x, *parts[i + 1 :]) for i, x in enumerate(inner)])
 
-    return fold([tree], leaf, join)[0]
+    return fold(tree, leaf, join)
 
 
 def _partials(ratio: Ratio, index: int) -> list[Ratio]:
@@ -70,15 +61,8 @@ def _partials(ratio: Ratio, index: int) -> list[Ratio]:
     for polynomial, count in ratio.factors:
         if polynomial.degrees()[index] > 0:
             lowered = Ratio(variables, fmpq(count), {}, [(polynomial, -1)])
-            terms.append(
-                product([ratio, lowered, Ratio.of(variables, polynomial.derivative(index))])
-            )
+            terms.append((ratio * lowered).times([(polynomial.derivative(index), 1)]))
     return terms
-
-
-def kinks_in(tree: Tree, name: str) -> frozenset[Expr]:
-    found = (kink for power in powers_in(tree) for kink in kinks(power.number(), name))
-    return frozenset(kink for kink in found if isinstance(kink, Expr))
 
 
 def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
@@ -88,17 +72,17 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
     multiplied, so equal fluxes in opposite directions leave no trace.
     """
     reader = Reader()
-    by_argument: dict[Number, list[Tree]] = {}
+    by_argument = defaultdict(list)
     for coefficient, argument in terms:
-        by_argument.setdefault(argument, []).append(coefficient)
-    by_monomial: dict[sums.Monomial[Expr], list[Tree]] = {}
+        by_argument[argument].append(coefficient)
+    by_monomial = defaultdict(list)
     for argument, coefficients in by_argument.items():
         coefficient = _quick_sum(coefficients)
         for monomial, scale in reader.multiplied_out(ex.call("log", argument)).items():
-            by_monomial.setdefault(monomial, []).append(
+            by_monomial[monomial].append(
                 coefficient * scale
                 if isinstance(coefficient, Ratio)
-                else _product(Ratio.constant(scale), coefficient)
+                else _product(constant(scale), coefficient)
             )
     parts = []
     for monomial, coefficients in by_monomial.items():
@@ -122,5 +106,5 @@ def _quick_sum(terms: Sequence[Tree]) -> Tree:
     """`_sum`, with the rationals added as such."""
     constants = [x.scale for x in terms if isinstance(x, Ratio) and x.is_constant]
     others = [x for x in terms if not (isinstance(x, Ratio) and x.is_constant)]
-    constant = Ratio.constant(sum(constants, ZERO))
-    return _sum([constant, *others]) if others else constant
+    rational = constant(sum(constants, ZERO))
+    return _sum([rational, *others]) if others else rational

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import operator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,18 +11,19 @@ from .._errors import ModelError
 from .._expressions import (
     ONE,
     ZERO,
+    Assignment,
     Expr,
     Number,
+    Substitution,
     check_real,
     free_names,
     known_sign,
     linear_terms,
     map_distinct,
-    substitute,
+    names_of,
     to_numbers,
 )
-from .._ext.graph import closed_classes
-from .._network import Network, check_temperature
+from .._network import Graph, Network, check_temperature
 from .._support import about, brief, listing
 
 
@@ -36,9 +37,9 @@ class RateGraph(NamedTuple):
 
     def count_closed_classes(self) -> int:
         """Without the jumps whose rate is zero."""
-        source, target, place = np.frombuffer(self.jumps, "<i4").reshape(3, -1).astype(np.int32)
+        source, target, place = np.frombuffer(self.jumps, "<i4").reshape(3, -1)
         live = np.array([rate != ZERO for rate in self.rates])[place]
-        return int(closed_classes(self.n, source[live], target[live])[0])
+        return Graph(self.n, source[live], target[live]).classes[0]
 
 
 class Domain(NamedTuple):
@@ -79,13 +80,7 @@ class Domain(NamedTuple):
             return self
         if not self.names:
             return other
-        return Domain(
-            self.names | other.names,
-            self.rates | other.rates,
-            self.graphs | other.graphs,
-            self.kinks | other.kinks,
-            self.temperatures | other.temperatures,
-        )
+        return Domain._make(map(operator.or_, self, other))
 
     def ordered_rates(self) -> list[Expr]:
         """In the order of the jumps, where that is known."""
@@ -94,13 +89,9 @@ class Domain(NamedTuple):
         listed = [rate for rate in dict.fromkeys(listed) if rate in self.rates]
         return listed + sorted(self.rates.difference(listed), key=repr)
 
-    def substitute(self, values: Mapping[str, Number]) -> tuple[Domain, str | None]:
+    def substitute(self, values: Assignment) -> tuple[Domain, str | None]:
         """What is left, and a warning to give. Refuses values where the formula does not hold."""
-        memo: dict[Expr, Number] = {}
-
-        def fill(number: Number) -> Number:
-            return substitute(number, values, memo)
-
+        fill = Substitution(values)
         temperatures = frozenset(filter(None, map(check_temperature, map(fill, self.temperatures))))
         for rate in self.rates:
             try:
@@ -131,15 +122,5 @@ class Domain(NamedTuple):
             frozenset(x for x in map(fill, numbers) if isinstance(x, Expr) and x.names)
             for numbers in (self.rates, self.kinks)
         )
-        names = self.names.difference(values).union(*map(free_names, values.values()))
+        names = self.names.difference(values) | names_of(values.values())
         return Domain(names, rates, frozenset(graphs), kinks, temperatures), warning
-
-    def stored(self) -> tuple[Any, ...]:
-        """As plain data, for a pickle."""
-        graphs = [tuple(graph) for graph in self.graphs]
-        return self.names, self.rates, graphs, self.kinks, self.temperatures
-
-    @classmethod
-    def restored(cls, fields: tuple[Any, ...]) -> Domain:
-        domain = cls(*fields)  # format 1 has only the first two
-        return domain._replace(graphs=frozenset(map(RateGraph._make, domain.graphs)))

@@ -16,17 +16,20 @@ from .._expressions import (
     SymbolName,
     canonical_name,
     evaluate,
-    free_names,
+    is_fraction,
     is_plainly_positive,
+    is_whole,
+    linear_terms,
+    names_of,
     operands,
     subexpressions,
 )
-from .._support import brief, check_limits, listing, optional
+from .._support import Stored, brief, check_limits, listing, optional
 from .domain import Domain
 from .printing import written_terms
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial
-from .tree import Node, Tree, evaluate_tree, fold, powers_in, tree_as_number, walk
+from .tree import Node, Tree, evaluate_tree, fold, tree_as_number, variables_in, walk
 from .variables import Power, Variables
 
 # Which SymPy symbol stands for each parameter in an export.
@@ -38,18 +41,13 @@ def choose_symbols(sympy: Any, tree: Tree, domain: Domain, given: Any) -> dict[s
     The model's rates are consulted too, so that all its results get the same symbols.
     """
     chosen = _by_name(sympy, given)
-    variables = [power.number() for power in powers_in(tree)]
+    variables = variables_in(tree)
     nodes = subexpressions(*variables, *domain.rates)
     signed = frozenset().union(*map(_names_whose_sign_matters, nodes))
     spelled = [*domain.names, *(node.args[0] for node in nodes if node.op == "name")]
     origins = [name for name in spelled if isinstance(name, SymbolName)]
     signed -= {name for name in origins if name.assumption == "positive"}
-    made = {
-        name: "real" if name in signed else "positive"
-        for variable in variables
-        for name in free_names(variable)
-        if name not in chosen
-    }
+    made = {x: "real" if x in signed else "positive" for x in names_of(variables) - chosen.keys()}
     if strangers := sorted({x for x in origins if made.get(x, x.assumption) != x.assumption}):
         names = listing(strangers, str)
         warn(
@@ -85,7 +83,7 @@ def _names_whose_sign_matters(node: Expr) -> frozenset[str]:
     if node.op not in ("pow", "log"):
         return frozenset()
     base, exponent = node.args[0], node.args[-1]
-    if node.op == "pow" and isinstance(exponent, fmpq) and exponent.q == 1:
+    if node.op == "pow" and is_whole(exponent):
         return frozenset()
     if base == ZERO:
         return node.names
@@ -95,23 +93,15 @@ def _names_whose_sign_matters(node: Expr) -> frozenset[str]:
         if not is_plainly_positive(factor, signed=True)
     ]
     # With the base positive, a lone factor is too, and the signs of a and b cancel in a/b.
-    turns = [x for _, x in doubtful if not _is_root(x)]
+    turns = [x for _, x in doubtful if not is_fraction(x)]
     harmless = all(x in (ONE, -ONE) for x in turns) and (
         node.op == "log" or max(turns.count(ONE), turns.count(-ONE)) < 2
     )
-    if harmless and not _is_negated(base):
+    # A product with a negative coefficient, or a sum of such terms, needs a negative factor.
+    is_negated = all(scale < 0 for scale, _ in linear_terms(base))
+    if harmless and not is_negated:
         return frozenset()
-    return frozenset().union(*(free_names(factor) for factor, _ in doubtful))
-
-
-def _is_root(exponent: Number) -> bool:
-    return isinstance(exponent, fmpq) and exponent.q != 1
-
-
-def _is_negated(number: Number) -> bool:
-    """Whether it is a product with a negative coefficient, or a sum of such terms."""
-    firsts = ((operands(x, "mul") or [x])[0] for x in operands(number, "add") or [number])
-    return all(isinstance(first, fmpq) and first < 0 for first in firsts)
+    return names_of(factor for factor, _ in doubtful)
 
 
 # A tree as a SymPy expression, as a Number, and as plain data for pickles.
@@ -135,7 +125,8 @@ def to_sympy(tree: Tree, domain: Domain, given: object) -> Any:
         if op == "number":
             return sympy.Rational(int(args[0].p), int(args[0].q))
         if op == "ball":
-            good = (args[0] / args[1]).p.bit_length() - (args[0] / args[1]).q.bit_length()
+            ratio = args[0] / args[1]
+            good = ratio.p.bit_length() - ratio.q.bit_length()
             return sympy.Float(rule("number", args[0]), precision=max(good - 2, 4))
         if op in ("name", "pi"):
             return symbols[args[0]] if args else sympy.pi
@@ -149,16 +140,16 @@ def to_number(tree: Tree) -> Number:
     return tree_as_number(tree)
 
 
-def store(tree: Tree) -> list[tuple[Any, ...]]:
+def store(tree: Tree) -> list[Stored]:
     """The parts in order, each naming earlier ones by their place."""
-    rows: list[tuple[Any, ...]] = []
-    packed: dict[int, tuple[Any, ...]] = {}
+    rows: list[Stored] = []
+    packed: dict[int, Stored] = {}
 
     def keep(*row: Any) -> int:
         rows.append(row)
         return len(rows) - 1
 
-    def pack(polynomial: Polynomial) -> tuple[Any, ...]:
+    def pack(polynomial: Polynomial) -> Stored:
         if id(polynomial) not in packed:
             exponents = map(polynomial.monomial, range(len(polynomial)))
             small = max(polynomial.degrees()) < 256
@@ -175,16 +166,16 @@ def store(tree: Tree) -> list[tuple[Any, ...]]:
             "ratio", powers, int(ratio.scale.p), int(ratio.scale.q), ratio.monomial, factors
         )
 
-    fold([tree], leaf, lambda node, parts: keep(node.op, parts, node.exponent))
+    fold(tree, leaf, lambda node, parts: keep(node.op, parts, node.exponent))
     return rows
 
 
-def restore(rows: list[tuple[Any, ...]]) -> Tree:
+def restore(rows: list[Stored]) -> Tree:
     trees: list[Tree] = []
     unpacked: dict[int, Polynomial] = {}
     for op, *fields in rows:
         if op != "ratio":
-            trees.append(Node(op, tuple(trees[i] for i in fields[0]), fields[1]))
+            trees.append(Node(op, [trees[i] for i in fields[0]], fields[1]))
             continue
         powers, top, bottom, monomial, stored = fields
         variables = Variables(tuple(map(Power._make, powers)))

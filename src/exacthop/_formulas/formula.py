@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
@@ -14,16 +14,20 @@ from flint import arb, fmpq, fmpz, fmpz_mpoly
 from .._errors import ExactHopError, ModelError, warn
 from .._expressions import (
     ONE,
+    Assignment,
     Expr,
     Number,
     by_name,
-    free_names,
+    expressions,
+    is_whole,
     name_hint,
+    names_of,
     read_count,
     read_number,
     read_values,
     to_fraction,
 )
+from .._expressions.differentiate import kinks
 from .._expressions.notation import PLAIN
 from .._support import (
     FORMAT,
@@ -35,15 +39,16 @@ from .._support import (
     check_format,
     check_precision,
     listing,
+    objects,
     to_double,
     working,
 )
 from . import export, printing
 from .abbreviation import Resolve, readable_latex, shortest_named
-from .calculus import derivative, kinks_in, log_sum
-from .domain import Domain
+from .calculus import derivative, log_sum
+from .domain import Domain, RateGraph
 from .printing import Latex
-from .ratio import Ratio
+from .ratio import Ratio, constant
 from .relations import (
     at_values,
     build,
@@ -56,9 +61,21 @@ from .relations import (
     same,
     value_hash,
 )
-from .tree import Node, Tree, add, negated
+from .tree import Node, Tree, add, negated, variables_in
 
 Real = int | float | Fraction | Decimal | fmpz | fmpq | arb
+
+
+def _operator(
+    operation: Callable[[Formula, Formula], Formula],
+) -> Callable[[Formula, Formula | Real], Formula]:
+    """A method that takes a real number of any type for its other side."""
+
+    def method(self: Formula, other: Formula | Real) -> Formula:
+        operand = _operand(other)
+        return NotImplemented if operand is None else operation(self, operand)
+
+    return method
 
 
 class Formula(Frozen):
@@ -88,25 +105,27 @@ class Formula(Frozen):
     def __init__(self, value: Any) -> None:
         """A formula from text, a SymPy expression or a number, read as a rate would be."""
         other = value if isinstance(value, Formula) else self._of(read_number(value, "the formula"))
-        assign(self, _tree=other._tree, _domain=other._domain, _flat=None, _resolve=other._resolve)
+        self._set(other._tree, other._domain, other._resolve)
 
     @classmethod
     def _make(cls, tree: Tree, domain: Domain, resolve: Resolve | None = None) -> Formula:
-        formula = cls.__new__(cls)
-        assign(formula, _tree=tree, _domain=domain, _flat=None, _resolve=resolve)
-        return formula
+        return cls.__new__(cls)._set(tree, domain, resolve)
+
+    def _set(self, tree: Tree, domain: Domain, resolve: Resolve | None = None) -> Formula:
+        assign(self, _tree=tree, _domain=domain, _flat=None, _resolve=resolve)
+        return self
 
     @classmethod
     def _of(cls, number: Number) -> Formula:
         if isinstance(number, Expr):
             return cls._make(from_number(number), Domain(number.names))
-        return cls._make(Ratio.constant(number), Domain())
+        return cls._make(constant(number), Domain())
 
     @classmethod
     def _log_sum(cls, terms: Iterable[tuple[Formula | Number, Number]]) -> Formula:
         """The sum of coefficient * log(argument), in time proportional to the number of terms."""
         pairs = [(as_formula(x), argument) for x, argument in terms]
-        domain = Domain(frozenset().union(*(free_names(argument) for _, argument in pairs)))
+        domain = Domain(names_of(argument for _, argument in pairs))
         for other in {id(x._domain): x._domain for x, _ in pairs}.values():
             domain = domain.joined(other)
         return cls._make(log_sum((x._tree, argument) for x, argument in pairs), domain)
@@ -214,8 +233,9 @@ class Formula(Frozen):
         if not (isinstance(name, str) or getattr(name, "is_symbol", False)):
             raise ModelError(f"expected the name of a parameter, not {brief(name)}")
         (name,) = by_name(self._domain.names, {name: None})
-        kinks = self._domain.kinks | kinks_in(self._tree, name)
-        return self._make(derivative(self._tree, name), self._domain._replace(kinks=kinks))
+        found = (kink for x in variables_in(self._tree) for kink in kinks(x, name))
+        domain = self._domain._replace(kinks=self._domain.kinks | expressions(objects([*found])))
+        return self._make(derivative(self._tree, name), domain)
 
     def name_rates(self) -> tuple[Formula, dict[str, Formula]]:
         """The formula with new names for the rates of its model, and what each name stands for.
@@ -280,50 +300,30 @@ class Formula(Frozen):
             build(Node(op, (self._tree, other._tree))), self._domain.joined(other._domain)
         )
 
-    def __add__(self, other: Formula | Real) -> Formula:
-        operand = _operand(other)
-        return NotImplemented if operand is None else self._join("add", operand)
-
-    def __mul__(self, other: Formula | Real) -> Formula:
-        operand = _operand(other)
-        return NotImplemented if operand is None else self._join("mul", operand)
-
-    __radd__, __rmul__ = __add__, __mul__
+    __add__ = __radd__ = _operator(lambda a, b: a._join("add", b))
+    __mul__ = __rmul__ = _operator(lambda a, b: a._join("mul", b))
+    __sub__ = _operator(lambda a, b: a + -b)
+    __rsub__ = _operator(lambda a, b: b - a)
+    __truediv__ = _operator(lambda a, b: a * b**-1)
+    __rtruediv__ = _operator(lambda a, b: b / a)
 
     def __neg__(self) -> Formula:
-        return self._join("mul", self._of(-ONE))
+        return self * -1
 
     def __pos__(self) -> Formula:
         return self
-
-    def __sub__(self, other: Formula | Real) -> Formula:
-        operand = _operand(other)
-        return NotImplemented if operand is None else self + -operand
-
-    def __rsub__(self, other: Real) -> Formula:
-        operand = _operand(other)
-        return NotImplemented if operand is None else operand - self
-
-    def __truediv__(self, other: Formula | Real) -> Formula:
-        operand = _operand(other)
-        return NotImplemented if operand is None else self * operand**-1
-
-    def __rtruediv__(self, other: Real) -> Formula:
-        operand = _operand(other)
-        return NotImplemented if operand is None else operand / self
 
     def __pow__(self, exponent: int) -> Formula:
         if not _is_real(exponent):
             return NotImplemented
         count = read_number(exponent, "the exponent")
-        if not isinstance(count, fmpq) or count.q != 1:
+        if not is_whole(count):
             raise ModelError(
                 f"a formula has only whole powers, not the power {brief(exponent)}; for a root, "
                 "write Formula('sqrt(x)').subs(x=formula)"
             )
-        if not count:
-            return self._make(Ratio.constant(ONE), self._domain)
-        return self._make(build(Node("pow", (self._tree,), int(count.p))), self._domain)
+        tree = build(Node("pow", (self._tree,), int(count.p))) if count else constant(ONE)
+        return self._make(tree, self._domain)
 
     def __bool__(self) -> bool:
         return not is_zero(self._tree)
@@ -368,16 +368,18 @@ class Formula(Frozen):
     def __deepcopy__(self, _: object) -> Formula:
         return self
 
-    def __getstate__(self) -> tuple[object, ...]:
-        return FORMAT, self._domain.stored(), export.store(self._tree)
+    def __getstate__(self) -> Stored:
+        names, rates, graphs, *rest = self._domain
+        return FORMAT, (names, rates, list(map(tuple, graphs)), *rest), export.store(self._tree)
 
     def __setstate__(self, state: Stored) -> None:
-        domain, rows = check_format(state, "Formula")
-        tree = export.restore(rows)
-        assign(self, _tree=tree, _domain=Domain.restored(domain), _flat=None, _resolve=None)
+        fields, rows = check_format(state, "Formula")
+        domain = Domain(*fields)  # format 1 has only the first two
+        graphs = frozenset(map(RateGraph._make, domain.graphs))
+        self._set(export.restore(rows), domain._replace(graphs=graphs))
 
 
-def _point(values: Mapping[str, Number]) -> str:
+def _point(values: Assignment) -> str:
     return listing(list(values), lambda name: f"{name} = {brief(values[name])}")
 
 
@@ -416,9 +418,3 @@ def limit(formula: Formula, name: str, value: Number, free: frozenset[str]) -> F
         return Formula._make(at_values(formula._expanded(), {name: value}), Domain(free))
     except ModelError:
         return None
-
-
-def exact_value(formula: Formula) -> Number:
-    """A rational if it is found to be one, even where that takes an identity."""
-    value = rational_value(formula._tree)
-    return formula._to_number() if value is None else value

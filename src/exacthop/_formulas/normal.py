@@ -8,7 +8,7 @@ angles are expanded, and whole powers of roots give way to their bases.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import reduce
 
 from flint import fmpq, fmpz
@@ -20,18 +20,20 @@ from .._expressions import (
     ZERO,
     E,
     Expr,
+    Linear,
     Number,
+    is_fraction,
     is_plainly_positive,
     known_sign,
     operands,
     subexpressions,
+    sums,
 )
 from .._expressions import expression as ex
-from . import sums
-from .ratio import NotSmall, Ratio, common_factor, lowest_terms
+from .._expressions.sums import Expansion
+from .ratio import NotSmall, Ratio, common_factor, constant, lowest_terms
 from .reading import Pieces, Reader, to_the
-from .sums import Expansion
-from .tree import Tree, add, flatten, mul, powers_in, raised, tree_as_number
+from .tree import Tree, add, as_ratio, flatten, mul, powers_in, raised, tree_as_number
 from .values import substitute
 from .variables import WORD_BITS, Power, coprime_base
 
@@ -41,7 +43,7 @@ _MOST_ANGLES = 12
 _MOST_REWRITTEN = 5  # arguments or angles, and calls within them, since each doubles the size
 _MOST_REFINED = 1000  # integers, whose pairs all take a gcd
 
-Exponents = Mapping[Number, list[tuple[fmpq, Number]]]  # each as a sum of (unit, factor)
+_Rewritten = dict[Number, Linear]  # each as a sum of (unit, factor)
 
 
 def _count_calls(numbers: Sequence[Number]) -> int:
@@ -54,12 +56,9 @@ class NormalReader(Reader):
     normalises = True
 
     def __init__(
-        self, positive: bool, divisors: Sequence[fmpz] = (), exponents: Exponents | None = None
+        self, positive: bool, divisors: Sequence[fmpz] = (), exponents: _Rewritten | None = None
     ) -> None:
-        super().__init__()
-        self._positive = positive
-        self._divisors = divisors
-        self._exponents = exponents or {}
+        self._positive, self._divisors, self._exponents = positive, divisors, exponents or {}
 
     def _is_positive(self, number: Number) -> bool:
         if is_plainly_positive(number, signed=not self._positive) or known_sign(number) == 1:
@@ -71,14 +70,13 @@ class NormalReader(Reader):
     def _magnitude(self, factor: Number) -> Number:
         """abs(factor), with no abs where it is plainly not needed."""
         exponent = (operands(factor, "pow") or [ONE])[-1]
-        is_root = isinstance(exponent, fmpq) and exponent.q != 1
-        plain = is_root or operands(factor, "abs") or self._is_positive(factor)
+        plain = is_fraction(exponent) or operands(factor, "abs") or self._is_positive(factor)
         return factor if plain else Expr("abs", (factor,))
 
     def _irreducible(self, number: Number) -> tuple[fmpq, list[tuple[Number, int]]]:
         """The number as a rational times whole powers of irreducible factors."""
         try:
-            ratio = lowest_terms(flatten([self.read(number)], small=True)[0])
+            ratio = lowest_terms(as_ratio(self.read(number), small=True))
         except NotSmall:
             return ONE, [(self.tidy(number), 1)]
         variables, scale = ratio.variables, ratio.scale
@@ -86,10 +84,8 @@ class NormalReader(Reader):
         for polynomial, exponent in ratio.factors:
             small = max(polynomial.degrees()) <= _MOST_FACTORED_DEGREE
             for part, count in polynomial.factor()[1] if small else [(polynomial, 1)]:
-                factor, count = (
-                    self.tidy(tree_as_number(Ratio.of(variables, part))),
-                    int(count) * exponent,
-                )
+                factor = self.tidy(tree_as_number(Ratio.of(variables, part)))
+                count = int(count) * exponent
                 if known_sign(factor) == -1:
                     factor, scale = -factor, -scale if count % 2 else scale
                 factors.append((factor, count))
@@ -120,7 +116,7 @@ class NormalReader(Reader):
 
     def _power_of_zero(self, exponent: Number) -> Tree:
         if self._is_positive(exponent):
-            return Ratio.constant(ZERO)
+            return constant(ZERO)
         return super()._power_of_zero(exponent)
 
     def _term(self, base: Number, factor: Number, unit: fmpq) -> Tree:
@@ -183,24 +179,21 @@ def with_common_exponents(ratio: Ratio, positive: bool) -> Ratio:
         fractions = list(map(lowest_terms, flatten(list(map(reader.read, factors)), small=True)))
     except NotSmall:
         return ratio
-    exponents: dict[Number, list[tuple[fmpq, Number]]] = {x: [] for x in factors}
+    exponents: _Rewritten = {x: [] for x in factors}
     live = {x: fraction for x, fraction in zip(factors, fractions) if fraction.scale}
     if live:
         common, numerators = common_factor(list(live.values()))
         shared = tree_as_number(common)
         for factor, numerator in zip(live, numerators):
-            for unit, x in ex.linear_terms(
-                tree_as_number(Ratio.of(common.variables, numerator.multiplied_out()))
-            ):
-                whole = ex.multiply([unit, x, shared])
-                exponents[factor] += ex.linear_terms(whole)
+            for term in ex.linear_terms(tree_as_number(numerator.expanded())):
+                exponents[factor] += ex.linear_terms(ex.multiply([*term, shared]))
     return _normal_form(ratio, NormalReader(positive, (), exponents))
 
 
 def _normal_form(tree: Tree, reader: NormalReader) -> Ratio:
     if not all(power.is_parameter() for power in powers_in(tree)):
         tree = substitute(tree, {}, reader, lambda node: node)
-    return lower_roots(flatten([tree], share_all=True)[0], reader)
+    return lower_roots(as_ratio(tree, share_all=True), reader)
 
 
 def _divisors(tree: Tree) -> list[fmpz]:
@@ -218,7 +211,7 @@ def _relation(power: Power, reader: Reader) -> tuple[int, Number] | None:
         return None
     degree = int(power.unit.q)
     if inner := operands(power.base, "abs"):
-        return 2 * degree, ex.power(inner[0], fmpq(2))
+        return 2 * degree, ex.power(inner[0], 2)
     if reader.normalises and (inner := operands(power.base, "sin")):
         return 2 * degree, ONE - ex.power(ex.call("cos", *inner), fmpq(2))
     return (degree, power.base) if power.is_root() else None
@@ -243,6 +236,6 @@ def lower_roots(ratio: Ratio, reader: Reader, *, small: bool = False) -> Ratio:
                 polynomial, low = divmod(polynomial, variables.monomial([(index, degree)]))
                 terms.append(mul(Ratio.of(variables, low), raised(base, len(terms))))
             parts.append(raised(add(*terms), exponent))
-        flat = flatten([mul(*parts)], small=small, share_all=reader.normalises)[0]
+        flat = as_ratio(mul(*parts), small=small, share_all=reader.normalises)
         return lower_roots(flat, reader, small=small)
     return ratio

@@ -9,14 +9,14 @@ from functools import cache, reduce
 
 from flint import fmpq
 
-from .._expressions import ONE, E, Number, operands
+from .._expressions import ONE, E, Linear, Number, operands
 from .._expressions import expression as ex
 from .._expressions.notation import ATOM, PLAIN, POWER, PRODUCT, SUM, Notation, Term, Text, lone
 from .._support import brief, check_limits, decimal, listing, printable
 from .ratio import ADVICE, Ratio
 from .sizes import Polynomial
 from .tree import Node, Tree, fold
-from .variables import terms_of
+from .variables import in_ascii, terms_of
 
 # A tree as text, in any notation.
 
@@ -28,7 +28,7 @@ _MOST_DISTRIBUTED = 8  # a higher power of a product is written round the whole 
 
 def written_terms(tree: Tree) -> int:
     """How many terms there are in the tree written out, where shared parts repeat."""
-    return fold([tree], lambda ratio: int(ratio.terms), lambda _, parts: sum(parts))[0]
+    return fold(tree, lambda ratio: int(ratio.terms), lambda _, parts: sum(parts))
 
 
 def summary(tree: Tree, parameters: Sequence[str]) -> str:
@@ -53,7 +53,7 @@ def text(tree: Tree, notation: Notation) -> str:
         scale, factors = parts[0]
         return Term(scale**node.exponent, tuple((x, k * node.exponent) for x, k in factors))
 
-    return notation.term(fold([tree], lambda ratio: _ratio(ratio, notation), join)[0]).text
+    return notation.term(fold(tree, lambda ratio: _ratio(ratio, notation), join)).text
 
 
 def _ratio(ratio: Ratio, notation: Notation) -> Term:
@@ -84,7 +84,7 @@ def _ratio(ratio: Ratio, notation: Notation) -> Term:
             return Text(str(polynomial).replace("^", "**"), SUM)  # FLINT's printer is far quicker
         return notation.sum(
             Term(fmpq(coefficient), tuple(monomial(exponents)))
-            for coefficient, exponents in terms_of(polynomial)
+            for exponents, coefficient in terms_of(polynomial)
         )
 
     scale, factors = ratio.scale, monomial(sorted(ratio.monomial.items()))
@@ -95,7 +95,7 @@ def _ratio(ratio: Ratio, notation: Notation) -> Term:
     return Term(scale, tuple(factors))
 
 
-def _factored_sum(terms: list[tuple[fmpq, Number]]) -> Number:
+def _factored_sum(terms: Linear) -> Number:
     """The sum of unit * factor, with what all the terms share in front: F*d*(1 - theta)/kT."""
     if len(terms) == 1:
         return ex.multiply(terms[0])
@@ -115,23 +115,12 @@ def _factored_sum(terms: list[tuple[fmpq, Number]]) -> Number:
 # The notation of LaTeX. A name gets only the commands listed here; all else in it is escaped.
 
 
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        re.findall(
-            r"\w+",
-            "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho "
-            "sigma tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi "
-            "Omega",
-        ),
-        strict=True,
-    )
-)
+_GREEK = {letter: in_ascii(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"}
 _LETTERS = {*_GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "hbar", "ell"}
 _SIGNS = {"pm", "mp", "prime", "dagger", "ddagger", "infty", "perp", "parallel", "circ", "ast"}
 _SIGNS |= {"to", "rightarrow", "leftarrow", "uparrow", "downarrow"}
-_DECORATIONS = {name: name for name in ("bar", "hat", "tilde", "dot", "vec", "mathcal", "mathbf")}
-_DECORATIONS |= {"mathrm": "mathrm", "text": "mathrm", "overline": "overline"}
+_DECORATIONS = {"bar", "hat", "tilde", "dot", "vec", "overline"}
+_DECORATIONS |= {"mathcal", "mathbf", "mathrm", "text"}
 _ESCAPES = str.maketrans(
     {mark: "\\" + mark for mark in "_{}$%&# "}
     | {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", "<": "{<}", ">": "{>}"}
@@ -174,7 +163,7 @@ def _token(match: re.Match[str]) -> str:
     if argument is None and (command in _LETTERS or command in _SIGNS):
         return f"{{\\{command}}}"
     if argument is not None and command in _DECORATIONS:
-        return f"\\{_DECORATIONS[command]}{{{_word(argument)}}}"
+        return f"\\{command.replace('text', 'mathrm')}{{{_word(argument)}}}"
     return match[0] if re.fullmatch("[A-Za-z]", match[0]) else rf"\mathrm{{{_escaped(match[0])}}}"
 
 

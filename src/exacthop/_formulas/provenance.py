@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 
 from .._errors import ExactHopError
-from .._expressions import Expr, Number, to_numbers
+from .._expressions import Expr, Number, operands, to_numbers
 from .._expressions import expression as ex
 from .._network import Network
 from .._support import each, objects
@@ -64,7 +64,11 @@ def _solve_in_names(
     if solve is None or len(network.rate) > _MOST_JUMPS:
         return None
     numbers = to_numbers(network.rate)
-    rates = [x for x in dict.fromkeys(numbers) if isinstance(x, Expr) and _is_compound(x)]
+    rates = []
+    for rate in dict.fromkeys(numbers):
+        (_, shape), *others = ex.linear_terms(rate)
+        if isinstance(rate, Expr) and rate.names and (others or not operands(shape, "name")):
+            rates.append(rate)
     if not 0 < len(rates) <= _MOST_NAMES:
         return None
     names = fresh_names(len(rates), network.parameters())
@@ -74,8 +78,3 @@ def _solve_in_names(
     except ExactHopError:  # such as closed classes whose V agree only at the true rates
         return None
     return fields, dict(zip(names, rates))
-
-
-def _is_compound(rate: Expr) -> bool:
-    (_, shape), *others = ex.linear_terms(rate)
-    return bool(rate.names and (others or not (isinstance(shape, Expr) and shape.op == "name")))

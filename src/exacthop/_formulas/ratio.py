@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import operator
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
 from flint import fmpq
 
-from .._expressions import ONE, ZERO
-from .._expressions import expression as ex
+from .._expressions import ONE, ZERO, whole_power
 from .._support import balanced, remedy
 from .sizes import Polynomial, Size, multiply, power, relabel
 from .variables import MOST_SHARED_DEGREE, NONE, Power, Variables
 
-Factors = Sequence[tuple[Polynomial, int]]
+Factor = tuple[Polynomial, int]  # with its exponent
+Factors = Sequence[Factor]
+_Row = tuple[Polynomial, dict[int, int]]  # see `_table`
 
 SMALL = 2000  # terms, up to which a formula is kept expanded and in lowest terms
 _MOST_GCD_DEGREE = 100_000  # FLINT's gcd works on dense images in one variable
@@ -44,14 +46,6 @@ class Ratio:
     factors: Factors = ()
 
     @classmethod
-    def constant(cls, value: fmpq) -> Ratio:
-        return cls(NONE, value)
-
-    @classmethod
-    def of_power(cls, variables: Variables, wanted: Power) -> Ratio:
-        return _settled(variables, ONE, dict([variables.locate(wanted)]), [])
-
-    @classmethod
     def of(cls, variables: Variables, polynomial: Polynomial) -> Ratio:
         for index, degree, base in variables.radicals:
             # Halve the degree at each step. Dividing by x**degree - base would build a quotient
@@ -59,7 +53,7 @@ class Ratio:
             while (count := polynomial.degrees()[index] // degree) > 0:
                 half = (int(count) + 1) // 2
                 high, low = divmod(polynomial, variables.monomial([(index, half * degree)]))
-                polynomial = high * (cls.constant(base) ** half).scale.p + low
+                polynomial = high * whole_power(base, half).p + low
         if polynomial.is_zero():
             return cls(variables, ZERO)
         common = polynomial.term_content()
@@ -91,15 +85,25 @@ class Ratio:
         """Only equal factors cancel."""
         return product([self, other if isinstance(other, Ratio) else Ratio(self.variables, other)])
 
+    def __truediv__(self, other: Ratio) -> Ratio:
+        return self * other**-1
+
     def __pow__(self, exponent: int) -> Ratio:
         if exponent == 1:
             return self
-        scale = ex.power(self.scale, fmpq(exponent))
-        assert isinstance(scale, fmpq)
+        scale = whole_power(self.scale, exponent)
         monomial = {index: x * exponent for index, x in self.monomial.items()}
         return _settled(
             self.variables, scale, monomial, [(p, x * exponent) for p, x in self.factors]
         )
+
+    def times(self, factors: Iterable[Factor]) -> Ratio:
+        """The product with whole powers of any polynomials in its variables."""
+        return product([self, *(Ratio.of(self.variables, x) ** k for x, k in factors)])
+
+    def opposed(self) -> list[tuple[Factor, Factor]]:
+        """Each factor of the numerator, with each of the denominator."""
+        return [(a, b) for a in self.factors if a[1] > 0 for b in self.factors if b[1] < 0]
 
     def side(self, sign: int) -> Ratio:
         """The numerator for a sign of 1, and the denominator for -1."""
@@ -128,25 +132,35 @@ class Ratio:
             self.size().admit("the expansion", ADVICE)
         return self.polynomial()
 
+    def expanded(self) -> Ratio:
+        """The same value, which must have no denominator, with at most one factor."""
+        return Ratio.of(self.variables, self.multiplied_out())
+
     def lift(self, variables: Variables) -> Ratio:
         """The same value, in variables that span those which it uses."""
         if self.variables == variables or self.is_constant:
             return replace(self, variables=variables)
-        places = {i: variables.locate(self.variables.powers[i]) for i in self.used}
+        powers = self.variables.powers
         parts = [Ratio(variables, self.scale)]
-        parts += [
-            _settled(variables, ONE, {places[i][0]: places[i][1] * exponent}, [])
-            for i, exponent in self.monomial.items()
+        parts += [of_power(variables, powers[i], k) for i, k in self.monomial.items()]
+        if not self.factors:
+            return product(parts)
+        images = [
+            variables.monomial([variables.locate(x)] if i in self.used else [])
+            for i, x in enumerate(powers)
         ]
-        if self.factors:
-            images = [
-                variables.monomial([places[i]] if i in places else [])
-                for i in range(len(self.variables.powers))
-            ]
-            for polynomial, exponent in self.factors:
-                moved = relabel(polynomial, images, variables.context)
-                parts.append(Ratio.of(variables, moved) ** exponent)
-        return product(parts)
+        moved = ((relabel(x, images, variables.context), k) for x, k in self.factors)
+        return product(parts).times(moved)
+
+
+def constant(value: fmpq) -> Ratio:
+    return Ratio(NONE, value)
+
+
+def of_power(variables: Variables, wanted: Power, exponent: int = 1) -> Ratio:
+    """A whole power of one that the variables span."""
+    index, multiple = variables.locate(wanted)
+    return _settled(variables, ONE, {index: multiple * exponent}, [])
 
 
 def _settled(
@@ -161,14 +175,14 @@ def _settled(
             if degree > MOST_SHARED_DEGREE and whole < 0:  # 1/x would become x**(degree - 1)
                 whole = -(-monomial[index] // degree)
             monomial[index] -= whole * degree
-            scale = scale * (Ratio.constant(base) ** whole).scale
+            scale *= whole_power(base, whole)
     kept = {index: exponent for index, exponent in monomial.items() if exponent}
     return Ratio(variables, scale, kept, [factor for factor in factors if factor[1]])
 
 
-def _table(ratios: Sequence[Ratio]) -> list[tuple[Polynomial, dict[int, int]]]:
+def _table(ratios: Sequence[Ratio]) -> list[_Row]:
     """Each distinct factor, with its exponent in each ratio that has it."""
-    alike: dict[object, list[tuple[Polynomial, dict[int, int]]]] = {}
+    alike: dict[object, list[_Row]] = {}
     for place, ratio in enumerate(ratios):
         for polynomial, exponent in ratio.factors:
             count = len(polynomial)
@@ -185,11 +199,11 @@ def _table(ratios: Sequence[Ratio]) -> list[tuple[Polynomial, dict[int, int]]]:
 
 def product(ratios: Sequence[Ratio]) -> Ratio:
     """The product of ratios in the same variables. Only equal factors cancel."""
-    scale, monomial = ONE, dict[int, int]()
+    scale, monomial = ONE, defaultdict[int, int](int)
     for ratio in ratios:
         scale *= ratio.scale
         for index, exponent in ratio.monomial.items():
-            monomial[index] = monomial.get(index, 0) + exponent
+            monomial[index] += exponent
     factors = [(polynomial, sum(exponents.values())) for polynomial, exponents in _table(ratios)]
     return _settled(ratios[0].variables, scale, monomial, factors)
 
@@ -236,21 +250,14 @@ def total(ratios: Sequence[Ratio], *, small: bool = False) -> Ratio:
 
 def lowest_terms(ratio: Ratio) -> Ratio:
     """Cancel every common factor of the numerator and the denominator."""
-    variables = ratio.variables
     if any(max(polynomial.degrees()) > _MOST_GCD_DEGREE for polynomial, _ in ratio.factors):
         return ratio
     coprime: dict[tuple[int, int], object] = {}  # by id; holding each pair stops reuse of its ids
     while True:
-        tops = [factor for factor in ratio.factors if factor[1] > 0]
-        bottoms = [factor for factor in ratio.factors if factor[1] < 0]
-        for (a, up), (b, down) in ((top, bottom) for top in tops for bottom in bottoms):
+        for (a, up), (b, down) in ratio.opposed():
             if (id(a), id(b)) not in coprime and not (shared := a.gcd(b)).is_one():
-                rest = [
-                    factor for factor in ratio.factors if factor[0] is not a and factor[0] is not b
-                ]
-                split = (a / shared, up), (b / shared, down), (shared, up + down)
-                pieces = [Ratio.of(variables, polynomial) ** x for polynomial, x in split]
-                ratio = product([replace(ratio, factors=rest), *pieces])
+                ratio *= Ratio(ratio.variables, ONE, {}, [(a, -up), (b, -down)])
+                ratio = ratio.times([(a / shared, up), (b / shared, down), (shared, up + down)])
                 break
             coprime[id(a), id(b)] = a, b
         else:

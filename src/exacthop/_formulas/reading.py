@@ -7,53 +7,55 @@ Every rule here holds wherever the Number has a real value, whatever the signs o
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 
 from flint import fmpq, fmpz
 
-from .._expressions import HALF, LEAVES, ONE, ZERO, E, Expr, Number, is_plainly_positive, operands
+from .._expressions import (
+    HALF,
+    LEAVES,
+    ONE,
+    ZERO,
+    E,
+    Expr,
+    Number,
+    is_fraction,
+    is_plainly_positive,
+    is_whole,
+    operands,
+    sums,
+)
 from .._expressions import expression as ex
-from . import sums
-from .ratio import Ratio
-from .sums import Expansion
-from .tree import Tree, add, mul, negated, raised
+from .._expressions.sums import Expansion
+from .._support import remembered
+from .ratio import constant
+from .tree import Node, Tree, add, mul, negated, raised
 from .variables import Power, is_atom, prime_powers
 
 Pieces = list[tuple[Number, Number]]  # (base, exponent) pairs that stand for their product
 
 
-def _is_whole(number: Number) -> bool:
-    return isinstance(number, fmpq) and number.q == 1
-
-
 def to_the(pieces: Pieces, count: int) -> Pieces:
-    return [(base, fmpq(count) * exponent) for base, exponent in pieces]
+    return [(base, exponent * fmpq(count)) for base, exponent in pieces]
 
 
 class Reader:
     """Reads Numbers, and remembers their parts, which often repeat."""
 
     normalises = False  # whether its trees are for comparing only, and need not read well
-
-    def __init__(self) -> None:
-        self._divisors: Sequence[fmpz] = ()  # of integers that are too long to factor
-        self._trees: dict[Expr, Tree] = {}
-        self._sums: dict[Expr, Expansion] = {}
+    _divisors: Sequence[fmpz] = ()  # of integers that are too long to factor
 
     def read(self, number: Number) -> Tree:
-        if not isinstance(number, Expr):
-            return Ratio.constant(number)
-        if number not in self._trees:
-            self._trees[number] = self._read(number)
-        return self._trees[number]
+        return self._read(number) if isinstance(number, Expr) else constant(number)
 
+    @remembered
     def _read(self, number: Expr) -> Tree:
         op, args = number.op, number.args
         if op in LEAVES:
             return Power(number, ONE, ONE)
         if op in ("add", "mul"):
-            parts = [self.read(arg) for arg in args]
-            return add(*parts) if op == "add" else mul(*parts)
+            return Node(op, list(map(self.read, args)))
         if op == "pow":
             return self._power(*args)
         if op == "exp":
@@ -63,15 +65,14 @@ class Reader:
             odd, even = add(up, negated(raised(up, -1))), add(up, raised(up, -1))
             if op == "tanh":
                 return mul(odd, raised(even, -1))
-            return mul(Ratio.constant(HALF), odd if op == "sinh" else even)
-        terms = [
-            mul(Ratio.constant(scale), *(raised(self._variable(x), k) for x, k in monomial))
-            for monomial, scale in self.multiplied_out(number).items()
-        ]
-        return add(*terms) if terms else Ratio.constant(ZERO)
-
-    def _variable(self, atom: Expr) -> Tree:
-        return Power(atom, ONE, ONE) if is_atom(atom) else self.read(atom)
+            return mul(constant(HALF), odd if op == "sinh" else even)
+        terms = []
+        for monomial, scale in self.multiplied_out(number).items():
+            atoms = (
+                raised(Power(x, ONE, ONE) if is_atom(x) else self.read(x), k) for x, k in monomial
+            )
+            terms.append(mul(constant(scale), *atoms))
+        return add(*terms) if terms else constant(ZERO)
 
     def _is_positive(self, number: Number) -> bool:
         return is_plainly_positive(number, signed=True)
@@ -86,7 +87,7 @@ class Reader:
             return [(E, number.args[0])]
         if number.op == "pow":
             base, outer = number.args
-            if self._is_positive(base) or (isinstance(outer, fmpq) and outer.q != 1):
+            if self._is_positive(base) or (is_fraction(outer)):
                 return [(x, inner * outer) for x, inner in self._pieces(base)]
         if number.op == "mul":
             rest = [part for part in number.args if not self._is_positive(part)]
@@ -101,7 +102,7 @@ class Reader:
 
     def _log_pieces(self, number: Number) -> Pieces:
         """The argument of a logarithm in pieces, which are the same for its reciprocal."""
-        counts: dict[Expr, int] = {}
+        counts = Counter[Expr]()
         scale = self._count_factors(number, 1, counts)
         factors = sorted(((x, k) for x, k in counts.items() if k), key=lambda x: repr(x[0]))
         pieces, doubtful = self._pieces(abs(scale)), []
@@ -111,38 +112,40 @@ class Reader:
             else:
                 doubtful.append((factor, count))
         turn = -1 if doubtful and doubtful[0][1] < 0 else 1
-        rest = [ONE if scale > 0 else -ONE, *(ex.power(x, fmpq(turn * k)) for x, k in doubtful)]
+        rest = [ONE if scale > 0 else -ONE, *(ex.power(x, turn * k) for x, k in doubtful)]
         return pieces + to_the(self._pieces(ex.multiply(rest)), turn)
 
     def _count_factors(
-        self, number: Number, count: int, counts: dict[Expr, int], *, is_tidy: bool = False
+        self, number: Number, count: int, counts: Counter[Expr], is_tidy: bool = False
     ) -> fmpq:
         """Add the factors of number**count to `counts`, and return its rational factor."""
         if isinstance(number, fmpq):
-            return sums.leading_coefficient(sums.atom(number, count))
+            return ex.whole_power(number, count)
         scale = ONE
         if number.op == "mul":
             for factor in number.args:
-                scale *= self._count_factors(factor, count, counts, is_tidy=is_tidy)
-        elif number.op == "pow" and _is_whole(number.args[1]):
+                scale *= self._count_factors(factor, count, counts, is_tidy)
+        elif number.op == "pow" and is_whole(number.args[1]):
             count *= int(number.args[1].p)
-            scale = self._count_factors(number.args[0], count, counts, is_tidy=is_tidy)
+            scale = self._count_factors(number.args[0], count, counts, is_tidy)
         elif is_tidy:
-            counts[number] = counts.get(number, 0) + count
+            counts[number] += count
         else:
             scale = self._count_factors(self.tidy(number), count, counts, is_tidy=True)
         return scale
 
     def _power(self, base: Number, exponent: Number) -> Tree:
-        if base != E and isinstance(exponent, fmpq) and exponent.q == 1:
+        if base != E and is_whole(exponent):
             return raised(self.read(base), int(exponent.p))
         parts: list[Tree] = []
         for piece, inner in self._power_pieces(base, exponent):
             whole = self.tidy(inner * exponent)
             terms = ex.linear_terms(whole)
+            # Splitting such an exponent would lose values, as c**n/c does at c = 0.
+            splits_badly = len(terms) > 1 and any(unit < 0 or unit.q != 1 for unit, _ in terms)
             if piece == ZERO:
                 parts.append(self._power_of_zero(whole))
-            elif self._stays_whole(piece, terms):
+            elif splits_badly and not (self.normalises or self._is_positive(piece)):
                 parts.append(Power(piece, whole, ONE))
             else:
                 parts += [self._term(piece, factor, unit) for unit, factor in terms if unit]
@@ -151,12 +154,7 @@ class Reader:
     def _power_of_zero(self, exponent: Number) -> Tree:
         """0**n is a variable, since it is 1 at n = 0."""
         value = ex.power(ZERO, exponent)
-        return Power(ZERO, exponent, ONE) if isinstance(value, Expr) else Ratio.constant(value)
-
-    def _stays_whole(self, base: Number, terms: list[tuple[fmpq, Number]]) -> bool:
-        """Whether splitting the exponent would lose values, as c**n/c does at c = 0."""
-        splits_badly = len(terms) > 1 and any(unit < 0 or unit.q != 1 for unit, _ in terms)
-        return splits_badly and not (self.normalises or self._is_positive(base))
+        return Power(ZERO, exponent, ONE) if isinstance(value, Expr) else constant(value)
 
     def _term(self, base: Number, factor: Number, unit: fmpq) -> Tree:
         """base ** (unit * factor), for one term of an exponent."""
@@ -174,14 +172,10 @@ class Reader:
             return number
         return sums.as_number(self.multiplied_out(number))
 
+    @remembered
     def multiplied_out(self, number: Number) -> Expansion:
         if not isinstance(number, Expr) or number.op in LEAVES:
             return sums.atom(number)
-        if number not in self._sums:
-            self._sums[number] = self._multiply_out(number)
-        return self._sums[number]
-
-    def _multiply_out(self, number: Expr) -> Expansion:
         op, args = number.op, number.args
         if op == "add":
             return sums.total(map(self.multiplied_out, args))
@@ -201,7 +195,7 @@ class Reader:
         tidy = [self.tidy(arg) for arg in args]
         if op != "pow":
             return self._call(op, *sorted(tidy, key=repr))
-        if isinstance(tidy[1], fmpq) and tidy[1].q == 1:
+        if is_whole(tidy[1]):
             return self._whole_power(args[0], int(tidy[1].p))
         return sums.atom(ex.power(*tidy))
 
@@ -212,7 +206,7 @@ class Reader:
 
     def _whole_power(self, number: Number, count: int) -> Expansion:
         """A sum that is not multiplied out is scaled so that its first coefficient is 1."""
-        if (inner := operands(number, "pow")) and _is_whole(inner[1]):
+        if (inner := operands(number, "pow")) and is_whole(inner[1]):
             return self._whole_power(inner[0], count * int(inner[1].p))
         if factors := operands(number, "mul"):
             spread = sums.product(self._whole_power(factor, count) for factor in factors)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 
 from flint import arb, fmpq
 
@@ -12,12 +11,14 @@ from .._errors import LimitError, ModelError, PrecisionError
 from .._expressions import (
     ONE,
     ZERO,
+    Assignment,
     E,
     Expr,
     Number,
     free_names,
     is_plainly_positive,
     name,
+    names_of,
     operands,
     subexpressions,
     to_fraction,
@@ -26,7 +27,18 @@ from .._support import bits_for, remedy, working
 from .normal import NormalReader, lower_roots, normal_form, with_common_exponents
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms
 from .reading import Reader
-from .tree import Node, Tree, combine, flatten, fold, powers_in, walk
+from .tree import (
+    Node,
+    Tree,
+    as_ratio,
+    combine,
+    flatten,
+    fold,
+    powers_in,
+    rebuilt,
+    variables_in,
+    walk,
+)
 from .values import ball_at, substitute
 
 # Deciding whether a tree is zero, whatever relations hide among its variables.
@@ -43,8 +55,7 @@ _MOST_CONSTANTS = 300  # irrationals, among which a rational value is still soug
 
 def names_in(tree: Tree) -> frozenset[str]:
     """The parameters that appear."""
-    numbers = {x for power in powers_in(tree) for x in power[:2] if isinstance(x, Expr)}
-    return frozenset().union(*(number.names for number in numbers))
+    return names_of(x for power in powers_in(tree) for x in power[:2])
 
 
 def probe(tree: Tree, trial: int, bits: int, positive: bool = True) -> arb:
@@ -86,7 +97,8 @@ def is_zero(tree: Tree, positive: bool = True) -> bool:
         found = _decide(tree, positive=False)
         # A rate such as max(0, f - g) or 0**n may be other than zero on too small a set for any
         # probe. It is safe to carry on with it, since `subs` finds each division by zero.
-        if found is None and _is_piecewise(tree):
+        nodes = (x for x in subexpressions(*variables_in(tree)) if x.names)
+        if found is None and any(x.op in ("abs", "min", "max") or x.args[0] == ZERO for x in nodes):
             return False
     elif found is None and not any(probe(tree, trial, 128).is_finite() for trial in range(12)):
         found = _decide(tree, positive=False)  # sqrt(-f), say, is compared where it has a value
@@ -101,8 +113,8 @@ def is_zero(tree: Tree, positive: bool = True) -> bool:
 
 def _decide(tree: Tree, positive: bool) -> bool | None:
     """`is_zero`, or None where there is no proof."""
-    flat = normal_form(tree, positive)
-    flat = flatten([flat], share_all=True)[0]  # without the variables that have cancelled
+    # Flattening again drops the variables that have cancelled.
+    flat = as_ratio(normal_form(tree, positive), share_all=True)
     if not flat.scale or flat.variables.independent or _has_one_sign(flat):
         return not flat.scale
     if _differs_from_zero(flat, range(4), 512, positive):
@@ -116,15 +128,8 @@ def _decide(tree: Tree, positive: bool) -> bool | None:
 
 def _has_one_sign(ratio: Ratio) -> bool:
     """Whether, for positive parameters, each factor is a sum of positive terms."""
-    return all(is_plainly_positive(power.number()) for power in powers_in(ratio)) and all(
+    return all(map(is_plainly_positive, variables_in(ratio))) and all(
         min(polynomial.coeffs()) > 0 for polynomial, _ in ratio.factors
-    )
-
-
-def _is_piecewise(tree: Tree) -> bool:
-    nodes = subexpressions(*(power.number() for power in powers_in(tree)))
-    return any(
-        node.names and (node.op in ("abs", "min", "max") or node.args[0] == ZERO) for node in nodes
     )
 
 
@@ -147,12 +152,10 @@ def from_number(number: Number) -> Tree:
     tree = Reader().read(number)
     leaves = [part for part in walk(tree) if not isinstance(part, Node)]
     flat = dict(zip(map(id, leaves), flatten(leaves)))
-    return fold(
-        [tree], lambda x: flat[id(x)], lambda x, parts: build(replace(x, parts=tuple(parts)))
-    )[0]
+    return rebuilt(tree, lambda leaf: flat[id(leaf)], build)
 
 
-def at_values(tree: Tree, values: Mapping[str, Number]) -> Tree:
+def at_values(tree: Tree, values: Assignment) -> Tree:
     """The tree with values in place of some parameters.
 
     The derivative of c**n in n holds c**n * log(c), whose limit at c = 0 is zero. So where the
@@ -177,9 +180,8 @@ def at_values(tree: Tree, values: Mapping[str, Number]) -> Tree:
 
 def expanded(tree: Tree) -> Ratio:
     """In lowest terms, with the numerator multiplied out."""
-    ratio = lowest_terms(lower_roots(flatten([tree])[0], Reader()))
-    top = Ratio.of(ratio.variables, ratio.side(1).multiplied_out())
-    return top * ratio.side(-1) ** (-1)
+    ratio = lowest_terms(lower_roots(as_ratio(tree), Reader()))
+    return ratio.side(1).expanded() / ratio.side(-1)
 
 
 def rational_value(tree: Tree) -> fmpq | None:
@@ -190,10 +192,11 @@ def rational_value(tree: Tree) -> fmpq | None:
         return None
     try:
         flat = normal_form(tree)
-        top, bottom = (Ratio.of(flat.variables, flat.side(x).multiplied_out()) for x in (1, -1))
+        quotient = (
+            flat.side(1).expanded() / flat.side(-1).expanded()
+        )  # equal ones cancel, with no gcd
     except LimitError:  # the formula still has its value, and its digits
         return None
-    quotient = top * bottom ** (-1)  # equal polynomials cancel here, with no gcd
     lowered = lower_roots(quotient, NormalReader(positive=True))
     if lowered is not quotient:
         quotient = lowest_terms(lowered)
@@ -218,8 +221,7 @@ def same(a: Tree, b: Tree) -> bool:
     def join(node: Node, parts: list[int]) -> int:
         return numbers.setdefault((node.op, node.exponent, *sorted(parts)), len(numbers))
 
-    first, second = fold([a, b], leaf, join)
-    return first == second
+    return fold(a, leaf, join) == fold(b, leaf, join)
 
 
 # The digits of a tree: certified ones of a constant, and those at a fixed point, for a hash.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import operator
 from collections.abc import Iterator, Sequence
@@ -74,11 +75,8 @@ class Size(NamedTuple):
         """Of a product. Its time, in nanoseconds, is the lesser for FLINT's two methods: one over
         all pairs of terms, and one over a dense box of exponents."""
         degrees = list(map(operator.add, self.degrees, other.degrees))
-        total, bits, pairs = (
-            self.total + other.total,
-            self.bits + other.bits,
-            self.terms * other.terms,
-        )
+        total, bits = self.total + other.total, self.bits + other.bits
+        pairs = self.terms * other.terms
         words = min(self.bits, _HUGE) * min(other.bits, _HUGE) / 4096
         sparse = pairs * (30 + 3 * len(degrees) + (30 + words if bits > 62 else 0))
         box = capped(sum(math.log(x + 1) for x in degrees))
@@ -163,7 +161,4 @@ def power(base: Polynomial, exponent: int) -> Polynomial:
         return base
     if len(base) < 2 or Size.of(base).power(exponent).seconds < _UNINTERRUPTED:
         return base**exponent
-    result = base
-    for _ in range(exponent - 1):
-        result = multiply(result, base)
-    return result
+    return reduce(multiply, itertools.repeat(base, exponent))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import starmap
 from typing import Any, TypeVar
@@ -11,7 +12,8 @@ from typing import Any, TypeVar
 from flint import fmpq, fmpz
 
 from .._expressions import ONE, ZERO, Number, operands, rebuild
-from .ratio import SMALL, NotSmall, Ratio, lowest_terms, product, total
+from .ratio import SMALL, NotSmall, Ratio, constant, lowest_terms, of_power, product, total
+from .sizes import Polynomial
 from .variables import NONE, Power, Variables, terms_of
 
 T = TypeVar("T")
@@ -26,7 +28,7 @@ class Node:
     """The "add" or "mul" of its parts, or the "pow" of one part to a whole exponent."""
 
     op: str
-    parts: tuple[Tree, ...]
+    parts: Sequence[Tree]
     exponent: int = 1
 
 
@@ -38,7 +40,7 @@ def add(*parts: Tree) -> Tree:
 
 
 def mul(*parts: Tree) -> Tree:
-    return parts[0] if len(parts) == 1 else Node("mul", parts or (Ratio.constant(ONE),))
+    return parts[0] if len(parts) == 1 else Node("mul", parts or (constant(ONE),))
 
 
 def raised(base: Tree, exponent: int) -> Tree:
@@ -46,7 +48,7 @@ def raised(base: Tree, exponent: int) -> Tree:
 
 
 def negated(tree: Tree) -> Tree:
-    return mul(Ratio.constant(-ONE), tree)
+    return mul(constant(-ONE), tree)
 
 
 def walk(*trees: Tree) -> list[Tree]:
@@ -66,17 +68,20 @@ def walk(*trees: Tree) -> list[Tree]:
     return order
 
 
-def fold(
-    trees: Sequence[Tree], leaf: Callable[[Any], T], join: Callable[[Node, list[T]], T]
-) -> list[T]:
-    """A result for each tree, from `leaf` of its leaves and `join` of its nodes' parts."""
+def fold(tree: Tree, leaf: Callable[[Any], T], join: Callable[[Node, list[T]], T]) -> T:
+    """A result for the tree, from `leaf` of its leaves and `join` of its nodes' parts."""
     results: dict[int, T] = {}
-    for tree in walk(*trees):
-        if isinstance(tree, Node):
-            results[id(tree)] = join(tree, [results[id(part)] for part in tree.parts])
+    for part in walk(tree):
+        if isinstance(part, Node):
+            results[id(part)] = join(part, [results[id(x)] for x in part.parts])
         else:
-            results[id(tree)] = leaf(tree)
-    return [results[id(tree)] for tree in trees]
+            results[id(part)] = leaf(part)
+    return results[id(tree)]
+
+
+def rebuilt(tree: Tree, leaf: Callable[[Ratio], Tree], build: Callable[[Node], Tree]) -> Tree:
+    """The tree with other leaves. `build` makes every node."""
+    return fold(tree, leaf, lambda node, parts: build(replace(node, parts=parts)))
 
 
 def powers_in(*trees: Tree) -> list[Power]:
@@ -88,6 +93,11 @@ def powers_in(*trees: Tree) -> list[Power]:
         elif isinstance(tree, Power):
             found.append(tree)
     return found
+
+
+def variables_in(tree: Tree) -> list[Number]:
+    """The same, as Numbers."""
+    return [power.number() for power in powers_in(tree)]
 
 
 def _variables_for(trees: Sequence[Tree], share_all: bool) -> Variables:
@@ -110,14 +120,18 @@ def flatten(trees: Sequence[Tree], *, small: bool = False, share_all: bool = Fal
     variables = _variables_for(trees, share_all)
 
     def leaf(tree: Ratio | Power) -> Ratio:
-        return tree.lift(variables) if isinstance(tree, Ratio) else Ratio.of_power(variables, tree)
+        return tree.lift(variables) if isinstance(tree, Ratio) else of_power(variables, tree)
 
     def join(node: Node, parts: list[Ratio]) -> Ratio:
         if node.op == "add":
             return total(parts, small=small)
         return product(parts) if node.op == "mul" else parts[0] ** node.exponent
 
-    return fold(trees, leaf, join)
+    return [fold(tree, leaf, join) for tree in trees]
+
+
+def as_ratio(tree: Tree, *, small: bool = False, share_all: bool = False) -> Ratio:
+    return flatten([tree], small=small, share_all=share_all)[0]
 
 
 def combine(node: Node) -> Tree:
@@ -125,19 +139,20 @@ def combine(node: Node) -> Tree:
     parts = node.parts
     live = [part for part in parts if not isinstance(part, Ratio) or part.scale]
     if node.op == "mul" and len(live) < len(parts):
-        return Ratio.constant(ZERO)
+        return constant(ZERO)
     if node.op == "add" and len(live) == 1:
         return live[0]
     ratios = [part for part in parts if isinstance(part, Ratio)]
     if len(ratios) == len(parts) and _are_small(ratios):
         try:
-            return lowest_terms(flatten([node], small=True)[0])
+            return lowest_terms(as_ratio(node, small=True))
         except NotSmall:
             pass
     if node.op != "add":
         return node
     # Nested sums become one, whose whole size can be estimated before any of it is expanded.
-    return add(*(term for part in live for term in _summands(part)))
+    nested = (x.parts if isinstance(x, Node) and x.op == "add" else [x] for x in live)
+    return add(*itertools.chain(*nested))
 
 
 def _are_small(ratios: Sequence[Ratio]) -> bool:
@@ -148,14 +163,16 @@ def _are_small(ratios: Sequence[Ratio]) -> bool:
     return len(rings) < 2 or len(logs) <= _MOST_LOGS
 
 
-def _summands(tree: Tree) -> tuple[Tree, ...]:
-    return tree.parts if isinstance(tree, Node) and tree.op == "add" else (tree,)
-
-
-def evaluate_tree(tree: Tree, lift: Callable[[Number], T], rule: Callable[..., T]) -> T:
+def evaluate_tree(
+    tree: Tree,
+    lift: Callable[[Number], T],
+    rule: Callable[..., T],
+    exactly: Callable[[Ratio, Polynomial], fmpq | None] = lambda *_: None,
+) -> T:
     """The value in another algebra, from `lift` of its rationals and the powers of its variables.
 
-    `rule(op, *args)` makes a sum, a product or a power there, as for `evaluate`.
+    `rule(op, *args)` makes a sum, a product or a power there, as for `evaluate`. `exactly` may
+    have a quicker way to the value of a ratio's factor.
     """
 
     def to_the(base: T, exponent: int) -> T:
@@ -166,16 +183,22 @@ def evaluate_tree(tree: Tree, lift: Callable[[Number], T], rule: Callable[..., T
         def variable(index: int, exponent: int) -> T:
             return lift(ratio.variables.powers[index].number(exponent))
 
-        def term(scale: fmpq | fmpz, monomial: Iterable[tuple[int, int]], *factors: T) -> T:
+        def term(monomial: Iterable[tuple[int, int]], scale: fmpq | fmpz, *factors: T) -> T:
             return rule("mul", lift(fmpq(scale)), *starmap(variable, monomial), *factors)
 
-        factors = (to_the(rule("add", *starmap(term, terms_of(x))), k) for x, k in ratio.factors)
-        return term(ratio.scale, ratio.monomial.items(), *factors)
+        def factor(polynomial: Polynomial) -> T:
+            value = exactly(ratio, polynomial)
+            return (
+                rule("add", *starmap(term, terms_of(polynomial))) if value is None else lift(value)
+            )
+
+        factors = (to_the(factor(x), k) for x, k in ratio.factors)
+        return term(ratio.monomial.items(), ratio.scale, *factors)
 
     def join(node: Node, parts: list[T]) -> T:
         return to_the(parts[0], node.exponent) if node.op == "pow" else rule(node.op, *parts)
 
-    return fold([tree], leaf, join)[0]
+    return fold(tree, leaf, join)
 
 
 def tree_as_number(tree: Tree) -> Number:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from functools import reduce
+from typing import Any
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
@@ -12,9 +13,9 @@ from .._errors import LimitError
 from .._expressions import (
     ONE,
     ZERO,
+    Assignment,
     Expr,
     Number,
-    ball_power,
     check_real,
     evaluate,
     operands,
@@ -22,10 +23,10 @@ from .._expressions import (
 )
 from .._expressions import expression as ex
 from .._support import remedy
-from .ratio import ADVICE, SMALL, Ratio, product
+from .ratio import ADVICE, SMALL, Ratio, constant, product
 from .reading import Reader
 from .sizes import Polynomial, Size, multiply, pieces, power, relabel
-from .tree import Node, Tree, flatten, fold, mul
+from .tree import Node, Tree, evaluate_tree, flatten, mul, rebuilt, variables_in
 from .variables import Power, Variables
 
 _MOST_BITS = 200_000_000  # of the value of a polynomial
@@ -48,27 +49,8 @@ def _at_rationals(polynomial: Polynomial, point: list[fmpq]) -> fmpq:
     if all(x.q == 1 for x in point):
         whole = [x.p for x in point]
         return fmpq(sum(piece(*whole) for piece in pieces(polynomial, 500 + bits / 4)))
-    unit = reduce(fmpq.gcd, point, ONE)
-    if len(polynomial) > 20_000 and unit.height_bits() < 256 and (k := _one_degree(polynomial)):
-        return _at_rationals(polynomial, [x / unit for x in point]) * unit**k  # in integers
     context = fmpq_mpoly_ctx.get(polynomial.context().names())
     return sum((fmpq_mpoly(x, context)(*point) for x in pieces(polynomial, 2000 + 4 * bits)), ZERO)
-
-
-def _one_degree(polynomial: Polynomial) -> int:
-    """The degree of a homogeneous polynomial with positive coefficients, and 0 for any other.
-
-    Sums over spanning forests are of this kind. Doubling every variable tells, with no loop in
-    Python over the terms.
-    """
-    degree, count = sum(map(int, polynomial.monomial(0))), polynomial.context().nvars()
-    coefficients = polynomial.coeffs()
-    if min(coefficients) < 0 or any(
-        x.total_degree() != degree for x in pieces(polynomial, 5 * count)
-    ):
-        return 0
-    doubled = _at_rationals(polynomial, [fmpq(2)] * count)
-    return degree if doubled == sum(coefficients) * 2**degree else 0
 
 
 def ball_at(tree: Tree, point: Mapping[str, fmpq]) -> arb:
@@ -79,48 +61,28 @@ def ball_at(tree: Tree, point: Mapping[str, fmpq]) -> arb:
     """
     memo: dict[Expr, arb] = {ex.name(name): arb(value) for name, value in point.items()}
 
-    def leaf(ratio: Ratio | Power) -> arb:
-        if isinstance(ratio, Power):
-            return evaluate(ratio.number(), unlimited_rule, memo)
-        powers = ratio.variables.powers
-        balls, images = [arb(1)] * len(powers), [ONE] * len(powers)
-        rational = True  # whether every variable is a parameter
-        for index in ratio.used:
-            number = powers[index].number()
-            balls[index] = evaluate(number, unlimited_rule, memo)
-            if name := operands(number, "name"):
-                images[index] = point[name[0]]
-            else:
-                rational = False
-        value = arb(ratio.scale)
-        for index, exponent in ratio.monomial.items():
-            value *= _ball_power(balls[index], exponent)
-        for polynomial, exponent in ratio.factors:
-            if rational and len(polynomial) > 100 and max(polynomial.degrees()) < 100:
-                ball = arb(_at_rationals(polynomial, images))
-            else:
-                ball = arb(0)
-                for i in range(len(polynomial)):
-                    term = (_ball_power(x, k) for x, k in zip(balls, polynomial.monomial(i)) if k)
-                    ball += math.prod(term, start=arb(polynomial.coefficient(i)))
-            value *= _ball_power(ball, exponent)
-        return value
+    fill = ex.Substitution(point)
 
-    def join(node: Node, parts: list[arb]) -> arb:
-        if node.op == "pow":
-            return _ball_power(parts[0], node.exponent)
-        return sum(parts, arb(0)) if node.op == "add" else math.prod(parts, start=arb(1))
+    def exactly(ratio: Ratio, polynomial: Polynomial) -> fmpq | None:
+        """FLINT evaluates a long polynomial in parameters far sooner than a loop over its terms."""
+        is_long = len(polynomial) > 100 and max(polynomial.degrees()) < 100
+        if is_long and all(operands(x, "name") for x in variables_in(ratio)):
+            return _at_rationals(polynomial, _images(ratio, fill))
+        return None
 
-    return fold([tree], leaf, join)[0]
+    return evaluate_tree(tree, lambda x: evaluate(x, unlimited_rule, memo), unlimited_rule, exactly)
 
 
-def _ball_power(ball: arb, exponent: int) -> arb:
-    return ball if exponent == 1 else ball_power(ball, exponent)
+def _images(ratio: Ratio, fill: ex.Substitution) -> list[Any]:
+    """What each variable becomes. One that is not used need not have a value, and gets 1."""
+    return [
+        fill(x.number()) if i in ratio.used else ONE for i, x in enumerate(ratio.variables.powers)
+    ]
 
 
 def substitute(
     tree: Tree,
-    values: Mapping[str, Number],
+    values: Assignment,
     reader: Reader,
     build: Callable[[Node], Tree],
     known: Mapping[Expr, Number] | None = None,
@@ -129,32 +91,26 @@ def substitute(
 
     `known` gives what some subexpressions become, in place of their values.
     """
-    memo = dict(known or {})
+    fill = ex.Substitution(values, known)
 
-    def leaf(ratio: Ratio | Power) -> Tree:
-        if isinstance(ratio, Power):
-            return leaf(flatten([ratio])[0])
-        powers = ratio.variables.powers
-        images: list[Number] = [ONE] * len(powers)  # an unused variable need not have a value
-        for index in ratio.used:
-            images[index] = ex.substitute(powers[index].number(), values, memo)
-            check_real(images[index])
-        if not reader.normalises and all(images[i] == powers[i].number() for i in ratio.used):
+    def leaf(ratio: Ratio) -> Tree:
+        images = _images(ratio, fill)
+        for image in images:
+            check_real(image)
+        if not reader.normalises and [images[i] for i in ratio.used] == variables_in(ratio):
             return ratio
-        parts: list[tuple[Tree, int]]
-        point = [image for image in images if isinstance(image, fmpq)]
-        if len(point) == len(images):
-            parts = [(Ratio.constant(point[i]), k) for i, k in ratio.monomial.items()]
-            parts += [(Ratio.constant(_at_rationals(p, point)), k) for p, k in ratio.factors]
+        if all(isinstance(image, fmpq) for image in images):
+            flat = list(map(constant, images))
+            parts = [(constant(_at_rationals(p, images)), k) for p, k in ratio.factors]
         else:
             flat = flatten(list(map(reader.read, images)), share_all=reader.normalises)
-            parts = [(flat[i], k) for i, k in ratio.monomial.items()]
-            parts += [(compose(p, ratio.variables, flat), k) for p, k in ratio.factors]
+            parts = [(compose(p, ratio.variables, flat), k) for p, k in ratio.factors]
+        parts[:0] = [(flat[i], k) for i, k in ratio.monomial.items()]
         factors = [x if k == 1 else build(Node("pow", (x,), k)) for x, k in parts]
-        whole = mul(Ratio.constant(ratio.scale), *factors)
+        whole = mul(constant(ratio.scale), *factors)
         return build(whole) if isinstance(whole, Node) else whole
 
-    return fold([tree], leaf, lambda node, parts: build(Node(node.op, (*parts,), node.exponent)))[0]
+    return rebuilt(tree, leaf, build)
 
 
 def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Ratio:
@@ -181,8 +137,7 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
     # is then replaced on its own.
     waiting = [i for i in live if images[i].factors or images[i].scale != 1 or bottoms[i].monomial]
     if len(polynomial) > SMALL and all(_is_variable(images[i], old.powers[i]) for i in live):
-        scale = math.prod((x.scale for x in below), start=ONE)
-        return Ratio(old, scale) * Ratio.of(old, polynomial)
+        return Ratio.of(old, polynomial) * math.prod((x.scale for x in below), start=ONE)
     count = len(variables.powers)
     wide = fmpz_mpoly_ctx.get(("x", count + len(waiting))) if waiting else variables.context
     generators = wide.gens()

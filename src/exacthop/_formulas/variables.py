@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 from flint import fmpq, fmpz, fmpz_mpoly_ctx
 
-from .._expressions import ONE, PI, E, Expr, Number, operands
+from .._expressions import ONE, PI, E, Expr, Number, free_names, is_whole, operands
 from .._expressions import expression as ex
 from .._expressions.notation import PLAIN
 from .sizes import Polynomial
@@ -42,14 +43,12 @@ def _factor(whole: fmpz, divisors: Sequence[fmpz]) -> list[tuple[fmpz, int]]:
     if whole.bit_length() > WORD_BITS:
         for divisor in (*(prime for prime, _ in whole.gcd(_SMALL_PRIMES).factor()), *divisors):
             whole, count = _remove(whole, divisor)
-            found += _repeated(divisor, count) if count else []
-    return found + _repeated(whole, 1)
-
-
-def _repeated(whole: fmpz, count: int) -> list[tuple[fmpz, int]]:
-    if whole.bit_length() > WORD_BITS:
-        return [(whole, count)]
-    return [(prime, times * count) for prime, times in whole.factor()]
+            found += [(divisor, count)] if count else []
+    return [
+        (base, times * count)
+        for part, count in (*found, (whole, 1))
+        for base, times in (part.factor() if part.bit_length() <= WORD_BITS else [(part, 1)])
+    ]
 
 
 def _remove(whole: fmpz, divisor: fmpz) -> tuple[fmpz, int]:
@@ -113,7 +112,7 @@ class Power(NamedTuple):
 
 
 def _is_name(number: Number) -> bool:
-    return isinstance(number, Expr) and number.op == "name"
+    return bool(operands(number, "name"))
 
 
 def _units(base: Number, factor: Number, wanted: list[fmpq], most: float) -> list[fmpq]:
@@ -143,11 +142,14 @@ def _grouped(exponents: set[fmpq], most: float, largest: fmpq | None) -> list[fm
     return [reduce(fmpq.gcd, group) for group in groups]
 
 
-def terms_of(polynomial: Polynomial) -> Iterator[tuple[fmpz, list[tuple[int, int]]]]:
-    """Each coefficient, with the (index, exponent) of the variables in its term."""
+Exponents = tuple[tuple[int, int], ...]  # (variable, exponent) where that is not zero
+
+
+def terms_of(polynomial: Polynomial) -> Iterator[tuple[Exponents, fmpz]]:
+    """Each monomial with its coefficient. FLINT's own list of them all would not heed Ctrl-C."""
     for i in range(len(polynomial)):
         exponents = [(index, int(k)) for index, k in enumerate(polynomial.monomial(i)) if k]
-        yield polynomial.coefficient(i), exponents
+        yield tuple(exponents), polynomial.coefficient(i)
 
 
 class Variables:
@@ -156,9 +158,9 @@ class Variables:
     def __init__(self, powers: tuple[Power, ...]) -> None:
         self.powers = powers
         self.context = fmpz_mpoly_ctx.get(_ascii_names(powers))
-        self._families: dict[tuple[Number, Number], list[int]] = {}
+        self._families = defaultdict(list)
         for index, power in enumerate(powers):
-            self._families.setdefault(power[:2], []).append(index)
+            self._families[power[:2]].append(index)
         # The variable at `index`, to the power `degree`, is the integer `base`.
         self.radicals = [
             (index, int(power.unit.q), power.base)
@@ -169,9 +171,9 @@ class Variables:
     @classmethod
     def spanning(cls, wanted: Iterable[Power], *, share_all: bool = False) -> Variables:
         """Variables of which each wanted power is a whole power. Parameters come first."""
-        families: dict[tuple[Number, Number], list[fmpq]] = {}
+        families = defaultdict(list)
         for power in wanted:
-            families.setdefault(power[:2], []).append(power.unit)
+            families[power[:2]].append(power.unit)
         most = math.inf if share_all else MOST_SHARED_DEGREE
         powers = [
             Power(*family, unit)
@@ -223,11 +225,11 @@ class Variables:
 
 
 def _is_monomial(number: Number) -> bool:
-    if isinstance(number, Expr) and number.op == "mul":
-        return len(number.args) == len(number.names) and all(map(_is_monomial, number.args))
+    if factors := operands(number, "mul"):
+        return len(factors) == len(free_names(number)) and all(map(_is_monomial, factors))
     if power := operands(number, "pow"):
         base, exponent = power
-        return _is_name(base) and isinstance(exponent, fmpq) and exponent.q == 1
+        return _is_name(base) and is_whole(exponent)
     return _is_name(number)
 
 
@@ -237,14 +239,15 @@ def _ascii_names(powers: tuple[Power, ...]) -> tuple[str, ...]:
     taken = {text for text in texts if text.isascii()}
     names: dict[str, None] = {}
     for text in texts:
-        name = text if text.isascii() else "".join(map(_spell, text))
+        name = text if text.isascii() else "".join(map(in_ascii, text))
         while name in names or (name != text and name in taken):
             name += "_"
         names[name] = None
     return tuple(names)
 
 
-def _spell(letter: str) -> str:
+def in_ascii(letter: str) -> str:
+    """A Greek letter by its name, and any other beyond ASCII by its code."""
     if letter.isascii():
         return letter
     words = unicodedata.name(letter, "").split()

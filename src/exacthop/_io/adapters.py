@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
-from .._expressions import check_plain
+from .._expressions import GivenNumbers, check_plain
 from .._ext.tabular import number_labels
-from .._network import GivenNumbers, Graph, Network, declare, from_jumps
+from .._network import Graph, Network, declare, from_jumps
 from .._support import Mask, brief
 from .tables.cells import ABSENT, Where, as_cell, read_cells, to_network
 from .tables.headings import AXES, ENDS, NEEDS, Headings, heading_text, nearly_names, plain

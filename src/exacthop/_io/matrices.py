@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError, warn
 from .._expressions import (
     Column,
-    Number,
     add,
     check_count,
     expressions,
+    names_of,
     plain_array,
     positive_rates,
     substitute_column,
@@ -25,15 +24,13 @@ from .._expressions import (
     to_doubles,
 )
 from .._network import Graph, Network, assemble, is_default, labelled_axes, positions
-from .._support import Doubles, Indices, Mask, brief, check_limits, listing
+from .._support import Doubles, Indices, Mask, brief, check_limits, grouped, listing
 
 # Checks on the sums of a rate matrix, which show a wrong diagonal or a transposed matrix.
 #
 # The diagonal holds no jumps and never enters the model. So a small misfit is harmless, but a
 # large one means that the matrix is not what the caller says it is.
 
-
-Positions = Indices
 
 # Misfits of a sum, as shares of the row's total.
 SILENT_MISFIT = 1e-6  # as left by a matrix exponential or by single precision
@@ -45,21 +42,19 @@ class _Sums(NamedTuple):
     """How far the rows, or else the columns, are from all adding up to `total`."""
 
     total: int
-    sums: NDArray[Any]
+    sums: Column
     misfits: Doubles  # beyond the rounding of the entries, as shares of each one's total
     misfit: float  # the largest
     unbalanced: bool  # whether some misfit also shows against the off-diagonal entries alone
 
 
 def _sums(
-    n: int, lines: Positions, values: Doubles, diagonal: Mask, total: int, unit: float
+    n: int, lines: Indices, values: Doubles, diagonal: Mask, total: int, unit: float
 ) -> _Sums:
     with np.errstate(all="ignore"):
         sums, sizes = np.bincount(lines, values, n), np.bincount(lines, abs(values), n)
         excess = abs(sums - total)
         fits = excess <= unit * (8 + np.bincount(lines, None, n)) * sizes
-        if fits.all():
-            return _Sums(total, sums, np.zeros(n), 0.0, False)
         leaving = np.bincount(lines, np.where(diagonal, 0, values), n)
         scale = np.maximum(leaving, total or sizes - leaving)
         misfits = np.where(fits, 0, np.nan_to_num(excess / scale, nan=np.inf))
@@ -67,19 +62,19 @@ def _sums(
         return _Sums(total, sums, misfits, float(misfits.max()), unbalanced)
 
 
-def _best_fit(fits: Iterable[_Sums]) -> _Sums:
-    """The first that is perfect, or else the one that most of the rows agree with."""
-    tried = []
-    for fit in fits:
-        if not fit.misfit:
-            return fit
-        tried.append(fit)
-    return min(tried, key=lambda fit: (np.minimum(fit.misfits, 1).sum(), fit.misfit))
+def _best_fit(n: int, lines: Indices, values: Doubles, diagonal: Mask, unit: float) -> _Sums:
+    """Of a generator and a stochastic matrix, the one that most of the rows agree with."""
+    fits = [
+        _sums(n, lines, values, diagonal, x, unit) for x in ((0, 1) if diagonal.any() else (1,))
+    ]
+    return min(fits, key=lambda fit: (np.minimum(fit.misfits, 1).sum(), fit.misfit))
 
 
-def _sample(values: Column) -> Doubles | None:
-    """The entries as doubles, at arbitrary values of any parameters. None if out of range."""
-    names = sorted(frozenset().union(*(x.names for x in expressions(values))))
+def _sample(values: Column) -> Doubles:
+    """The entries as doubles, at arbitrary values of any parameters. NaN if out of range."""
+    if values.dtype != object:
+        return values.astype(float, copy=False)
+    names = sorted(names_of(expressions(values)))
     for size in (1, 10, 1000, fmpq(1, 1000), fmpq(1, 10**24)) if names else (1,):
         # Multiples of the golden ratio spread evenly, so that no two parameters are close.
         point = {x: size * fmpq(100 + 618 * i % 1009, 1201) for i, x in enumerate(names, 1)}
@@ -89,61 +84,53 @@ def _sample(values: Column) -> Doubles | None:
             continue
         if np.isfinite(doubles).all() and (doubles.any() or not names):
             return doubles
-    return None
+    return np.full(len(values), math.nan)
 
 
-def _fits_as_written(n: int, lines: Positions, values: Column) -> bool:
+def _fits_as_written(n: int, lines: Indices, values: Column) -> bool:
     """Whether collecting like terms shows that every sum is 0, or that every sum is 1."""
-    terms: list[list[Number]] = [[] for _ in range(n)]
-    for line, number in zip(lines.tolist(), values.tolist()):
-        terms[line].append(number)
-    first = add(terms[0])
-    return first in (0, 1) and all(add(line) == first for line in terms[1:])
+    sums = (add(values[line]) for line in grouped(lines, n))
+    return (first := next(sums)) in (0, 1) and all(other == first for other in sums)
 
 
-def clear_noise(n: int, tail: Positions, values: Column) -> None:
+def _off_one(n: int, lines: Indices, values: Doubles) -> float:
+    """The most by which the sum of a row, or of a column, differs from 1."""
+    return float(abs(np.bincount(lines, values, n) - 1).max())
+
+
+def clear_noise(n: int, tail: Indices, values: Column) -> None:
     """Restore the zeros of a stochastic matrix that rounding has made negative, in place."""
     noisy = values.dtype == np.float64 and values.size and -_NOISE < values[values.argmin()] < 0
-    if noisy and abs(np.bincount(tail, values, n) - 1).max() <= SILENT_MISFIT:
+    if noisy and _off_one(n, tail, values) <= SILENT_MISFIT:
         values[values < 0] = 0
-
-
-def is_stochastic(n: int, tail: Positions, tip: Positions, values: Column) -> bool:
-    """Whether the entries out of every state add up to 1, as nearly as `check_sums` asks."""
-    doubles = _sample(values) if values.dtype == object else values.astype(float, copy=False)
-    most = TOLERATED_MISFIT if (tail == tip).any() else SILENT_MISFIT
-    return doubles is not None and bool(abs(np.bincount(tail, doubles, n) - 1).max() <= most)
 
 
 def check_sums(
     states: Sequence[Hashable],
-    tail: Positions,
-    tip: Positions,
+    tail: Indices,
+    tip: Indices,
     values: Column,
+    doubles: Doubles,
     source: str,
     unit: float,
 ) -> None:
     """Refuse or doubt a matrix, whose entries lead from `tail` to `tip`.
 
-    `unit` is the relative precision in which the entries were stored.
+    `doubles` is their `_sample`, and `unit` the relative precision in which they were stored.
     """
     n, diagonal = len(states), tail == tip
     filled = bool(diagonal.any())
     if values.dtype == object and filled and _fits_as_written(n, tail, values):
         return
-    doubles = _sample(values) if values.dtype == object else values.astype(float, copy=False)
-    if doubles is None:
-        doubles = np.full(len(values), math.nan)
     # Most matrices are plainly in order, and need no closer look.
-    if not filled and not abs(np.bincount(tip, doubles, n) - 1).max() <= 2 * TOLERATED_MISFIT:
+    if not filled and not _off_one(n, tip, doubles) <= 2 * TOLERATED_MISFIT:
         return
     if filled and not np.bincount(tail, doubles, n).any():
         return
-    totals = (0, 1) if filled else (1,)
-    own = _best_fit(_sums(n, tail, doubles, diagonal, total, unit) for total in totals)
+    own = _best_fit(n, tail, doubles, diagonal, unit)
     if not own.misfit:
         return
-    across = _best_fit(_sums(n, tip, doubles, diagonal, total, unit) for total in totals)
+    across = _best_fit(n, tip, doubles, diagonal, unit)
     other = "column" if source == "row" else "row"
     if not filled:
         if across.misfit <= TOLERATED_MISFIT and own.misfit > SILENT_MISFIT + 10 * across.misfit:
@@ -164,9 +151,8 @@ def check_sums(
     found = f"{own.sums[state]:.7g}"
     if values.dtype == object:
         exact = add(values[tail == state].tolist())
-        found = (
-            found if isinstance(exact, fmpq) and math.isfinite(own.sums[state]) else brief(exact)
-        )
+        if not (isinstance(exact, fmpq) and math.isfinite(own.sums[state])):
+            found = brief(exact)
     seen = f"the {source} of the state {brief(states[state])} adds up to {found}, not {own.total}"
     if own.misfit > TOLERATED_MISFIT:
         raise ModelError(
@@ -181,25 +167,22 @@ def check_sums(
     )
 
 
-# Networks from matrices of rates: dense, sparse or labelled. SciPy and pandas are not imported.
+# Reading the matrices.
 
 
 class _Entries(NamedTuple):
     """A sparse matrix, in which one position may have several entries."""
 
-    rows: Positions
-    columns: Positions
-    values: NDArray[Any]
-
-    def lines_up_with(self, other: _Entries) -> bool:
-        return np.array_equal(self.rows, other.rows) and np.array_equal(self.columns, other.columns)
+    rows: Indices
+    columns: Indices
+    values: Column
 
     def repeats(self, n: int) -> bool:
         """Whether some position off the diagonal has several entries."""
         keys = np.sort((self.rows * n + self.columns)[self.rows != self.columns])
         return bool((keys[1:] == keys[:-1]).any())
 
-    def at(self, n: int, rows: Positions, columns: Positions) -> NDArray[Any]:
+    def at(self, n: int, rows: Indices, columns: Indices) -> Column:
         """The displacements at these positions; 0 where there is no entry."""
         keys, wanted = self.rows * n + self.columns, rows * n + columns
         order = np.argsort(keys)
@@ -238,13 +221,6 @@ def _summed(matrix: Any) -> _Entries:
     return _stored(compressed)
 
 
-def _nonzero(matrix: NDArray[Any]) -> _Entries:
-    """The entries of a dense matrix, without those that are plainly zero."""
-    numeric = matrix.dtype.kind in "iuf"
-    rows, columns = np.nonzero(matrix if numeric else np.ones(matrix.shape, dtype=bool))
-    return _Entries(rows, columns, matrix[rows, columns])
-
-
 class _Layout:
     """Which state each row and column of the rates stands for.
 
@@ -272,7 +248,7 @@ class _Layout:
                     )
                 break
 
-    def _states_of(self, axis: Any, what: str, unlabelled: Positions) -> Positions:
+    def _states_of(self, axis: Any, what: str, unlabelled: Indices) -> Indices:
         labels = axis.tolist()
         found = positions(labels, self.states)
         if found is None and is_default(axis):
@@ -287,7 +263,7 @@ class _Layout:
             )
         return found
 
-    def arrange(self, matrix: Any, what: str) -> NDArray[Any]:
+    def arrange(self, matrix: Any, what: str) -> Column:
         """A dense matrix, with its rows and columns in the order of those of the rates."""
         array, axes = plain_array(matrix, what), labelled_axes(matrix)[:2]
         if not axes:
@@ -329,7 +305,7 @@ def _components(given: Any, n: int) -> tuple[list[Any], bool]:
     return parts, split
 
 
-def _doubt_a_cube(given: Any, cube: NDArray[Any]) -> None:
+def _doubt_a_cube(given: Any, cube: Column) -> None:
     """With as many states as dimensions, the components may be on the first axis or the last.
 
     The diagonal of each component is zero, which often tells the two apart.
@@ -352,9 +328,15 @@ def _read_rates(matrix: Any, steps: list[Any]) -> tuple[_Entries, list[Any]]:
     Those displacements become arrays with one value for each entry.
     """
     if not _is_sparse(matrix):
-        return _nonzero(matrix), steps
+        # Only numbers are plainly zero.
+        rows, columns = np.nonzero(
+            matrix if matrix.dtype.kind in "iuf" else np.ones(matrix.shape, bool)
+        )
+        return _Entries(rows, columns, matrix[rows, columns]), steps
     entries = _stored(matrix)
-    paired = [isinstance(step, _Entries) and step.lines_up_with(entries) for step in steps]
+    paired = [
+        isinstance(step, _Entries) and np.array_equal(step[:2], entries[:2]) for step in steps
+    ]
     if any(paired) and entries.repeats(matrix.shape[0]):
         return entries, [step.values if pair else step for step, pair in zip(steps, paired)]
     return _summed(matrix), steps
@@ -377,21 +359,22 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
     (rows, columns, given), steps = _read_rates(matrix, steps)
 
     def describe(entry: int) -> str:
-        a, b = (
-            layout.states[layout.rows[rows[entry]]],
-            layout.states[layout.columns[columns[entry]]],
-        )
+        a, b = (layout.states[end[entry]] for end in ends)
         return f"rates[{brief(a)}, {brief(b)}]"
 
-    def steps_at(entries: Positions) -> NDArray[Any]:
-        found = [_look_up(step, n, rows, columns, entries) for step in steps]
+    def steps_at(entries: Indices) -> Column:
+        at = rows[entries], columns[entries]
+        found = [
+            x.at(n, *at) if isinstance(x, _Entries) else x[entries if x.ndim == 1 else at]
+            for x in steps
+        ]
         if not split:
             return found[0]
         mixed = len({part.dtype for part in found}) > 1
         return np.stack([part.astype(object) for part in found] if mixed else found, axis=1)
 
-    values: Column = to_column(given, describe)
     ends = layout.rows[rows], layout.columns[columns]
+    values = to_column(given, describe)
     tail, tip = ends if source == "row" else ends[::-1]
     clear_noise(n, tail, values)
     order = np.lexsort((tip, tail))
@@ -401,27 +384,16 @@ def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Ne
     positive_rates(values[jumps], lambda jump: describe(jumps[jump]))
     narrow = matrix.dtype.kind == "f" and matrix.dtype.itemsize < 8
     unit = float(np.finfo(matrix.dtype).eps) if narrow else 2.0**-50
-    entries = tail[kept], tip[kept], values[kept]
-    check_sums(layout.states, *entries, source, unit)
-    if (
-        steps
-        and len(loops)
-        and to_column(steps_at(loops).ravel(), lambda _: "the diagonal of displacements").any()
-    ):
+    doubles = _sample(values[kept])
+    check_sums(layout.states, tail[kept], tip[kept], values[kept], doubles, source, unit)
+    is_filled, what = bool(len(loops)), "the diagonal of displacements"
+    if steps and is_filled and to_column(steps_at(loops).ravel(), lambda _: what).any():
         raise ModelError(
             "the diagonal of displacements must be zero, since that of rates holds no "
             "jumps. A jump from a state to its own image needs Model(jumps)"
         )
-    graph = Graph(n, tail[jumps].astype(np.int32), tip[jumps].astype(np.int32))
+    graph = Graph(n, tail[jumps], tip[jumps])
     moves = steps_at(jumps) if steps else None
     network = assemble(graph, layout.states, given[jumps], moves, lattice, declared=True)
-    return replace(network, stochastic=True) if is_stochastic(n, *entries) else network
-
-
-def _look_up(
-    step: _Entries | NDArray[Any], n: int, rows: Positions, columns: Positions, entries: Positions
-) -> NDArray[Any]:
-    """The displacements for some entries of the rates."""
-    if isinstance(step, _Entries):
-        return step.at(n, rows[entries], columns[entries])
-    return step[entries] if step.ndim == 1 else step[rows[entries], columns[entries]]
+    most = TOLERATED_MISFIT if is_filled else SILENT_MISFIT
+    return replace(network, stochastic=_off_one(n, tail[kept], doubles) <= most)

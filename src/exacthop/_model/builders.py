@@ -8,13 +8,12 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
-from flint import fmpq
-from numpy.typing import NDArray
 
 from .._environment import in_default_environment
 from .._errors import LimitError, ModelError
 from .._expressions import (
     Column,
+    divide,
     has_floats,
     join,
     positive_rates,
@@ -23,8 +22,8 @@ from .._expressions import (
     read_number,
     to_column,
 )
-from .._network import GivenNumbers, Graph, Network, align, as_values, check_jump_count
-from .._support import Words, brief, check_limits, objects
+from .._network import Graph, Network, align, as_values, check_jump_count
+from .._support import Index, Words, brief, check_limits, objects
 from .model import Model, model_of
 
 MOST_ARRANGEMENTS = 5_000_000
@@ -49,7 +48,8 @@ def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
         ends = f"{site} -> {(site + 1 - 2 * side) % period}"
         return f"the rate {('right', 'left')[side]}[{site}] of the jump {ends}"
 
-    if all(map(_has_text, sides)):  # as one column, where k-1 can be seen beside k1
+    # Text is read as one column, where k-1 can be seen beside k1.
+    if all(isinstance(side, list) and str in map(type, side) for side in sides):
         columns = np.split(to_column([*sides[0], *sides[1]], describe), 2)
     else:
         columns = [to_column(sides[0], describe)]
@@ -58,10 +58,6 @@ def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
     rates = join(columns)
     positive_rates(rates, describe)
     return rates, floats
-
-
-def _has_text(values: GivenNumbers) -> bool:
-    return isinstance(values, list) and str in map(type, values)
 
 
 @in_default_environment
@@ -108,9 +104,7 @@ def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
     shape, bias = read_number(R, "R"), read_number(b, "b")
     if (positive := positive_rates(objects([shape, bias]), "Rb".__getitem__)) is not None:
         raise ModelError(f"{'Rb'[positive.argmin()]} must be positive, not zero")
-    against = power(bias, fmpq(-1))
-    climb = power(shape, fmpq(2 * L - 1)) * against
-    slide = power(shape, fmpq(-1)) * against
+    climb, slide = (divide(power(shape, n), bias) for n in (2 * L - 1, -1))
     return chain([shape * bias] * L, [climb] + [slide] * (L - 1))
 
 
@@ -153,12 +147,11 @@ def exclusion(right: Any, left: Any, particles: int) -> Model:
         moves.append(np.stack([free, index[_ranks(moved, period)], rate]))
     jumps = np.concatenate(moves, axis=1)
     source, target, which = jumps[:, np.argsort(jumps[0], kind="stable")]
-    graph = Graph(len(states), source.astype(np.int32), target.astype(np.int32))
     steps = np.where(which < period, 1, -1).astype(np.int64)
-    return _model(graph, states, rates[which], steps, floats)
+    return _model(Graph(len(states), source, target), states, rates[which], steps, floats)
 
 
-def _ranks(sites: NDArray[np.int32], period: int) -> Words:
+def _ranks(sites: Index, period: int) -> Words:
     """The rank of each arrangement among all, in the combinatorial number system.
 
     A sorted row of sites c[0] < c[1] < ... has the rank sum(binomial(c[i], i + 1)).

@@ -236,7 +236,7 @@ class Hops(Frozen, Sequence[HopClass]):
     def __hash__(self) -> int:
         return hash((self._group, len(self)))
 
-    def __getstate__(self) -> tuple[object, ...]:
+    def __getstate__(self) -> Stored:
         return FORMAT, self._group, *self._orbits
 
     def __setstate__(self, state: Stored) -> None:
@@ -309,7 +309,10 @@ def _find_sites(crystal: Crystal, sites: Any, symprec: float) -> tuple[Symmetry,
     if not is_vector(sites) or (names and all(isinstance(x, str) and x.isalpha() for x in names)):
         elements = list(map(read_element, names))
         atoms = crystal.atoms_of(elements)
-        symmetry = Symmetry(crystal.with_deuterium_apart() if "D" in elements else crystal, symprec)
+        kinds = crystal.kinds.copy()
+        if "D" in elements:  # so symmetry must not exchange it with H
+            kinds[list(crystal.deuterium)] += len(kinds)
+        symmetry = Symmetry(crystal._replace(kinds=kinds), symprec)
         return symmetry, symmetry.atoms.select(atoms)
     positions = np.atleast_2d(read_doubles(sites, "sites", MOST_CELLS))
     if positions.shape[1:] != (3,) or not len(positions):
@@ -365,7 +368,7 @@ def _geometry(orbits: Orbits, hops: Words) -> Network:
     # The shortest decimal of each double is what a file held.
     cell = [read_number(repr(x), "the cell") for x in orbits.cell.ravel().tolist()]
     basis = objects([x * fmpq(1, CENTIMETRE) for x in cell]).reshape(3, 3)
-    graph = Graph(n, hops[:, 0].astype(np.int32), hops[:, 1].astype(np.int32))
+    graph = Graph(n, *hops[:, :2].T)
     return Network(graph, range(n), steps[0, :0], tuple(steps), False, basis, declared=True)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -26,6 +27,13 @@ from .._support import FORMAT, Frozen, Stored, assign, brief, check_format, list
 
 if TYPE_CHECKING:
     from .._io.tables.decoding import Source
+
+
+# What a pickle holds of a network after its graph: its next fields, in order.
+_STORED = attrgetter(
+    *("states", "rate", "steps", "scalar", "basis", "declared", "lines"),
+    *("start", "floats", "temperature", "stochastic"),
+)
 
 
 class Model(Frozen):
@@ -235,8 +243,7 @@ class Model(Frozen):
         a, b = self._network, other._network
         return (
             (a.scalar, len(a.steps), self.states) == (b.scalar, len(b.steps), other.states)
-            and np.array_equal(a.graph.source, b.graph.source)
-            and np.array_equal(a.graph.target, b.graph.target)
+            and a.graph.ends() == b.graph.ends()
             and list(map(to_numbers, a.columns())) == list(map(to_numbers, b.columns()))
             and _start_weights(a) == _start_weights(b)
         )
@@ -244,27 +251,16 @@ class Model(Frozen):
     def __hash__(self) -> int:
         return hash((self._network.graph.n, self._network.graph.target.tobytes()))
 
-    def __getstate__(self) -> tuple[object, ...]:
-        x = self._network
-        ends = x.graph.source, x.graph.target
-        rest = (
-            x.scalar,
-            x.basis,
-            x.declared,
-            x.lines,
-            x.start,
-            x.floats,
-            x.temperature,
-            x.stochastic,
-        )
-        return FORMAT, ends, x.states, x.rate, x.steps, *rest
+    def __getstate__(self) -> Stored:
+        graph = self._network.graph
+        return FORMAT, (graph.source, graph.target), *_STORED(self._network)
 
     def __setstate__(self, state: Stored) -> None:
         ends, states, rate, steps, *rest = check_format(state, "Model")
         if state[0] == 1:  # it has no start weights, and only its dtypes tell of floats
             rest += None, (rate.dtype == float, any(step.dtype == float for step in steps))
         # An array may arrive as a view of someone's buffer, at any alignment.
-        graph = Graph(len(states), np.array(ends[0]), np.array(ends[1]))
+        graph = Graph(len(states), *map(np.array, ends))
         # The steps of a stored crystal may have bare ints among their Numbers.
         steps = [np.array(x) if is_column(x) else to_column(x, str) for x in steps]
         network = Network(graph, states, np.array(rate), tuple(steps), *rest)

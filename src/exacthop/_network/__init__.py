@@ -1,16 +1,7 @@
 """The checked form of a model, the ways into it, its closed classes, and its plan."""
 
-from .classes import (
-    Chain,
-    closed_parts,
-    dead_ends,
-    find_chain,
-    recurrent_state,
-    transient_note,
-    transient_states,
-)
+from .classes import Chain, closed_parts, dead_ends, find_chain, transient_note, transient_states
 from .intake import (
-    GivenNumbers,
     align,
     as_values,
     assemble,
@@ -27,7 +18,6 @@ from .timestep import check_time_step, fits_time_step, read_positive
 
 __all__ = [
     "Chain",
-    "GivenNumbers",
     "Graph",
     "Network",
     "Part",
@@ -50,7 +40,6 @@ __all__ = [
     "live_part",
     "positions",
     "read_positive",
-    "recurrent_state",
     "transient_note",
     "transient_states",
 ]

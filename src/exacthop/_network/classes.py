@@ -2,46 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from flint import fmpq
 
 from .._errors import ReducibleModelError
 from .._expressions import Column, Number, add, dot, negated, to_numbers
-from .._ext.graph import closed_classes, ring_positions
-from .._support import Index, Indices, brief, listing, remedy
-from .network import Graph, Network, Part
+from .._ext.graph import ring_positions
+from .._support import Index, Indices, brief, grouped, remedy
+from .network import Network, Part
 
 # The parts of a network that matter: its jumps of positive rate, and its closed classes.
-
-
-def _members(labels: Index, count: int) -> Iterator[Indices]:
-    """For each class in turn, the indices that have its label."""
-    order = np.argsort(labels, kind="stable")
-    bounds = np.searchsorted(labels[order], np.arange(count + 1))
-    return (order[bounds[i] : bounds[i + 1]] for i in range(count))
 
 
 def closed_parts(live: Part) -> list[Part]:
     """A Part for each closed class, without the transient states."""
     graph = live.network.graph
-    count, label = graph.derived(closed_classes)
+    count, label = graph.classes
     if count == 1 and label.min() == 0:
         return [live]
-    return list(map(live.select, _members(label, count), _members(label[graph.source], count)))
+    return list(map(live.select, grouped(label, count), grouped(label[graph.source], count)))
 
 
 def transient_states(live: Part) -> Indices:
     """The states outside the one closed class. Several closed classes are an error."""
     network = live.network
-    count, label = network.graph.derived(closed_classes)
+    count, label = network.graph.classes
     if count > 1:
         shown = [
-            "{" + listing([network.states[a] for a in members[:5]], most=5) + more + "}"
-            for members in _members(label, min(count, 4))
-            for more in [", ..." if len(members) > 5 else ""]
+            "{" + network.listing(members[:5]) + (", ...}" if len(members) > 5 else "}")
+            for members in grouped(label, min(count, 4))
         ]
         raise ReducibleModelError(
             f"the model has {count:,} closed classes, so the answer depends on where the walk "
@@ -58,15 +50,13 @@ def transient_note(live: Part) -> str | None:
     states = transient_states(live)
     if not len(states):
         return None
-    names = listing(states.tolist(), lambda state: brief(live.network.states[state]))
+    names, graph = live.network.listing(states), live.network.graph
     note = (
         "the walk leaves these states for good, so they do not count in the long run: "
         f"{names}. Check for a mistyped label or a missing jump"
     )
-    graph = live.network.graph
-    end = recurrent_state(graph)
-    if end not in graph.source:
-        label = live.network.states[end]
+    if graph.root not in graph.source:
+        label = live.network.states[graph.root]
         note += (
             f". The walk stops at {brief(label)}; for the time and distance until then, use "
             + remedy("first passage", f"first_passage(model, [{brief(label)}])", label)
@@ -79,9 +69,8 @@ def dead_ends(network: Network) -> Indices:
 
     A state with a jump to its own image is not a dead end.
     """
-    graph = network.graph
-    near = np.concatenate([graph.source, graph.target])
-    far = np.concatenate([graph.target, graph.source])
+    graph = network.graph.both_ways
+    near, far = graph.source, graph.target
     neighbour = np.arange(graph.n)
     neighbour[near] = far  # any one of each state's neighbours
     single = neighbour != np.arange(graph.n)
@@ -89,12 +78,10 @@ def dead_ends(network: Network) -> Indices:
     return np.flatnonzero(single)
 
 
-def recurrent_state(graph: Graph) -> int:
-    """The first state of the one closed class."""
-    return int(graph.derived(closed_classes)[1].argmax())
-
-
 # Recognising a nearest-neighbour chain, however its jumps were listed.
+
+
+T = TypeVar("T")
 
 
 class Chain(NamedTuple):
@@ -111,7 +98,10 @@ class Chain(NamedTuple):
     slot: Indices
     winding: list[Number]
 
-    def sides(self, rates: list[Any], zero: Any) -> tuple[list[Any], list[Any]]:
+    def by_site(self, by_state: Sequence[T]) -> list[T]:
+        return [by_state[state] for state in np.argsort(self.place).tolist()]
+
+    def sides(self, rates: list[Any], zero: T) -> tuple[list[T], list[T]]:
         """(right, left) by site, from a rate for each jump."""
         sides = [zero] * (2 * self.period)
         for slot, rate in zip(self.slot.tolist(), rates):

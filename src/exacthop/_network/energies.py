@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
 from .._expressions import (
@@ -23,6 +22,7 @@ from .._expressions import (
     Column,
     Describe,
     Expr,
+    GivenNumbers,
     Number,
     call,
     check_plain,
@@ -67,7 +67,8 @@ def from_energies(
     sites: Any, hops: Any, kT: Any, prefactor: Any, force: Any, lattice: Any
 ) -> Network:
     states, energy = _read_sites(sites)
-    rows = as_values(hops.tolist() if type(hops) is np.ndarray else _rows(hops), "hops")
+    given = hops.itertuples(index=False, name=None) if hasattr(hops, "itertuples") else hops
+    rows = as_values(hops.tolist() if type(hops) is np.ndarray else given, "hops")
     graph = _read_ends(rows, states)
     warn_of_misplaced(hops if hasattr(hops, "ndim") else rows[0], HOP_FIELDS, "each hop")
 
@@ -96,11 +97,6 @@ def read_prefactor(value: Any, what: str) -> Number:
     return number
 
 
-def _rows(hops: Any) -> Any:
-    """The rows of a DataFrame, or else `hops` itself."""
-    return hops.itertuples(index=False, name=None) if hasattr(hops, "itertuples") else hops
-
-
 def _read_sites(sites: Any) -> tuple[tuple[Hashable, ...], Column]:
     if hasattr(sites, "items"):
         check_plain(sites, "sites")
@@ -115,7 +111,7 @@ def _read_sites(sites: Any) -> tuple[tuple[Hashable, ...], Column]:
     return states, to_column(energies, lambda i: f"the energy of the site {brief(states[i])}")
 
 
-def _read_ends(hops: Sequence[Any] | NDArray[Any], states: Sequence[Hashable]) -> Graph:
+def _read_ends(hops: GivenNumbers, states: Sequence[Hashable]) -> Graph:
     if not len(hops):
         raise ModelError("the model is empty: it has no hops")
     check_jump_count(2 * len(hops))
@@ -136,7 +132,7 @@ def _read_ends(hops: Sequence[Any] | NDArray[Any], states: Sequence[Hashable]) -
                 raise ModelError(
                     f"hop {j} has the state {brief(label)}, which has no energy in sites"
                 ) from None
-    return Graph(len(states), np.array(ends[::2], np.int32), np.array(ends[1::2], np.int32))
+    return Graph(len(states), ends[::2], ends[1::2])
 
 
 def _warn_of_both_directions(
@@ -167,45 +163,32 @@ def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None)
     graph = Graph(hops.graph.n, _interleave(a, b), _interleave(b, a))
     steps = tuple(_interleave(step, negated(step)) for step in hops.steps)
     network = replace(hops, graph=graph, steps=steps, temperature=check_temperature(kT))
-    beta = _inverse(kT)
+    # 1/kT has its constant in front, as in 11604/T, where it joins that of each energy.
+    (scale, rest), *others = linear_terms(kT)
+    beta = power(kT, -1) if others else divide(1 / scale, rest)
 
     # Energies count from the deepest site, so that weights stay in range whatever their zero.
-    floor = _lowest(landscape.energy)
+    energy = landscape.energy
+    levels = to_numbers(energy if energy.dtype == object else energy.min(keepdims=True))
+    floor = min((x for x in levels if isinstance(x, fmpq)), default=levels[0])
 
-    def weight(energy: Number) -> Number:
-        return _boltzmann(beta, floor, energy)
-
-    tilts = []
-    if force is not None:
-        tilts.append(network.along(_half_force(force, network)).cartesian(0))
+    weight, prefactor = partial(_boltzmann, beta, floor), landscape.prefactor.repeat(2)
+    tilts = [] if force is None else network.along(_half_force(force, network)).cartesian_steps
     if free_names(beta):
         # As a product of one factor for the site and one for the saddle, the balance is an
         # identity of polynomials, so the formula for V is plainly 0.
         factors = [
-            tabulate(lambda x: _boltzmann(beta, x, floor), [landscape.energy])[graph.source],
+            tabulate(lambda x: _boltzmann(beta, x, floor), [energy])[graph.source],
             tabulate(weight, [landscape.saddle]).repeat(2),
             *(tabulate(partial(_boltzmann, beta, saddle=ZERO), [x]) for x in tilts),
         ]
-        rates = tabulate(_product, [landscape.prefactor.repeat(2), *factors])
+        rates = tabulate(_product, [prefactor, *factors])
     else:
-        energies = [landscape.energy[graph.source], landscape.saddle.repeat(2), *tilts]
+        energies = [energy[graph.source], landscape.saddle.repeat(2), *tilts]
         rates = tabulate(
-            lambda prefactor, *x: _product(prefactor, _boltzmann(beta, *x)),
-            [landscape.prefactor.repeat(2), *energies],
+            lambda scale, *x: _product(scale, _boltzmann(beta, *x)), [prefactor, *energies]
         )
-    return replace(network, rate=rates, start=tabulate(weight, [landscape.energy]))
-
-
-def _inverse(kT: Number) -> Number:
-    """With its constant in front, as in 11604/T, where it joins that of each energy."""
-    (scale, rest), *others = linear_terms(kT)
-    return power(kT, -ONE) if others else divide(1 / scale, rest)
-
-
-def _lowest(energies: Column) -> Number:
-    """The least of those that are rational, or the first if none is."""
-    levels = to_numbers(energies if energies.dtype == object else energies.min(keepdims=True))
-    return min((x for x in levels if isinstance(x, fmpq)), default=levels[0])
+    return replace(network, rate=rates, start=tabulate(weight, [energy]))
 
 
 def _half_force(force: Any, network: Network) -> list[Number]:

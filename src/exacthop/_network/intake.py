@@ -10,20 +10,21 @@ from typing import Any, TypeGuard
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from .._errors import LimitError, ModelError, warn
 from .._expressions import (
     Describe,
+    GivenNumbers,
     check_plain,
     has_floats,
+    is_whole,
     listed,
     plain_array,
     read_number,
     to_column,
 )
 from .._ext.lists import has_lone_state, unzip
-from .._support import Index, Indices, Objects, Words, brief, check_limits, listing, objects
+from .._support import Indices, Objects, Words, brief, check_limits, listing, objects
 from .network import Graph, Network
 
 # Arrays whose axes have labels, as in pandas and xarray. Neither is imported.
@@ -127,7 +128,6 @@ def read_lattice(lattice: Any, d: int) -> Objects:
 
 MOST_JUMPS = 2**31 - 2
 
-GivenNumbers = Sequence[Any] | NDArray[Any]
 
 _NO_NUMBERS = np.empty(0, dtype=np.int64)
 _SCALARS = frozenset({int, float, str, fmpq, Fraction})
@@ -244,7 +244,8 @@ def from_jumps(jumps: Any, lattice: Any) -> Network:
     usual = kinds <= _LABELS
     if not usual:
         for label, state in index.items():
-            if _is_missing(label):
+            is_nan = isinstance(label, float | np.floating) and label != label
+            if is_nan or type(label).__name__ in ("NAType", "NaTType"):  # which are pandas'
                 jump = ((source == state) | (target == state)).argmax()
                 raise ModelError(f"jump {jump} has NaN, or another missing value, for a state")
     graph = Graph(len(index), source, target)
@@ -280,13 +281,6 @@ def _check_iterable(jumps: Any) -> None:
         f"jumps must yield (source, target, rate, displacement), and {brief(jumps)} does not; "
         + advice
     )
-
-
-def _is_missing(label: Hashable) -> bool:
-    """Whether it is NaN, or pandas' NA or NaT."""
-    if isinstance(label, float | np.floating):
-        return bool(label != label)
-    return type(label).__name__ in ("NAType", "NaTType")
 
 
 def _is_like_a_rate_matrix(rows: list[Any]) -> bool:
@@ -348,7 +342,7 @@ def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice:
 def _indices(values: GivenNumbers, what: str) -> Words:
     column = to_column(values, lambda jump: f"the {what} of jump {jump}")
     if column.dtype == object:
-        valid = np.array([isinstance(x, fmpq) and x.q == 1 and 0 <= x < 2**62 for x in column])
+        valid = np.array([is_whole(x) and 0 <= x < 2**62 for x in column])
     elif column.dtype == np.float64:
         valid = (column >= 0) & (column < 2.0**53) & (column == np.floor(column))
     else:
@@ -369,15 +363,14 @@ def _number_states(source: Words, target: Words) -> tuple[Sequence[int], Graph]:
         used = np.zeros(n, dtype=bool)
         used[source] = used[target] = True
         if used.all():
-            return range(n), Graph(n, source.astype(np.int32), target.astype(np.int32))
+            return range(n), Graph(n, source, target)
     states, inverse = np.unique(np.concatenate([source, target]), return_inverse=True)
-    ends: Index = inverse.astype(np.int32)
-    return tuple(states.tolist()), Graph(len(states), ends[: len(source)], ends[len(source) :])
+    return tuple(states.tolist()), Graph(len(states), *inverse.reshape(2, -1))
 
 
 def declare(network: Network, states: Sequence[Hashable]) -> Network:
     """The same jumps, with the states in a given order that may add isolated ones."""
     index = {label: state for state, label in enumerate(states)}
-    renumber = np.array([index[label] for label in network.states], dtype=np.int32)
+    renumber = np.array([index[label] for label in network.states])
     graph = Graph(len(states), renumber[network.graph.source], renumber[network.graph.target])
     return replace(network, graph=graph, states=tuple(states), declared=True)

@@ -87,11 +87,14 @@ def warn_of_lookalikes(network: Network) -> None:
     graph, states = network.graph, network.states
     if isinstance(states, range):
         return
-    uses = np.bincount(graph.source, minlength=graph.n)
-    uses += np.bincount(graph.target, minlength=graph.n)
+    uses = graph.leaving() + graph.backwards.leaving()
     if uses.min() > 2 or not any(isinstance(label, str) for label in states):
         return
-    pendant, doubts = _there_and_back(graph, uses), dict[int, int | None]()
+    # The only jumps of a pendant state are one to another state, and one from there.
+    a, b, comes_from = graph.source, graph.target, np.full(graph.n, -1)
+    comes_from[b] = a
+    pendant, doubts = np.zeros(graph.n, bool), dict[int, int | None]()
+    pendant[a[(uses[a] == 2) & (comes_from[a] == b) & (a != b)]] = True
     if not (once := (uses <= 1) | pendant).any():
         return
     if _lookalikes(states, once.tolist()):  # which is seldom, and quicker to ask than for reverses
@@ -108,7 +111,7 @@ def warn_of_lookalikes(network: Network) -> None:
     def name(state: int) -> str:
         if network.lines is None or not (once[state] and uses[state]):
             return brief(states[state])
-        jump = ((graph.source == state) | (graph.target == state)).argmax()
+        jump = ((a == state) | (b == state)).argmax()
         return f"{brief(states[state])} on line {network.lines[jump]}"
 
     def describe(state: int) -> str:
@@ -123,22 +126,12 @@ def warn_of_lookalikes(network: Network) -> None:
     )
 
 
-def _there_and_back(graph: Graph, uses: Indices) -> Mask:
-    """For each state, whether its only jumps are one to another state and one from there."""
-    a, b = graph.source, graph.target
-    comes_from = np.full(len(uses), -1)
-    comes_from[b] = a
-    found = np.zeros(len(uses), bool)
-    found[a[(uses[a] == 2) & (comes_from[a] == b) & (a != b)]] = True
-    return found
-
-
 def _in_one_hop(network: Network, pendant: Mask) -> Mask:
     """Those of these states whose two jumps are each other's reverse."""
     a, b, found = network.graph.source, network.graph.target, pendant.copy()
     if found.any():
         jumps = np.flatnonzero(found[a] | found[b])
-        part = Graph(len(found), a[jumps], b[jumps])
+        part = network.graph.select(jumps)
         found[part.source[find_reverses(part, [x[jumps] for x in network.steps]) < 0]] = False
     return found
 
@@ -152,8 +145,7 @@ def _joined_in_place(network: Network, states: Sequence[int]) -> set[tuple[int, 
     jumps = np.flatnonzero(np.isin(a, states) | np.isin(b, states))
     for step in network.steps:
         jumps = jumps[step[jumps] == 0]
-    ends = a[jumps].tolist(), b[jumps].tolist()
-    return {*zip(*ends), *zip(*reversed(ends))}
+    return set(network.graph.select(jumps).both_ways.ends())
 
 
 def _lookalikes(states: Sequence[Hashable], once: Sequence[bool]) -> dict[int, int]:

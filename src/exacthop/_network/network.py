@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb_mat, fmpq_mat
+from numpy.typing import ArrayLike
 
 from .._errors import InexactInputError, ModelError
 from .._expressions import (
+    Assignment,
     Column,
     Describe,
     Expr,
@@ -21,6 +23,7 @@ from .._expressions import (
     expressions,
     is_column,
     name_hint,
+    names_of,
     positive_rates,
     settle,
     sign,
@@ -30,7 +33,9 @@ from .._expressions import (
     tabulate,
     to_numbers,
 )
+from .._ext.graph import closed_classes, search_tree
 from .._support import (
+    Doubles,
     Index,
     Indices,
     Mask,
@@ -43,18 +48,18 @@ from .._support import (
     setting,
     working,
 )
+from .plan import Plan, analyse
 
 T = TypeVar("T")
 
 
-@dataclass(eq=False, repr=False)
 class Graph:
     """Which of n states each jump joins. Models that differ only in numbers share one."""
 
-    n: int
-    source: Index
-    target: Index
-    _derived: dict[object, Any] = field(default_factory=dict, repr=False)
+    def __init__(self, n: int, source: ArrayLike, target: ArrayLike) -> None:
+        self.n, self._derived = n, dict[object, Any]()
+        self.source = np.ascontiguousarray(source, np.int32)
+        self.target = np.ascontiguousarray(target, np.int32)
 
     def derived(self, analysis: Callable[[int, Index, Index], T]) -> T:
         """`analysis(n, source, target)`, computed on the first call and then kept."""
@@ -62,6 +67,59 @@ class Graph:
             self._derived[analysis] = analysis(self.n, self.source, self.target)
         result: T = self._derived[analysis]
         return result
+
+    @property
+    def plan(self) -> Plan:
+        """The order of elimination, which every arithmetic follows."""
+        return self.derived(analyse)
+
+    @property
+    def classes(self) -> tuple[int, Index]:
+        """The number of closed classes, and the class of each state: -1 if it is transient."""
+        return self.derived(closed_classes)
+
+    @property
+    def root(self) -> int:
+        """The first state of the one closed class."""
+        return int(self.classes[1].argmax())
+
+    def roots(self, given: Indices | None) -> Indices:
+        """Those that a quantity names, or else `root` alone."""
+        return np.array([self.root]) if given is None else given
+
+    @cached_property
+    def backwards(self) -> Graph:
+        return Graph(self.n, self.target, self.source)
+
+    @property
+    def both_ways(self) -> Graph:
+        """The jumps, and then each of them backwards."""
+        return Graph(self.n, *np.hstack([(self.source, self.target), (self.target, self.source)]))
+
+    def select(self, jumps: Indices | Mask) -> Graph:
+        """The same states, with only these jumps."""
+        return Graph(self.n, self.source[jumps], self.target[jumps])
+
+    def ends(self) -> list[tuple[int, int]]:
+        """The source and the target of each jump."""
+        return list(zip(self.source.tolist(), self.target.tolist()))
+
+    def leaving(self, values: ArrayLike | None = None) -> Doubles:
+        """By state: the sum of the values of the jumps out of it, or else their number."""
+        return np.asarray(np.bincount(self.source, values, self.n), float)
+
+    def search(self, starts: Sequence[int] | Indices) -> Indices:
+        """The jumps by which a breadth-first search from some states first arrives at others."""
+        origin = np.full(len(starts), self.n)  # one more state, with a jump to each start
+        more = Graph(self.n + 1, np.append(self.source, origin), np.append(self.target, starts))
+        arrivals = search_tree(more.n, more.source, more.target, self.n)
+        return arrivals[arrivals < len(self.source)].astype(np.intp)
+
+    def reached(self, starts: Sequence[int] | Indices) -> Mask:
+        """Which states a path leads to from `starts`, those included."""
+        seen = np.zeros(self.n, bool)
+        seen[starts] = seen[self.target[self.search(starts)]] = True
+        return seen
 
 
 @dataclass(eq=False, repr=False)
@@ -147,6 +205,10 @@ class Network:
 
         return describe
 
+    def listing(self, states: Sequence[int] | Indices, most: int = 10) -> str:
+        """The labels of the first few of some states, for a message."""
+        return listing(list(states), lambda state: brief(self.states[state]), most)
+
     def columns(self) -> list[Column]:
         """All the numbers: the rates, the steps and the basis."""
         return [self.rate, *self.steps, *([] if self.basis is None else [self.basis.ravel()])]
@@ -158,34 +220,22 @@ class Network:
         }
 
     def parameters(self) -> tuple[str, ...]:
-        return tuple(sorted(frozenset().union(*(x.names for x in self.expressions()))))
+        return tuple(sorted(names_of(self.expressions())))
 
     @cached_property
     def all_parameters(self) -> tuple[str, ...]:
         """With those of the start weights and the idle ones, as plain strings."""
         weights = () if self.start is None else expressions(self.start)
-        return tuple(
-            sorted(
-                map(
-                    str,
-                    set(self.parameters()).union(self.idle_parameters, *(x.names for x in weights)),
-                )
-            )
-        )
+        names = names_of(weights).union(self.parameters(), self.idle_parameters)
+        return tuple(sorted(map(str, names)))
 
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
         """`states`, which may be a range, as a tuple."""
         return tuple(self.states)
 
-    def geometry(self) -> Network:
-        """Without the rates, to ask about the displacements and the lattice alone."""
-        return replace(self, rate=self.rate[:0])
-
-    def substitute(self, values: Mapping[str, Number]) -> Network:
-        temperature = self.temperature and check_temperature(
-            substitute(self.temperature, values, {})
-        )
+    def substitute(self, values: Assignment) -> Network:
+        temperature = self.temperature and check_temperature(substitute(self.temperature, values))
         basis = self.basis
         if basis is not None:
             filled = substitute_column(basis.ravel(), values, lambda _: "the lattice")
@@ -250,17 +300,20 @@ class Part(NamedTuple):
     states: Indices | None = None
     jumps: Indices | None = None
 
+    def with_steps(self, *steps: Column) -> Part:
+        """With these Cartesian displacements in place of its own, or with none."""
+        return self._replace(network=replace(self.network, steps=steps, scalar=True, basis=None))
+
     def select(self, states: Indices, jumps: Indices) -> Part:
         """The part with these states, in ascending order, and these jumps among them."""
         whole = self.network
-        ends = whole.graph.source[jumps], whole.graph.target[jumps]
-        labels = whole.states
-        if len(states) < whole.graph.n:
-            ends = _renumber(states, ends[0]), _renumber(states, ends[1])
+        graph, labels = whole.graph.select(jumps), whole.states
+        if len(states) < graph.n:
+            graph = Graph(len(states), *states.searchsorted([graph.source, graph.target]))
             labels = tuple(labels[state] for state in states.tolist())
         network = replace(
             whole,
-            graph=Graph(len(states), *ends),
+            graph=graph,
             states=labels,
             rate=whole.rate[jumps],
             steps=tuple(step[jumps] for step in whole.steps),
@@ -272,10 +325,6 @@ class Part(NamedTuple):
             states if self.states is None else self.states[states],
             jumps if self.jumps is None else self.jumps[jumps],
         )
-
-
-def _renumber(kept: Indices, states: Index) -> Index:
-    return np.searchsorted(kept, states).astype(np.int32)
 
 
 def live_part(network: Network, positive: Mask) -> Part:
@@ -315,10 +364,9 @@ def irrational(what: str, number: Expr) -> InexactInputError:
 def check_lattice(basis: Objects) -> None:
     """Refuse cell vectors that do not span the space."""
     d, entries = len(basis), basis.ravel().tolist()
-    inexact = [entry for entry in entries if isinstance(entry, Expr)]
-    if any(entry.names for entry in inexact):
+    if names_of(entries):
         return
-    if inexact:
+    if expressions(basis.ravel()):
         with working(256 + 2 * d * span(entries)):
             flat = arb_mat(d, d, [enclose(entry, {}) for entry in entries]).det().contains(0)
     else:

@@ -45,9 +45,13 @@ class Plan(NamedTuple):
 
     n: int
     order: Index
-    place: Index
     first: Index
     parent: Index
+    work: float
+    entries: int
+    largest: int
+    depth: int
+    place: Index
     border_ptr: Words
     border: Index
     slot: Index
@@ -55,10 +59,6 @@ class Plan(NamedTuple):
     jump: Index
     row: Index
     col: Index
-    work: float
-    entries: int
-    largest: int
-    depth: int
 
 
 class _Tree(NamedTuple):
@@ -72,6 +72,10 @@ class _Tree(NamedTuple):
     entries: int
     largest: int
     depth: int
+
+
+def _measured(order: Index, first: Index, parent: Index, border_size: Index) -> _Tree:
+    return _Tree(order, first, parent, border_size, *measure(first, parent, border_size))
 
 
 def analyse(n: int, source: Index, target: Index) -> Plan:
@@ -89,22 +93,14 @@ def analyse(n: int, source: Index, target: Index) -> Plan:
     (True, True)
     """
     tree = _one_front(n) if n <= tuning.PLAN_DENSE_STATES else _best_tree(n, source, target)
-    order, first, parent, border_size, work, entries, largest, depth = tree
-    place, border_ptr, border, slot, jump_ptr, jump, row, col = lay_out(
-        source, target, order, first, parent, border_size
-    )
-    return Plan(
-        n, order, place, first, parent, border_ptr, border, slot, jump_ptr, jump, row, col,
-        work, entries, largest, depth,
-    )  # fmt: skip
+    return Plan._make([n, *tree[:3], *tree[4:], *lay_out(source, target, *tree[:4])])
 
 
 def _one_front(n: int) -> _Tree:
-    first = np.array([0, n], dtype=np.int32)
-    parent = np.array([-1], dtype=np.int32)
-    border_size = np.zeros(1, dtype=np.int32)
-    order = np.arange(n, dtype=np.int32)
-    return _Tree(order, first, parent, border_size, *measure(first, parent, border_size))
+    order, first, parent, border_size = (
+        np.array(x, np.int32) for x in (range(n), [0, n], [-1], [0])
+    )
+    return _measured(order, first, parent, border_size)
 
 
 def _best_tree(n: int, source: Index, target: Index) -> _Tree:
@@ -122,7 +118,8 @@ def _best_tree(n: int, source: Index, target: Index) -> _Tree:
     dissected = search.dissected()
     if dissected and n > tuning.PLAN_SMALL and not greedy:
         # On a lattice, the greedy order takes about twice the work.
-        lattice = dissected.work <= tuning.PLAN_LATTICE_WORK * n * n and search.is_uniform()
+        is_uniform = 2 * search.edges >= tuning.PLAN_UNIFORM * n * np.diff(search.ptr).max()
+        lattice = is_uniform and dissected.work <= tuning.PLAN_LATTICE_WORK * n * n
         if lattice or dissected.work <= tuning.PLAN_THIN_WORK * n:
             return dissected
 
@@ -147,9 +144,6 @@ class _Orders:
         self.ptr, self.neighbours, self.state = adjacency(n, source, target)
         self.edges = len(self.neighbours) // 2
         self.least_cost = math.inf, math.inf  # work and entries
-
-    def is_uniform(self) -> bool:
-        return 2 * self.edges >= tuning.PLAN_UNIFORM * self.n * int(np.diff(self.ptr).max())
 
     def greedy(self, max_work: float) -> _Tree | None:
         sequence = np.arange(self.n, dtype=np.int32)
@@ -183,18 +177,19 @@ class _Orders:
             else tuning.PLAN_LARGE_FRONT_OVERHEAD
         )
         overhead = min(most, share * work / self.n)
-        order, first, parent, border_size = amalgamate(self.state, *fronts, overhead)
-        return _Tree(order, first, parent, border_size, *measure(first, parent, border_size))
+        return _measured(*amalgamate(self.state, *fronts, overhead))
 
 
 Range = tuple[int, int]
 
 
-def subtrees(plan: Plan, threads: int) -> tuple[list[Range], list[list[Range]]]:
+def subtrees(plan: Plan, threads: int) -> list[list[Range]]:
     """Ranges of fronts that are whole subtrees, and then the fronts above them in waves.
 
     The ranges in one list depend only on those in earlier lists. The heaviest come first.
     """
+    if threads == 1:
+        return [[(0, len(plan.parent))]]
     pivots = np.diff(plan.first).astype(float)
     size = pivots + np.diff(plan.border_ptr)
     assembly = tuning.DOUBLE_ENTRY_NS * tuning.FACTOR_PASSES * (size + tuning.STATE_ENTRIES)
@@ -218,4 +213,4 @@ def subtrees(plan: Plan, threads: int) -> tuple[list[Range], list[list[Range]]]:
             heapq.heappush(heap, (before[start] - before[end], start, end, below))
             start = end
     ranges = [(lo, hi) for _, lo, hi, _ in sorted(heap)]
-    return ranges, [waves[depth] for depth in sorted(waves, reverse=True)]
+    return [ranges, *(waves[depth] for depth in sorted(waves, reverse=True))]

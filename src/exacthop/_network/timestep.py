@@ -10,7 +10,6 @@ from flint import fmpq
 
 from .._errors import ModelError
 from .._expressions import (
-    ONE,
     ZERO,
     Expr,
     Number,
@@ -71,14 +70,14 @@ def check_time_step(network: Network, tau: Number) -> None:
     # Doubles clear most states. Only those near the limit are checked exactly.
     doubles, errors = to_doubles(rate)
     with np.errstate(all="ignore"):
-        totals = np.bincount(graph.source, doubles if errors is None else doubles + errors, graph.n)
+        totals = graph.leaving(doubles if errors is None else doubles + errors)
         suspect = ~(totals * sum(nearest_double(tau)) < 1 - 1e-6)
     jumps = np.flatnonzero(suspect[graph.source])
     leaving: dict[int, list[Number]] = {}
     for state, number in zip(graph.source[jumps].tolist(), to_numbers(rate[jumps])):
         leaving.setdefault(state, []).append(number)
     worst: tuple[int, Number] | None = None
-    most = power(tau, -ONE)
+    most = power(tau, -1)
     for state, rates in leaving.items():
         total = add(rates)
         if not _exceeds(total, most if worst is None else worst[1]):
@@ -90,7 +89,7 @@ def check_time_step(network: Network, tau: Number) -> None:
         raise ModelError(
             f"there is no discrete walk with tau = {_show(tau)}: the probabilities of the jumps "
             f"from state {brief(network.states[worst[0]])} add up to more than 1. "
-            f"The largest valid tau is {_show(power(worst[1], -ONE))}"
+            f"The largest valid tau is {_show(power(worst[1], -1))}"
         )
 
 

@@ -2,13 +2,14 @@
 
 from .coefficients import Characteristic, CoefficientsQuestion, Complement, Method, to_transport
 from .cumulants import MOST_ORDER, CumulantsQuantity, CumulantsQuestion
-from .cycles import Cycles, rank, reached
+from .cycles import Cycles, rank
 from .protocol import (
-    Axes,
     Effort,
     Entry,
     Magnitude,
+    Magnitudes,
     Quantity,
+    R,
     System,
     T,
     flat_entries,
@@ -22,16 +23,15 @@ from .question import (
     Mixture,
     Problem,
     Question,
-    Shape,
     SingularPoint,
     Start,
     Task,
     Values,
-    rates_only,
 )
 from .stationary import EntropyQuestion, FluxQuestion, Probabilities, StationaryQuestion
 from .tensors import (
     ONE_DIRECTION,
+    Axes,
     components,
     diagonal,
     pairs,
@@ -68,15 +68,16 @@ __all__ = [
     "Fields",
     "FluxQuestion",
     "Magnitude",
+    "Magnitudes",
     "Method",
     "Mixture",
     "Probabilities",
     "Problem",
     "Quantity",
     "Question",
+    "R",
     "RelativeQuestion",
     "RelativeTransport",
-    "Shape",
     "SingularPoint",
     "Start",
     "StationaryQuestion",
@@ -94,8 +95,6 @@ __all__ = [
     "holds_zero",
     "pairs",
     "rank",
-    "rates_only",
-    "reached",
     "regroup",
     "scatter",
     "to_transport",

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from .._network import Network, Part, transient_note
-from .._support import Precision
-from .cycles import Cycles
-from .protocol import OWN, Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
-from .question import Problem, Question, Shape, Task, Values
+from .._support import Precision, Shape
+from .protocol import OWN, Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, or_else
+from .question import Problem, Question, Task, Values
 from .tensors import diagonal, pairs, vector_and_tensor, vector_shape
 from .transport import check_displacements
 
@@ -34,8 +33,7 @@ def to_transport(d: int, values: Sequence[T]) -> list[T]:
     return velocity + diffusion
 
 
-@dataclass(eq=False, repr=False)
-class Characteristic(Quantity):
+class Characteristic(LongRunQuantity):
     """c1, c2, dc0 for each axis, dc1 for each axis, and the upper triangle of d2c0.
 
     The characteristic polynomial is det(A) times the Schur complement at the root. The
@@ -43,13 +41,7 @@ class Characteristic(Quantity):
     derivatives of the other. `transient` says whether the model has transient states.
     """
 
-    d: int
-    transient: bool = False
-    is_enumerated: bool = False
-
-    @property
-    def gauge_axes(self) -> int:
-        return self.d
+    transient = False
 
     def entries(self) -> list[Entry]:
         first = [((m,), power) for power in (0, 1) for m in range(self.d)]
@@ -58,7 +50,9 @@ class Characteristic(Quantity):
 
     def evaluate(self, system: System[T]) -> list[T]:
         total, c2, flow, dc1, d2c0 = unpack(self.d, _complement(system, self.d))
-        trace_g, trace_gq = system.traces()
+        inverse, back = system.selected_inverse()
+        trace_g = system.dot(inverse, system.row_scale)
+        trace_gq = [system.dot(back, system.moment((m,))) for m in range(self.d)]
         values = [total, c2 + trace_g * total, *flow]
         values += [dc1[m] + trace_g * flow[m] + trace_gq[m] * total for m in range(self.d)]
         values += [
@@ -71,7 +65,7 @@ class Characteristic(Quantity):
     def effort(self) -> Effort:
         return Effort(4, 2 + self.d, self.d * (self.d + 5) // 2)
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         c1, c2 = values[:2]
         diffusion = diagonal(self.d, to_transport(self.d, values)[self.d :])
         if self.transient:  # their cycles count here, though D may be zero
@@ -79,9 +73,6 @@ class Characteristic(Quantity):
         sizes = [c * x / or_else(ell, 1) for c in (c1, c2) for x, ell in zip(diffusion, lengths)]
         sizes += [c1 * diffusion[m] ** 0.5 * diffusion[s] ** 0.5 for m, s in pairs(self.d)]
         return [OWN, OWN, *(Scale(size, True) for size in sizes)]
-
-    def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return cycles.any_flat(self.entries()[index].axes)
 
 
 class Complement(Characteristic):
@@ -139,7 +130,8 @@ class CoefficientsQuestion(Question):
             flow = vector_and_tensor(network, [*dc0, *d2c0])[0]
             return [c1, c2, flow, *vector_and_tensor(network, [*dc1, *d2c0])]
 
-        quantity = Characteristic(d, note is not None, self.method == "enumerate")
+        quantity = Characteristic(d)
+        quantity.transient, quantity.is_enumerated = note is not None, self.method == "enumerate"
         return Problem([Task(quantity, live)], layout, note)
 
     def shapes(self, network: Network) -> list[Shape]:

@@ -3,37 +3,32 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from flint import arb
 
-from .._expressions import Number, substitute
+from .._expressions import Assignment, Number, Substitution
 from .._network import Network, Part
-from .._support import Precision, out_of_range
-from .cycles import Cycles
-from .protocol import OWN, Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
-from .question import Problem, Question, Shape, Task, Values, only_class
+from .._support import Precision, Shape, out_of_range
+from .protocol import OWN, Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, or_else
+from .question import Problem, Question, Task, Values, only_class
 from .transport import TransportQuantity, cumulant_entry
 
 MOST_ORDER = 2000
 _TRIAL_ORDER = 200  # cumulants grow like factorials, and most have left the doubles by then
 
 
-@dataclass(eq=False, repr=False)
-class CumulantsQuantity(Quantity):
+class CumulantsQuantity(LongRunQuantity):
     """The cumulants 1..order along axis 0. Their scales need an order of 2 or more.
 
     They are the derivatives in theta of the top eigenvalue of the generator tilted by
     exp(theta * displacement), by Rayleigh-Schrödinger perturbation theory.
     """
 
-    order: int
-
-    @property
-    def gauge_axes(self) -> int:
-        return 1
+    def __init__(self, order: int) -> None:
+        super().__init__()
+        self.order = order
 
     def entries(self) -> list[Entry]:
         return [cumulant_entry((0,) * k) for k in range(1, self.order + 1)]
@@ -59,13 +54,10 @@ class CumulantsQuantity(Quantity):
     def effort(self) -> Effort:
         return Effort(1, self.order, self.order * (self.order + 1))
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         diffusion, length = values[1] / 2, or_else(lengths[0], 1)
         orders = range(1, self.order + 1)
         return [OWN if k == 2 else Scale(diffusion * length ** (k - 2)) for k in orders]
-
-    def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return cycles.is_flat(0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,6 +96,6 @@ class CumulantsQuestion(Question):
     def numbers(self) -> tuple[Number, ...]:
         return self.direction or ()
 
-    def at(self, network: Network, values: Mapping[str, Number]) -> CumulantsQuestion:
-        filled = self.direction and tuple(substitute(x, values, {}) for x in self.direction)
+    def at(self, network: Network, values: Assignment) -> CumulantsQuestion:
+        filled = self.direction and tuple(map(Substitution(values), self.direction))
         return replace(self, direction=filled)

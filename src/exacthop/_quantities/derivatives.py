@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import Generic
 
 import numpy as np
 
@@ -14,9 +13,11 @@ from .._errors import ModelError
 from .._expressions import (
     ONE,
     ZERO,
+    Assignment,
     Column,
     Expr,
     Number,
+    Substitution,
     add,
     divide,
     expressions,
@@ -24,31 +25,31 @@ from .._expressions import (
     map_distinct,
     name,
     settle,
-    substitute,
     substitute_column,
     tabulate,
     to_numbers,
 )
 from .._expressions.differentiate import differentiate, kinks, smooth_near
 from .._network import Network, Part
-from .._support import Indices, Mask, Precision, brief, objects
-from .cycles import Cycles, reached
-from .protocol import Effort, Entry, Magnitude, Quantity, Scale, System, T, Zeros, or_else
-from .question import VARIABLE, Problem, Question, Shape, SingularPoint, Task, Values, only_class
-from .tensors import pairs, scatter, transport_axes, vector_and_tensor, vector_shape
+from .._support import Mask, Precision, Shape, brief, objects
+from .cycles import Cycles
+from .protocol import Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, Zeros, or_else
+from .question import VARIABLE, Problem, Question, SingularPoint, Task, Values, only_class
+from .tensors import Axes, pairs, scatter, transport_axes, vector_and_tensor, vector_shape
 from .transport import (
     Corrector,
     TransportQuantity,
     TransportQuestion,
     check_displacements,
     cumulant_entry,
+    second_moment,
     transport_scales,
 )
 
 # The derivatives of V and D in every rate at once, by the adjoint method.
 
 
-class Adjoint(Generic[T]):
+class Adjoint(Corrector[T]):
     """The gradients of V and D, as vectors by jump.
 
     The top eigenvalue of the tilted generator changes by l dQ r / (l . r), with l and r its left
@@ -57,49 +58,44 @@ class Adjoint(Generic[T]):
     """
 
     def __init__(self, system: System[T], d: int) -> None:
-        self._system, self._d = system, d
-        self.corrector = base = Corrector(system, d)
-        weights = system.weights / base.total
+        super().__init__(system, d)
+        self._system, self._d, self._half = system, d, self.total / (self.total * 2)
+        weights = system.weights / self.total
         stay = weights * system.row_scale
-        self.weights = system.at_source(weights)
-        self._steps = [system.steps(m) for m in range(d)]
-        self._ahead = [system.at_target(shift) for shift in base.shift]
+        self.occupancy = system.at_source(weights)
+        self._steps = list(map(system.steps, range(d)))
+        self._ahead = list(map(system.at_target, self.shift))
         self._adjoint: list[T] = []  # the first derivative of l / (l . r), at each jump's source
-        for left, shift in zip(system.solve(base.arrival, True), base.shift):
-            left = left / base.total
+        for left, shift in zip(system.solve(self.arrival, True), self.shift):
+            left = left / self.total
             norm = system.dot(left, system.row_scale) + system.dot(stay, shift)
             self._adjoint.append(system.at_source(left - weights * norm))
 
     def in_rates(self) -> list[T]:
         """The gradients of V and of the upper triangle of D in the System's rates."""
-        system, base, steps, ahead = self._system, self.corrector, self._steps, self._ahead
-        shift, velocity, adjoint = base.shift, base.velocity, self._adjoint
+        system, steps, ahead = self._system, self._steps, self._ahead
+        shift, velocity, adjoint = self.shift, self.velocity, self._adjoint
         moved = [x + g - system.at_source(h) for x, g, h in zip(steps, ahead, shift)]
         forces = [
-            system.apply_moment((m, s))
-            + system.apply_moment((m,), shift[s])
-            + system.apply_moment((s,), shift[m])
+            second_moment(system, m, s, shift)
             - (shift[s] * velocity[m] + shift[m] * velocity[s] + diffusion * 2) * system.row_scale
-            for (m, s), diffusion in zip(pairs(self._d), base.diffusion)
+            for (m, s), diffusion in zip(pairs(self._d), self.diffusion)
         ]
-        gradients, half = [self.weights * step for step in moved], self._half()
+        gradients = [self.occupancy * step for step in moved]
         for (m, s), second in zip(pairs(self._d), system.solve(forces)):
             right = steps[m] * (steps[s] + ahead[s]) + steps[s] * ahead[m]
             right = right + system.at_target(second) - system.at_source(second)
             left = adjoint[m] * moved[s] + adjoint[s] * moved[m]
-            gradients.append((self.weights * right + left) * half)
+            gradients.append((self.occupancy * right + left) * self._half)
         return gradients
 
     def in_steps(self, axis: int) -> T:
         """The gradient of D between any other displacement and this axis, in that displacement."""
-        per_rate = self.weights * (self._steps[axis] + self._ahead[axis]) + self._adjoint[axis]
-        return per_rate * self._system.moment(()) * self._half()
-
-    def _half(self) -> T:
-        return self.corrector.total / (self.corrector.total * 2)
+        per_rate = self.occupancy * (self._steps[axis] + self._ahead[axis]) + self._adjoint[axis]
+        return per_rate * self._system.moment(()) * self._half
 
 
-def gradient_entry(axes: tuple[int, ...]) -> Entry:
+def gradient_entry(axes: Axes) -> Entry:
     """A derivative of N / c1^p in the logarithm of a rate is (N' c1 - p N c1') / c1^(p + 1).
     N has a degree of at most p in that rate, so there are at most 2p times as many terms."""
     entry = cumulant_entry(axes)
@@ -107,38 +103,33 @@ def gradient_entry(axes: tuple[int, ...]) -> Entry:
     return entry._replace(c1_power=entry.c1_power + 1, term_bits=entry.term_bits + more)
 
 
-@dataclass(eq=False, repr=False)
-class SensitivityQuantity(Quantity):
+class SensitivityQuantity(LongRunQuantity):
     """V and the upper triangle of D, and then their derivatives in each rate's logarithm."""
 
-    d: int
-    jumps: int
-
-    @property
-    def gauge_axes(self) -> int:
-        return self.d
+    def __init__(self, d: int, jumps: int) -> None:
+        super().__init__(d)
+        self.jumps = jumps
 
     def entries(self) -> list[Entry]:
         gradients = [gradient_entry(x)._replace(size=self.jumps) for x in transport_axes(self.d)]
         return TransportQuantity(self.d).entries() + gradients
 
     def evaluate(self, system: System[T]) -> list[T]:
-        adjoint, rates = Adjoint(system, self.d), system.moment(())
-        gradients = [gradient * rates for gradient in adjoint.in_rates()]
-        return adjoint.corrector.velocity + adjoint.corrector.diffusion + gradients
+        adjoint = Adjoint(system, self.d)
+        return adjoint.velocity + adjoint.diffusion + self._derivatives(adjoint, system)
+
+    def _derivatives(self, adjoint: Adjoint[T], system: System[T]) -> list[T]:
+        rates = system.moment(())
+        return [gradient * rates for gradient in adjoint.in_rates()]
 
     def effort(self) -> Effort:
         return Effort(1, 2 + self.d * (self.d + 5) // 2, 4 * self.d * (self.d + 3))
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         own = TransportQuantity(self.d).scales(values, lengths)
         return own + list(map(Scale, transport_scales(self.d, values, lengths)))
 
-    def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return cycles.any_flat((transport_axes(self.d) * 2)[index])
 
-
-@dataclass(eq=False, repr=False)
 class InputGradients(SensitivityQuantity):
     """The sensitivities, and then for each axis half the gradient of D along it in the steps.
 
@@ -153,18 +144,12 @@ class InputGradients(SensitivityQuantity):
         ]
         return super().entries() + in_steps
 
-    def evaluate(self, system: System[T]) -> list[T]:
-        adjoint, rates = Adjoint(system, self.d), system.moment(())
-        values = adjoint.corrector.velocity + adjoint.corrector.diffusion
-        values += [gradient * rates for gradient in adjoint.in_rates()]
-        return values + list(map(adjoint.in_steps, range(self.d)))
+    def _derivatives(self, adjoint: Adjoint[T], system: System[T]) -> list[T]:
+        return super()._derivatives(adjoint, system) + list(map(adjoint.in_steps, range(self.d)))
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         loose = [Scale(x * self.looseness) for x in transport_scales(self.d, values, lengths)]
         return TransportQuantity(self.d).scales(values, lengths) + loose + loose[: self.d]
-
-    def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return cycles.any_flat((transport_axes(self.d) * 3)[index])
 
 
 class SensitivityQuestion(Question):
@@ -190,8 +175,7 @@ class SensitivityQuestion(Question):
 # The derivatives of V and D in a parameter.
 
 
-@dataclass(eq=False, repr=False)
-class DerivativeQuantity(Quantity):
+class DerivativeQuantity(SensitivityQuantity):
     """V and the upper triangle of D, and then their derivatives.
 
     The network carries the derivatives of its numbers as further axes. After the d displacements
@@ -202,18 +186,10 @@ class DerivativeQuantity(Quantity):
     so one more axis has the rates themselves.
     """
 
-    d: int
-    jumps: int
-    root: int
-    still: frozenset[int] = frozenset()
-
-    @property
-    def roots(self) -> Indices:
-        return np.array([self.root])
-
-    @property
-    def gauge_axes(self) -> int:
-        return 2 * self.d  # the later axes are not displacements
+    def __init__(self, d: int, jumps: int, root: int, still: Set[int] = frozenset()) -> None:
+        super().__init__(d, jumps)
+        self.gauge_axes = 2 * d  # the later axes are not displacements
+        self.roots, self.still = np.array([root]), still
 
     def entries(self) -> list[Entry]:
         d, sum_bits = self.d, math.log2(1 + self.jumps)
@@ -225,12 +201,11 @@ class DerivativeQuantity(Quantity):
         through_steps += [cumulant_entry((d + m, s)) for m in range(d) for s in range(d)]
         return TransportQuantity(d).entries() + through_rates + through_steps
 
-    def evaluate(self, system: System[T]) -> list[T]:
-        d, adjoint = self.d, Adjoint(system, self.d)
-        values = adjoint.corrector.velocity + adjoint.corrector.diffusion
+    def _derivatives(self, adjoint: Adjoint[T], system: System[T]) -> list[T]:
+        d = self.d
         change = system.steps(2 * d) * system.at_source(system.row_scale)
-        values += [system.dot(gradient, change) for gradient in adjoint.in_rates()]
-        values += [system.dot(adjoint.weights, system.moment((d + m,))) for m in range(d)]
+        values = [system.dot(gradient, change) for gradient in adjoint.in_rates()]
+        values += [system.dot(adjoint.occupancy, system.moment((d + m,))) for m in range(d)]
         gradients = list(map(adjoint.in_steps, range(d)))
         return values + [system.dot(x, system.steps(d + m)) for m in range(d) for x in gradients]
 
@@ -240,17 +215,14 @@ class DerivativeQuantity(Quantity):
         through_steps = velocity + [mixed[m * d + s] + mixed[s * d + m] for m, s in pairs(d)]
         return values[:count] + [a + b for a, b in zip(values[count:], through_steps)]
 
-    def effort(self) -> Effort:
-        return SensitivityQuantity(self.d, self.jumps).effort()
-
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         d, change = self.d, lengths[2 * self.d + 1]
         # The fastest relative change of a rate, and of the longest step along each axis.
         for m in range(d):
             change = change + lengths[d + m] / or_else(lengths[m], 1)
         scales = [Scale(size * change) for size in transport_scales(d, values, lengths)]
         for place, axes in enumerate(transport_axes(d)):
-            if self.still.intersection(axes):
+            if self.still & {*axes}:
                 factors = change, lengths[2 * d + 2], *(lengths[m] for m in axes)
                 scales[place] = Scale(reduce(np.multiply, (or_else(x, 1) for x in factors)), True)
         return TransportQuantity(d).scales(values, lengths) + scales
@@ -260,7 +232,7 @@ class DerivativeQuantity(Quantity):
         axes = transport_axes(self.d)[place]
         flat = [m for m in axes if cycles.is_flat(m)]
         if not is_derivative:
-            return bool(flat or self.still.intersection(axes))
+            return bool(flat or self.still & {*axes})
         return len(flat) == 2 or any(cycles.is_flat(self.d + m) for m in flat)
 
 
@@ -279,7 +251,7 @@ class DerivativeQuestion(Question):
     needs_cycle = True
     name: str = ""
     changes: tuple[Column, ...] | None = field(default=None, compare=False)
-    general: tuple[Network, Mapping[str, Number]] | None = field(default=None, compare=False)
+    general: tuple[Network, Assignment] | None = field(default=None, compare=False)
     D_jumps: str | None = field(default=None, compare=False)
 
     def _changes(self, network: Network) -> tuple[Column, ...]:
@@ -293,11 +265,11 @@ class DerivativeQuestion(Question):
             for column in (network.rate, *network.cartesian_steps)
         )
 
-    def at(self, network: Network, values: Mapping[str, Number]) -> DerivativeQuestion:
-        memo: dict[Expr, Number] = {}
+    def at(self, network: Network, values: Assignment) -> DerivativeQuestion:
+        fill = Substitution(values)
         for number in network.expressions():
             for kink in kinks(number, self.name):
-                gap = substitute(kink, values, memo)
+                gap = fill(kink)
                 if gap == ZERO or (isinstance(gap, Expr) and not gap.names and 0 in settle(gap)):
                     raise ModelError(
                         f"there is no derivative in {self.name}, because {brief(number)} has a "
@@ -326,13 +298,13 @@ class DerivativeQuestion(Question):
         dormant = zero[[variable in free_names(x) for x in self._near(general.rate[zero]).tolist()]]
         if not len(dormant):
             return None
-        graph, kept, start = network.graph, np.union1d(live, dormant), np.array([root])
-        visited = reached(graph.n, graph.source[kept], graph.target[kept], start)
+        graph, kept = network.graph, np.union1d(live, dormant)
+        visited = graph.select(kept).reached([root])
         chosen = np.flatnonzero(visited), kept[visited[graph.source[kept]]]
-        slow = visited & ~reached(graph.n, graph.target[live], graph.source[live], start)
+        slow = visited & ~graph.select(live).backwards.reached([root])
         if not slow.any():
             return Part(network).select(*chosen)
-        traps = visited & ~reached(graph.n, graph.target[kept], graph.source[kept], start)
+        traps = visited & ~graph.select(kept).backwards.reached([root])
         if self.general is None or traps.any():
             state = network.states[int((traps if traps.any() else slow).argmax())]
             raise ModelError(
@@ -353,27 +325,22 @@ class DerivativeQuestion(Question):
             part = self._with_dormant_jumps(network, is_zero, root) or part
         jumps = slice(None) if part.jumps is None else part.jumps
         steps = [*part.network.cartesian_steps, *(x[jumps] for x in (*step_changes, rate_change))]
-        still: frozenset[int] = frozenset()
+        still = set[int]()
         if precision != "exact":
-            still = frozenset(filter(cycles.is_flat, range(network.dimension)))
-            steps.append(_relative_changes(part.network.rate, steps[-1], is_zero[jumps]))
+            still = set(filter(cycles.is_flat, range(network.dimension)))
+            # The change of a rate is relative to that rate or, if it is zero, to the sum of all.
+            divisors = objects(to_numbers(part.network.rate))
+            if is_zero[jumps].any():
+                divisors[is_zero[jumps]] = add(divisors) or ONE
+            steps.append(tabulate(divide, [steps[-1], divisors]))
             steps += [part.network.rate] * bool(still)
-        extended = replace(part.network, steps=tuple(steps), scalar=False, basis=None)
         root = root if part.states is None else int(part.states.searchsorted(root))
-        quantity = DerivativeQuantity(network.dimension, len(extended.rate), root, still)
+        quantity = DerivativeQuantity(network.dimension, len(part.network.rate), root, still)
         return Problem(
-            [Task(quantity, part._replace(network=extended))],
+            [Task(quantity, part.with_steps(*steps))],
             lambda values, _: vector_and_tensor(network, values[len(values) // 2 :]),
             note,
         )
 
     def shapes(self, network: Network) -> list[Shape]:
         return TransportQuestion().shapes(network)
-
-
-def _relative_changes(rate: Column, change: Column, dormant: Mask) -> Column:
-    """Each rate's derivative over the rate or, where that is zero, over the sum of the others."""
-    divisors = objects(to_numbers(rate))
-    if dormant.any():
-        divisors[dormant] = add(divisors[~dormant]) or ONE
-    return tabulate(divide, [change, divisors])

@@ -5,22 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import ModelError
-from .._expressions import Number
-from .._ext.graph import closed_classes
+from .._expressions import Column, Number
 from .._network import Network, Part, check_time_step, fits_time_step
-from .._support import Doubles, Index, Indices, Mask, Precision, brief, listing, remedy
-from .cycles import Cycles, reached
+from .._support import Doubles, Index, Indices, Mask, Precision, Shape, listing, remedy
+from .cycles import Cycles
 from .protocol import (
     OWN,
     Effort,
     Entry,
-    Magnitude,
+    Magnitudes,
     Quantity,
     Scale,
     System,
@@ -28,7 +26,7 @@ from .protocol import (
     Zeros,
     tensor_scales,
 )
-from .question import Problem, Question, Shape, StepQuestion, Task, Values, rates_only
+from .question import Problem, Question, StepQuestion, Task, Values
 from .tensors import (
     check_dimension,
     diagonal,
@@ -39,28 +37,24 @@ from .tensors import (
     vector_and_tensor,
     vector_shape,
 )
+from .transport import second_moment
 
-_Spread = Callable[[NDArray[Any]], NDArray[Any]]
+States = tuple[int, ...]  # by index, ascending
+_Spread = Callable[[Column], Column]
 
 
-@dataclass(eq=False, repr=False)
 class _Stopped(Quantity):
     """A quantity of a walk on n states that stops at the states `until`, which no jump leaves."""
 
-    n: int
-    until: Indices
+    roots: Indices
 
-    @property
-    def roots(self) -> Indices:
-        return self.until
+    def __init__(self, n: int, until: Indices, d: int = 0, *constants: Number) -> None:
+        self.n, self.roots, self.d, self.constants = n, until, d, constants
 
 
-@dataclass(eq=False, repr=False)
 class PassageMoments(_Stopped):
     """By start state: the mean and variance of the time, the mean displacement along each axis,
     and the upper triangle of its covariance. Each moment solves a backward equation."""
-
-    d: int
 
     def entries(self) -> list[Entry]:
         kinds = [((), 1), ((), 2), *((axes, 0) for axes in transport_axes(self.d))]
@@ -81,9 +75,7 @@ class PassageMoments(_Stopped):
     def evaluate(self, system: System[T]) -> list[T]:
         apply, row_scale = system.apply_moment, system.row_scale
         time, *mean = system.solve([row_scale, *(apply((m,)) for m in range(self.d))])
-        sources = [
-            apply((m, s)) + apply((m,), mean[s]) + apply((s,), mean[m]) for m, s in pairs(self.d)
-        ]
+        sources = [second_moment(system, m, s, mean) for m, s in pairs(self.d)]
         square, *second = system.solve([row_scale * time * 2, *sources])
         covariance = [x - mean[m] * mean[s] for (m, s), x in zip(pairs(self.d), second)]
         return [time, square - time * time, *mean, *covariance]
@@ -91,7 +83,7 @@ class PassageMoments(_Stopped):
     def effort(self) -> Effort:
         return Effort(1, 2 + self.d * (self.d + 3) // 2, 1 + self.d * (3 * self.d + 5) // 2)
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         variances = diagonal(self.d, values[2 + self.d :])
         sizes = [variance + length**2 for variance, length in zip(variances, lengths)]
         covariance = tensor_scales(sizes, list(map(Scale, sizes)))
@@ -99,28 +91,21 @@ class PassageMoments(_Stopped):
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         zeros = np.zeros(self.n, bool)
-        zeros[self.until] = True
+        zeros[self.roots] = True
         if index >= 2 + self.d:
             for axis in pairs(self.d)[index - 2 - self.d]:
-                zeros |= cycles.has_fixed_displacement(axis, self.until)
+                zeros |= cycles.has_fixed_displacement(axis, *self.roots)
         elif index >= 2 and not cycles.network.cartesian(index - 2).any():
             return True
         return zeros
 
 
-@dataclass(eq=False, repr=False)
 class DiscreteTime(PassageMoments):
     """By start state: the mean and variance of the time, if the walk takes steps of the length tau.
 
     Give each of its N steps an exponential time with the mean tau, and it becomes the walk in
     continuous time. That adds tau^2 E[N] to the variance, which is tau times the mean.
     """
-
-    tau: Number
-
-    @property
-    def constants(self) -> tuple[Number, ...]:
-        return (self.tau,)
 
     def entries(self) -> list[Entry]:
         mean, variance = super().entries()
@@ -130,7 +115,7 @@ class DiscreteTime(PassageMoments):
         mean, variance = values
         return [mean, variance - mean * constants[0]]
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         return [OWN, Scale(values[0] * values[0], True)]
 
 
@@ -138,19 +123,19 @@ class HittingProbabilities(_Stopped):
     """For each state of `until`, and by start state, the chance that the walk ends there."""
 
     def entries(self) -> list[Entry]:
-        return [Entry((), 0, 1, 0, size=self.n, positive=True)] * len(self.until)
+        return [Entry((), 0, 1, 0, size=self.n, positive=True)] * len(self.roots)
 
     def evaluate(self, system: System[T]) -> list[T]:
-        ends = list(map(system.indicator, self.until[:, None]))
+        ends = list(map(system.indicator, self.roots[:, None]))
         chances = system.solve([system.apply_moment((), end) for end in ends])
         return [chance + end for chance, end in zip(chances, ends)]
 
     def effort(self) -> Effort:
-        return Effort(1, 1 + len(self.until), len(self.until))
+        return Effort(1, 1 + len(self.roots), len(self.roots))
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
         graph = cycles.network.graph
-        return ~reached(self.n, graph.target, graph.source, self.until[index : index + 1])
+        return ~graph.backwards.reached(self.roots[index : index + 1])
 
 
 class EndingChances(_Stopped):
@@ -160,15 +145,15 @@ class EndingChances(_Stopped):
     """
 
     def entries(self) -> list[Entry]:
-        return [Entry((), 0, 1, 0)] * len(self.until)
+        return [Entry((), 0, 1, 0)] * len(self.roots)
 
     def evaluate(self, system: System[T]) -> list[T]:
         (visits,) = system.solve([system.indicator(np.array([self.n - 1]))], True)
         arrivals = system.apply_moment((), visits, True)
-        return [system.dot(arrivals, system.indicator(end)) for end in self.until[:, None]]
+        return [system.dot(arrivals, system.indicator(end)) for end in self.roots[:, None]]
 
     def effort(self) -> Effort:
-        return Effort(1, 2, 1 + len(self.until))
+        return Effort(1, 2, 1 + len(self.roots))
 
 
 @dataclass(frozen=True, repr=False)
@@ -190,14 +175,14 @@ class PassageQuestion(Question):
         "displacement_variance",
     )
 
-    until: tuple[int, ...] = ()
-    start: tuple[int, ...] | None = None
-    covered: tuple[int, ...] | None = None
+    until: States = ()
+    start: States | None = None
+    covered: States | None = None
 
-    def starting(self, start: tuple[int, ...], network: Network) -> PassageQuestion:
+    def starting(self, start: States, network: Network) -> PassageQuestion:
         """The question about what the walk can reach from these states."""
         graph = self._stopped(network, network.live).network.graph
-        seen = reached(graph.n, graph.source, graph.target, np.array(start))
+        seen = graph.reached(list(start))
         return replace(self, start=start, covered=tuple(np.flatnonzero(seen).tolist()))
 
     def _stopped(self, network: Network, live: Part) -> Part:
@@ -211,16 +196,17 @@ class PassageQuestion(Question):
         """The part in which the walk is sure to stop, with the places of `until` in it, and what
         takes a vector by its states to one by the covered states."""
         part, until = self._stopped(network, live), np.array(self.until)
+        part = part if self.needs_steps else part.with_steps()
         graph = part.network.graph
-        label = graph.derived(closed_classes)[1]
+        label = graph.classes[1]
         is_trap = (label >= 0) & ~np.isin(label, label[until])
         if self.start is None or self.covered is None:
             self._refuse_traps(network, label, is_trap)
             return part, until, lambda vector: vector
-        seen = reached(graph.n, graph.source, graph.target, np.array(self.start))
+        seen = graph.reached(list(self.start))
         self._refuse_traps(network, label, is_trap & seen)
         covered = np.array(self.covered)
-        lost = reached(graph.n, graph.target, graph.source, np.flatnonzero(is_trap))[covered]
+        lost = graph.backwards.reached(np.flatnonzero(is_trap))[covered]
         states = np.union1d(covered[~lost], until)
         rows, places = states.searchsorted(covered[~lost]), np.flatnonzero(~lost)
         return (
@@ -233,16 +219,13 @@ class PassageQuestion(Question):
         if not (traps := np.unique(label[is_trap]).tolist()):
             return
 
-        def names(states: Sequence[int]) -> str:
-            return listing(states, lambda state: brief(network.states[state]))
-
         many = len(traps) > 1
-        classes = listing(traps, lambda x: f"{{{names(np.flatnonzero(label == x).tolist())}}}", 30)
+        classes = listing(traps, lambda x: f"{{{network.listing(np.flatnonzero(label == x))}}}", 30)
         until, start = remedy("until", "`until`"), remedy("start", "start=")
         whence = (
             ""
             if self.start is None
-            else " from " + remedy("from start", "start=") + f"[{names(self.start)}]"
+            else " from " + remedy("from start", "start=") + f"[{network.listing(self.start)}]"
         )
         elsewhere = "give " + start + " if it begins elsewhere, " if self.start is None else ""
         raise ModelError(
@@ -276,37 +259,31 @@ class PassageQuestion(Question):
 class HittingQuestion(PassageQuestion):
     """The one field has the chance of ending at each state of `until`, by start state."""
 
-    names = ("probability",)
+    names, needs_steps = ("probability",), False
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
-        part, until, spread = self._solvable(rates_only(network), live)
+        part, until, spread = self._solvable(network, live)
         task = Task(HittingProbabilities(part.network.graph.n, until), part)
         return Problem([task], lambda values, _: [stack(list(map(spread, values)))])
 
     def shapes(self, network: Network) -> list[Shape]:
         return [(len(self.until), self._count(network))]
 
-    def relevant(self, network: Network) -> Network:
-        return rates_only(network)
-
 
 @dataclass(frozen=True, repr=False)
 class DiscreteTimeQuestion(StepQuestion, PassageQuestion):
     """The one field is the variance of the time, by start state, for steps of the length tau."""
 
-    names = ("time_variance_discrete",)
+    names, needs_steps = ("time_variance_discrete",), False
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
-        part, until, spread = self._solvable(rates_only(network), live)
+        part, until, spread = self._solvable(network, live)
         check_time_step(part.network, self.tau)
         task = Task(DiscreteTime(part.network.graph.n, until, 0, self.tau), part)
         return Problem([task], lambda values, _: [spread(values[1])])
 
     def shapes(self, network: Network) -> list[Shape]:
         return [(self._count(network),)]
-
-    def relevant(self, network: Network) -> Network:
-        return rates_only(network)
 
     def admits(self, network: Network, rates: Doubles, errors: Doubles | None) -> Mask:
         source = network.graph.source

@@ -14,29 +14,31 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._expressions import Number
-from .._support import Indices, Mask, each, objects
+from .._expressions import GivenNumbers, Number
+from .._network import Graph
+from .._support import Index, Indices, Mask, each, objects
 from .cycles import Cycles
-from .tensors import pairs
+from .tensors import Axes, pairs
 
 # What an error is judged against where a value is zero, or nearly so.
 
 
 # Doubles or arbs, with the points along the last axis.
 Magnitude = NDArray[Any]
+Magnitudes = Sequence[Magnitude]
 
 
 class Scale(NamedTuple):
-    """An error counts against the larger of the value and `size`, or the value alone if None.
+    """An error counts against the larger of the value and `size`, which is 0 for the value alone.
 
     A `strict` value is judged against `size` only if it is zero.
     """
 
-    size: Magnitude | None
+    size: Magnitude | int
     strict: bool = False
 
 
-OWN = Scale(None, True)
+OWN = Scale(0, True)
 
 
 def holds_zero(values: Magnitude) -> Mask:
@@ -51,34 +53,35 @@ def or_else(value: Magnitude, other: Magnitude | int) -> Magnitude:
     return np.where(holds_zero(value), other, value)
 
 
-def tensor_scales(diagonal: Sequence[Magnitude], on_diagonal: Sequence[Scale]) -> list[Scale]:
+def tensor_scales(diagonal: Magnitudes, on_diagonal: Sequence[Scale]) -> list[Scale]:
     """For the upper triangle of a covariance: each mixed entry has the geometric mean of the two
     diagonal entries that bound it."""
     roots = [size**0.5 for size in diagonal]
     return [on_diagonal[m] if m == s else Scale(roots[m] * roots[s]) for m, s in pairs(len(roots))]
 
 
-# What a quantity may ask of a backend, and what a backend may ask of a quantity.
-#
-# A System is one factorisation of a model in some arithmetic. A Quantity is a calculation on
-# a System, together with all that any backend must know about its results. Neither side knows
-# which kind the other is. docs/architecture.md walks through adding a quantity.
-
-
 T = TypeVar("T", bound="Value")
-Axes = tuple[int, ...]
 Zeros = bool | Mask  # for all of an entry, or for each of its elements
 
 
-class Value(Protocol):
+R = TypeVar("R", bound="Ring")
+
+
+class Ring(Protocol):
+    """A number that can be added, subtracted and multiplied."""
+
+    def __add__(self: R, other: R, /) -> R: ...
+    def __sub__(self: R, other: R, /) -> R: ...
+    def __mul__(self: R, other: R, /) -> R: ...
+
+
+class Value(Ring, Protocol):
     """A scalar, or a vector with an element for each state or for each jump.
 
     Operations are elementwise. Where a vector meets a scalar, the vector stands on the left.
     Only scalars are divisors.
     """
 
-    def __add__(self: T, other: T, /) -> T: ...
-    def __sub__(self: T, other: T, /) -> T: ...
     def __mul__(self: T, other: T | int, /) -> T: ...
     def __truediv__(self: T, other: T, /) -> T: ...
 
@@ -89,15 +92,26 @@ class System(Protocol[T]):
     G is the inverse of A, with zeros at the roots. The true rate of a jump is the System's rate
     divided by the `row_scale` of its source, which lets exact arithmetic clear the denominators
     of each state apart. So wherever a formula has a time derivative, `row_scale` stands for 1.
+
+    Attributes:
+        row_scale: By state.
+        weights: The left null vector of Q, with 1 at each root.
     """
 
-    @property
-    def row_scale(self) -> T:
-        """By state."""
+    graph: Graph
+    row_scale: T
+    weights: T
 
-    @property
-    def weights(self) -> T:
-        """The left null vector of Q, with 1 at each root."""
+    def at_source(self, vector: T) -> T:
+        """By jump: the vector's element for its source."""
+        return self.take(vector, self.graph.source)
+
+    def at_target(self, vector: T) -> T:
+        """By jump: the vector's element for its target."""
+        return self.take(vector, self.graph.target)
+
+    def take(self, vector: T, states: Index) -> T:
+        """The vector's elements for these states."""
 
     def indicator(self, states: Indices) -> T:
         """By state: 1 at these, and 0 elsewhere."""
@@ -107,12 +121,6 @@ class System(Protocol[T]):
 
     def moment(self, axes: Axes) -> T:
         """By jump: its rate, times its displacement along each of the axes."""
-
-    def at_source(self, vector: T) -> T:
-        """By jump: the vector's element for its source."""
-
-    def at_target(self, vector: T) -> T:
-        """By jump: the vector's element for its target."""
 
     def apply_moment(self, axes: Axes, vector: T | None = None, backwards: bool = False) -> T:
         """By state: the sum of moment(axes) * vector[target] over the jumps out of it.
@@ -130,9 +138,8 @@ class System(Protocol[T]):
     def determinant(self) -> T:
         """The determinant of A."""
 
-    def traces(self) -> tuple[T, list[T]]:
-        """The sum of G[a, a] * row_scale[a], and for each axis that of G[target, source] *
-        moment over the jumps."""
+    def selected_inverse(self) -> Sequence[T]:
+        """G[a, a] by state, and G[target, source] by jump."""
 
 
 class Entry(NamedTuple):
@@ -181,9 +188,17 @@ class Quantity(ABC):
 
     Attributes:
         is_enumerated: Whether the user asked for the paper's sum over configurations.
+        roots: States of which every state can reach one. None lets a backend pick a recurrent one.
+        gauge_axes: Along how many of the first axes the states may be moved without changing a
+            value. That adds h[target] - h[source] to each displacement, and spares stiff models
+            digits.
+        constants: Numbers that `finish` needs, and the model does not hold.
     """
 
     is_enumerated = False
+    roots: Indices | None = None
+    gauge_axes = 0
+    constants: Sequence[Number] = ()
 
     @abstractmethod
     def entries(self) -> list[Entry]:
@@ -197,7 +212,17 @@ class Quantity(ABC):
     def effort(self) -> Effort:
         """About what `evaluate` costs."""
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    @property
+    def count(self) -> int:
+        """How many numbers its values hold."""
+        return sum(1 if entry.size is None else entry.size for entry in self.entries())
+
+    @property
+    def power(self) -> int:
+        """The most factors as long as c1 that a value's numerator has."""
+        return max((entry.c1_power + entry.determinants for entry in self.entries()), default=1)
+
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         """What the error of each finished value is judged against: by default, the value itself.
 
         `lengths` has the longest displacement along each axis.
@@ -211,24 +236,6 @@ class Quantity(ABC):
         """
         return False
 
-    @property
-    def roots(self) -> Indices | None:
-        """States of which every state can reach one. None lets a backend pick a recurrent one."""
-        return None
-
-    @property
-    def gauge_axes(self) -> int:
-        """Along how many of the first axes the states may be moved without changing a value.
-
-        That adds h[target] - h[source] to each displacement, which spares stiff models digits.
-        """
-        return 0
-
-    @property
-    def constants(self) -> tuple[Number, ...]:
-        """Numbers that `finish` needs, and the model does not hold."""
-        return ()
-
     def finish(self, values: list[T], constants: Sequence[T]) -> list[T]:
         """A last step, for results that mix entries of several dimensions. It may add scalars.
 
@@ -236,6 +243,16 @@ class Quantity(ABC):
         judge the errors, since it may cancel.
         """
         return values
+
+
+class LongRunQuantity(Quantity):
+    """One of the displacement along d axes in the long run, which only whole cycles add to."""
+
+    def __init__(self, d: int = 1) -> None:
+        self.d = self.gauge_axes = d
+
+    def zeros(self, index: int, cycles: Cycles) -> Zeros:
+        return cycles.any_flat(self.entries()[index].axes)
 
 
 def flat_entries(quantity: Quantity) -> list[Entry]:
@@ -254,7 +271,7 @@ def flatten(values: Sequence[Any]) -> list[Any]:
     return flat
 
 
-def regroup(quantity: Quantity, flat: Sequence[Any] | NDArray[Any]) -> list[Any]:
+def regroup(quantity: Quantity, flat: GivenNumbers) -> list[Any]:
     """The inverse of `flatten`: a scalar or an array for each finished value of the quantity.
 
     `flat` may also be an array with a column for each point.

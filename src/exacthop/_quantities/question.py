@@ -7,18 +7,16 @@ for one point and for many.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .._errors import ModelError
-from .._expressions import ONE, Column, Number, substitute, to_numbers
-from .._ext.graph import closed_classes
+from .._expressions import ONE, Assignment, Column, Number, substitute, to_numbers
 from .._network import Graph, Network, Part, closed_parts, read_positive, transient_note
-from .._support import Doubles, Indices, Mask, Precision, brief, objects
-from .cycles import reached
+from .._support import Doubles, Indices, Mask, Precision, Shape, brief, objects
 from .protocol import Quantity
 
 # From what a user asks of a model to the quantities that answer it, and back to result fields.
@@ -27,7 +25,6 @@ from .protocol import Quantity
 # for one point and for many.
 
 
-Shape = tuple[int, ...]
 # Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
 Values = list[Any]
 Fields = dict[str, Any]  # what a result shows, by name: numbers, or arrays of them
@@ -92,11 +89,6 @@ class SingularPoint(ModelError):
         self.near, self.value = near, value
 
 
-def rates_only(network: Network) -> Network:
-    """Without the displacements, for a result that does not depend on them."""
-    return replace(network, steps=(), scalar=True, basis=None)
-
-
 @dataclass(frozen=True, repr=False)
 class Question(ABC):
     """The arguments of a public function, checked. They are hashable, and results pickle them."""
@@ -104,9 +96,11 @@ class Question(ABC):
     # The names of the fields, in order. A model may have only the first few.
     names: ClassVar[Sequence[str]] = ("V", "D")
     # Whether the fields are V and D themselves, which the rounding of float input may decide.
-    is_transport: ClassVar[bool] = False
+    is_transport = False
     # Whether all the fields are zero if no cycle moves the walker.
-    needs_cycle: ClassVar[bool] = False
+    needs_cycle = False
+    # Whether they depend on the displacements at all.
+    needs_steps = True
 
     @abstractmethod
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
@@ -118,13 +112,13 @@ class Question(ABC):
 
     def relevant(self, network: Network) -> Network:
         """The numbers whose parameters need values, and that make an exact answer a formula."""
-        return network
+        return network if self.needs_steps else Part(network).with_steps().network
 
     def numbers(self) -> tuple[Number, ...]:
         """The question's own numbers. They may hold parameters."""
         return ()
 
-    def at(self, network: Network, values: Mapping[str, Number]) -> Question:
+    def at(self, network: Network, values: Assignment) -> Question:
         """The question to ask once these values are filled into the network."""
         return self
 
@@ -146,8 +140,8 @@ class StepQuestion(Question):
     def numbers(self) -> tuple[Number, ...]:
         return (self.tau,)
 
-    def at(self, network: Network, values: Mapping[str, Number]) -> Question:
-        return replace(self, tau=read_positive(substitute(self.tau, values, {}), "tau"))
+    def at(self, network: Network, values: Assignment) -> Question:
+        return replace(self, tau=read_positive(substitute(self.tau, values), "tau"))
 
 
 # The closed classes that a walk ends in, and the chance of each.
@@ -173,7 +167,7 @@ def only_class(live: Part) -> tuple[Part, str | None]:
 def long_run(network: Network, live: Part, start: Start) -> LongRun:
     """The classes that count, for a walk from `start` or else from the model's own weights."""
     graph = live.network.graph
-    count, label = graph.derived(closed_classes)
+    count, label = graph.classes
     if start is not None:
         states, weights = _live_states(network, live, start), objects([x for _, x in start])
     elif count > 1 and live.network.start is not None:
@@ -181,7 +175,7 @@ def long_run(network: Network, live: Part, start: Start) -> LongRun:
     else:
         part, note = only_class(live)
         return LongRun([part], None, note)
-    seen = reached(graph.n, graph.source, graph.target, states)
+    seen = graph.reached(states)
     classes = np.unique(label[seen & (label >= 0)])
     parts = list(map(closed_parts(live).__getitem__, classes.tolist()))
     if len(parts) == 1:
@@ -215,7 +209,5 @@ def _ending(
     source = np.concatenate([index[graph.source[jumps]], np.full(len(states), n - 1)])
     target = np.concatenate([index[graph.target[jumps]], index[states]])
     rate = objects(to_numbers(network.rate[jumps]) + to_numbers(weights))
-    lumped = Network(
-        Graph(n, source.astype(np.int32), target.astype(np.int32)), range(n), rate, (), True
-    )
+    lumped = Network(Graph(n, source, target), range(n), rate, (), True)
     return Task(EndingChances(n, np.arange(n - 1 - count)), Part(lumped))

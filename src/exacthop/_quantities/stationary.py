@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from flint import fmpq
@@ -12,42 +12,31 @@ from .._errors import ModelError
 from .._expressions import (
     ONE,
     ZERO,
-    Expr,
     Number,
     add,
     call,
     divide,
     expressions,
     negated,
+    operands,
     to_numbers,
 )
 from .._network import Network, Part
-from .._support import Indices, Precision, objects
+from .._support import Indices, Precision, Shape, objects
 from .cycles import Cycles
-from .protocol import Effort, Entry, Quantity, System, T, Zeros
-from .question import (
-    Mixture,
-    Problem,
-    Question,
-    Shape,
-    Start,
-    Task,
-    Values,
-    long_run,
-    only_class,
-    rates_only,
-)
+from .protocol import Effort, Entry, LongRunQuantity, Quantity, System, T, Zeros
+from .question import Mixture, Problem, Question, Start, Task, Values, long_run, only_class
 from .tensors import scatter
 from .transport import cumulant_entry
 
 # The stationary probabilities and fluxes.
 
 
-@dataclass(eq=False, repr=False)
 class Probabilities(Quantity):
     """The stationary probability of each of n states, all of them recurrent."""
 
-    n: int
+    def __init__(self, n: int, sums: int = 0) -> None:
+        self.n, self._sums = n, sums  # as in Effort
 
     def entries(self) -> list[Entry]:
         return [Entry((), 0, 1, 0, size=self.n, positive=True)]
@@ -56,17 +45,11 @@ class Probabilities(Quantity):
         return [system.weights * system.row_scale / system.dot(system.weights, system.row_scale)]
 
     def effort(self) -> Effort:
-        return Effort(1, 1, 1)
+        return Effort(1, 1, 1, self._sums)
 
 
-@dataclass(eq=False, repr=False)
 class Fluxes(Probabilities):
-    """The stationary flux of each of n jumps. `sums` is as in Effort."""
-
-    sums: int = 0
-
-    def effort(self) -> Effort:
-        return super().effort()._replace(sums=self.sums)
+    """The stationary flux of each of n jumps."""
 
     def entries(self) -> list[Entry]:
         return [Entry((), -1, 1, 0, size=self.n, positive=True)]
@@ -84,7 +67,7 @@ def _join(chances: Values, classes: list[Values]) -> Values:
 class StationaryQuestion(Question):
     """The one field has the probability of each state."""
 
-    names = ("probability",)
+    names, needs_steps = ("probability",), False
 
     start: Start = None
 
@@ -93,14 +76,11 @@ class StationaryQuestion(Question):
         return Probabilities(part.network.graph.n), part.states
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
-        parts, chances, note = long_run(network, live, self.start)
+        parts, chances, note = long_run(network, live.with_steps(), self.start)
         quantities, places = zip(*map(self._task, parts))
         where, (size,) = np.concatenate(places) if chances else places[0], self.shapes(network)[0]
         return Problem(
-            [
-                Task(quantity, part._replace(network=rates_only(part.network)))
-                for quantity, part in zip(quantities, parts)
-            ],
+            list(map(Task, quantities, parts)),
             lambda values, zero: [scatter(values[0], where, size, zero)],
             note,
             chances and Mixture(chances, _join),
@@ -108,9 +88,6 @@ class StationaryQuestion(Question):
 
     def shapes(self, network: Network) -> list[Shape]:
         return [(network.graph.n,)]
-
-    def relevant(self, network: Network) -> Network:
-        return rates_only(network)
 
 
 class FluxQuestion(StationaryQuestion):
@@ -131,8 +108,7 @@ class FluxQuestion(StationaryQuestion):
 _SUMS_PER_BOND = 6  # the net flux, and one for each prime that its rates share with others
 
 
-@dataclass(eq=False, repr=False)
-class EntropyQuantity(Quantity):
+class EntropyQuantity(LongRunQuantity):
     """V along axis 0, where each jump has the displacement ln(rate / reverse rate).
 
     That is Schnakenberg's entropy production (Rev. Mod. Phys. 48, 571, 1976). It is positive
@@ -141,10 +117,6 @@ class EntropyQuantity(Quantity):
     """
 
     reverse: Indices | None = None
-
-    @property
-    def gauge_axes(self) -> int:
-        return 1
 
     def entries(self) -> list[Entry]:
         return [cumulant_entry((0,))]
@@ -163,11 +135,13 @@ class EntropyQuantity(Quantity):
 class EntropyQuestion(Question):
     """The one field is the entropy production."""
 
-    names = ("entropy_production",)
+    names, needs_steps = ("entropy_production",), False
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         reverse = reverse_jumps(network, live)
-        part, _ = only_class(live)  # which is all of it, since every jump has a reverse
+        part, _ = only_class(
+            live.with_steps()
+        )  # which is all of it, since every jump has a reverse
         rates = to_numbers(part.network.rate)
         bonds = [(j, back) for j, back in enumerate(reverse.tolist()) if j < back]
         if precision == "exact":
@@ -179,34 +153,31 @@ class EntropyQuestion(Question):
                 net = (flux[j] - flux[back] for j, back in bonds)
                 return [Formula._log_sum(zip(net, ratios))]
 
-            bare = part._replace(network=rates_only(part.network))
-            return Problem([Task(Fluxes(len(rates), _SUMS_PER_BOND * len(bonds)), bare)], layout)
+            quantity = Fluxes(len(rates), _SUMS_PER_BOND * len(bonds))
+            return Problem([Task(quantity, part)], layout)
         affinity = objects([ZERO] * len(rates))
         for j, back in bonds:
             affinity[j] = _log_ratio(rates[j], rates[back])
             affinity[back] = -affinity[j]
-        quantity = EntropyQuantity(None if expressions(part.network.rate) else reverse)
-        part = part._replace(network=replace(rates_only(part.network), steps=(affinity,)))
-        return Problem([Task(quantity, part)], lambda values, _: values)
+        entropy = EntropyQuantity()
+        entropy.reverse = None if expressions(part.network.rate) else reverse
+        part = part.with_steps(affinity)
+        return Problem([Task(entropy, part)], lambda values, _: values)
 
     def shapes(self, network: Network) -> list[Shape]:
         return [()]
-
-    def relevant(self, network: Network) -> Network:
-        return rates_only(network)
 
 
 def reverse_jumps(network: Network, live: Part) -> Indices:
     """For each live jump, the one with swapped ends and the opposite displacement."""
     graph, steps = live.network.graph, live.network.steps
-    source, target = graph.source.tolist(), graph.target.tolist()
-    keys = list(zip(source, target, *(step.tolist() for step in steps)))
-    opposite = [negated(step).tolist() for step in steps]
+    keys = list(zip(graph.ends(), *(step.tolist() for step in steps)))
+    opposite = zip(graph.backwards.ends(), *(negated(step).tolist() for step in steps))
     alike = defaultdict(list)
     for j, key in enumerate(keys):
         alike[key].append(j)
     reverse = [-1] * len(keys)
-    for j, wanted in enumerate(zip(target, source, *opposite)):
+    for j, wanted in enumerate(opposite):
         if reverse[j] >= 0:
             continue
         if keys[j + 1 : j + 2] == [wanted]:
@@ -237,12 +208,12 @@ def _log_ratio(top: Number, bottom: Number) -> Number:
         factor, exponent = pending.pop()
         if isinstance(factor, fmpq) and exponent in (ONE, -ONE):
             coefficient = coefficient * factor if exponent == ONE else coefficient / factor
-        elif isinstance(factor, Expr) and factor.op == "mul":
-            pending += [(part, exponent) for part in factor.args]
-        elif isinstance(factor, Expr) and factor.op == "pow":
-            pending.append((factor.args[0], factor.args[1] * exponent))
-        elif isinstance(factor, Expr) and factor.op == "exp":
-            terms.append(exponent * factor.args[0])
+        elif args := operands(factor, "mul"):
+            pending += [(part, exponent) for part in args]
+        elif args := operands(factor, "pow"):
+            pending.append((args[0], args[1] * exponent))
+        elif args := operands(factor, "exp"):
+            terms.append(exponent * args[0])
         else:
             terms.append(exponent * call("log", call("abs", factor)))
     return add([call("log", abs(coefficient)), *terms])

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 
 from .._errors import LimitError
 from .._network import Network
-from .._support import Indices, as_array, objects, remedy
+from .._support import Indices, Shape, as_array, objects, remedy
 
 T = TypeVar("T")
+Axes = tuple[int, ...]  # one for each power of length
+
 MOST_DIMENSION = 1000
 ONE_DIRECTION = remedy("one direction", "cumulants(model, 2, direction=...)")
 
@@ -33,12 +35,12 @@ def pairs(d: int) -> tuple[tuple[int, int], ...]:
 
 
 @lru_cache(maxsize=32)
-def transport_axes(d: int) -> tuple[tuple[int, ...], ...]:
+def transport_axes(d: int) -> tuple[Axes, ...]:
     """The axes of each entry of a vector, and then of each entry of a tensor."""
     return (*((m,) for m in range(d)), *pairs(d))
 
 
-def is_diagonal(axes: tuple[int, ...]) -> bool:
+def is_diagonal(axes: Axes) -> bool:
     """Whether these are the axes of a tensor's entry on its diagonal."""
     return len(axes) == 2 and axes[0] == axes[1]
 
@@ -47,7 +49,7 @@ def diagonal(d: int, triangle: Sequence[T]) -> list[T]:
     return [value for (m, s), value in zip(pairs(d), triangle) if m == s]
 
 
-def vector_shape(network: Network) -> tuple[int, ...]:
+def vector_shape(network: Network) -> Shape:
     """The shape of a displacement as the user gave it."""
     return () if network.scalar else (network.dimension,)
 

@@ -11,13 +11,15 @@ from typing import Generic
 from .._errors import ModelError
 from .._expressions import HALF, Number
 from .._network import Network, Part, check_time_step, fits_time_step
-from .._support import Doubles, Mask, Precision, remedy
+from .._support import Doubles, Mask, Precision, Shape, remedy
 from .cycles import Cycles
 from .protocol import (
     OWN,
     Effort,
     Entry,
+    LongRunQuantity,
     Magnitude,
+    Magnitudes,
     Quantity,
     Scale,
     System,
@@ -26,8 +28,9 @@ from .protocol import (
     or_else,
     tensor_scales,
 )
-from .question import Mixture, Problem, Question, Shape, Start, StepQuestion, Task, Values, long_run
+from .question import Mixture, Problem, Question, Start, StepQuestion, Task, Values, long_run
 from .tensors import (
+    Axes,
     check_dimension,
     diagonal,
     is_diagonal,
@@ -39,7 +42,7 @@ from .tensors import (
 
 
 @lru_cache(maxsize=64)
-def cumulant_entry(axes: tuple[int, ...]) -> Entry:
+def cumulant_entry(axes: Axes) -> Entry:
     """A cumulant of order k, times c1^(2k - 1), is a sum of at most k! 6^k products of 2k - 1
     derivatives of the characteristic polynomial, by implicit differentiation of its root."""
     k = len(axes)
@@ -73,24 +76,22 @@ class Corrector(Generic[T]):
             self.diffusion.append((dot(weights, system.apply_moment((m, s))) + cross) / (total * 2))
 
 
-def transport_scales(
-    d: int, values: Sequence[Magnitude], lengths: Sequence[Magnitude]
-) -> list[Magnitude]:
+def second_moment(system: System[T], m: int, s: int, ahead: Sequence[T]) -> T:
+    """By state: the rate at which its jumps add to the product of the displacements along two axes,
+    if the walk then goes on by `ahead` from where it lands."""
+    apply = system.apply_moment
+    return apply((m, s)) + apply((m,), ahead[s]) + apply((s,), ahead[m])
+
+
+def transport_scales(d: int, values: Magnitudes, lengths: Magnitudes) -> list[Magnitude]:
     """D_mm / (longest jump) for each V_m, and sqrt(D_mm D_ss) for each D_ms, from V and D."""
     sizes = diagonal(d, values[d:])
     tensor = [sizes[m] if m == s else sizes[m] ** 0.5 * sizes[s] ** 0.5 for m, s in pairs(d)]
     return [x / or_else(length, 1) for x, length in zip(sizes, lengths)] + tensor
 
 
-@dataclass(eq=False, repr=False)
-class TransportQuantity(Quantity):
+class TransportQuantity(LongRunQuantity):
     """V, and then the upper triangle of D."""
-
-    d: int
-
-    @property
-    def gauge_axes(self) -> int:
-        return self.d
 
     def entries(self) -> list[Entry]:
         return list(map(cumulant_entry, transport_axes(self.d)))
@@ -102,36 +103,30 @@ class TransportQuantity(Quantity):
     def effort(self) -> Effort:
         return Effort(1, 2 + self.d, self.d * (self.d + 5) // 2)
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         sizes = zip(transport_axes(self.d), transport_scales(self.d, values, lengths))
         return [OWN if is_diagonal(axes) else Scale(size) for axes, size in sizes]
-
-    def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return cycles.any_flat(transport_axes(self.d)[index])
 
 
 class RelativeTransport(TransportQuantity):
     """V and D, with V accurate relative to itself, so that one can divide by it."""
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         return [Scale(scale.size, True) for scale in super().scales(values, lengths)]
 
 
-@dataclass(eq=False, repr=False)
 class DiscreteTransport(TransportQuantity):
     """V, the upper triangle of D, and that of D^D = D - tau V V / 2."""
 
-    tau: Number
-
-    @property
-    def constants(self) -> tuple[Number, ...]:
-        return (HALF * self.tau,)
+    def __init__(self, d: int, tau: Number) -> None:
+        super().__init__(d)
+        self.constants = [HALF * tau]
 
     def finish(self, values: list[T], constants: Sequence[T]) -> list[T]:
         tensor = zip(pairs(self.d), values[self.d :])
         return values + [x - values[m] * values[s] * constants[0] for (m, s), x in tensor]
 
-    def scales(self, values: Sequence[Magnitude], lengths: Sequence[Magnitude]) -> list[Scale]:
+    def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         count = len(transport_axes(self.d))
         continuous = diagonal(self.d, values[self.d : count])
         sizes = map(or_else, map(abs, diagonal(self.d, values[count:])), continuous)

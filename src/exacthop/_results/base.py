@@ -14,13 +14,12 @@ from flint import arb, fmpq
 from .._errors import ModelError, RoundingWarning, warn
 from .._expressions import Column, Expr, to_fraction
 from .._model.model import network_of
-from .._quantities import Fields, Question, Shape
-from .._solve.solver import Answer, Inputs, solve
+from .._quantities import Fields, Question
+from .._solve.solver import Answer, Inputs
 from .._support import (
     FORMAT,
     Doubles,
     Frozen,
-    Job,
     Stored,
     as_array,
     brief,
@@ -28,11 +27,13 @@ from .._support import (
     each,
     holds_doubles,
     optional,
+    remembered,
     restore,
     store,
     to_double,
     working,
 )
+from .._support.arrays import Shape
 
 # Single values of each arithmetic (fmpq, arb, float, Formula) in the forms that users get.
 
@@ -46,10 +47,6 @@ def _no_number(form: str) -> ModelError:
     )
 
 
-def _plain(value: object) -> object:
-    return to_fraction(value) if isinstance(value, fmpq) else value
-
-
 def _float(value: object, flush: bool = False, saturate: bool = False) -> float:
     if isinstance(value, float):
         return value
@@ -57,10 +54,6 @@ def _float(value: object, flush: bool = False, saturate: bool = False) -> float:
         raise _no_number("a float")
     with working(128):
         return to_double(arb(value), flush, saturate, WITHOUT_TO_FLOAT)
-
-
-def _flint(value: object) -> object:
-    return arb(value) if isinstance(value, float) else value
 
 
 def _middle(ball: arb) -> tuple[int, int, int]:
@@ -110,18 +103,15 @@ def convert(
     """
     if not (holds_doubles(field) and form in ("plain", "float")):
         forms: dict[str, Callable[[object], object]] = {
-            "plain": _plain,
+            "plain": lambda x: to_fraction(x) if isinstance(x, fmpq) else x,
             "float": partial(_float, flush=flush, saturate=saturate),
-            "flint": _flint,
+            "flint": lambda x: arb(x) if isinstance(x, float) else x,
             "mpmath": _mpmath,
             "sympy": partial(_sympy, symbols=symbols),
         }
         given, field = field, each(forms[form], field, float if form == "float" else object)
-        if (
-            flush
-            and form == "float"
-            and any(x > 0 or x < 0 for x in as_array(given)[field == 0].tolist())
-        ):
+        zeros = as_array(given)[field == 0] if flush and form == "float" else ()
+        if any(x > 0 or x < 0 for x in zeros):
             warn(
                 "some entries are too small for a float, and are given as 0; the result before "
                 "to_float() has them",
@@ -161,7 +151,6 @@ class Result(Frozen, Generic[Q]):
     answer `_question` for `_inputs`, which methods ask for whatever else they need.
     """
 
-    __slots__ = ("_answer", "_fields", "_form", "_inputs", "_later", "_question", "_symbols")
     _asks: ClassVar[type[Question]]
     _latex_name: ClassVar[str] = r"\mathrm{{{}}}"  # a pattern for the name of a field
     _rows: ClassVar[Literal["state", "jump"] | None] = None  # what each field has a row for
@@ -172,21 +161,18 @@ class Result(Frozen, Generic[Q]):
     _question: Q
     _form: str
     _symbols: object
-    _later: dict[str, Any]  # what has been worked out on demand
 
     def __init__(
         self, question: Q, inputs: Inputs, answer: Answer, form: str = "plain", symbols: object = ()
     ) -> None:
-        fields, keep = answer.fields, object.__setattr__  # which is quicker than `assign`
-        keep(self, "_answer", answer)
-        keep(self, "_inputs", inputs)
-        keep(self, "_question", question)
-        keep(self, "_form", form)
-        keep(self, "_symbols", symbols)
-        keep(self, "_later", {})
+        fields, attributes = answer.fields, vars(self)  # which is quicker than `assign`
+        attributes.update(_answer=answer, _inputs=inputs, _question=question)
+        attributes.update(_form=form, _symbols=symbols, _fields=fields)
         if form != "plain" or not type(fields.get("V")) is type(fields.get("D")) is float:
-            fields = {x: self._converted(fields[x], x in self._may_overflow) for x in fields}
-        keep(self, "_fields", fields)
+            attributes["_fields"] = {
+                name: self._converted(field, name in self._may_overflow)
+                for name, field in fields.items()
+            }
 
     def _converted(self, field: object, saturate: bool = False) -> Any:
         flush = bool(self._rows or (self._inputs and self._inputs.shape))
@@ -197,11 +183,16 @@ class Result(Frozen, Generic[Q]):
         self._inputs.confirm(self._question, self._answer.fields)
         return self._inputs
 
-    def _once(self, name: str, make: Callable[[], T]) -> T:
-        if name not in self._later:
-            self._later[name] = make()
-        value: T = self._later[name]
-        return value
+    @remembered
+    def _scales(self, point: int) -> Fields:
+        answer = self._answer
+        if answer.scales is None:
+            answer = self._inputs.solve_at(point, self._question, "double")
+        scales = answer.scales() if answer.scales else map(np.zeros_like, answer.fields.values())
+        return dict(zip(self._question.names, scales))
+
+    def _as(self: R, form: str, symbols: object = ()) -> R:
+        return type(self)(self._question, self._inputs, self._answer, form, symbols)
 
     def to_float(self: R) -> R:
         """The same result with floats for entries. One that no float can hold is an error.
@@ -209,11 +200,11 @@ class Result(Frozen, Generic[Q]):
         Among many points, and in a result by state or by jump, an entry that is too small
         becomes 0, with a `RoundingWarning`.
         """
-        return type(self)(self._question, self._inputs, self._answer, "float")
+        return self._as("float")
 
     def to_flint(self: R) -> R:
         """The same result with `fmpq` for fractions and `arb` for floats."""
-        return type(self)(self._question, self._inputs, self._answer, "flint")
+        return self._as("flint")
 
     def to_sympy(self: R, symbols: object = ()) -> R:
         """The same result with SymPy rationals, floats or expressions for entries.
@@ -221,11 +212,11 @@ class Result(Frozen, Generic[Q]):
         Formulas use your own `symbols` for the parameters with their names.
         """
         given = tuple(symbols) if isinstance(symbols, Iterator) else symbols
-        return type(self)(self._question, self._inputs, self._answer, "sympy", given)
+        return self._as("sympy", given)
 
     def to_mpmath(self: R) -> R:
         """The same result with `mpf` entries. Fractions are rounded to `mpmath.mp.prec`."""
-        return type(self)(self._question, self._inputs, self._answer, "mpmath")
+        return self._as("mpmath")
 
     def _shown(self) -> Fields:
         """The fields in a form that `show` keeps brief."""
@@ -245,7 +236,7 @@ class Result(Frozen, Generic[Q]):
 
         return equations(self._typeset())
 
-    def _stored(self) -> tuple[object, ...]:
+    def _stored(self) -> Stored:
         return tuple(map(store, self._answer.fields.values()))
 
     def __eq__(self, other: object) -> bool:
@@ -258,7 +249,7 @@ class Result(Frozen, Generic[Q]):
     def __hash__(self) -> int:
         return hash((type(self), self._form, len(self._fields)))
 
-    def __getstate__(self) -> tuple[object, ...]:
+    def __getstate__(self) -> Stored:
         inputs = self._inputs and self._inputs.stored()
         return FORMAT, self._stored(), inputs, self._form, vars(self._question), self._symbols
 
@@ -272,9 +263,12 @@ class Result(Frozen, Generic[Q]):
         Result.__init__(self, question, inputs, answer, form, symbols)
 
 
-class TabularResult(Result[Q]):
-    __slots__ = ()
+def named_field(name: str, description: str) -> property:
+    """The attribute of a result that gives one of its fields."""
+    return property(lambda result: result._fields[name], doc=description)
 
+
+class TabularResult(Result[Q]):
     def _labels(self) -> Sequence[Hashable]:
         """Those of the rows of each field."""
         return ()
@@ -330,23 +324,7 @@ def scale_of(result: Result[Q], name: str, point: int) -> Doubles:
     It is 0 for an entry that is accurate relative to itself. Of many points, that one is solved
     again.
     """
-
-    def find() -> Fields:
-        answer, inputs, question = result._answer, result._inputs, result._question
-        if answer.scales is None:
-            network, values = inputs.point(point)
-            answer = solve(
-                question.at(inputs.network, values),
-                network,
-                "double",
-                Job(inputs.workers),
-                None,
-                True,
-            )
-        scales = answer.scales() if answer.scales else map(np.zeros_like, answer.fields.values())
-        return dict(zip(question.names, scales))
-
-    return np.asarray(result._once(f"scales at {point}", find)[name])
+    return np.asarray(result._scales(point)[name])
 
 
 def pandas_index(labels: Sequence[Hashable], name: str) -> object:
@@ -356,9 +334,5 @@ def pandas_index(labels: Sequence[Hashable], name: str) -> object:
 
 def _same(a: object, b: object) -> bool:
     """Whether two stored fields are equal. NaN marks an entry that has no value."""
-    if not (isinstance(a, np.ndarray) and isinstance(b, np.ndarray)):
-        return not isinstance(a, np.ndarray) and not isinstance(b, np.ndarray) and bool(a == b)
-    if a.shape != b.shape:
-        return False
-    differs = a != b
-    return all(x != x and y != y for x, y in zip(a[differs].flat, b[differs].flat))
+    x, y = as_array(a), as_array(b)
+    return x.shape == y.shape and bool(np.all((x == y) | (x != x) & (y != y)))

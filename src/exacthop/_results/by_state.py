@@ -14,7 +14,7 @@ from .._network import read_positive
 from .._quantities import StationaryQuestion
 from .._quantities.passage import DiscreteTimeQuestion, HittingQuestion, PassageQuestion
 from .._solve.derived import fluxes, follow_up
-from .._support import MORE_DIGITS, brief, holds_doubles, listing, optional
+from .._support import MORE_DIGITS, brief, holds_doubles, listing, optional, remembered
 from .base import WITHOUT_TO_FLOAT, Q, TabularResult, pandas_index, show
 
 # Values by the label of a state, and the results that are made of them.
@@ -22,6 +22,9 @@ from .base import WITHOUT_TO_FLOAT, Q, TabularResult, pandas_index, show
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
+
+
+_Labels = tuple[Hashable, ...]
 
 
 class ByState(Mapping[Hashable, Any]):
@@ -34,7 +37,7 @@ class ByState(Mapping[Hashable, Any]):
 
     _axis = 0  # of the states in `_values`; a pickle of format 1 lacks it
 
-    def __init__(self, states: tuple[Hashable, ...], values: Column, axis: int = 0) -> None:
+    def __init__(self, states: _Labels, values: Column, axis: int = 0) -> None:
         self._index = dict(zip(states, range(len(states))))
         self._states, self._values, self._axis = states, values, axis
 
@@ -70,16 +73,13 @@ class ByState(Mapping[Hashable, Any]):
 class ByEnd(ByState):
     """For each state at which a walk may end, a mapping by the state at which it starts."""
 
-    def __init__(
-        self, ends: tuple[Hashable, ...], starts: tuple[Hashable, ...], values: Column
-    ) -> None:
+    def __init__(self, ends: _Labels, starts: _Labels, values: Column) -> None:
         super().__init__(ends, values, values.ndim - 2)
-        self._starts, self._rows = starts, dict[Hashable, ByState]()
+        self._starts = starts
 
+    @remembered
     def __getitem__(self, state: Hashable) -> ByState:
-        if state not in self._rows:
-            self._rows[state] = ByState(self._starts, super().__getitem__(state), self._axis)
-        return self._rows[state]
+        return ByState(self._starts, super().__getitem__(state), self._axis)
 
     def to_pandas(self) -> DataFrame:
         """A DataFrame with a column for each end, and a row for each start at each point."""
@@ -95,11 +95,10 @@ class ByEnd(ByState):
 class ResultByState(TabularResult[Q]):
     """`_headline` has the fields that it prints, each with its symbol in LaTeX."""
 
-    __slots__ = ()
     _rows = "state"
     _headline: ClassVar[dict[str, str]]
 
-    def _labels(self) -> tuple[Hashable, ...]:
+    def _labels(self) -> _Labels:
         return self._inputs.network.labels
 
     def _by_state(self, values: Column) -> ByState:
@@ -125,16 +124,13 @@ class ResultByState(TabularResult[Q]):
         return f"{type(self).__name__}({fields})"
 
 
-def _show_by_state(states: tuple[Hashable, ...], values: Column, axis: int) -> str:
+def _show_by_state(states: _Labels, values: Column, axis: int) -> str:
     """The first few states with their values, in a time that does not grow with the model."""
     first = ByState(states[:10], values, axis)
     return "{" + listing(states, lambda state: f"{brief(state)}: {show(first[state])}") + "}"
 
 
 # The result of `stationary`.
-
-
-__all__ = ["ByState", "Stationary"]  # stored pickles name ByState by this module
 
 
 class Stationary(ResultByState[StationaryQuestion]):
@@ -148,23 +144,21 @@ class Stationary(ResultByState[StationaryQuestion]):
     [Fraction(3, 4), Fraction(3, 4)]
     """
 
-    __slots__ = ()
     _asks = StationaryQuestion
     _headline: ClassVar = {"probability": "p"}
 
     @property
+    @remembered
     def probability(self) -> ByState:
         """The probability of each state, by its label. It is zero for a transient state."""
-        return self._once("probability", lambda: self._by_state(self._fields["probability"]))
+        return self._by_state(self._fields["probability"])
 
     @property
+    @remembered
     def flux(self) -> Column:
         """For each jump as given, its rate times the probability of its source."""
         probability = self._answer.fields["probability"]
-        flux = self._once(
-            "flux", lambda: self._converted(fluxes(self._confirmed(), self._question, probability))
-        )
-        return np.asarray(flux)
+        return np.asarray(self._converted(fluxes(self._confirmed(), self._question, probability)))
 
 
 # The result of `first_passage`.
@@ -179,11 +173,10 @@ class FirstPassage(ResultByState[PassageQuestion]):
     (Fraction(1, 2), Fraction(400, 1), Fraction(1, 1))
     """
 
-    __slots__ = ()
     _asks, _may_overflow = PassageQuestion, ("time_variance", "displacement_variance")
     _headline: ClassVar = {"time": r"\langle t \rangle", "displacement": r"\langle x \rangle"}
 
-    def _labels(self) -> tuple[Hashable, ...]:
+    def _labels(self) -> _Labels:
         states, covered = super()._labels(), self._question.covered
         return states if covered is None else tuple(map(states.__getitem__, covered))
 
@@ -192,19 +185,17 @@ class FirstPassage(ResultByState[PassageQuestion]):
             if holds_doubles(field) and np.isinf(field).any():
                 raise PrecisionError(f"{name} is outside the range of doubles; " + advice)
 
+    @remembered
     def _field(self, name: str) -> ByState:
-        def checked() -> ByState:
-            if name not in self._fields:
-                raise ModelError(f"the model has no displacements, so there is no {name}")
-            self._check_range(name, self._answer.fields[name], self._fields[name])
-            if name == "time_variance" and self._inputs.network.stochastic:
-                warn(
-                    "the model was given as a stochastic matrix, but time_variance is for a walk "
-                    "in continuous time; for the number of steps, use time_variance_discrete()"
-                )
-            return self._by_state(self._fields[name])
-
-        return self._once(name, checked)
+        if name not in self._fields:
+            raise ModelError(f"the model has no displacements, so there is no {name}")
+        self._check_range(name, self._answer.fields[name], self._fields[name])
+        if name == "time_variance" and self._inputs.network.stochastic:
+            warn(
+                "the model was given as a stochastic matrix, but time_variance is for a walk "
+                "in continuous time; for the number of steps, use time_variance_discrete()"
+            )
+        return self._by_state(self._fields[name])
 
     @property
     def time(self) -> ByState:
@@ -241,16 +232,13 @@ class FirstPassage(ResultByState[PassageQuestion]):
         return self._field("displacement_variance")
 
     @property
+    @remembered
     def probability(self) -> ByEnd:
         """`probability[end][start]` is the chance that `end` is the state reached first.
 
         It takes a solve for each end, so it is computed when it is first used. `to_pandas` leaves
         it out, and it has one of its own.
         """
-
-        def solve() -> ByEnd:
-            fields = follow_up(self._confirmed(), HittingQuestion(**vars(self._question)))
-            ends = tuple(self._inputs.network.states[end] for end in self._question.until)
-            return ByEnd(ends, self._labels(), self._converted(fields["probability"]))
-
-        return self._once("probability", solve)
+        fields = follow_up(self._confirmed(), HittingQuestion(**vars(self._question)))
+        ends = tuple(self._inputs.network.states[end] for end in self._question.until)
+        return ByEnd(ends, self._labels(), self._converted(fields["probability"]))

@@ -12,7 +12,7 @@ from .._errors import warn
 from .._expressions import Column
 from .._quantities.derivatives import DerivativeQuestion, SensitivityQuestion
 from .._support import objects
-from .base import TabularResult
+from .base import TabularResult, named_field
 
 
 class Sensitivity(TabularResult[SensitivityQuestion]):
@@ -25,18 +25,10 @@ class Sensitivity(TabularResult[SensitivityQuestion]):
     Sensitivity(V=[3, -1], D=[3/2, 1/2])
     """
 
-    __slots__ = ()
     _asks, _rows = SensitivityQuestion, "jump"
 
-    @property
-    def V(self) -> Any:
-        """`V[i]` belongs to the i-th jump. The entries add up to V."""
-        return self._fields["V"]
-
-    @property
-    def D(self) -> Any:
-        """`D[i]` belongs to the i-th jump. The entries add up to D."""
-        return self._fields["D"]
+    V = named_field("V", "`V[i]` belongs to the i-th jump. The entries add up to V.")
+    D = named_field("D", "`D[i]` belongs to the i-th jump. The entries add up to D.")
 
     def _labels(self) -> Sequence[Hashable]:
         return range(len(self._inputs.network.rate))
@@ -55,13 +47,9 @@ class Derivative(TabularResult[DerivativeQuestion]):
     Derivative(V=2*k, D=k)
     """
 
-    __slots__ = ()
     _asks, _latex_name = DerivativeQuestion, "{}'"
 
-    @property
-    def V(self) -> Any:
-        """The derivative of the drift velocity."""
-        return self._fields["V"]
+    V = named_field("V", "The derivative of the drift velocity.")
 
     @property
     def D(self) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from .._quantities import (
 from .._solve.derived import follow_up, randomness, transport_from
 from .._solve.solver import Answer
 from .._support import Doubles, listing
-from .base import Result, TabularResult, show
+from .base import Result, TabularResult, named_field, show
 
 # The result of `transport`, `sweep` and `Solver.transport`.
 
@@ -37,19 +37,10 @@ class Transport(TabularResult[TransportQuestion]):
     (Fraction(2, 1), Fraction(2, 1))
     """
 
-    __slots__ = ()
-
     _asks, _latex_name = TransportQuestion, "{}"
 
-    @property
-    def V(self) -> Any:
-        """The mean displacement per unit time."""
-        return self._fields["V"]
-
-    @property
-    def D(self) -> Any:
-        """Half the covariance of the displacement per unit time."""
-        return self._fields["D"]
+    V = named_field("V", "The mean displacement per unit time.")
+    D = named_field("D", "Half the covariance of the displacement per unit time.")
 
     def D_discrete(self, tau: object = 1) -> Any:
         """D - tau V V / 2, for the walk that takes each jump with probability tau * rate.
@@ -116,34 +107,13 @@ class Coefficients(Result[CoefficientsQuestion]):
     Transport(V=10/7, D=586/343)
     """
 
-    __slots__ = ()
-
     _asks = CoefficientsQuestion
 
-    @property
-    def c1(self) -> Any:
-        """The weight of the spanning forests with one root."""
-        return self._fields["c1"]
-
-    @property
-    def c2(self) -> Any:
-        """The weight of the spanning forests with two roots."""
-        return self._fields["c2"]
-
-    @property
-    def dc0(self) -> Any:
-        """The first derivative of c0 in k, over i."""
-        return self._fields["dc0"]
-
-    @property
-    def dc1(self) -> Any:
-        """The first derivative of c1 in k, over i."""
-        return self._fields["dc1"]
-
-    @property
-    def d2c0(self) -> Any:
-        """The second derivative of c0 in k."""
-        return self._fields["d2c0"]
+    c1 = named_field("c1", "The weight of the spanning forests with one root.")
+    c2 = named_field("c2", "The weight of the spanning forests with two roots.")
+    dc0 = named_field("dc0", "The first derivative of c0 in k, over i.")
+    dc1 = named_field("dc1", "The first derivative of c1 in k, over i.")
+    d2c0 = named_field("d2c0", "The second derivative of c0 in k.")
 
     def transport(self) -> Transport:
         """V = dc0 / c1 and D = (d2c0 - 2 c2 V^2 + 2 dc1 V) / (2 c1).
@@ -167,14 +137,16 @@ class Cumulants(TabularResult[CumulantsQuestion], Sequence[Any]):
     Fraction(1, 2)
     """
 
-    __slots__ = ()
     _asks = CumulantsQuestion
 
     def __len__(self) -> int:
         return len(self._fields)
 
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._fields.values())
+
     def __getitem__(self, index: int | slice) -> Any:
-        return self._once("sequence", lambda: tuple(self._fields.values()))[index]
+        return tuple(self)[index]
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, list | tuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,20 +12,18 @@ import numpy as np
 from .._backends.floating.balls import Names, Rows
 from .._environment import in_default_environment
 from .._errors import ExactHopError
-from .._expressions import Column, Number
+from .._expressions import Column
 from .._ext.checksum import checksum
 from .._model.model import Model, model_of, network_of
 from .._network import Network
-from .._quantities import Fields, Question, Shape, Values
+from .._quantities import Fields, Question, Values
 from .._support import FORMAT, Job, Precision, Stored, check_format, restore, store, tuning
+from .._support.arrays import Shape
 from .chunks import Chunk, ChunkSolver, Points, RatePoints
-from .solver import Answer, Inputs, Warnings, check_room
+from .solver import Answer, Inputs, Point, Warnings, check_room
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-if TYPE_CHECKING:
-    pass
 
 
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
@@ -61,9 +60,8 @@ class Batch(Inputs):
         else:
             self._arrays = list(map(np.ndarray.copy, arrays))
 
-    def _chunk(self, start: int, stop: int) -> Chunk:
-        rows = self._points.rows(self._arrays, self.shape, start, stop)
-        return Chunk(rows, start, self.shape)
+    def _rows(self, start: int, stop: int) -> Rows:
+        return self._points.rows(self._arrays, self.shape, start, stop)
 
     def answer(self, question: Question, job: Job, known: Values | None = None) -> Answer:
         solver = _solver(self._points, question)
@@ -71,9 +69,11 @@ class Batch(Inputs):
         if job.executor:
             warnings = _first_of_each(list(self._run_on(job.executor, solver, out, job)))
         elif self.shape:
-            warnings = _run_here(solver, self.precision, self._chunk, out, job)
+            warnings = _run_here(
+                solver, self.precision, self._rows, Chunk((), 0, self.shape, out), job
+            )
         else:
-            warnings = solver.run(self._chunk(0, 1), out, self.precision, job)
+            warnings = solver.run(Chunk(self._rows(0, 1), 0, (), out), self.precision, job)
         if self.shape:
             fields = [x.reshape(self.shape + x.shape[1:]) for x in out]
         else:
@@ -92,10 +92,9 @@ class Batch(Inputs):
             futures = {}
             try:
                 for start in range(first, min(count, first + wave), size):
-                    chunk = self._chunk(start, min(count, start + size))
-                    futures[start] = executor.submit(
-                        _run_elsewhere, *task, chunk, len(out[0][start : start + size])
-                    )
+                    stop = min(count, start + size)
+                    chunk = Chunk(self._rows(start, stop), start, self.shape, [])
+                    futures[start] = executor.submit(_run_elsewhere, *task, chunk, stop - start)
                 for start, future in futures.items():
                     stored, warnings = future.result()
                     for array, part in zip(out, stored):
@@ -107,32 +106,31 @@ class Batch(Inputs):
                     future.cancel()
 
     def confirm(self, question: Question, fields: Fields) -> None:
-        if not (self._gives(question, fields) if self._checksum == _UNKNOWN else self._is_intact()):
-            raise ExactHopError(
-                "the arrays that this result was computed from have changed since, and they were "
-                "too large to copy; compute it again, or pass a copy"
-            )
+        if self._checksum == _UNKNOWN:  # so see whether they still give these fields
+            with suppress(ExactHopError):
+                again = self.answer(question, Job(self.workers)).fields
+                if all(np.allclose(again[x], fields[x], 1e-11, 0) for x in fields):
+                    return
+        elif self._is_intact():
+            return
+        raise ExactHopError(
+            "the arrays that this result was computed from have changed since, and they were "
+            "too large to copy; compute it again, or pass a copy"
+        )
 
     def _is_intact(self) -> bool:
         return self._checksum is None or self._checksum == _checksum(self._arrays)
 
-    def _gives(self, question: Question, fields: Fields) -> bool:
-        try:
-            again = self.answer(question, Job(self.workers)).fields
-        except ExactHopError:
-            return False
-        return all(np.allclose(again[name], field, 1e-11, 0) for name, field in fields.items())
-
     def parameters(self) -> dict[str, Column]:
-        return dict(zip(self._points.names, self._chunk(0, math.prod(self.shape)).rows))
+        return dict(zip(self._points.names, self._rows(0, math.prod(self.shape))))
 
-    def point(self, index: int) -> tuple[Network, dict[str, Number]]:
-        return self._points.point(self._chunk(index, index + 1).rows, 0)
+    def point(self, index: int) -> Point:
+        return self._points.point(self._rows(index, index + 1), 0)
 
     def stored(self) -> object:
         return self
 
-    def __getstate__(self) -> tuple[object, ...]:
+    def __getstate__(self) -> Stored:
         mark = _UNKNOWN if self._checksum == _UNKNOWN else None if self._is_intact() else _STALE
         model = model_of(self.network)
         return FORMAT, model, self._names, self._arrays, self.shape, self.precision, mark
@@ -180,12 +178,12 @@ def _most_points(solver: ChunkSolver) -> int:
 def _run_here(
     solver: ChunkSolver,
     precision: Precision,
-    chunk: Callable[[int, int], Chunk],
-    out: Values,
+    rows: Callable[[int, int], Rows],
+    whole: Chunk,
     job: Job,
 ) -> Warnings:
-    """`chunk(start, stop)` counts from the first of these points."""
-    count, size, threads = len(out[0]), 1, 1
+    """`rows(start, stop)` gives the input of a part, and counts from the first of these points."""
+    count, size, threads = len(whole.out[0]), 1, 1
     job.expect(count)
     if precision == "double":
         seconds = min(solver.seconds(), tuning.PIECE_SECONDS)
@@ -194,7 +192,9 @@ def _run_here(
 
     def run(start: int) -> Warnings:
         stop, inner = min(count, start + size), job.inner(threads == 1 or count <= size)
-        warnings = solver.run(chunk(start, stop), [x[start:stop] for x in out], precision, inner)
+        out = [x[start:stop] for x in whole.out]
+        chunk = Chunk(rows(start, stop), whole.start + start, whole.shape, out)
+        warnings = solver.run(chunk, precision, inner)
         job.advance(stop - start)
         return warnings
 
@@ -207,12 +207,12 @@ def _run_elsewhere(
 ) -> tuple[Values, Warnings]:
     """What an executor runs. Its results pickle."""
 
-    def chunk(start: int, stop: int) -> Chunk:
-        return Chunk([x[start:stop] for x in whole.rows], whole.start + start, whole.shape)
+    def rows(start: int, stop: int) -> Rows:
+        return [x[start:stop] for x in whole.rows]
 
     solver = _solver(_points_of(network_of(model), names), question)
     out = _allocate(solver, precision, count)
-    warnings = _run_here(solver, precision, chunk, out, Job(1))
+    warnings = _run_here(solver, precision, rows, whole._replace(out=out), Job(1))
     return list(map(store, out)), warnings
 
 

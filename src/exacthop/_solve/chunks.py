@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends.costs import ball_seconds, double_seconds
-from .._backends.floating.balls import ColumnBalls, Rows, Sample, parameter_values, to_balls
+from .._backends.floating.balls import Rows, Sample, parameter_values, to_balls
 from .._backends.floating.driver import DoubleSolver
 from .._backends.floating.programs import ColumnProgram
 from .._errors import ExactHopError, ModelError
-from .._expressions import Expr, Number, expressions, free_names, read_number, to_column
+from .._expressions import ONE, Number, expressions, names_of, read_number, to_column
 from .._ext.environment import is_default
 from .._network import Network, Part, live_part
-from .._quantities import Question, Shape, Values
+from .._quantities import Question, Values
 from .._support import (
     Doubles,
     Indices,
@@ -31,9 +31,10 @@ from .._support import (
     objects,
     tuning,
 )
+from .._support.arrays import Shape
 from .floating import InDoubles
 from .rounded_input import DOUBLE_SPACING, largest_spacing, suspects
-from .solver import UNDERFLOW, Answer, Warnings, solve
+from .solver import UNDERFLOW, Answer, Point, Warnings, solve
 
 # The two ways in which the points of a batch differ: in parameters, or in their rates.
 
@@ -50,49 +51,48 @@ class Points:
             return [array.reshape(1) for array in arrays]
         return [np.broadcast_to(array, shape).flat[start:stop] for array in arrays]
 
-    def _is_swept(self, number: Expr) -> bool:
-        return bool(number.names) and number.names.issubset(self.names)
-
     @cached_property
     def _rates(self) -> ColumnProgram:
         return ColumnProgram(self.network.rate, self.names)
 
-    @cached_property
-    def _steps(self) -> ColumnProgram | None:
-        """The displacements that vary, which must exist even where a result does not need them."""
-        numbers = [x for step in self.network.steps for x in expressions(step) if self._is_swept(x)]
-        return ColumnProgram(objects(numbers), self.names) if numbers else None
+    def _program(self, numbers: Sequence[Number]) -> ColumnProgram | None:
+        """For numbers that vary from point to point, and have no other parameter."""
+        names = names_of(numbers)
+        is_swept = names and names.issubset(self.names)
+        return ColumnProgram(objects(numbers), self.names) if is_swept else None
 
     @cached_property
-    def _temperature(self) -> ColumnProgram | None:
-        kT = self.network.temperature
-        swept = kT is not None and self._is_swept(kT)
-        return ColumnProgram(objects([kT]), self.names) if swept else None
+    def _geometry(self) -> list[ColumnProgram | None]:
+        """The displacements, the temperature and the lattice, where they vary.
 
-    @cached_property
-    def _lattice(self) -> ColumnBalls | None:
-        basis = self.network.basis
-        varying = [] if basis is None else [x for x in expressions(basis.ravel()) if x.names]
-        if basis is None or not varying or not all(map(self._is_swept, varying)):
-            return None
-        return ColumnBalls(basis.ravel(), self.names)
+        They must be valid at a point even where a result does not need them.
+        """
+        network, known = self.network, set(self.names)
+        steps = [x for step in network.steps for x in expressions(step) if x.names <= known]
+        lattice = [] if network.basis is None else network.basis.ravel().tolist()
+        return [
+            self._program(steps),
+            self._program([network.temperature or ONE]),
+            self._program(lattice),
+        ]
 
     def rates(self, rows: Rows) -> tuple[Doubles, Doubles | None]:
         """The rates and their errors, as a Sample has them."""
         values = parameter_values(rows, 1)
         rates, errors = self._rates.doubles(values)
-        if self._steps is not None:
-            errors[~np.isfinite(self._steps.evaluate(values, 1)).all(axis=(0, 1))] = math.inf
-        if self._temperature is not None:
-            errors[~(self._temperature.evaluate(values, 1)[0, 0] > 0)] = math.inf
-        if self._lattice is not None:  # which must be far from flat
-            cells = self._lattice(2, rows).data[0].T.reshape(len(rates), -1, self.network.dimension)
+        steps, temperature, lattice = self._geometry
+        if steps:
+            errors[~np.isfinite(steps.evaluate(values, 1)).all(axis=(0, 1))] = math.inf
+        if temperature:
+            errors[~(temperature.evaluate(values, 1)[0, 0] > 0)] = math.inf
+        if lattice:  # which must be far from flat
+            cells = lattice.evaluate(values, 2)[0].T.reshape(len(rates), -1, self.network.dimension)
             with np.errstate(all="ignore"):
                 volumes = abs(np.linalg.det(cells)) / np.linalg.norm(cells, axis=2).prod(axis=1)
             errors[~(volumes > 1e-9)] = math.inf
         return rates, errors
 
-    def point(self, rows: Rows, index: int) -> tuple[Network, dict[str, Number]]:
+    def point(self, rows: Rows, index: int) -> Point:
         """The network at a point, and the values of its parameters."""
         values = {
             name: read_number(row.item(index), f"the parameter {name}")
@@ -128,7 +128,7 @@ class RatePoints(Points):
         with np.errstate(all="ignore"):
             return rates, np.where(radii == 0, 0, radii / abs(rates) * (1 + 2.0**-50)).max(axis=1)
 
-    def point(self, rows: Rows, index: int) -> tuple[Network, dict[str, Number]]:
+    def point(self, rows: Rows, index: int) -> Point:
         rate = to_column(rows[0][index], self.network.describe("rate"))
         floats = rows[0].dtype.kind == "f", self.network.floats[1]
         return replace(self.network, rate=rate, floats=floats).checked(), {}
@@ -141,11 +141,15 @@ class RatePoints(Points):
 
 
 class Chunk(NamedTuple):
-    """Some points of a batch of this shape, from the flat index `start` on."""
+    """Some points of a batch of this shape, from the flat index `start` on.
+
+    `out` has an array for each field, with a row for each of the points.
+    """
 
     rows: Rows
     start: int
     shape: Shape
+    out: Values
 
 
 class ChunkSolver:
@@ -168,13 +172,12 @@ class ChunkSolver:
             return None
         # A task may have numbers that the model's jumps lack, such as weights or a time step.
         for quantity, part, _ in problem.all_tasks:
-            is_settled = self._settles(part.network) and not any(
-                map(free_names, quantity.constants)
-            )
+            is_settled = self._settles(part.network) and not names_of(quantity.constants)
             if quantity.is_enumerated or not is_settled:
                 return None
-        names = None if isinstance(self.points, RatePoints) else self.points.names
-        return InDoubles(self.question, self._network, problem, "double", names)
+        arithmetic = InDoubles(self.question, self._network, problem, "double")
+        arithmetic.names = None if isinstance(self.points, RatePoints) else self.points.names
+        return arithmetic
 
     def _settles(self, network: Network) -> bool:
         """Whether it has jumps, and the points give a value to every parameter in it."""
@@ -183,9 +186,8 @@ class ChunkSolver:
     @cached_property
     def _compiles(self) -> bool:
         """A job that is long enough for a trial goes point by point."""
-        return not self.question.trial("double") and self._settles(
-            self.question.relevant(self._network)
-        )
+        question = self.question
+        return not question.trial("double") and self._settles(question.relevant(self._network))
 
     @cached_property
     def _direct(self) -> DoubleSolver | None:
@@ -207,9 +209,9 @@ class ChunkSolver:
         each = double_seconds(*work) if others else ball_seconds(*work, 2)
         return each * len(tasks) / tuning.LANES
 
-    def run(self, chunk: Chunk, out: Values, precision: Precision, job: Job) -> Warnings:
-        """Fill in `out`, which has an array for each field, with a row for each of the points."""
-        warnings: Warnings = {}
+    def run(self, chunk: Chunk, precision: Precision, job: Job) -> Warnings:
+        """Fill in the chunk's output."""
+        out, warnings = chunk.out, Warnings()
         left = np.arange(len(out[0]))
         if precision == "double" and self._compiles and is_default():
             sample = Sample(*self.points.rates(chunk.rows), chunk.rows, math.prod(chunk.shape) > 1)
@@ -221,9 +223,8 @@ class ChunkSolver:
                 is_left = np.isin(np.arange(len(out[0])), left)
                 for points, arithmetic in self._groups(sample, is_left):
                     some = sample.at(points, direct is arithmetic.solvers[0])
-                    is_left[
-                        self._in_compiled_code(arithmetic, some, chunk, points, out, warnings, job)
-                    ] = False
+                    proven = self._in_compiled_code(arithmetic, some, chunk, points, warnings, job)
+                    is_left[proven] = False
                 left = np.flatnonzero(is_left)
         for index in left.tolist():
             answer = self._alone(chunk, index, precision, job)
@@ -254,7 +255,6 @@ class ChunkSolver:
         sample: Sample,
         chunk: Chunk,
         points: Indices,
-        out: Values,
         warnings: Warnings,
         job: Job,
     ) -> Indices:
@@ -262,7 +262,7 @@ class ChunkSolver:
         values, diagnostics = arithmetic.solve(job, sample)
         if not values:
             return points[:0]
-        for array, field in zip(out, arithmetic.problem.layout(values, 0.0)):
+        for array, field in zip(chunk.out, arithmetic.problem.layout(values, 0.0)):
             array[points] = np.moveaxis(field, -1, 0)
         if message := arithmetic.problem.transient:
             warnings.setdefault("transient", f"{self._place(chunk, points[0])}, " + message)

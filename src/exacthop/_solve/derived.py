@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
-from numpy.typing import NDArray
 
 from .._errors import InexactInputError, ModelError
 from .._expressions import (
+    Column,
     Expr,
     Number,
     enclose_to,
@@ -35,7 +35,7 @@ from .._quantities import (
     to_transport,
 )
 from .._support import Job, Precision, as_array, bits_for, objects, setting, to_double, working
-from .solver import Inputs, check_values, give, solve
+from .solver import Inputs, check_values, give
 
 
 def follow_up(inputs: Inputs, question: Question, known: Values | None = None) -> Fields:
@@ -64,7 +64,7 @@ def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: N
     if precision == "double" and not free_names(step):
         length, error = nearest_double(step)
         with np.errstate(all="ignore"):
-            ratio = diffusion.astype(float) / velocity.astype(float)
+            ratio = diffusion / velocity
             result = np.where(velocity == 0, math.nan, ratio * 2 / length)
         sizes = np.abs([ratio, result])
         good = ((sizes > 1e-300) & (sizes < 1e300)).all(axis=0) & (error < 1e-14 * length)
@@ -74,11 +74,10 @@ def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: N
         rest = list(range(len(velocity)))
     for index in rest:
         values = inputs.point(index)[1] if free_names(step) else {}
-        here = read_positive(substitute(step, values, {}), "the step")
+        here = read_positive(substitute(step, values), "the step")
         pair = [velocity.item(index), diffusion.item(index)]
         if has_flushed and not all(pair):
-            fields = solve(question, inputs.point(index)[0], 16, Job(inputs.workers)).fields
-            pair = components(fields)
+            pair = components(inputs.solve_at(index, question, 16).fields)
         result[index] = _ratio(pair[0], pair[1], here, precision)
     if shape:
         return result.reshape(shape)
@@ -106,9 +105,9 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
     if precision == "exact":
         from .._formulas.formula import as_formula
 
-        if isinstance(velocity, fmpq) and isinstance(step, Expr) and not step.names:
-            raise irrational("the step", step)
-        if isinstance(velocity, fmpq) and isinstance(step, fmpq):
+        if isinstance(velocity, fmpq) and not free_names(step):
+            if isinstance(step, Expr):
+                raise irrational("the step", step)
             return diffusion * 2 / (step * velocity)
         return as_formula(diffusion) * 2 / (as_formula(step) * velocity)
     from .._backends.floating.search import ArbEnclosure, Given, Rule, certify
@@ -121,32 +120,25 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
         return to_double(ratio) if precision == "double" else ratio
 
 
-def fluxes(inputs: Inputs, asked: StationaryQuestion, probability: NDArray[Any]) -> Any:
-    """Each rate times the probability of its source, or anew where that product would not do."""
+def fluxes(inputs: Inputs, asked: StationaryQuestion, probability: Column) -> Any:
+    """Each rate times the probability of its source, or anew where that product would not do.
+
+    It does for one point, if exact or in doubles that are far from the ends of their range.
+    """
     if not inputs.shape:
         network = inputs.point(0)[0]
-        product = _products(probability[network.graph.source], network.rate, inputs.precision)
-        if product is not None:
-            return product
-    return follow_up(inputs, FluxQuestion(asked.start))["flux"]
-
-
-def _products(factors: NDArray[Any], rate: NDArray[Any], precision: Precision) -> Any:
-    if precision == "double":
-        doubles, errors = to_doubles(rate)
-        with np.errstate(all="ignore"):
-            flux = factors * doubles
-            good = (flux > 1e-300) & (flux < np.inf) & (factors > 1e-300)
-        return flux if good.all() and (errors is None or (errors < 1e-14 * doubles).all()) else None
-    rates = to_numbers(rate)
-    if precision == "exact":
-        if not isinstance(factors.item(0), fmpq):
+        rate, shares = network.rate, probability[network.graph.source]
+        if inputs.precision == "exact" and not isinstance(shares.item(0), fmpq):
             from .._formulas.formula import as_formula
 
-            return factors * objects(map_distinct(as_formula, rates))
-        return None if expressions(rate) else factors * objects(rates)
-    bits = bits_for(precision)
-    balls = objects(map_distinct(lambda number: enclose_to(number, bits + 8), rates))
-    with working(bits + 32):
-        flux = factors * balls
-    return flux if all(x.rel_accuracy_bits() >= bits + 2 for x in flux.tolist()) else None
+            return shares * objects(map_distinct(as_formula, to_numbers(rate)))
+        if inputs.precision == "exact" and not expressions(rate):
+            return shares * objects(to_numbers(rate))
+        if inputs.precision == "double":
+            doubles, errors = to_doubles(rate)
+            with np.errstate(all="ignore"):
+                flux = shares * doubles
+                is_sharp = errors is None or (errors < 1e-14 * doubles).all()
+            if is_sharp and ((flux > 1e-300) & (flux < math.inf) & (shares > 1e-300)).all():
+                return flux
+    return follow_up(inputs, FluxQuestion(asked.start))["flux"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from flint import arb
@@ -16,9 +16,8 @@ from .._backends.floating.driver import DoubleSolver, digits, round_to_doubles
 from .._backends.floating.search import ArbEnclosure, Enclosure, Level, Rule, certify
 from .._backends.routes import Diagnostics, Solution
 from .._errors import PrecisionError
-from .._network import Network
-from .._quantities import Cycles, Mixture, Problem, Question, Values, flatten, holds_zero
-from .._support import Doubles, Indices, Job, Mask, Precision, bits_for, working
+from .._quantities import Cycles, Mixture, Problem, Values, flatten, holds_zero
+from .._support import Doubles, Indices, Job, Mask, bits_for, working
 from .solver import UNDERFLOW, Answer, Arithmetic, merge
 
 _SAME = 3e-13  # more than two doubles from the search can differ by, if they stand for one value
@@ -67,18 +66,12 @@ class InDigits(Arithmetic):
 class InDoubles(InDigits):
     """`names` says what the rows of a Sample hold, as for NetworkBalls."""
 
-    def __init__(
-        self,
-        question: Question,
-        network: Network,
-        problem: Problem,
-        precision: Precision,
-        names: Names = (),
-    ) -> None:
-        super().__init__(question, network, problem, precision)
-        self.solvers = [
-            DoubleSolver(task, names, not problem.mixture) for task in problem.all_tasks
-        ]
+    names: Names = ()
+
+    @cached_property
+    def solvers(self) -> list[DoubleSolver]:
+        may_fuse = not self.problem.mixture
+        return [DoubleSolver(task, self.names, may_fuse) for task in self.problem.all_tasks]
 
     def solve(self, job: Job, sample: Sample | None = None) -> Solution:
         """As `DoubleSolver.solve`. A point is also left if doubles cannot average its classes."""
@@ -108,10 +101,10 @@ class InDoubles(InDigits):
         return _layout(self.problem, values)
 
     def answer(self, job: Job) -> Answer:
-        fields, warnings, underflow, _ = self.report(solution := self.solve(job), job)
+        answer = self.report(solution := self.solve(job), job)
         if self.has_vanished(solution.values):
-            warnings["underflow"] = UNDERFLOW
-        return Answer(fields, warnings, underflow, partial(_scales, self.problem, solution.values))
+            answer.warnings["underflow"] = UNDERFLOW
+        return answer._replace(scales=partial(_scales, self.problem, solution.values))
 
     def has_vanished(self, values: Values) -> bool:
         """Whether a double is 0 where the true value is positive."""
@@ -123,9 +116,8 @@ class InDoubles(InDigits):
                 vanishes = ~value.all(axis=1)
                 if quantity.roots is not None:  # where a walk stops, values are exact
                     vanishes[quantity.roots] = False
-                if vanishes.any() and np.any(
-                    vanishes > quantity.zeros(index, Cycles(part.network))
-                ):
+                cycles = Cycles(part.network)
+                if vanishes.any() and (vanishes > quantity.zeros(index, cycles)).any():
                     return True
         return False
 
@@ -139,7 +131,7 @@ def _scales(problem: Problem, values: Values) -> Values:
     lengths = np.max([longest_steps(NetworkBalls(x.part).steps(2)) for x in problem.tasks], axis=0)
     with np.errstate(all="ignore"):
         scales = problem.tasks[0].quantity.scales(values, lengths)
-    sizes = (0 if x.strict or x.size is None else np.nan_to_num(x.size, posinf=0) for x in scales)
+    sizes = (0 if x.strict else np.nan_to_num(x.size, posinf=0) for x in scales)
     return _layout(problem, [size + np.zeros_like(value) for size, value in zip(sizes, values)])
 
 
@@ -149,8 +141,6 @@ def _can_merge(mixture: Mixture, chances: Values, classes: Sequence[Values]) -> 
     is_good: Mask = (abs(shared - shared[0]) <= _SAME * abs(shared[0])).all(axis=(0, 1))
     for chance, values in zip(chances, classes):
         for value in values:
-            is_safe = ((value == 0) & np.isfinite(chance)) | (
-                np.abs(value * chance) > _LEAST_PRODUCT
-            )
+            is_safe = (value == 0) & np.isfinite(chance) | (abs(value * chance) > _LEAST_PRODUCT)
             is_good = is_good & np.atleast_2d(is_safe).all(axis=0)
     return is_good

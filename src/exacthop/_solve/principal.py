@@ -7,8 +7,9 @@ is not zero. How many are zero follows from the cycles of the graph.
 
 from __future__ import annotations
 
-import itertools
 import math
+from functools import partial
+from itertools import combinations
 
 import numpy as np
 from flint import arb, fmpq
@@ -18,15 +19,14 @@ from .._errors import ModelError, PrecisionError, RoundingWarning, warn
 from .._expressions import Number
 from .._network import Network
 from .._quantities import Cycles, Fields, TransportQuestion, rank
-from .._support import Doubles, Indices, Job, Objects, as_array, bits_for, each, to_double, working
-from .solver import Inputs, solve
+from .._support import Doubles, Indices, Objects, as_array, bits_for, each, to_double, working
+from .solver import Inputs
 
 _DIGITS = 15  # with the bits that the rule adds, all those of a double
 _LEAST_SHARE = 0.011  # of the trace; doubles leave so large an eigenvalue right to 1e-10
 _LEAST_VALUE = 1e-290  # beside which an entry of D that underflowed is negligible
 _NEGLIGIBLE = fmpq(1, 10**330)  # an error that no double shows
 _ADVICE = "principal values are doubles at any precision, so choose other units"
-Matrix = list[list[arb]]
 
 
 def principal(inputs: Inputs, asked: TransportQuestion, fields: Fields) -> tuple[Doubles, Doubles]:
@@ -70,8 +70,7 @@ def _rank(question: TransportQuestion, network: Network) -> int:
     """The dimension that the windings of the cycles span."""
     windings: set[tuple[Number, ...]] = set()
     for task in question.pose(network, network.live, "exact").tasks:
-        cycles = Cycles(task.network)
-        windings |= set(zip(*map(cycles.windings, task.network.steps)))
+        windings.update(zip(*map(Cycles(task.network).windings, task.network.steps)))
     return rank(windings)
 
 
@@ -83,22 +82,21 @@ class _Eigenvalues(Level):
     def __init__(
         self, inputs: Inputs, asked: TransportQuestion, index: int, given: Objects
     ) -> None:
-        self._inputs, self._asked, self._given = inputs, asked, given
-        self._network = inputs.point(index)[0]
-        self.zeros, self.axes = len(given) - _rank(asked, self._network), np.eye(len(given))
+        self._had, self._given = inputs.precision, given
+        self._solve = partial(inputs.solve_at, index, asked)
+        self.zeros = len(given) - _rank(asked, inputs.point(index)[0])
+        self.axes = np.eye(len(given))
 
     def solve(self, precision: int, points: Indices) -> Enclosure:
-        had, tensor, d = self._inputs.precision, self._given, len(self._given)
+        had, tensor, d = self._had, self._given, len(self._given)
         if had == "double" or (had != "exact" and had < precision):
-            answer = solve(self._asked, self._network, precision, Job(self._inputs.workers))
-            tensor = as_array(answer.fields["D"]).reshape(d, d)
+            tensor = as_array(self._solve(precision).fields["D"]).reshape(d, d)
         with working(bits_for(precision) + 32):
-            matrix = each(arb, tensor).tolist()
-            errors = (x.rad() + abs(x.mid()) * arb(10) ** -precision for row in matrix for x in row)
-            error = sum(errors, arb(0))
-            values, axes = _jacobi([[x.mid() for x in row] for row in matrix], error / (d * d))
+            matrix = each(arb, tensor)
+            error = each(lambda x: x.rad() + abs(x.mid()) * arb(10) ** -precision, matrix).sum()
+            values, axes = _jacobi(each(arb.mid, matrix), error / (d * d))
             order = sorted(range(d), key=values.__getitem__)
-            self.axes = np.array(axes, float)[:, order]
+            self.axes = axes.astype(float)[:, order]
             found = ArbEnclosure([values[i] + arb(0, 2 * error) for i in order[self.zeros :]])
             if error < _NEGLIGIBLE:
                 found.accuracy[:] = math.inf
@@ -108,24 +106,19 @@ class _Eigenvalues(Level):
         return 2 * precision
 
 
-def _jacobi(matrix: Matrix, tolerance: arb) -> tuple[list[arb], Matrix]:
-    """Jacobi's rotations on midpoints (Golub and Van Loan, Matrix Computations, section 8.5)."""
-    d = len(matrix)
-    axes = [[arb(int(m == s)) for s in range(d)] for m in range(d)]
-    planes = list(itertools.combinations(range(d), 2))
-    while any(abs(matrix[p][q]) > tolerance for p, q in planes):
+def _jacobi(matrix: Objects, tolerance: arb) -> tuple[Objects, Objects]:
+    """Jacobi's rotations on midpoints (Golub and Van Loan, Matrix Computations, section 8.5).
+
+    Arb's own `acb_mat.eig` does not know of the symmetry, so its axes for equal values are not
+    orthogonal.
+    """
+    axes, planes = each(arb, np.eye(len(matrix))), list(combinations(range(len(matrix)), 2))
+    while any(abs(matrix[plane]) > tolerance for plane in planes):
         for p, q in planes:
-            if not abs(matrix[p][q]) > tolerance:
-                continue
-            theta = ((matrix[q][q] - matrix[p][p]) / (2 * matrix[p][q])).mid()
-            tangent = (-1 if theta < 0 else 1) / (abs(theta) + (1 + theta * theta).sqrt())
-            cosine = (1 + tangent * tangent).rsqrt()
-            sine = tangent * cosine
-
-            def rotate(a: arb, b: arb, cosine: arb = cosine, sine: arb = sine) -> tuple[arb, arb]:
-                return (cosine * a - sine * b).mid(), (sine * a + cosine * b).mid()
-
-            for row in (*matrix, *axes):
-                row[p], row[q] = rotate(row[p], row[q])
-            matrix[p], matrix[q] = map(list, zip(*map(rotate, matrix[p], matrix[q])))
-    return [matrix[m][m] for m in range(d)], axes
+            if abs(matrix[p, q]) > tolerance:
+                theta = ((matrix[q, q] - matrix[p, p]) / (2 * matrix[p, q])).mid()
+                tangent = (-1 if theta < 0 else 1) / (abs(theta) + (1 + theta * theta).sqrt())
+                turn = np.array([[1, tangent], [-tangent, 1]]) * (1 + tangent * tangent).rsqrt()
+                for columns in (axes, matrix, matrix.T):
+                    columns[:, [p, q]] = each(arb.mid, columns[:, [p, q]] @ turn)
+    return matrix.diagonal(), axes

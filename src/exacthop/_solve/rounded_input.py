@@ -44,19 +44,17 @@ def largest_spacing(values: Doubles) -> float:
     return float(spacing(values).max(initial=DOUBLE_SPACING))
 
 
-def has_one_length(steps: Doubles) -> bool:
-    """Whether all steps that are not zero are equally long, so that rounding only scales them."""
-    lengths = np.abs(steps)
-    return bool(((lengths == lengths.max(initial=0)) | (lengths == 0)).all())
-
-
 def _float_columns(network: Network) -> list[Doubles | None]:
     """The rates and then the steps along each axis, or None for those that were not rounded."""
     has_rates, has_steps = network.floats
     columns = [to_doubles(network.rate)[0] if has_rates else None]
     for step in network.steps:
-        doubles = to_doubles(step)[0] if has_steps else None
-        columns.append(None if doubles is None or has_one_length(doubles) else doubles)
+        lengths = abs(to_doubles(step)[0]) if has_steps else None
+        # Rounding only scales steps that are all equally long.
+        is_scaled = (
+            lengths is None or not ((lengths > 0) & (lengths < lengths.max(initial=0))).any()
+        )
+        columns.append(None if is_scaled else lengths)
     return columns
 
 
@@ -89,15 +87,15 @@ def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> st
     # On a chain, D is a ratio of sums of products of the rates, with little to cancel.
     if not (rates or any(steps)) or is_safe(diagnostics) or find_chain(network):
         return None
-    errors = [None if x is None else spacing(x) for x in floats]
-    if not (largest := max(x.max(initial=0) for x in errors if x is not None)):
+    errors = np.array([np.zeros(len(network.rate)) if x is None else spacing(x) for x in floats])
+    if not errors.any():
         return None
     try:
         if diagnostics.stiffness:  # so the fused kernel has not succeeded, and may not have run
             probe = DoubleSolver(Task(TransportQuantity(network.dimension), Part(network)))
             if is_safe(probe.in_plain_doubles(job.inner(True)).diagnostics):
                 return None
-        shares = _shares(network, errors, largest, job)
+        shares = _shares(network, errors, job)
     except ExactHopError:  # the gradient is beyond the range of doubles
         return None
     if not sum(shares) > SHARE:
@@ -111,25 +109,20 @@ def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> st
     )
 
 
-def _shares(
-    network: Network, errors: list[Doubles | None], largest: float, job: Job
-) -> tuple[float, float]:
+def _shares(network: Network, errors: Doubles, job: Job) -> tuple[float, float]:
     """The largest share of a diagonal entry of D that is due to the rates, and to the steps."""
     d, count = network.dimension, len(transport_axes(network.dimension))
     # Doubles are within 1e-13 of their scales, and all the errors together must be far below SHARE.
-    looseness = max(1, 1e13 * SHARE / (100 * largest * len(network.rate)))
-    task = Task(InputGradients(d, len(network.rate), looseness), Part(network))
+    gradients = InputGradients(d, len(network.rate))
+    gradients.looseness = max(1, 1e13 * SHARE / (100 * errors.max() * len(network.rate)))
+    task = Task(gradients, Part(network))
     values = [value[..., 0] for value in DoubleSolver(task).solve(job.inner(True)).values]
-    moves = np.zeros((d, len(network.rate)))
-    for axis, (step, error) in enumerate(zip(network.steps, errors[1:])):
-        if error is not None:
-            moves[axis] = abs(to_doubles(step)[0]) * error
+    moves = np.nan_to_num([abs(to_doubles(step)[0]) for step in network.steps]) * errors[1:]
     if network.basis is not None:
         moves = abs(to_doubles(network.basis.ravel())[0]).reshape(d, d).T @ moves
-    rate_errors = np.zeros(len(network.rate)) if errors[0] is None else errors[0]
     in_rates = diagonal(d, values[count + d : 2 * count])
     shares = [
-        (abs(by_rate) @ rate_errors / size, 2 * abs(by_step) @ move / size)
+        (abs(by_rate) @ errors[0] / size, 2 * abs(by_step) @ move / size)
         for size, by_rate, by_step, move in zip(
             diagonal(d, values[d:count]), in_rates, values[2 * count :], moves
         )

@@ -12,8 +12,8 @@ from dataclasses import replace
 from .._backends.floating.driver import round_to_doubles
 from .._backends.floating.search import DOUBLE_DIGITS, ArbEnclosure
 from .._errors import ModelError
-from .._expressions import Expr, Number
-from .._formulas.formula import Formula, as_formula, exact_value, limit, slope
+from .._expressions import Expr, Number, to_number
+from .._formulas.formula import Formula, as_formula, limit, slope
 from .._network import Network, irrational
 from .._quantities import (
     VARIABLE,
@@ -31,10 +31,8 @@ def limit_of_derivatives(
     point: SingularPoint, network: Network, precision: Precision, job: Job
 ) -> Answer:
     """`network` is that at the point itself. V must be continuous there, but D need not be."""
-    d, free = (
-        network.dimension,
-        frozenset(network.parameters() + point.near.parameters()) - {VARIABLE},
-    )
+    d = network.dimension
+    free = frozenset(network.parameters() + point.near.parameters()) - {VARIABLE}
     near, here = (
         solve(TransportQuestion(), replace(x, wants_formula=True).checked(), "exact", job)
         for x in (point.near, network)
@@ -61,9 +59,8 @@ def limit_of_derivatives(
     found: Values = [x for x in slopes if x is not None]
     underflow = None
     if precision == "double":
-        doubles, underflow = round_to_doubles(
-            ArbEnclosure([x.digits(DOUBLE_DIGITS + 4) for x in found])
-        )
+        balls = [x.digits(DOUBLE_DIGITS + 4) for x in found]
+        doubles, underflow = round_to_doubles(ArbEnclosure(balls))
         found = doubles[:, 0].tolist()
     elif precision != "exact":
         found = [x.digits(precision) for x in found]
@@ -75,6 +72,7 @@ def limit_of_derivatives(
 
 
 def _rational(formula: Formula) -> Number:
-    if isinstance(number := exact_value(formula), Expr):
+    value = formula.subs()  # a Fraction, even where it takes an identity to see that
+    if isinstance(number := to_number(value), Expr):
         raise irrational("the derivative", number)
     return number

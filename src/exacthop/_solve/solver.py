@@ -20,21 +20,12 @@ from .._errors import (
     TransientStatesWarning,
     warn,
 )
-from .._expressions import ZERO, Column, Expr, Number, expressions, free_names
+from .._expressions import ZERO, Assignment, Column, Expr, Number, expressions, names_of
 from .._model.model import model_of
 from .._network import Network, closed_parts, dead_ends
-from .._quantities import (
-    Cycles,
-    Fields,
-    Problem,
-    Question,
-    Shape,
-    SingularPoint,
-    Task,
-    Values,
-    regroup,
-)
+from .._quantities import Cycles, Fields, Problem, Question, SingularPoint, Task, Values, regroup
 from .._support import Job, Precision, brief, check_limits, listing, out_of_range, remedy, setting
+from .._support.arrays import Shape
 
 # The answer to a Question, and what a user should be told about one that is right, but may not
 # be what was meant.
@@ -89,17 +80,14 @@ def note_standstill(network: Network, fields: Fields, warnings: Warnings) -> Non
     network = parts[0].network
     if len(parts) > 1 or not len(ends := dead_ends(network)):
         return
-    moves = any(any(step.tolist()) for step in network.steps)
-    is_stuck = False
+    moves = any(step.any() for step in network.steps)
     with suppress(PrecisionError):  # a warning must not fail the call
-        is_stuck = moves and all(map(Cycles(network).is_flat, range(network.dimension)))
-    if is_stuck:
-        names = listing(ends.tolist(), lambda state: brief(network.states[state]))
-        warnings["standstill"] = (
-            f"no cycle moves the walker, so V and D are zero. The dead ends are {names}. If they "
-            "should be one state, write it with one label: the jump that leaves the cell goes "
-            "back to a state of the cell"
-        )
+        if moves and all(map(Cycles(network).is_flat, range(network.dimension))):
+            warnings["standstill"] = (
+                "no cycle moves the walker, so V and D are zero. The dead ends are "
+                f"{network.listing(ends)}. If they should be one state, write it with one label: "
+                "the jump that leaves the cell goes back to a state of the cell"
+            )
 
 
 # An arithmetic prepares a posed problem, and solves it. This is the one for rational input.
@@ -115,12 +103,8 @@ class Arithmetic:
     def __init__(
         self, question: Question, network: Network, problem: Problem, precision: Precision
     ) -> None:
-        self.question, self.network, self.problem, self.precision = (
-            question,
-            network,
-            problem,
-            precision,
-        )
+        self.question, self.network = question, network
+        self.problem, self.precision = problem, precision
 
     def compute(self, task: Task, job: Job) -> Solution:
         """The finished values of one task."""
@@ -165,19 +149,19 @@ def merge(problem: Problem, solutions: Sequence[Solution]) -> Solution:
     for task, values in zip(problem.tasks, classes):
         for a, b in zip(classes[0][: problem.mixture.shared], values):
             if not (a.overlaps(b) if isinstance(a, arb) else a == b):
-                tasks = problem.tasks[0], task
-                raise _different_drifts(tasks, [classes[0], values], problem.mixture.shared)
+                pairs = (problem.tasks[0], classes[0]), (task, values)
+                raise _different_drifts(pairs, problem.mixture.shared)
     stiffness = max(x.stiffness for x in diagnostics[1:])
     return Solution(problem.mixture.merge(chances, classes), Diagnostics(stiffness))
 
 
-def _different_drifts(tasks: Sequence[Task], classes: Sequence[Values], d: int) -> ModelError:
+def _different_drifts(classes: Sequence[tuple[Task, Values]], d: int) -> ModelError:
     def show(value: object) -> str:
         return str(value.str(10, radius=False)) if isinstance(value, arb) else brief(value)
 
     first, second = (
         f"V = {listing(values[:d], show)} in the class of {brief(task.network.states[0])}"
-        for task, values in zip(tasks, classes)
+        for task, values in classes
     )
     return ModelError(
         f"there is no D, because the walk may end in closed classes with different V, and then "
@@ -196,6 +180,9 @@ def _different_drifts(tasks: Sequence[Task], classes: Sequence[Values], d: int) 
 # Irrational rates seldom give a rational answer, and only the whole formula can show that they do.
 # So that a refusal is quick, it is sought only within these limits, which the manual states.
 MOST_IRRATIONAL_RATES, MOST_IRRATIONAL_STATES = 4, 12
+
+
+Point = tuple[Network, Assignment]  # a network, and the values that were put into it
 
 
 class Inputs:
@@ -223,9 +210,15 @@ class Inputs:
         """The value of each swept parameter at each point, in C order."""
         return {}
 
-    def point(self, index: int) -> tuple[Network, dict[str, Number]]:
+    def point(self, index: int) -> Point:
         """The network at the point with this flat index, and the values that were put into it."""
         return self.network, {}
+
+    def solve_at(self, index: int, question: Question, precision: Precision) -> Answer:
+        """At one point alone, where a value that is too small for a double is given as 0."""
+        network, values = self.point(index)
+        question = question.at(self.network, values)
+        return solve(question, network, precision, Job(self.workers), may_flush=True)
 
     def stored(self) -> object:
         """The form in which a result pickles it."""
@@ -286,11 +279,7 @@ def choose_arithmetic(
 
     from .formulas import InConstants, InFormulas
 
-    if (
-        network.wants_formula
-        or any(x.parameters() for x in inexact)
-        or any(map(free_names, arguments))
-    ):
+    if network.wants_formula or any(x.parameters() for x in inexact) or names_of(arguments):
         return InFormulas
     for x in inexact:
         most = MOST_IRRATIONAL_RATES if x.graph.n <= MOST_IRRATIONAL_STATES else 0
@@ -311,7 +300,7 @@ def check_room(shapes: Sequence[Shape], precision: Precision, points: int = 1) -
 
 def check_values(numbers: Sequence[Number], precision: Precision) -> None:
     """Refuse free parameters in the arguments of a numeric calculation."""
-    if precision != "exact" and (free := frozenset().union(*map(free_names, numbers))):
+    if precision != "exact" and (free := names_of(numbers)):
         raise ModelError(
             f"precision={precision!r} needs numbers, and the arguments have the free parameters "
             f"{listing(sorted(free), str)}; use precision='exact' for a formula"

@@ -6,15 +6,17 @@ from .arrays import (
     Indices,
     Mask,
     Objects,
+    Shape,
     Words,
     as_array,
     balanced,
     each,
+    grouped,
     holds_doubles,
     objects,
 )
 from .extras import optional
-from .jobs import Job, Progress, progress_bar
+from .jobs import Job, Progress, ProgressBar
 from .limits import check_limits, memory_limit
 from .precision import (
     MORE_DIGITS,
@@ -28,7 +30,7 @@ from .precision import (
     underflows,
     working,
 )
-from .storage import FORMAT, Frozen, Stored, assign, check_format, restore, store
+from .storage import FORMAT, Frozen, Stored, assign, check_format, remembered, restore, store
 from .text import (
     Message,
     Spellings,
@@ -60,6 +62,8 @@ __all__ = [
     "Objects",
     "Precision",
     "Progress",
+    "ProgressBar",
+    "Shape",
     "Spellings",
     "Stored",
     "Words",
@@ -75,6 +79,7 @@ __all__ = [
     "check_precision",
     "decimal",
     "each",
+    "grouped",
     "has_remedy",
     "holds_doubles",
     "listing",
@@ -84,8 +89,8 @@ __all__ = [
     "out_of_range",
     "printable",
     "printable_lines",
-    "progress_bar",
     "remedy",
+    "remembered",
     "restore",
     "setting",
     "spell",

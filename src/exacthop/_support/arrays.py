@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 T = TypeVar("T")
 
+Shape = tuple[int, ...]
 Doubles = NDArray[np.float64]
 Words = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -27,8 +28,9 @@ def each(function: Callable[[Any], Any], field: Any, dtype: type = object) -> An
     """`function` of a single value, or of each entry of an array."""
     if not isinstance(field, np.ndarray):
         return function(field)
-    values: NDArray[Any] = np.fromiter(map(function, field.ravel().tolist()), dtype, field.size)
-    return values.reshape(field.shape)
+    return np.fromiter(map(function, field.ravel().tolist()), dtype, field.size).reshape(
+        field.shape
+    )
 
 
 def holds_doubles(field: object) -> bool:
@@ -46,3 +48,9 @@ def as_array(field: object) -> NDArray[Any]:
     """A single value as an array of no dimension. A mapping by state gives its values."""
     is_array = isinstance(field, float) or hasattr(field, "__array__")
     return np.asarray(field) if is_array else objects([field]).reshape(())
+
+
+def grouped(labels: Index | Indices, count: int) -> list[Indices]:
+    """For each label from 0 to count - 1, the indices that have it."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, labels[order].searchsorted(np.arange(count + 1)))[1:-1]

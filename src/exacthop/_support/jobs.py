@@ -6,6 +6,7 @@ import importlib
 import numbers
 import os
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
@@ -55,9 +56,8 @@ class Job:
                 f"executor must be a concurrent.futures.Executor, not {brief(executor)}"
             )
         self.workers, self.executor = workers, executor
-        self._progress = progress or None
+        self._progress = ProgressBar() if progress is True else progress or None
         self._owner = threading.get_ident()
-        self._bar: tqdm[NoReturn] | None = None
         self._done = 0.0
         self._total = 0.0
         self._cancelled = False
@@ -67,14 +67,12 @@ class Job:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
-        if self._progress is None:
-            return
         try:
             if kind is None:
                 self._report(finished=True)
         finally:
-            if self._bar is not None:
-                self._bar.close()
+            if isinstance(self._progress, ProgressBar):
+                self._progress.close()
 
     def expect(self, work: float) -> None:
         self._total = max(self._total, self._done) + work
@@ -83,8 +81,7 @@ class Job:
         if self._cancelled:
             raise _Cancelled
         self._done += work
-        if self._progress is not None and threading.get_ident() == self._owner:
-            self._report()
+        self._report()
 
     def inner(self, threaded: bool = False) -> Job:
         """A job for a part of this one, on one thread unless `threaded`.
@@ -94,15 +91,9 @@ class Job:
         return Job(self.workers if threaded else 1, lambda done, total: self.advance())
 
     def _report(self, finished: bool = False) -> None:
-        total = max(1, int(self._total))
-        done = total if finished else min(int(self._done), total - 1)
-        if callable(self._progress):
-            self._progress(done, total)
-            return
-        if self._bar is None:
-            self._bar = progress_bar(total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
-        self._bar.total = total
-        self._bar.update(done - self._bar.n)
+        if self._progress is not None and threading.get_ident() == self._owner:
+            total = max(1, int(self._total))
+            self._progress(total if finished else min(int(self._done), total - 1), total)
 
     def threads(self, seconds: float) -> int:
         """How many threads to use on work that would take one thread `seconds`."""
@@ -139,8 +130,7 @@ class Job:
             for thread in pool:
                 while thread.is_alive() and not failures:
                     thread.join(0.05)
-                    if self._progress is not None and threading.get_ident() == self._owner:
-                        self._report()
+                    self._report()
         except BaseException:
             self._cancelled = True
             raise
@@ -153,16 +143,35 @@ class Job:
         return results
 
 
-def progress_bar(total: int, **options: object) -> tqdm[NoReturn]:
-    """A tqdm bar that leaves no trace in the process.
+class ProgressBar:
+    """A tqdm bar that leaves no trace in the process. The job that reports to it closes it.
 
-    By default tqdm starts a monitor thread that outlives the bar, and makes a lock with
-    `multiprocessing`, which fixes that module's start method. Its lock for threads is enough.
+    With some seconds of `patience`, it appears only on a longer job, and is gone when that ends.
     """
-    std = importlib.import_module("tqdm.std")
-    settings = {"monitor_interval": 0, "_lock": std.TqdmDefaultWriteLock.th_lock}
-    bar: tqdm[NoReturn] = type("Bar", (std.tqdm,), settings)(total=total, **options)
-    return bar
+
+    def __init__(self, patience: float = 0) -> None:
+        self._due, self._stays = time.monotonic() + patience, not patience
+        self._bar: tqdm[NoReturn] | None = None
+
+    def __call__(self, done: int, total: int) -> None:
+        if self._bar is None:
+            if time.monotonic() < self._due:
+                return
+            # By default tqdm starts a monitor thread that outlives the bar, and makes a lock with
+            # `multiprocessing`, which fixes that module's start method. One for threads is enough.
+            std = importlib.import_module("tqdm.std")
+            settings = {"monitor_interval": 0, "_lock": std.TqdmDefaultWriteLock.th_lock}
+            shape = "{elapsed}<{remaining}" if self._stays else "{remaining} left"
+            self._bar = type("Bar", (std.tqdm,), settings)(
+                total=total, initial=done, leave=self._stays, bar_format="{l_bar}{bar}| " + shape
+            )
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = None
 
 
 def usable_cores() -> int:

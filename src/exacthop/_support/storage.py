@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import sys
-from typing import Any, NoReturn, SupportsIndex, TypeVar
+from collections.abc import Callable, Hashable
+from functools import wraps
+from typing import Any, NoReturn, SupportsIndex, TypeVar, cast
 
 from flint import arb, fmpq
 
@@ -16,6 +18,7 @@ FORMAT = 3
 
 Stored = tuple[Any, ...]  # a pickled state, whose first item is its format
 F = TypeVar("F", bound="Frozen")
+M = TypeVar("M", bound=Callable[..., object])
 
 
 class _PublicClass:
@@ -105,3 +108,15 @@ def _restore(stored: Any) -> Any:
         if ball.rad() >= arb(stored[2:]):
             break
     return ball
+
+
+def remembered(method: M) -> M:
+    """A method that works out its result once for each set of arguments, and keeps it with the
+    object. It takes no lock, and threads that race get the same value."""
+
+    @wraps(method)
+    def lookup(self: object, *arguments: Hashable) -> object:
+        known, key = vars(self).setdefault("_remembered", {}), (method.__name__, *arguments)
+        return known[key] if key in known else known.setdefault(key, method(self, *arguments))
+
+    return cast(M, lookup)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Collection, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -35,15 +36,8 @@ def decimal(value: fmpq, digits: int = 15) -> str:
         bottom = bottom * fmpz(10) ** -shift
     while len(mantissa := str((2 * top + bottom) // (2 * bottom))) > digits:
         bottom, exponent = bottom * 10, exponent + 1
-    mantissa = mantissa.rstrip("0")
-    if not -5 < exponent < digits:
-        text = f"{mantissa[0]}.{mantissa[1:]}".rstrip(".") + f"e{exponent:+d}"
-    elif exponent < 0:
-        text = "0." + "0" * (-exponent - 1) + mantissa
-    else:
-        whole = mantissa[: exponent + 1].ljust(exponent + 1, "0")
-        text = f"{whole}.{mantissa[exponent + 1 :]}".rstrip(".")
-    return "-" + text if value.p < 0 else text
+    rounded = Decimal(f"{mantissa[0]}.{mantissa[1:].rstrip('0')}e{exponent}")
+    return "-" * (value.p < 0) + format(rounded, "f" if -5 < exponent < digits else "e")
 
 
 def printable(text: str) -> str:
@@ -169,10 +163,10 @@ def spell(problem: Exception, spellings: Spellings) -> str:
     return "".join(map(words, _parts(message if is_ours else problem)))
 
 
-def has_remedy(error: ExactHopError, names: Collection[str]) -> bool:
-    return any(isinstance(part, Remedy) and part.name in names for part in _parts(error.args[0]))
-
-
 def about(what: str, error: ExactHopError) -> ExactHopError:
     """The same error, saying what it is about."""
     return type(error)(Message(f"{what}: ", *_parts(error.args[0])))
+
+
+def has_remedy(error: ExactHopError, names: Collection[str]) -> bool:
+    return any(isinstance(part, Remedy) and part.name in names for part in _parts(error.args[0]))

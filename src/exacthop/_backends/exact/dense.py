@@ -12,7 +12,6 @@ import operator
 from flint import fmpq
 
 from ..._network import Network
-from ..._network.plan import analyse
 from ..._quantities import Complement, Entry, System, T, pairs
 from ..._support import Job, tuning
 
@@ -20,7 +19,7 @@ from ..._support import Job, tuning
 def is_dense(network: Network, job: Job) -> bool:
     """Whether ComplementParts is quicker. Threads share the elimination, but not the rest."""
     numbers = 2 * (1 + network.dimension) * network.graph.n
-    return network.graph.derived(analyse).work > tuning.DENSE_WORK * numbers * job.threads(1.0)
+    return network.graph.plan.work > tuning.DENSE_WORK * numbers * job.threads(1.0)
 
 
 class ComplementParts(Complement):

@@ -10,10 +10,10 @@ from flint import fmpq, fmpz
 from ..._errors import LimitError
 from ..._expressions import ONE, ZERO, to_rationals
 from ..._ext import tiny
-from ..._network import Network, recurrent_state
+from ..._network import Network
 from ..._quantities import Complement, Quantity, to_transport, transport_axes
 from ..._support import Job, check_limits, tuning
-from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, warn_if_slow
+from ..costs import NOT_EXACT, answer_bytes, ball_product_seconds, product_nanoseconds, warn_if_slow
 from ..objects import SITE_OPERATIONS, Field, chain_trace
 from ..routes import Route, choose_routes
 from .dense import ComplementParts, is_dense
@@ -41,8 +41,7 @@ def check_states(route: Route) -> None:
         return
     sample = to_rationals(rate[:: 1 + len(rate) // 1000])
     row_bits = math.log2(max(1, len(rate) / n)) + sum(x.height_bits() for x in sample) / len(sample)
-    power = max((x.c1_power + x.determinants for x in route.quantity.entries()), default=1)
-    digits = power * min(n, len(rate)) * row_bits * _DIGITS_PER_BIT
+    digits = route.quantity.power * min(n, len(rate)) * row_bits * _DIGITS_PER_BIT
     if n * digits > tuning.MOST_STATE_DIGITS:
         raise LimitError(
             f"the exact answer would have about {digits:,.0f} digits, and for {n:,} states the "
@@ -53,7 +52,7 @@ def check_states(route: Route) -> None:
 def admit(route: Route, seconds: float, memory: float, job: Job, warn_slow: bool) -> None:
     """Refuse a job that is out of reach, and warn of one that balls would do far sooner."""
     check_limits("the exact answer", NOT_EXACT, seconds=seconds, memory=memory)
-    balls = 1e-9 * tuning.BALL_MULTIPLY_NS * (4 + tuning.BALL_OVERHEAD) * route.size.operations
+    balls = ball_product_seconds(2) * route.size.operations
     if warn_slow and seconds > tuning.SLOW_RATIO * balls:
         patience = tuning.SLOW_SUM_SECONDS if route.quantity.effort().sums else tuning.SLOW_SECONDS
         what = f"the exact answer for these {route.network.graph.n:,} states"
@@ -92,24 +91,19 @@ def by_elimination(route: Route, job: Job, warn_slow: bool) -> list[fmpq]:
     parts = ComplementParts(d, network.graph.n) if is_transport and is_dense(network, job) else None
     run = ModularRun((parts or Complement(d)) if is_transport else quantity, scaled)
 
-    seconds, modular_seconds = 1e-9 * fraction_cost(route, run.bits), run.seconds(job)
+    cost = tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(run.bits / 2)
+    seconds, modular_seconds = 1e-9 * cost * route.size.operations, run.seconds(job)
     later = 1e-9 * quantity.effort().sums * tuning.GCD_PRODUCTS * product_nanoseconds(run.bits)
     if run.bits > TOTAL_BITS or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:
         bits = run.bits / 4  # fractions have only their true length, which may be far shorter
         check_length(bits, TOTAL_BITS)
         admit(route, seconds + later, answer_bytes(route.size.held, bits), job, warn_slow)
         job.expect(seconds * 1e9)
-        return by_fractions(route, job, 1e9 * seconds / route.size.operations)
+        return by_fractions(route, job, cost)
 
     admit(route, modular_seconds + later, run.memory, job, warn_slow)
     values = parts.multiply(run.exact(job)) if parts else run.exact(job)
     return scaled.true_values(quantity, to_transport(d, values) if is_transport else values)
-
-
-def fraction_cost(route: Route, bits: float) -> float:
-    """About the nanoseconds of `by_fractions`, if the results have this many bits."""
-    each = tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(bits / 2)
-    return each * route.size.operations
 
 
 def by_fractions(route: Route, job: Job, cost: float = tuning.FRACTION_NS) -> list[fmpq]:
@@ -123,9 +117,7 @@ def by_adjugate(network: Network) -> list[fmpq] | None:
     if any(column.dtype != np.int64 for column in columns):
         return None
     *steps, rates = (column.tolist() for column in columns)
-    found = tiny.transport(
-        graph.n, graph.source, graph.target, recurrent_state(graph), rates, steps
-    )
+    found = tiny.transport(graph.n, graph.source, graph.target, graph.root, rates, steps)
     return [
         math.prod((units[m] for m in (*axes, d) if units[m] is not ONE), start=fmpq(*fraction))
         for fraction, axes in zip(found, transport_axes(d))
@@ -162,8 +154,8 @@ def by_product(route: Route, job: Job, warn_slow: bool = False) -> list[fmpq]:
     work = tuning.CHAIN_SITE_NS * chain.period + tree
     admit(route, 1e-9 * work, 0, job, warn_slow)
     job.expect(work)
-    right, left = chain.sides(rates.rate.tolist(), 0)
-    by_site = None if rates.row_scale is None else rates.row_scale[np.argsort(chain.place)].tolist()
+    right, left = chain.sides(rates.rate.tolist(), fmpz(0))
+    by_site = None if rates.row_scale is None else chain.by_site(rates.row_scale.tolist())
     site_bits = bits / chain.period
     field = Field(
         fmpz(0), fmpz(1), tuning.CHAIN_SITE_NS / SITE_OPERATIONS + product_nanoseconds(site_bits)

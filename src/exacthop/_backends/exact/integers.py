@@ -109,7 +109,7 @@ class BitBound:
             np.maximum.at(top, graph.source, lengths)
             lengths = lengths - top[graph.source]
         with np.errstate(under="ignore"):
-            totals = np.bincount(graph.source, np.exp2(lengths), graph.n)
+            totals = graph.leaving(np.exp2(lengths))
         self._states = math.log2(graph.n)
         self._product = float((top + np.log2(np.maximum(totals, 1))).sum())
         self._row_scale = self._states if rates.row_scale is None else self._sum(rates.row_scale)

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._network import recurrent_state
-from ..._network.plan import analyse
-from ..._quantities import Axes, Quantity
-from ..._support import Doubles, Indices, Job, Words
+from ..._quantities import Axes, Quantity, System
+from ..._support import Doubles, Index, Indices, Job, Words, objects, remembered
 from ..simd import kernel
 from .integers import IntegerNetwork, Integers
 
 if TYPE_CHECKING:
     from ..._ext.modular import Moduli
+
+
+Table = NDArray[np.int32]  # residues, with a row for each prime
 
 
 class Digits(NamedTuple):
@@ -39,28 +42,24 @@ def to_digits(values: Integers) -> Digits:
     return Digits(np.frombuffer(data, "<u2") * signs, np.cumsum([0, *counts], dtype=np.int64))
 
 
+@dataclass(eq=False, repr=False)
 class Residues:
     """A scalar or a vector, modulo each prime of a group.
 
     A vector by state is in the order of elimination, and `place` has each state's position in it.
     """
 
-    __slots__ = ("array", "moduli", "place")
-
-    def __init__(
-        self, moduli: Moduli, array: Doubles, place: NDArray[np.int32] | None = None
-    ) -> None:
-        self.place = place
-        self.moduli = moduli
-        self.array = array
+    moduli: Moduli
+    array: Doubles
+    place: Index | None = None
 
     def _combine(self, other: Residues | int, sign: int) -> Residues:
         if isinstance(other, Residues):
             array = other.array
         elif abs(other) < 2**51:
-            array = self.moduli.residues(np.array([other], dtype=np.float64), None)
+            array = self.moduli.residues(np.array([other], float), None)
         else:
-            array = self.moduli.residues(*to_digits(np.array([other], dtype=object)))
+            array = self.moduli.residues(*to_digits(objects([other])))
         return Residues(self.moduli, self.moduli.combine(self.array, array, sign), self.place)
 
     def __add__(self, other: Residues) -> Residues:
@@ -91,43 +90,38 @@ class ModularNetwork:
     def __init__(self, scaled: IntegerNetwork, roots: Indices | None = None) -> None:
         graph, row_scale = scaled.graph, scaled.rates.row_scale
         self.kernel = kernel("modular")
-        self.plan = plan = graph.derived(analyse)
+        self.plan = plan = graph.plan
         self.layout = self.kernel.Layout(plan, graph.source, graph.target)
-        self.roots = np.array([recurrent_state(graph)]) if roots is None else roots
+        self.roots = graph.roots(roots)
         self.rate = to_digits(scaled.rates.rate)
         self.steps = [to_digits(step) for step in scaled.steps]
         self.row_scale = to_digits(
             np.ones(graph.n, np.int64) if row_scale is None else row_scale[plan.order]
         )
-        self.jumps, self.graph = len(graph.source), graph
-        self._short: dict[Axes, Doubles | None] = {}
-        self.sums: dict[
-            Axes, Doubles
-        ] = {}  # of each short moment, over the jumps out of a position
+        self.graph = graph
 
     def workspace(self, blocks: int) -> int:
         """The doubles that a System needs for its factors."""
         return int(self.kernel.workspace_size(self.layout, blocks))
 
+    @remembered
     def short_moment(self, axes: Axes) -> Doubles | None:
         """rate * steps[axes] for each jump, if they are short enough for all primes to share."""
-        if axes not in self._short:
-            moment, graph = None, self.graph
-            before = self.short_moment(axes[:-1]) if axes else 1.0
-            last = self.steps[axes[-1]] if axes else self.rate
-            if before is not None and last.starts is None:
-                moment = before * last.digits
-                sums = (np.bincount(end, np.abs(moment), 1) for end in (graph.source, graph.target))
-                if max(map(np.max, sums)) >= 2**28:
-                    moment = None
-                else:
-                    by_state = np.bincount(graph.source, moment, graph.n)
-                    self.sums[axes] = by_state[self.plan.order].astype(np.float64)
-            self._short[axes] = moment
-        return self._short[axes]
+        before = self.short_moment(axes[:-1]) if axes else 1.0
+        last = self.steps[axes[-1]] if axes else self.rate
+        if before is None or last.starts is not None:
+            return None
+        moment = before * last.digits
+        sums = (graph.leaving(abs(moment)).max() for graph in (self.graph, self.graph.backwards))
+        return moment if max(sums) < 2**28 else None
+
+    @remembered
+    def short_sums(self, axes: Axes) -> Doubles:
+        """Those of a short moment over the jumps out of each position."""
+        return self.graph.leaving(self.short_moment(axes))[self.plan.order]
 
 
-class ModularSystem:
+class ModularSystem(System[Residues]):
     """A System with a prime in each lane. Their number is a multiple of the kernel's width.
 
     `numbers` may give the residues of the rates, the row scales and the steps along each axis.
@@ -143,9 +137,9 @@ class ModularSystem:
         numbers: Sequence[Doubles] = (),
     ) -> None:
         self._moduli = moduli = network.kernel.Moduli(primes.astype(np.float64))
-        self._network, self._job, self._shared = network, job, not numbers
-        self._moments: dict[Axes, Doubles] = {(): numbers[0]} if numbers else {}
-        self._steps = dict(enumerate(numbers[2:]))
+        self._network, self._job, self._numbers = network, job, numbers
+        self.graph, self._plain = network.graph, partial(Residues, moduli)
+        self._by_state = partial(Residues, moduli, place=network.plan.place)
         self._factors = network.kernel.Elimination(
             network.layout,
             moduli,
@@ -161,28 +155,10 @@ class ModularSystem:
             else moduli.residues(*network.row_scale)
         )
 
-    def _by_state(self, array: Doubles) -> Residues:
-        return Residues(self._moduli, array, self._network.plan.place)
-
-    def _step(self, axis: int) -> Doubles:
-        if axis not in self._steps:
-            self._steps[axis] = self._moduli.residues(*self._network.steps[axis])
-        return self._steps[axis]
-
-    def _moment(self, axes: Axes) -> Doubles:
-        """The residues of rate * steps[axes] for each jump."""
-        if axes not in self._moments:
-            self._moments[axes] = (
-                self._moduli.combine(self._moment(axes[:-1]), self._step(axes[-1]), 0)
-                if axes
-                else self._moduli.residues(*self._network.rate)
-            )
-        return self._moments[axes]
-
     def _weights(self, axes: Axes) -> Doubles:
         """The moment as the kernel takes it: plain integers where it can, and else residues."""
-        short = self._network.short_moment(axes) if self._shared else None
-        return self._moment(axes) if short is None else short
+        short = None if self._numbers else self._network.short_moment(axes)
+        return self.moment(axes).array if short is None else short
 
     def apply_moment(
         self, axes: Axes, vector: Residues | None = None, backwards: bool = False
@@ -190,7 +166,7 @@ class ModularSystem:
         self._job.advance()
         weights = self._weights(axes)
         if weights.ndim == 1 and vector is None and not backwards:
-            return self._by_state(self._moduli.residues(self._network.sums[axes], None))
+            return self._by_state(self._moduli.residues(self._network.short_sums(axes), None))
         array = None if vector is None else vector.array
         return self._by_state(self._factors.apply_moment(weights, array, backwards))
 
@@ -199,47 +175,44 @@ class ModularSystem:
         return list(map(self._by_state, solutions))
 
     def dot(self, a: Residues, b: Residues) -> Residues:
-        return Residues(self._moduli, self._moduli.dot(a.array, b.array))
+        return self._plain(self._moduli.dot(a.array, b.array))
 
     def indicator(self, states: Indices) -> Residues:
         ones = np.zeros(self._network.plan.n)
         ones[self._network.plan.place[states]] = 1
         return self._by_state(self._moduli.residues(ones, None))
 
+    def _input(self, place: int, digits: Digits) -> Residues:
+        return self._plain(
+            self._numbers[place] if self._numbers else self._moduli.residues(*digits)
+        )
+
+    @remembered
     def steps(self, axis: int) -> Residues:
-        return Residues(self._moduli, self._step(axis))
+        return self._input(2 + axis, self._network.steps[axis])
 
+    @remembered
     def moment(self, axes: Axes) -> Residues:
-        return Residues(self._moduli, self._moment(axes))
+        if not axes:
+            return self._input(0, self._network.rate)
+        return self.moment(axes[:-1]) * self.steps(axes[-1])
 
-    def at_source(self, vector: Residues) -> Residues:
-        return self._at(vector, self._network.graph.source)
-
-    def at_target(self, vector: Residues) -> Residues:
-        return self._at(vector, self._network.graph.target)
-
-    def _at(self, vector: Residues, states: NDArray[np.int32]) -> Residues:
-        return Residues(self._moduli, vector.array.take(self._network.plan.place[states], axis=1))
+    def take(self, vector: Residues, states: Index) -> Residues:
+        return self._plain(vector.array.take(self._network.plan.place[states], axis=1))
 
     def determinant(self) -> Residues:
-        return Residues(self._moduli, self._factors.determinant())
+        return self._plain(self._factors.determinant())
 
-    def traces(self) -> tuple[Residues, list[Residues]]:
-        diagonal, back = self._factors.selected_inverse()
-        steps = [self._moment((m,)) for m in range(len(self._network.steps))]
-        pairs = [(diagonal, self.row_scale.array), *((back, step) for step in steps)]
-        trace_g, *trace_gq = (Residues(self._moduli, self._moduli.dot(*pair)) for pair in pairs)
-        return trace_g, trace_gq
+    def selected_inverse(self) -> list[Residues]:
+        return list(map(self._plain, self._factors.selected_inverse()))
 
-    def numerators(self, quantity: Quantity) -> NDArray[np.int32]:
+    def numerators(self, quantity: Quantity) -> Table:
         """A row for each lane, with c1 and then each 2 * entry * c1^c1_power of the quantity.
 
         In a lane whose prime divides a pivot, c1 is zero and the rest has no meaning.
         """
-        c1, entries = (
-            self.determinant() * self.dot(self.weights, self.row_scale),
-            quantity.entries(),
-        )
+        c1 = self.determinant() * self.dot(self.weights, self.row_scale)
+        entries = quantity.entries()
         factors = {p: (c1**p if p else c1 / c1) * 2 for p in {x.c1_power for x in entries}}
         values = (x * factors[entry.c1_power] for x, entry in zip(quantity.evaluate(self), entries))
         arrays = [x.array if x.place is None else x.array[:, x.place] for x in (c1, *values)]

@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 from flint import fmpq, fmpz
-from numpy.typing import NDArray
 
 from ..._errors import LimitError
 from ..._ext.newton import weighted_sums
@@ -27,7 +26,7 @@ from ..._support import (
 )
 from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, residue_seconds
 from .integers import BitBound, IntegerNetwork
-from .modular_system import ModularNetwork, ModularSystem
+from .modular_system import ModularNetwork, ModularSystem, Table
 
 # Primes below 2^24, and Chinese remaindering.
 
@@ -58,7 +57,7 @@ def _sieve(width: int) -> Words:
     return np.asarray(start + np.flatnonzero(prime)[::-1], np.int64)
 
 
-def reconstruct(moduli: Words, residues: NDArray[np.int32], bits: int, job: Job) -> Iterator[fmpz]:
+def reconstruct(moduli: Words, residues: Table, bits: int, job: Job) -> Iterator[fmpz]:
     """For each column of `residues`, the integer of fewer than `bits` bits that has them.
 
     If there is none, a quantity has broken the promise of an Entry. The spare bits of the moduli
@@ -84,7 +83,7 @@ class _Group:
         data = b"".join(x.to_bytes(size, "little") for x in basis)
         self._digits = np.frombuffer(data, "<u4").astype(np.uint32).reshape(len(primes), -1)
 
-    def combine(self, residues: NDArray[np.int32]) -> Objects:
+    def combine(self, residues: Table) -> Objects:
         """Integers with these residues, somewhat larger than the modulus."""
         weights = (residues.T % self._moduli).astype(np.uint32, order="C")
         return objects(list(map(fmpz, weighted_sums(weights, self._digits))))
@@ -108,7 +107,7 @@ class _RemainderTree:
             level = np.concatenate([low * high, level[2 * len(low) :]])
         self._modulus = level.item()
 
-    def combine(self, residues: NDArray[np.int32], job: Job) -> list[fmpz]:
+    def combine(self, residues: Table, job: Job) -> list[fmpz]:
         values = np.stack([group.combine(residues[part]) for part, group in self._groups])
         for low, high, inverse in self._levels:
             job.advance()
@@ -119,9 +118,6 @@ class _RemainderTree:
 
 
 # Exact values from residues modulo enough primes to pass a proven bound.
-
-
-Table = NDArray[np.int32]  # residues, with a row for each prime
 
 
 class ModularRun:
@@ -142,10 +138,9 @@ class ModularRun:
         effort = quantity.effort()
         self._live_moments = min(effort.sweeps, 4 * effort.solves)
         reducing = 1e-9 * (len(network.rate.digits) + len(network.row_scale.digits))
-        self._block_seconds = (
-            network.kernel.WIDTH * residue_seconds(scaled.graph, effort) + reducing
-        )
-        self._count = sum(1 if entry.size is None else entry.size for entry in entries)
+        eliminating = network.kernel.WIDTH * residue_seconds(scaled.graph, effort)
+        self._block_seconds = eliminating + reducing
+        self._count = quantity.count
         residues = self.bits / PRIME_BITS
         gcd = tuning.GCD_PRODUCTS * any(entry.c1_power for entry in entries)
         self._value_seconds = 1e-9 * (
@@ -173,7 +168,9 @@ class ModularRun:
         group = min(tuning.GROUP_SECONDS / self._block_seconds, fitting, blocks / threads)
         size = width * max(1, math.ceil(group))
         doubles = network.workspace(size // width)
-        memory = 16 * doubles + 8 * size * (network.jumps * self._live_moments + 4 * self._count)
+        memory = 16 * doubles + 8 * size * (
+            len(network.graph.source) * self._live_moments + 4 * self._count
+        )
         check_limits("the exact elimination", NOT_EXACT, memory=memory)
         workspaces: dict[int, Doubles] = {}
         table = np.empty((blocks * width, 1 + self._count), np.int32)

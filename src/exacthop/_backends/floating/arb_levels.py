@@ -29,13 +29,9 @@ from ..routes import Route
 from .search import ArbEnclosure, Enclosure, Level, Rule
 from .zeros import answer_bits
 
-_MOST_EXTRA_BITS = 2**19  # for irrational input, where no bound ends the search
+_MOST_EXTRA_BITS = 2**20  # for irrational input, where no bound ends the search
 _WIDE_BITS = 96  # that a chain's product in pairs of doubles can leave, before its length counts
 FEWER_DIGITS = remedy("fewer digits", "ask for fewer, or use a smaller cell")
-
-
-def _product(a: list[arb], b: list[arb], rows: int, inner: int, columns: int) -> list[arb]:
-    return list((arb_mat(rows, inner, a) * arb_mat(inner, columns, b)).entries())
 
 
 def _lift(column: Column) -> list[arb]:
@@ -45,19 +41,11 @@ def _lift(column: Column) -> list[arb]:
     return map_distinct(lambda number: enclose(number, memo), column.tolist())
 
 
-def longest_jumps(steps: Sequence[Column]) -> list[Objects]:
-    """For each axis, a ball around the length of the longest jump along it.
-
-    Some scales grow with it and others shrink, so a bound on one side would not do.
-    """
-    return [objects([reduce(arb.max, map(abs, _lift(_extremes(x))), arb(0))]) for x in steps]
-
-
-def _extremes(column: Column) -> Column:
-    """Some entries, among which is the largest in size."""
-    if column.dtype != object:
-        return np.array([np.abs(column).max(initial=0)])
-    return objects(list({id(step): step for step in column.tolist()}.values()))
+def longest_jump(steps: Column) -> Objects:
+    """A ball around its length. A bound would not do, since some scales grow with it and others
+    shrink."""
+    candidates = steps if steps.dtype == object else abs(steps).max(initial=0, keepdims=True)
+    return objects([reduce(arb.max, map(abs, _lift(candidates)), arb(0))])
 
 
 def finished(route: Route, balls: Sequence[arb], bits: int) -> ArbEnclosure:
@@ -67,11 +55,9 @@ def finished(route: Route, balls: Sequence[arb], bits: int) -> ArbEnclosure:
 
 
 def _enclosure(route: Route, balls: list[arb], bits: int) -> ArbEnclosure:
-    found = ArbEnclosure(balls, bits)
-    found.quantity, found.lengths = (
-        route.quantity,
-        lambda: longest_jumps(route.network.cartesian_steps),
-    )
+    found, network = ArbEnclosure(balls, bits), route.network
+    found.quantity = route.quantity
+    found.lengths = lambda: list(map(longest_jump, network.cartesian_steps))
     return found
 
 
@@ -117,17 +103,13 @@ class ArbBalls(Level):
         self._route, self._digits, self._job = route, rule.digits, job
         # Radii grow by a fraction of a bit with each division, whatever the true error.
         bits = rule.bits + 40 + 3 * route.network.graph.n.bit_length() + route.size.depth // 2
-        self._most = (
-            4 * bits + 2 * _MOST_EXTRA_BITS if route.irrationals else answer_bits(route) / 4
-        )
+        self._most = 4 * bits + _MOST_EXTRA_BITS if route.irrationals else answer_bits(route) / 4
         self.start = bits if bits < self._most else math.inf
         self._before = objects([])  # the balls of the last pass
 
     def solve(self, precision: int, points: Indices) -> Enclosure:
-        route, field = (
-            self._route,
-            Field(arb(0), arb(1), 100 + product_nanoseconds(precision), _product),
-        )
+        route = self._route
+        field = Field(arb(0), arb(1), 100 + product_nanoseconds(precision), arb_mat)
         work, memory = field.cost * route.size.operations, route.size.held * (100 + precision / 8)
         what = f"reaching {self._digits:,} digits"
         check_limits(what, FEWER_DIGITS, memory=memory, seconds=1e-9 * work)
@@ -138,16 +120,13 @@ class ArbBalls(Level):
 
     def after(self, precision: int, found: Enclosure, missing: Doubles) -> float:
         before, self._before, is_short = self._before, found.values, missing > 0
-        may_stall = self._route.has_balls and len(before)
-        if may_stall and not any(map(_has_narrowed, before[is_short], found.values[is_short])):
-            return math.inf
+        if self._route.has_balls and len(before):
+            short = ((a, b) for a, b in zip(before[is_short], found.values[is_short]) if b.is_finite())
+            if all(a.is_finite() and a.rad() < 2 * b.rad() for a, b in short):
+                return math.inf  # no ball has narrowed
         most = missing.max()
         bits = precision + (precision if most == math.inf else int(most) + 32 + precision // 8)
         return bits if bits < self._most else math.inf
-
-
-def _has_narrowed(before: arb, now: arb) -> bool:
-    return now.is_finite() and not (before.is_finite() and before.rad() < 2 * now.rad())
 
 
 class Fractions(Level):

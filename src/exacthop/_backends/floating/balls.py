@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Sequence
-from functools import cached_property, reduce
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb, fmpq
-from numpy.typing import NDArray
 
-from ..._expressions import Column, Expr, expressions, free_names, to_doubles
+from ..._expressions import Column, Expr, expressions, free_names, names_of, to_doubles
 from ..._ext.straightline import split_rationals
 from ..._network import Graph, Network, Part
-from ..._support import Doubles, Index, Indices, Job, objects, tuning
+from ..._support import Doubles, Index, Indices, Job, objects, remembered, tuning
+from ..costs import ball_product_seconds
 from ..simd import kernel
 
 # Arrays of balls whose midpoints are sums of several doubles, with compiled arithmetic.
@@ -87,7 +87,7 @@ class Balls:
         data[-1] = radius
         return Balls(data, self.terms, np.ndim(radius) == 0 and bool(radius == 0))
 
-    def take(self, indices: NDArray[np.integer]) -> Balls:
+    def take(self, indices: Index | Indices) -> Balls:
         return Balls(self.data.take(indices, axis=1), self.terms)
 
     def spread(self, points: int) -> Balls:
@@ -96,13 +96,19 @@ class Balls:
             return self
         return Balls(self.data.repeat(points, axis=2), self.terms)
 
-    def __add__(self, other: Balls) -> Balls:
+    def _with(self, other: Balls, operation: str) -> Balls:
+        """The result has the terms of the more precise side."""
         terms = max(self.terms, other.terms)
-        return Balls(kernel("ballarrays").add(self.data, other.data, terms))
+        return Balls(getattr(kernel("ballarrays"), operation)(self.data, other.data, terms))
+
+    def __add__(self, other: Balls) -> Balls:
+        return self._with(other, "add")
 
     def __sub__(self, other: Balls) -> Balls:
-        terms = max(self.terms, other.terms)
-        return Balls(kernel("ballarrays").subtract(self.data, other.data, terms))
+        return self._with(other, "subtract")
+
+    def dot(self, other: Balls) -> Balls:
+        return self._with(other, "dot")
 
     def __mul__(self, other: Balls | int) -> Balls:
         if isinstance(other, int):
@@ -110,16 +116,11 @@ class Balls:
                 other = Balls.exact(np.array([float(other)]))
             else:
                 other = to_balls(objects([fmpq(other)]), self.terms)
-        terms = max(self.terms, other.terms)
-        return Balls(kernel("ballarrays").multiply(self.data, other.data, terms))
+        return self._with(other, "multiply")
 
     def __truediv__(self, other: Balls) -> Balls:
         terms = max(self.terms, other.terms)
         return self * Balls(kernel("ballarrays").reciprocal(other.data, terms))
-
-    def dot(self, other: Balls) -> Balls:
-        terms = max(self.terms, other.terms)
-        return Balls(kernel("ballarrays").dot(self.data, other.data, terms))
 
     def product(self) -> Balls:
         """The product of the elements, as a scalar."""
@@ -160,18 +161,6 @@ def to_balls(numbers: Column, terms: int) -> Balls:
     return Balls(balls).with_terms(terms)
 
 
-Grouped = tuple[object, ...]  # what the kernel's group_jumps returns
-
-
-def _leaving(n: int, source: Index, target: Index) -> Grouped:
-    rows: Grouped = kernel("ballarrays").group_jumps(n, source, target)
-    return rows
-
-
-def _entering(n: int, source: Index, target: Index) -> Grouped:
-    return _leaving(n, target, source)
-
-
 def sum_over_jumps(
     graph: Graph, values: Balls, vector: Balls | None, backwards: bool, job: Job
 ) -> Balls:
@@ -180,25 +169,20 @@ def sum_over_jumps(
     No vector means all ones. With `backwards`, the sum is over the jumps into the state, and
     has vector[source].
     """
-    rows = graph.derived(_entering if backwards else _leaving)
+    module = kernel("ballarrays")
+    rows = (graph.backwards if backwards else graph).derived(module.group_jumps)
     terms, points, factor = values.terms, values.data.shape[2], None
     if vector is not None:
         terms, points = max(terms, vector.terms), max(points, vector.data.shape[2])
         factor = vector.data
     operands = values.data, values.is_exact, factor, vector is None or vector.is_exact
     result = np.empty((terms + 1, graph.n, points))
-    seconds = (
-        1e-9
-        * tuning.BALL_MULTIPLY_NS
-        * (terms**2 + tuning.BALL_OVERHEAD)
-        * len(graph.source)
-        * points
-    )
+    seconds = ball_product_seconds(terms) * len(graph.source) * points
     threads = job.threads(seconds)
     pieces = max(threads, int(seconds / tuning.PIECE_SECONDS))
 
     def fill(piece: int) -> None:
-        kernel("ballarrays").sum_rows(rows, result, *operands, piece, pieces)
+        module.sum_rows(rows, result, *operands, piece, pieces)
         job.advance()
 
     job.map(fill, range(pieces), threads)
@@ -252,44 +236,35 @@ def parameter_values(rows: Rows, terms: int) -> list[Doubles]:
     return [x if x.dtype == np.float64 else to_balls(x, max(terms, 2)).data[:, :, 0] for x in rows]
 
 
-class ColumnBalls:
-    """A column as balls with any number of terms. `names` are the parameters of the rows."""
-
-    def __init__(self, column: Column, names: Sequence[str] = ()) -> None:
-        self._column, self._program = column, None
-        self.varies = any(number.names for number in expressions(column))
-        if expressions(column):
-            from .programs import ColumnProgram
-
-            self._program = ColumnProgram(column, names if self.varies else ())
-
-    def __call__(self, terms: int, rows: Rows = ()) -> Balls:
-        if self._program is None:
-            return to_balls(self._column, terms)
-        values = parameter_values(rows, terms) if self.varies else ()
-        return Balls(self._program.evaluate(values, terms))
-
-
 class NetworkBalls:
     """The rates and the Cartesian steps of a part of a model, with any number of terms."""
 
     def __init__(self, part: Part, names: Names = ()) -> None:
-        self._part, self._names = part, names
-        self._geometry = [ColumnBalls(x, names or ()) for x in part.network.columns()[1:]]
-        self.has_varying_steps = any(column.varies for column in self._geometry)
+        self._part, self._names, self._columns = part, names, part.network.columns()
+        self.has_varying_steps = any(names_of(expressions(x)) for x in self._columns[1:])
 
-    @cached_property
-    def _rates(self) -> ColumnBalls:
-        return ColumnBalls(self._part.network.rate, self._names or ())
+    @remembered
+    def _compiled(self, place: int) -> Callable[[int, Rows], Balls]:
+        """What gives a column with so many terms, at the points of some rows."""
+        column = self._columns[place]
+        if not (found := expressions(column)):
+            return lambda terms, _: to_balls(column, terms)
+        from .programs import ColumnProgram
+
+        names = self._names if self._names and names_of(found) else ()
+        program = ColumnProgram(column, names)
+        return lambda terms, rows: Balls(
+            program.evaluate(parameter_values(rows, terms) if names else (), terms)
+        )
 
     def rates(self, terms: int, rows: Rows = ()) -> Balls:
         if self._names is not None:
-            return self._rates(terms, rows)
+            return self._compiled(0)(terms, rows)
         jumps = self._part.jumps
         return to_balls(rows[0].T if jumps is None else rows[0].T[jumps], terms)
 
     def steps(self, terms: int, rows: Rows = ()) -> list[Balls]:
-        steps = [column(terms, rows) for column in self._geometry]
+        steps = [self._compiled(place)(terms, rows) for place in range(1, len(self._columns))]
         if self._part.network.basis is None:
             return steps
         basis = steps.pop()

@@ -9,15 +9,12 @@ from functools import lru_cache
 import numpy as np
 from flint import arb
 
-from ..._ext.graph import closed_classes, search_tree
 from ..._ext.spanning import spanning_forest
 from ..._network import Graph
-from ..._network.plan import analyse
 from ..._quantities import Effort, Quantity
 from ..._support import (
     SMALLEST,
     Doubles,
-    Index,
     Indices,
     Job,
     check_limits,
@@ -47,12 +44,14 @@ class TreeGauge:
     def __init__(self, graph: Graph, flux: Doubles) -> None:
         self._graph = graph
         tree = spanning_forest(graph.n, graph.source, graph.target, np.argsort(-flux))
-        ends = graph.source[tree], graph.target[tree]
-        near, far = np.concatenate(ends), np.concatenate(ends[::-1])
-        arrivals = search_tree(graph.n, near, far, 0)
-        states = far[arrivals]
+        bonds = graph.select(tree).both_ways
+        arrivals = bonds.search([0])
+        states = bonds.target[arrivals]
         self._parent, self._jump = np.zeros((2, graph.n), np.intp)
-        self._parent[states], self._jump[states] = near[arrivals], np.tile(tree, 2)[arrivals]
+        self._parent[states], self._jump[states] = (
+            bonds.source[arrivals],
+            np.tile(tree, 2)[arrivals],
+        )
         self._sign = np.zeros(graph.n)
         self._sign[states] = np.where(arrivals < len(tree), -1, 1)
 
@@ -109,8 +108,8 @@ class Lanes(Level):
 
     def solve(self, precision: int, points: Indices) -> Enclosure:
         quantity, graph = self._route.quantity, self._route.network.graph
-        roots = recurrent_states(graph)[:1] if quantity.roots is None else quantity.roots
-        plan, stiffness = graph.derived(analyse), np.zeros(len(self._rows[0]))
+        roots = graph.roots(quantity.roots)
+        plan, stiffness = graph.plan, np.zeros(len(self._rows[0]))
 
         def solve_some(some: Indices) -> Doubles:
             # Alone, a point would count as a single model, whose sums round otherwise.
@@ -125,9 +124,8 @@ class Lanes(Level):
             self._job.advance()
             return balls[:, :, : len(some)]
 
-        memory = factor_bytes(plan, precision) + 32 * (precision + 1) * (
-            len(graph.source) + 2 * plan.n
-        )
+        vectors = 32 * (precision + 1) * (len(graph.source) + 2 * plan.n)
+        memory = factor_bytes(plan, precision) + vectors
         size = tuning.LANES * math.ceil(tuning.CACHE_BYTES / (memory * tuning.LANES))
         pieces = [points[start : start + size] for start in range(0, len(points), size)]
         seconds = ball_seconds(graph, quantity.effort(), precision) * len(points) / tuning.LANES
@@ -180,21 +178,20 @@ class CompiledBalls(Level):
     def _factor(self, rates: Doubles) -> Doubles | None:
         """Choose the roots and factor in doubles. For a stiff model, return the weights too."""
         graph, named = self._route.network.graph, self._route.quantity.roots
-        totals, recurrent = _sums(graph.source, rates, graph.n), recurrent_states(graph)
-        self._roots = recurrent[:1] if named is None else named
+        totals, recurrent = graph.leaving(rates), np.flatnonzero(graph.classes[1] == 0)
+        self._roots = graph.roots(named)
         for moves_left in (3, 2, 1, 0):  # after an overflow, the busiest state is only a guess
             self._factors = DoubleFactors(graph, rates, self._roots, self._job)
             self._stiffness = float(self._factors.solve(totals[None]).max())
             if self._stiffness < tuning.STIFF or len(self._roots) > 1:
                 return None
             root = self._roots[0]
-            feed = _sums(graph.target, rates * (graph.source == root), graph.n)
+            feed = graph.backwards.leaving(rates * (graph.source == root))
             weights: Doubles = np.nan_to_num(self._factors.solve(feed[None], True)[0])
             weights[root] = 1
             flux = (weights * totals)[recurrent]
-            if not (
-                named is None and moves_left and flux.max() > tuning.BETTER_ROOT * totals[root]
-            ):
+            is_better = flux.max() > tuning.BETTER_ROOT * totals[root]
+            if not (named is None and moves_left and is_better):
                 break
             self._roots = recurrent[[flux.argmax()]]
         return weights
@@ -215,7 +212,7 @@ class CompiledBalls(Level):
     def is_refined(self, terms: int) -> bool:
         """Whether refinement can be used, and is estimated to be quicker than elimination."""
         graph, effort = self._route.network.graph, self._route.quantity.effort()
-        steps = tuning.REFINE_ENTRY_NS * graph.derived(analyse).entries
+        steps = tuning.REFINE_ENTRY_NS * graph.plan.entries
         each = tuning.REFINE_SECONDS + 1e-9 * (steps + tuning.REFINE_JUMP_NS * len(graph.source))
         eliminating = ball_seconds(graph, Effort(1, effort.solves, 0), terms)
         is_quicker = terms * effort.solves * each < eliminating
@@ -224,10 +221,7 @@ class CompiledBalls(Level):
     def system(self, terms: int, is_refined: bool) -> BallSystem:
         quantity, graph = self._route.quantity, self._route.network.graph
         rates, steps = self._numbers(terms)
-        vectors = (
-            sum(entry.size or 0 for entry in quantity.entries())
-            + graph.n * quantity.effort().solves
-        )
+        vectors = quantity.count + graph.n * quantity.effort().solves
         vectors += (len(graph.source) + 6 * graph.n) * (3 + len(steps))
         check_limits("working in balls", "use a smaller cell", memory=8 * (terms + 1) * vectors)
         if self._gauge:
@@ -255,7 +249,7 @@ class CompiledBalls(Level):
             with working(bits := TERM_BITS * precision + 32):
                 balls = [x for value in values for x in value.arbs()]
                 if power := quantity.entries()[0].determinants:  # all have the same
-                    determinant = math.prod(system.factors.pivots().arbs(), start=arb(1))
+                    determinant = math.prod(Balls(system.factors.kernel.pivots()).arbs())
                     balls = [ball * determinant**power for ball in balls]
             found = finished(self._route, balls, bits)
             found.lengths = lambda: [each(arb, length) for length in longest_steps(steps)]
@@ -294,12 +288,3 @@ class RaisedWeights(Level):
 def _whole_terms(terms: float) -> float:
     """Infinity if a ball cannot have so many, or `terms` is NaN."""
     return max(2, math.ceil(terms)) if terms <= MOST_TERMS else math.inf
-
-
-def _sums(states: Index, values: Doubles, n: int) -> Doubles:
-    return np.bincount(states, values, n).astype(np.float64, copy=False)
-
-
-def recurrent_states(graph: Graph) -> Indices:
-    """The states of the first closed class."""
-    return np.flatnonzero(graph.derived(closed_classes)[1] == 0)

@@ -13,7 +13,6 @@ from ..._errors import LimitError
 from ..._expressions import nearest_double
 from ..._ext.environment import is_default
 from ..._network import Part
-from ..._network.plan import analyse
 from ..._quantities import Entry, Task, Values, flat_entries, pairs, regroup
 from ..._support import (
     SMALLEST,
@@ -39,7 +38,7 @@ from .arb_levels import (
 )
 from .balls import MOST_TERMS, TERM_BITS, Names, NetworkBalls, Sample
 from .compiled_levels import CompiledBalls, Lanes, RaisedWeights
-from .plain_doubles import Goal, Kernels, Steps, goal_of, probabilities, to_steps
+from .plain_doubles import Goal, Kernels, Outputs, Steps, goal_of, probabilities, to_steps
 from .search import Enclosure, Given, Level, Rule, certify, search
 from .zeros import ExactIsQuicker, GraphZeros, ModelZeros
 
@@ -56,7 +55,9 @@ def levels(route: Route, rule: Rule, job: Job, known: Values | None = None) -> I
     if is_default():  # the rounding mode that compiled code needs; a user's callback may change it
         if found := wide_product(route, rule, job):
             yield Given(found)
-        if _repays_compiled_balls(route, rule):
+        set_ups = max(1, route.quantity.effort().sweeps / tuning.SWEEPS_PER_SET_UP)
+        pays = route.way == "elimination" and route.size.operations >= tuning.MOST_FOR_ARB * set_ups
+        if pays and rule.bits <= MOST_TERMS * TERM_BITS and not route.has_balls:
             if cancelling_bits(route) > sys.float_info.max_exp:  # so Arb may well have to take over
                 warn_of_slow_pass(route, rule.bits, job)
             compiled = CompiledBalls(route, NetworkBalls(Part(route.network)), rule, job)
@@ -65,12 +66,6 @@ def levels(route: Route, rule: Rule, job: Job, known: Values | None = None) -> I
                 yield RaisedWeights(compiled)
     yield ArbBalls(route, rule, job)
     yield Fractions(route, rule, job)
-
-
-def _repays_compiled_balls(route: Route, rule: Rule) -> bool:
-    set_ups = max(1, route.quantity.effort().sweeps / tuning.SWEEPS_PER_SET_UP)
-    is_large = route.way == "elimination" and route.size.operations >= tuning.MOST_FOR_ARB * set_ups
-    return is_large and rule.bits <= MOST_TERMS * TERM_BITS and not route.has_balls
 
 
 def enclose_model(
@@ -137,9 +132,8 @@ class DoubleSolver:
         """
         quantity, part, _ = self.task
         quick = None
-        for route in (
-            self.lane_routes if sample else choose_routes(quantity, part.network, "double")
-        ):
+        routes = self.lane_routes if sample else choose_routes(quantity, part.network, "double")
+        for route in routes:
             if not self._may_fuse:
                 continue
             if route.way == "fused" and not (sample and sample.is_hard):
@@ -153,9 +147,7 @@ class DoubleSolver:
     def lane_routes(self) -> list[Route]:
         return list(choose_routes(self.task.quantity, self.task.network, "lanes"))
 
-    def fuse(
-        self, sample: Sample, out: tuple[Doubles, Doubles, Doubles | None], job: Job
-    ) -> Indices:
+    def fuse(self, sample: Sample, out: Outputs, job: Job) -> Indices:
         """As `Kernels.transport`, for the rates of the task's own jumps."""
         if self._fused is None:
             steps = None if self._numbers.has_varying_steps else to_steps(self._numbers.steps(2))
@@ -175,13 +167,9 @@ class DoubleSolver:
         elif jumps is not None:
             sample = sample._replace(rates=sample.rates.take(jumps, 1))
         count, d = len(sample.rates), network.dimension
-        out = velocity, tensor, stiffness = (
-            np.empty((count, d)),
-            np.empty((count, d, d)),
-            np.empty(count),
-        )
-        left = self.fuse(sample, out, job)
-        values = [velocity[:, m] for m in range(d)] + [tensor[:, m, s] for m, s in pairs(d)]
+        velocity, tensor, stiffness = (np.empty((count, *[d] * rank)) for rank in (1, 2, 0))
+        left = self.fuse(sample, (velocity, tensor, stiffness), job)
+        values = [*velocity.T] + [tensor[:, m, s] for m, s in pairs(d)]
         if quantity.constants:  # the kernel gave D^D alone, and the quantity lists D before it
             half_tau = nearest_double(quantity.constants[0])[0]
             with np.errstate(all="ignore"):
@@ -199,19 +187,15 @@ class DoubleSolver:
             raise LimitError(f"this model is too stiff for plain doubles, and {cause}") from None
         entries = flat_entries(route.quantity) if found.values.dtype == object else ()
         values, underflow = round_to_doubles(found, entries)
-        return Solution(
-            regroup(route.quantity, values), Diagnostics(found.stiffness, 0.0, underflow)
-        )
+        diagnostics = Diagnostics(found.stiffness, 0.0, underflow)
+        return Solution(regroup(route.quantity, values), diagnostics)
 
     def _at_points(
         self, route: Route, sample: Sample, quick: Solution | None, job: Job
     ) -> Solution:
         """The search, for the points that the fused kernel has left. The rest get NaN."""
-        count, graph, rule = (
-            len(sample.rates),
-            route.network.graph,
-            Rule("double", GraphZeros(route)),
-        )
+        count, graph = len(sample.rates), route.network.graph
+        rule = Rule("double", GraphZeros(route, job))
         is_left, stiffness, values = np.ones(count, bool), np.zeros(count), None
         fused_stiffness: Doubles | float = 0.0
         if quick is not None:
@@ -221,7 +205,7 @@ class DoubleSolver:
 
         groups = np.flatnonzero(is_left)[None]
         # Large fronts fill the lanes by themselves, and refinement is then quicker.
-        is_narrow = graph.derived(analyse).work <= tuning.LANE_WORK * graph.n + 1e6
+        is_narrow = graph.plan.work <= tuning.LANE_WORK * graph.n + 1e6
         in_lanes = is_narrow and graph.n < tuning.LANE_STATES
         for group in filter(len, groups if in_lanes else groups.T):
             rows = [row[group] for row in sample.rows] or [group]

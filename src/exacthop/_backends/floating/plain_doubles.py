@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from flint import fmpq
-from numpy.typing import NDArray
 
 from ..._expressions import nearest_double
 from ..._ext.environment import is_default
 from ..._ext.transfer import site_probabilities
 from ..._network import Chain, Graph, Network
-from ..._network.plan import Range, analyse, subtrees
+from ..._network.plan import Range, subtrees
 from ..._quantities import Effort, Quantity
-from ..._support import SMALLEST, Doubles, Indices, Job, check_limits, tuning
+from ..._support import SMALLEST, Doubles, Indices, Job, check_limits, remembered, tuning
 from ..costs import double_seconds
 from ..routes import Route, fast_kernels
 from ..simd import kernel
@@ -26,23 +25,20 @@ from .balls import Balls, Sample, to_balls
 
 
 if TYPE_CHECKING:
-    from ..._ext.doubles import Factorisation
+    from ..._ext.doubles import Factorisation, Layout, Run
 
 
-class RangeWork(Protocol):
-    """A compiled kernel's work on a range. Given a team, it shares that work out itself."""
-
-    def __call__(self, span: Range, team: Team | None = None, /) -> None: ...
+# A compiled kernel's work on a Range. Given a Team as well, it shares that work out itself.
+RangeWork = Callable[..., None]
 
 
 class Team:
     """The threads of a job, as the kernels call on them. No result depends on their number."""
 
     def __init__(self, graph: Graph, job: Job, threads: int) -> None:
-        self._plan, self._job, self._threads = graph.derived(analyse), job, threads
+        self._plan, self._job, self._threads = graph.plan, job, threads
         self._shares_solves = job.threads(double_seconds(graph, Effort(0, 1, 0))) > 1
-        branches, waves = subtrees(self._plan, threads)
-        self._stages = [branches, *waves]
+        self._stages = subtrees(self._plan, threads)
 
     def each(self, task: RangeWork, spans: Sequence[Range]) -> None:
         """Run the task on ranges that do not depend on one another."""
@@ -90,8 +86,8 @@ class DoubleFactors:
     [[0.0, 1.0, 0.5]]
     """
 
-    def __init__(self, graph: Graph, rates: Doubles, roots: NDArray[np.integer], job: Job) -> None:
-        plan, module = graph.derived(analyse), kernel("doubles")
+    def __init__(self, graph: Graph, rates: Doubles, roots: Indices, job: Job) -> None:
+        plan, module = graph.plan, kernel("doubles")
         layout = module.Layout(plan, graph.source, graph.target)
         check_limits("the elimination in doubles", "use a smaller cell", memory=layout.peak_bytes)
         mask = np.zeros(plan.n, np.uint8)
@@ -117,8 +113,7 @@ class DoubleFactors:
 # docs/proof-small-models.md has the proofs.
 
 
-if TYPE_CHECKING:
-    from ..._ext.doubles import Layout, Run
+Outputs = tuple[Doubles, Doubles, Doubles | None]  # V, D and the stiffness, with a row by point
 
 
 class Goal(NamedTuple):
@@ -182,8 +177,7 @@ class Kernels:
     """
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._plan = graph, graph.derived(analyse)
-        self._layouts: dict[str, tuple[type[Run], Layout, int]] = {}
+        self._graph, self._plan = graph, graph.plan
         self._seconds = double_seconds(graph, Effort(1, 0, 0))
         self._is_narrow = self._plan.largest <= tuning.LANE_FRONT and graph.n < tuning.LANE_STATES
         module, jumps = kernel("doubles"), len(graph.source)
@@ -192,12 +186,11 @@ class Kernels:
             self._roundings = module.count_roundings(self._layout("doubles")[1])
             self.usable = self._roundings[0] < module.MOST_ROUNDINGS
 
+    @remembered
     def _layout(self, name: str) -> tuple[type[Run], Layout, int]:
-        if name not in self._layouts:
-            graph, module = self._graph, kernel(name)
-            layout = module.Layout(self._plan, graph.source, graph.target)
-            self._layouts[name] = module.Run, layout, module.WIDTH
-        return self._layouts[name]
+        module = kernel(name)
+        layout = module.Layout(self._plan, self._graph.source, self._graph.target)
+        return module.Run, layout, module.WIDTH
 
     def start(self, name: str, d: int, job: Job, team: Team | None = None) -> Run:
         """A workspace for the kernel "doubles", or for "batched", which has lanes."""
@@ -221,7 +214,7 @@ class Kernels:
         sample: Sample,
         steps: Steps,
         goal: Goal,
-        out: tuple[Doubles, Doubles, Doubles | None],
+        out: Outputs,
         job: Job,
     ) -> Indices:
         """Write a row of V, of D and, unless that is None, of the stiffness for each point, and
@@ -230,11 +223,8 @@ class Kernels:
         The stiffness is the longest mean time to reach the root times the quickest total rate of
         a state, or up to 2n times that.
         """
-        arguments, d, left = (
-            (sample.rates, sample.errors, steps, *goal, *out),
-            steps.high.shape[-2],
-            None,
-        )
+        arguments = sample.rates, sample.errors, steps, *goal, *out
+        d, left = steps.high.shape[-2], None
         if sample.is_among_many and self._is_narrow:
             left = self.start("batched", d, job).transport(*arguments, None)
             # The scalar kernel goes on to a better root and gauge. Those cannot help where V itself

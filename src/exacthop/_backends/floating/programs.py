@@ -18,7 +18,7 @@ from flint import arb, fmpq
 from ..._errors import ExactHopError
 from ..._expressions import Column, Expr, enclose_to, to_numbers
 from ..._ext.straightline import compile_column, split_rationals
-from ..._support import Doubles, tuning, working
+from ..._support import Doubles, remembered, tuning, working
 from ..simd import kernel
 from .balls import MOST_TERMS
 from .rearrange import Rearranger
@@ -66,7 +66,6 @@ def tables(terms: int, bits: int | None = None) -> SeriesTables:
         return _series(lambda i: fmpq(1, denominator(i)), reach, terms, bits)
 
     with working(53 * terms + 128):
-        log_two, half_pi = _with_leading_double(arb(2).log(), terms), arb.pi() / 2
         return SeriesTables(
             terms,
             halvings,
@@ -74,8 +73,8 @@ def tables(terms: int, bits: int | None = None) -> SeriesTables:
             series(lambda i: 2 * i + 3, 0.03),  # (atanh(z) - z) / z^3 at t = z^2
             series(lambda i: (-1) ** i * math.factorial(2 * i + 1), 0.64),  # sin(r) / r at t = r^2
             series(lambda i: (-1) ** i * math.factorial(2 * i), 0.64),  # cos(r)
-            log_two,
-            _with_leading_double(half_pi, terms),
+            _with_leading_double(arb(2).log(), terms),
+            _with_leading_double(arb.pi() / 2, terms),
             split_ball(arb.pi(), terms),
         )
 
@@ -143,13 +142,6 @@ def _above(x: fmpq) -> float:
     return math.nextafter(int(x.p) / int(x.q), math.inf)
 
 
-# Columns of expressions, evaluated in compiled ball arithmetic at one point or at many.
-#
-# An array of balls has `terms` planes whose sum is the midpoint, and then a plane of radii. A
-# radius that is not finite marks a value that cannot be trusted: it overflowed, or it may be
-# outside the domain of a function. docs/proof-rates.md shows why the balls hold the values.
-
-
 if TYPE_CHECKING:
     from ..._ext.programs import Program, Tables
 
@@ -178,12 +170,10 @@ class ColumnProgram:
         self._kernel = kernel("programs")
         self._code = compile_column(to_numbers(column), tuple(names), Expr, Rearranger())
         self._program: Program = self._kernel.Program(self._code)
-        self._prepared: dict[int, tuple[Doubles, Tables]] = {}
 
     def evaluate(self, values: Sequence[Doubles], terms: int) -> Doubles:
         """The balls, with the shape (terms + 1, entries, points). Without names, points is 1."""
-        constants, series = self._prepared.get(terms) or self._prepare(terms)
-        return self._program.run(values, constants, series, False)
+        return self._program.run(values, *self._prepare(terms), False)
 
     def doubles(self, values: Sequence[Doubles]) -> tuple[Doubles, Doubles]:
         """Doubles of shape (points, entries), and for each point a bound on their errors.
@@ -191,13 +181,11 @@ class ColumnProgram:
         The bound is relative to the doubles, so a zero with a finite bound is exact. It is
         infinite where an entry cannot be trusted, or a parameter is not finite.
         """
-        constants, series = self._prepared.get(1) or self._prepare(1)
-        return self._program.run(values, constants, series, True)
+        return self._program.run(values, *self._prepare(1), True)
 
+    @remembered
     def _prepare(self, terms: int) -> tuple[Doubles, Tables]:
-        """Threads that meet here compute the same thing, so there is no need for a lock."""
-        prepared = self._constants(terms), _kernel_tables(self._kernel.Tables, terms)
-        return self._prepared.setdefault(terms, prepared)
+        return self._constants(terms), _kernel_tables(self._kernel.Tables, terms)
 
     def _constants(self, terms: int) -> Doubles:
         """A row for each constant node. Those that the tape reads are good to `terms` doubles."""

@@ -17,14 +17,28 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
 
 from flint import fmpq
 
 from ..._errors import LimitError
-from ..._expressions import HALF, ONE, ZERO, Expr, Number, add, linear_terms, multiply, power
-from ..._formulas.sums import Monomial, Sum, total
+from ..._expressions import (
+    HALF,
+    ONE,
+    ZERO,
+    Expr,
+    Number,
+    add,
+    is_whole,
+    linear_terms,
+    multiply,
+    names_of,
+    operands,
+    power,
+)
+from ..._expressions.sums import Monomial, Sum, total
 from ..._support import tuning
 
 _WORK_TO_START = 60
@@ -67,14 +81,10 @@ class Rearranger:
         >>> Rearranger().without_cancellation(parse("1 - exp(-x)"))
         -expm1(-x)
         """
-        try:
-            return self._rearranged(whole)
-        except LimitError:
-            pass
-        try:
-            return self._term_by_term(whole)
-        except LimitError:
-            return None
+        for method in (self._rearranged, self._term_by_term):
+            with suppress(LimitError):
+                return method(whole)
+        return None
 
     def _rearranged(self, whole: Expr) -> Number | None:
         self._work_left -= _WORK_TO_START
@@ -96,39 +106,29 @@ class Rearranger:
         others: list[Number] = []
         for term in whole.args:
             [(coefficient, product)] = linear_terms(term)
-            factors = (
-                product.args if isinstance(product, Expr) and product.op == "mul" else [product]
-            )
-            limit = multiply([coefficient, *map(_saturated, factors)])
-            difference = term - limit if coefficient < 0 else None
-            is_sum = isinstance(difference, Expr) and difference.op == "add"
-            piece = (
-                self._rearranged(difference) if isinstance(difference, Expr) and is_sum else None
-            )
+            limit = multiply([coefficient, *map(_saturated, operands(product, "mul") or [product])])
+            is_sum = coefficient < 0 and operands(difference := term - limit, "add")
+            piece = self._rearranged(difference) if is_sum else None
             others.append(term if piece is None else limit)
             pieces += [] if piece is None else [piece]
         rest = add(others)
-        terms = rest.args if isinstance(rest, Expr) and rest.op == "add" else [rest]
-        return _sum([*terms, *pieces]) if pieces else None
+        return _sum([*(operands(rest, "add") or [rest]), *pieces]) if pieces else None
 
 
 def _saturated(factor: Number) -> Number:
     """1/c for 1/(c + ...) with c a positive rational, and 1 for a tanh. Any other factor stays."""
-    if isinstance(factor, Expr) and factor.op == "tanh":
-        return ONE
-    if isinstance(factor, Expr) and factor.op == "pow" and factor.args[1] == -ONE:
-        base = factor.args[0]
-        if base.op == "add" and isinstance(first := base.args[0], fmpq) and first > 0:
-            return 1 / first
-    return factor
+    base, exponent = operands(factor, "pow") or (factor, ONE)
+    first = (operands(base, "add") or [ZERO])[0]
+    if exponent == -ONE and isinstance(first, fmpq) and first > 0:
+        return 1 / first
+    return ONE if operands(factor, "tanh") else factor
 
 
 def _sum(terms: Iterable[Number]) -> Number:
-    kept = tuple(term for term in terms if isinstance(term, Expr) or term)
-    if len(kept) <= 1:
-        return kept[0] if kept else fmpq(0)
-    varies = any(isinstance(term, Expr) and term.names for term in kept)
-    return Expr("sum", kept) if varies else add(kept)
+    kept = tuple(filter(None, terms))
+    if len(kept) == 1:
+        return kept[0]
+    return Expr("sum", kept) if names_of(kept) else add(kept)
 
 
 def _quotient(numerator: Number, denominators: Iterable[tuple[Number, int]]) -> Number:
@@ -140,9 +140,8 @@ def _quotient(numerator: Number, denominators: Iterable[tuple[Number, int]]) -> 
 
 def _whole_exponent(number: Expr) -> int:
     """The exponent of a power that is small enough to expand, or else 0."""
-    exponent = number.args[1] if number.op == "pow" else None
-    small = isinstance(exponent, fmpq) and exponent.q == 1 and abs(exponent) <= _HIGHEST_POWER
-    return int(number.args[1].p) if small else 0
+    n = number.args[1] if number.op == "pow" else ZERO
+    return int(n.p) if is_whole(n) and abs(n) <= _HIGHEST_POWER else 0
 
 
 class _Expansion:
@@ -197,9 +196,8 @@ class _Expansion:
 
     def _keeps_atoms(self, numerator: Polynomial, denominators: Iterable[Expr]) -> bool:
         parts = numerator, *(self._expand(base, False).numerator for base in denominators)
-        return len({atom for part in parts for monomial in part for atom, _ in monomial}) == len(
-            self._atoms
-        )
+        kept = {atom for part in parts for monomial in part for atom, _ in monomial}
+        return len(kept) == len(self._atoms)
 
     def _add_work(self, work: int) -> None:
         self.work += work
@@ -231,10 +229,10 @@ class _Expansion:
                 if n > 0:
                     return self._expand_product([self._expand(base, divide)] * n)
                 if base.op == "mul":
-                    powers = (power(factor, fmpq(n)) for factor in base.args)
+                    powers = (power(factor, n) for factor in base.args)
                     return self._expand_product(self._expand(x, divide) for x in powers)
                 if (inner := _whole_exponent(base)) > 0:
-                    return self._expand(power(base.args[0], fmpq(n * inner)), divide)
+                    return self._expand(power(base.args[0], n * inner), divide)
                 if divide and base.op == "add":
                     return _Fraction(_UNIT, Counter({base: -n}))
                 return _Fraction(self._atom(Expr("pow", (base, -ONE)), -n))
@@ -262,11 +260,7 @@ class _Expansion:
         )
 
     def _expand_sum(self, terms: list[_Fraction]) -> _Fraction:
-        common = reduce(
-            operator.or_,
-            (term.denominators for term in terms if term.denominators),
-            Counter[Expr](),
-        )
+        common = reduce(operator.or_, (own for _, own in terms if own), _NO_DENOMINATORS)
         expanded = {base: self._expand(base, False).numerator for base in common}
         numerators = [
             reduce(self._times, map(expanded.__getitem__, (common - own).elements()), numerator)
@@ -342,9 +336,8 @@ def _parts(numbers: Iterable[Number]) -> set[Expr]:
 def _logarithm(atom: Expr, exp_only: bool) -> Number | None:
     """The logarithm of an exponential or, unless `exp_only`, of a power of a sum."""
     if atom.op == "exp":
-        exponent: Number = atom.args[0]
-        return exponent
-    base = atom.args[0] if atom.op == "pow" and not exp_only else None
-    if isinstance(base, Expr) and base.op == "add" and atom.args[1] != -ONE:
-        return multiply([atom.args[1], Expr("log", (base,))])
-    return None
+        argument: Number = atom.args[0]
+        return argument
+    base, exponent = operands(atom, "pow") or (ZERO, ONE)
+    is_known = not exp_only and operands(base, "add") and exponent != -ONE
+    return multiply([exponent, Expr("log", (base,))]) if is_known else None

@@ -11,21 +11,22 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from ..._errors import PrecisionError
-from ..._quantities import Magnitude, Quantity, holds_zero, regroup
+from ..._quantities import Magnitude, Magnitudes, Quantity, holds_zero, regroup
 from ..._support import Doubles, Indices, Mask, Objects, Precision, bits_for, objects, working
+from .zeros import GraphZeros
 
 # Doubles get so many digits. The promise is 12, which leaves room for scales that are themselves
 # rounded, and for a quotient of results.
 DOUBLE_DIGITS = 13
 _SPARE_BITS = 4  # so that a product or quotient of results still has all its digits
 
-Lengths = Callable[[], Sequence[Magnitude]]  # the longest displacement along each axis
+Lengths = Callable[[], Magnitudes]  # the longest displacement along each axis
 
 
 class Enclosure(ABC):
@@ -50,7 +51,14 @@ class Enclosure(ABC):
 
     def scales(self) -> tuple[Magnitude, Mask]:
         """The size that each value has for a scale, or 0; and by row, whether it is strict."""
-        return flat_scales(self.quantity, self.values, self.lengths())
+        quantity, values = self.quantity, self.values
+        sizes, is_strict = np.zeros_like(values), np.ones((len(values), 1), bool)
+        if quantity is not None:
+            with np.errstate(all="ignore"):
+                scales = quantity.scales(regroup(quantity, values), self.lengths())
+            for scale, rows in zip(scales, regroup(quantity, np.arange(len(values)))):
+                sizes[rows], is_strict[rows] = scale
+        return sizes, is_strict
 
 
 class DoubleEnclosure(Enclosure):
@@ -97,30 +105,6 @@ class ArbEnclosure(Enclosure):
             return super().scales()
 
 
-def flat_scales(
-    quantity: Quantity | None, values: Magnitude, lengths: Sequence[Magnitude]
-) -> tuple[Magnitude, Mask]:
-    """`Quantity.scales` for values that are listed by rows, as `Enclosure.scales` gives them."""
-    sizes, is_strict = np.zeros_like(values), np.ones((len(values), 1), bool)
-    if quantity is not None:
-        with np.errstate(all="ignore"):
-            scales = quantity.scales(regroup(quantity, values), lengths)
-        places = regroup(quantity, np.arange(len(values)))
-        for scale, rows in zip(scales, places):
-            sizes[rows], is_strict[rows] = 0 if scale.size is None else scale.size, scale.strict
-    return sizes, is_strict
-
-
-class ZeroKnowledge(Protocol):
-    """What is known of the values whose balls hold 0. See zeros.py."""
-
-    def implied(self, rows: Indices) -> Mask:
-        """Which of these rows are zero whatever the rates are."""
-
-    def depth(self, rows: Indices) -> Doubles | float:
-        """How many more bits below its scale each must lie, to count as zero."""
-
-
 class Rule:
     """When a ball is good enough for a precision. docs/precision.md says the same in words.
 
@@ -129,7 +113,7 @@ class Rule:
     graph implies that zero, or else once it lies far enough below its scale.
     """
 
-    def __init__(self, precision: Precision, zeros: ZeroKnowledge | None = None) -> None:
+    def __init__(self, precision: Precision, zeros: GraphZeros | None = None) -> None:
         self.is_double, self._zeros = precision == "double", zeros
         self.digits = precision if isinstance(precision, int) else DOUBLE_DIGITS
         self.bits = bits_for(self.digits) + _SPARE_BITS

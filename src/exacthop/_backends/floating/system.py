@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._network import Graph
-from ..._network.plan import Plan, analyse, subtrees
-from ..._quantities import Axes, Effort
-from ..._support import Indices, Job, check_limits, tuning
+from ..._network.plan import Plan, subtrees
+from ..._quantities import Axes, Effort, System
+from ..._support import Index, Indices, Job, check_limits, tuning
 from ..costs import ball_seconds
 from ..simd import kernel
 from .balls import Balls, sum_over_jumps
@@ -32,7 +32,7 @@ class BallFactors:
     """
 
     def __init__(self, graph: Graph, rates: Balls, roots: Indices, job: Job) -> None:
-        plan, self._graph = graph.derived(analyse), graph
+        plan, self._graph = graph.plan, graph
         self._job, self._terms, points = job, rates.terms, rates.data.shape[2]
         seconds = ball_seconds(graph, Effort(1, 0, 0), rates.terms)
         memory = factor_bytes(plan, rates.terms) * points
@@ -41,52 +41,30 @@ class BallFactors:
         )
         is_root = np.zeros(graph.n, np.uint8)
         is_root[roots] = 1
-        self._factors = kernel("ballfactors").Factors(
+        self.kernel = kernel("ballfactors").Factors(
             plan, graph.source, graph.target, rates.data, is_root, rates.terms, job.advance
         )
         job.expect(1e9 * seconds)
         threads = job.threads(seconds) if points == 1 else 1
-        if threads == 1:
-            self._factors.eliminate(0, len(plan.parent))
-            return
-        branches, waves = subtrees(plan, threads)
-        for ranges in (branches, *waves):
-            job.map(lambda fronts: self._factors.eliminate(*fronts), ranges, threads)
+        for ranges in subtrees(plan, threads):
+            job.map(lambda fronts: self.kernel.eliminate(*fronts), ranges, threads)
 
     def solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
         """G times each vector, or each vector times G; G is the inverse of A, 0 at the roots."""
 
         def solve_one(vector: Balls) -> Balls:
-            return Balls(self._factors.solve(vector.with_terms(self._terms).data, transposed))
+            return Balls(self.kernel.solve(vector.with_terms(self._terms).data, transposed))
 
         threads = self._job.threads(
             ball_seconds(self._graph, Effort(0, len(vectors), 0), self._terms)
         )
         return self._job.map(solve_one, vectors, threads)
 
-    def pivots(self) -> Balls:
-        """Their product is the determinant of A."""
-        return Balls(self._factors.pivots())
-
-    def selected_inverse(self) -> tuple[Balls, Balls]:
-        """G[a, a] for each state, and G[target, source] for each jump."""
-        diagonal, back = self._factors.selected_inverse()
-        return Balls(diagonal), Balls(back)
-
 
 # A System on compiled balls, for one model or for many points at once.
 
 
-class _Ones(Balls):
-    """A vector of ones, by which no vector need be multiplied."""
-
-    def __rmul__(self, other: Balls) -> Balls:
-        if other.data.shape[1] == self.data.shape[1] and other.terms >= self.terms:
-            return other
-        return self * other
-
-
-class BallSystem:
+class BallSystem(System[Balls]):
     """See System. Its precision is that of `rates`, whose true values must not be negative.
 
     With an `approximate` solver, which serves one model only, solutions are refined from it.
@@ -102,28 +80,28 @@ class BallSystem:
         job: Job,
         approximate: Approximate | None = None,
     ) -> None:
-        self._graph, self._steps, self.roots, self._job = graph, steps, roots, job
+        self.graph, self._steps, self.roots, self._job = graph, steps, roots, job
         self._rates, self._approximate = rates, approximate
         self._moments: dict[Axes, Balls] = {(): rates}
-        self.row_scale: Balls = _Ones(Balls.exact(np.ones(graph.n)).data, rates.terms, True)
+        self.row_scale = Balls.exact(np.ones(graph.n), rates.terms)
 
     @cached_property
     def factors(self) -> BallFactors:
-        return BallFactors(self._graph, self._rates, self.roots, self._job)
+        return BallFactors(self.graph, self._rates, self.roots, self._job)
 
     @cached_property
     def _solver(self) -> BallFactors | Refinement:
         if self._approximate is None:
             return self.factors
-        return Refinement(self._graph, self._rates, self.roots, self._approximate, self._job)
+        return Refinement(self.graph, self._rates, self.roots, self._approximate, self._job)
 
     @cached_property
-    def weights(self) -> Balls:
+    def weights(self) -> Balls:  # type: ignore[override]
         at_roots = self.indicator(self.roots)
         return self.solve([self.apply_moment((), at_roots, True)], True)[0] + at_roots
 
     def indicator(self, states: Indices) -> Balls:
-        values = np.zeros(self._graph.n)
+        values = np.zeros(self.graph.n)
         values[states] = 1
         return Balls.exact(values, self._rates.terms)
 
@@ -138,27 +116,22 @@ class BallSystem:
             self._moments[axes] = moment
         return moment
 
-    def at_source(self, vector: Balls) -> Balls:
-        return vector.take(self._graph.source)
-
-    def at_target(self, vector: Balls) -> Balls:
-        return vector.take(self._graph.target)
-
     def apply_moment(
         self, axes: Axes, vector: Balls | None = None, backwards: bool = False
     ) -> Balls:
-        return sum_over_jumps(self._graph, self.moment(axes), vector, backwards, self._job)
+        return sum_over_jumps(self.graph, self.moment(axes), vector, backwards, self._job)
 
     def solve(self, vectors: Sequence[Balls], transposed: bool = False) -> list[Balls]:
         return self._solver.solve(vectors, transposed)
+
+    def take(self, vector: Balls, states: Index) -> Balls:
+        return vector.take(states)
 
     def dot(self, a: Balls, b: Balls) -> Balls:
         return a.dot(b)
 
     def determinant(self) -> Balls:
-        return self.factors.pivots().product()
+        return Balls(self.factors.kernel.pivots()).product()
 
-    def traces(self) -> tuple[Balls, list[Balls]]:
-        diagonal, back = self.factors.selected_inverse()
-        windings = [back.dot(self.moment((m,))) for m in range(len(self._steps))]
-        return diagonal.dot(self.row_scale), windings
+    def selected_inverse(self) -> list[Balls]:
+        return list(map(Balls, self.factors.kernel.selected_inverse()))

@@ -11,9 +11,8 @@ import numpy as np
 from flint import fmpq, fmpz, nmod, nmod_mat
 
 from ..._expressions import Column, span, to_rationals
-from ..._ext.graph import closed_classes
 from ..._network import Part
-from ..._quantities import Probabilities, Quantity, Task, flat_entries, rates_only, regroup
+from ..._quantities import Probabilities, Quantity, Task, regroup
 from ..._support import Doubles, Indices, Job, Mask, tuning, working
 from ..costs import product_nanoseconds
 from ..exact.integers import IntegerNetwork, used_axes
@@ -35,12 +34,13 @@ class ExactIsQuicker(Exception):
 class GraphZeros:
     """The zeros that the graph implies. At many points, no other value counts as zero."""
 
-    def __init__(self, route: Route) -> None:
-        self.route = route
+    def __init__(self, route: Route, job: Job) -> None:
+        self.route, self._job = route, job
 
     def implied(self, rows: Indices) -> Mask:
+        """Which of these rows are zero whatever the rates are."""
         quantity = self.route.quantity
-        count = max(len(flat_entries(quantity)), 1 + rows.max(initial=0))  # `finish` may add some
+        count = max(quantity.count, 1 + rows.max(initial=0))  # `finish` may add some
         is_asked, is_zero = np.isin(np.arange(count), rows), np.zeros(count, bool)
         for index, places in enumerate(regroup(quantity, np.arange(count))):
             if is_asked[places].any():
@@ -48,15 +48,12 @@ class GraphZeros:
         return is_zero[rows]
 
     def depth(self, rows: Indices) -> Doubles | float:
+        """How many more bits below its scale each must lie, to count as zero."""
         return math.inf
 
 
 class ModelZeros(GraphZeros):
     """For one model. A rational value is tested, and an irrational one sought to some depth."""
-
-    def __init__(self, route: Route, job: Job) -> None:
-        super().__init__(route)
-        self._job = job
 
     def depth(self, rows: Indices) -> Doubles | float:
         if self.route.irrationals:
@@ -80,17 +77,11 @@ class ModelZeros(GraphZeros):
         from .driver import digits  # which imports this module
 
         route, graph = self.route, self.route.network.graph
-        has_transient_states = graph.derived(closed_classes)[1].any()
-        if (
-            route.chain
-            or route.has_balls
-            or route.quantity.roots is not None
-            or has_transient_states
-        ):
+        is_irreducible = route.quantity.roots is None and not graph.classes[1].any()
+        if route.chain or route.has_balls or not is_irreducible:
             return 0
-        (shares,) = digits(
-            Task(Probabilities(graph.n), Part(rates_only(route.network))), 1, self._job
-        ).values
+        task = Task(Probabilities(graph.n), Part(route.network).with_steps())
+        (shares,) = digits(task, 1, self._job).values
         with working(64):
             return -float(min(x.mid() for x in shares).log_base(2))
 
@@ -123,12 +114,10 @@ def column_bits(column: Column) -> float:
     """About the most bits in an entry of a column, once its denominators are cleared."""
     if column.dtype == object:
         return max((x.height_bits() for x in column.tolist() if isinstance(x, fmpq)), default=0)
-    sizes = np.abs(column[column != 0])
-    if not sizes.size:
+    bits = np.log2(abs(column[column != 0]))
+    if not bits.size:
         return 0
-    if column.dtype == np.int64:
-        return math.log2(sizes.max()) + 1
-    return math.log2(sizes.max()) - math.log2(sizes.min()) + 53
+    return float(bits.max() + (1 if column.dtype == np.int64 else 53 - bits.min()))
 
 
 def _random_prime(bits: int) -> int:
@@ -151,17 +140,9 @@ def _by_short_primes(route: Route, job: Job) -> list[bool] | None:
 
 
 def _residues(route: Route, prime: int, job: Job) -> list[nmod]:
-    def residue(value: fmpq) -> nmod:
-        return nmod(value.p, prime) / nmod(value.q, prime)
-
     def lift(column: Column) -> list[nmod]:
-        return list(map(residue, to_rationals(column)))
+        return [nmod(x.p, prime) / nmod(x.q, prime) for x in to_rationals(column)]
 
-    def product(a: list[nmod], b: list[nmod], rows: int, inner: int, columns: int) -> list[nmod]:
-        return list(
-            (nmod_mat(rows, inner, a, prime) * nmod_mat(inner, columns, b, prime)).entries()
-        )
-
-    job.expect(100 * route.size.operations)
-    values = route.evaluate(Field(nmod(0, prime), nmod(1, prime), 100, product), lift, job)
-    return route.finish(values, lift)
+    field = Field(nmod(0, prime), nmod(1, prime), 100, lambda m, n, x: nmod_mat(m, n, x, prime))
+    job.expect(field.cost * route.size.operations)
+    return route.finish(route.evaluate(field, lift, job), lift)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -10,10 +11,9 @@ import numpy as np
 from flint import fmpq
 
 from ..._errors import ModelError
-from ..._expressions import ONE, ZERO, Expr, expressions, is_plainly_positive
-from ..._ext.graph import closed_classes
+from ..._expressions import ONE, ZERO, expressions, is_plainly_positive
 from ..._formulas.formula import Formula, as_formula
-from ..._formulas.ratio import Ratio, product
+from ..._formulas.ratio import Ratio
 from ..._formulas.relations import build, from_number, is_zero
 from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
@@ -26,7 +26,7 @@ from ..objects import SITE_OPERATIONS, Field, chain_coefficients, chain_trace
 from ..routes import choose_routes, fast_kernels
 from .elimination import Elimination
 from .interpolation import Interpolation
-from .minors import Minors, X, marker
+from .minors import Minors, Orders, X, marker
 from .polynomials import ADVICE, NEGATIVE, PolynomialNetwork
 
 Method = Minors | Interpolation | Elimination
@@ -40,14 +40,14 @@ def check_rates(network: Network) -> None:
     doubtful = {x for x in expressions(network.rate) if not is_plainly_positive(x)}
     rates = network.rate.tolist() if doubtful else []
     for jump, rate in enumerate(rates):
-        if isinstance(rate, Expr) and rate in doubtful and is_plainly_positive(-rate):
+        if rate in doubtful and is_plainly_positive(-rate):
             raise ModelError(
                 f"{network.describe('rate')(jump)} is negative: {brief(rate)}, and the "
                 "parameters of a formula count as positive"
             )
     vanishing = {x for x in doubtful if is_zero(from_number(x), positive=False)}
-    if vanishing and network.graph.derived(closed_classes)[0] == 1:
-        live = [x not in vanishing if isinstance(x, Expr) else bool(x) for x in rates]
+    if vanishing and network.graph.classes[0] == 1:
+        live = [bool(x) and x not in vanishing for x in rates]
         transient_states(live_part(network, np.array(live)))
 
 
@@ -56,9 +56,12 @@ def formulas(quantity: Quantity, network: Network, job: Job) -> list[Formula]:
     (route,) = choose_routes(quantity, network, "formula")
     scaled = PolynomialNetwork(network, quantity)
     if route.way == "enumeration":
-        return _over_c1(quantity, scaled, _by_enumeration(scaled, job))
+        scaled.size.admit("the formula", ADVICE)
+        field = Field(scaled.zero, scaled.one, tuning.POLYNOMIAL_NS)
+        sums = enumerated(network, scaled.rates, scaled.steps, field, job, scaled.row_scale)
+        return _over_c1(quantity, scaled, sums)
     if plain := _without_parameters(scaled, quantity):
-        values = ([Ratio(scaled.variables, x)] for x in rationals(quantity, plain, job))
+        values = (Ratio(scaled.variables, x) for x in rationals(quantity, plain, job))
         return _true_values(quantity, scaled, values, row_scaled=False)
     if route.kernels.determinant == "transport":  # V and D are far longer than the coefficients
         quantity = Characteristic(network.dimension)
@@ -99,38 +102,37 @@ def cheapest(quantity: Quantity, scaled: PolynomialNetwork) -> Method:
 def take(way: Method, quantity: Quantity, scaled: PolynomialNetwork, job: Job) -> list[Formula]:
     """The quantity's values, by a way that was made for it."""
     if isinstance(way, Elimination):
-        return _true_values(quantity, scaled, ([x] for x in way.ratios(job)), row_scaled=False)
+        return _true_values(quantity, scaled, way.ratios(job), row_scaled=False)
     if isinstance(way, Interpolation):
         c1, *doubled = way.polynomials(job)
         return _over_c1(quantity, scaled, doubled, c1, fmpq(1, 2))
-    series, kind = way.determinant(job), fast_kernels(quantity).determinant
+    series = defaultdict(lambda: scaled.zero, way.determinant(job))
+    kind = fast_kernels(quantity).determinant
     if kind == "probabilities":
-        values = [series.get((marker(state),), scaled.zero) for state in range(scaled.graph.n)]
+        values = [series[marker(state),] for state in range(scaled.graph.n)]
         return _over_c1(quantity, scaled, values, sum(values, scaled.zero))
     if kind == "coefficients":
         axes = [(m,) for m in range(len(scaled.steps))]
         derivatives = [*axes, *((X, *m) for m in axes), *pairs(len(axes))]
-        values = [series.get(key, scaled.zero) for key in ((X,), (X, X))]
-        return _over_c1(
-            quantity, scaled, values + [-series.get(x, scaled.zero) for x in derivatives]
-        )
-    _divisor(series.get((X,), scaled.zero), scaled)
+        values = [series[X,], series[X, X], *(-series[key] for key in derivatives)]
+        return _over_c1(quantity, scaled, values)
+    _divisor(series[X,], scaled)
     terms = {key: _formula(scaled, Ratio.of(scaled.variables, x)) for key, x in series.items()}
     found = zip(_solve_series(terms, way.order, job), quantity.entries())
     return [value * _formula(scaled, scaled.unit(entry)) for value, entry in found]
 
 
-def _formula(scaled: PolynomialNetwork, *factors: Ratio) -> Formula:
-    return Formula._make(build(Node("mul", (product(factors),))), scaled.domain)
+def _formula(scaled: PolynomialNetwork, ratio: Ratio) -> Formula:
+    return Formula._make(build(Node("mul", [ratio])), scaled.domain)
 
 
 def _true_values(
-    quantity: Quantity, scaled: PolynomialNetwork, values: Iterable[list[Ratio]], row_scaled: bool
+    quantity: Quantity, scaled: PolynomialNetwork, values: Iterable[Ratio], row_scaled: bool
 ) -> list[Formula]:
-    """The formulas, from the factors of each value for the scaled network."""
+    """The formulas, from the values for the scaled network."""
     entries = flat_entries(quantity)
     units = {entry: scaled.unit(entry, row_scaled=row_scaled) for entry in set(entries)}
-    return [_formula(scaled, *factors, units[entry]) for factors, entry in zip(values, entries)]
+    return [_formula(scaled, value * units[entry]) for value, entry in zip(values, entries)]
 
 
 def _over_c1(
@@ -146,7 +148,7 @@ def _over_c1(
     """
     divisor, variables = _divisor(numerators[0] if c1 is None else c1, scaled), scaled.variables
     values = (
-        [Ratio(variables, share), Ratio.of(variables, numerator), divisor**-entry.c1_power]
+        Ratio.of(variables, numerator) * share * divisor**-entry.c1_power
         for numerator, entry in zip(numerators, flat_entries(quantity))
     )
     return _true_values(quantity, scaled, values, row_scaled=True)
@@ -172,12 +174,6 @@ def _without_parameters(scaled: PolynomialNetwork, quantity: Quantity) -> Networ
         return None
     true = [rate / row_scale[state] for rate, state in zip(rates, scaled.graph.source.tolist())]
     return replace(scaled.network, rate=objects(true), steps=tuple(map(objects, steps)), basis=None)
-
-
-def _by_enumeration(scaled: PolynomialNetwork, job: Job) -> list[Polynomial]:
-    scaled.size.admit("the formula", ADVICE)
-    field = Field(scaled.zero, scaled.one, tuning.POLYNOMIAL_NS)
-    return enumerated(scaled.network, scaled.rates, scaled.steps, field, job, scaled.row_scale)
 
 
 class _Interruptible:
@@ -212,7 +208,7 @@ def _by_product(chain: Chain, scaled: PolynomialNetwork, job: Job) -> list[Polyn
         run = math.ceil(period / runs)
         seconds *= 1 if used == 2 else min(1, tuning.CHAIN_TREE_SITES / period)
     size._replace(seconds=seconds).admit("the formula", ADVICE)
-    by_site = [scaled.row_scale[state] for state in np.argsort(chain.place).tolist()]
+    by_site = chain.by_site(scaled.row_scale)
     columns = *chain.sides(scaled.rates, scaled.zero), by_site
     right, left, row_scale = (list(map(_Interruptible, column)) for column in columns)
     cost = tuning.POLYNOMIAL_NS + (seconds * 1e9 / period / SITE_OPERATIONS if run == period else 0)
@@ -223,7 +219,7 @@ def _by_product(chain: Chain, scaled: PolynomialNetwork, job: Job) -> list[Polyn
     return chain_coefficients([x.value for x in trace], turn, scaled.zero)
 
 
-def _solve_series(terms: dict[tuple[int, ...], Formula], order: int, job: Job) -> list[Formula]:
+def _solve_series(terms: dict[Orders, Formula], order: int, job: Job) -> list[Formula]:
     """The derivatives in theta of the root x(theta) of a series, with x(0) = 0.
 
     The k-th derivative of the series at its root is zero, and is linear in that of the root.

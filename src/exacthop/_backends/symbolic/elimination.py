@@ -9,17 +9,18 @@ values in lowest terms with no gcd. Only sums are multiplied out.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from flint import fmpq
 from flint.utils.flint_exceptions import DomainError
 
 from ..._errors import ModelError
 from ..._expressions import ONE, ZERO
-from ..._formulas.ratio import Ratio, product, total
+from ..._formulas.ratio import Ratio, total
 from ..._formulas.sizes import Polynomial, Size, binomial, monomials
 from ..._formulas.variables import Variables
 from ..._quantities import Quantity
@@ -31,22 +32,17 @@ from .polynomials import NEGATIVE, PolynomialNetwork
 
 def _factorised(ratio: Ratio) -> Ratio:
     """With an irreducible numerator too. The factors of a Ratio have no content to lose."""
-    parts = [replace(ratio, factors=[x for x in ratio.factors if x[1] < 0])]
-    for polynomial, exponent in (x for x in ratio.factors if x[1] > 0):
-        parts += [Ratio.of(ratio.variables, x) ** (k * exponent) for x, k in polynomial.factor()[1]]
-    return product(parts)
+    rest = replace(ratio, factors=[x for x in ratio.factors if x[1] < 0])
+    return rest.times((x, k * n) for top, n in ratio.side(1).factors for x, k in top.factor()[1])
 
 
 def _cancelled(ratio: Ratio) -> Ratio:
     """In lowest terms, given that the factors of its denominator are irreducible."""
-    for (top, up), (bottom, down) in itertools.product(ratio.factors, repeat=2):
-        if up > 0 > down:
-            try:
-                quotient = Ratio.of(ratio.variables, top / bottom)
-            except DomainError:
-                continue
+    for (top, up), (bottom, _) in ratio.opposed():
+        with suppress(DomainError):  # unless it divides
+            quotient = top / bottom
             split = Ratio(ratio.variables, ONE, {}, [(top, -up), (bottom, up)])
-            return _cancelled(product([ratio, split, quotient**up]))
+            return _cancelled((ratio * split).times([(quotient, up)]))
     return ratio
 
 
@@ -65,27 +61,24 @@ class _Sum:
         return self.terms[0]
 
     def __add__(self, other: _Sum) -> _Sum:
-        if self._is_plainly_zero() or other._is_plainly_zero():
-            return other if self._is_plainly_zero() else self
-        return _Sum(*self.terms, *other.terms)
+        return _Sum(*self.terms, *other.terms) if self and other else self or other
 
     def __sub__(self, other: _Sum) -> _Sum:
         return self + other * -1
 
     def __mul__(self, other: _Sum | int) -> _Sum:
         if isinstance(other, int):
-            other = _Sum(Ratio(self.terms[0].variables, ONE * other))
-        if self._is_plainly_zero() or other._is_plainly_zero():
-            return self if self._is_plainly_zero() else other
-        return _Sum(self.ratio * other.ratio)
+            other = _Sum(Ratio(self.terms[0].variables, fmpq(other)))
+        return self and other and _Sum(self.ratio * other.ratio)
 
     def __truediv__(self, other: _Sum) -> _Sum:
         if not other.ratio.scale:  # a divisor is a sum of products of rates
             raise ModelError(NEGATIVE)
         return self * _Sum(_factorised(other.ratio) ** -1)
 
-    def _is_plainly_zero(self) -> bool:
-        return not self.terms[0].scale
+    def __bool__(self) -> bool:
+        """False if it is plainly zero."""
+        return bool(self.terms[0].scale)
 
 
 def _terms_of_power(terms: float, power: int, variables: int) -> float:
@@ -104,7 +97,7 @@ class _InverseSystem(ObjectSystem[_Sum]):
 
     @cached_property
     def _columns(self) -> list[Vector]:
-        return super().solve(list(map(self.indicator, np.arange(self._graph.n)[:, None])))
+        return super().solve(list(map(self.indicator, np.arange(self.graph.n)[:, None])))
 
     def solve(self, vectors: Sequence[Vector], transposed: bool = False) -> list[Vector]:
         lines = self._columns if transposed else np.transpose(self._columns)
@@ -121,8 +114,7 @@ class Elimination:
         # An entry with a positive power of time has forests with a second root, as c2 does.
         forests = scaled.forests[any(entry.time > 0 for entry in entries)]
         self._short = max(1.0, min(forests, scaled.size.terms))  # the terms in a divisor
-        power = max((entry.c1_power + entry.determinants for entry in entries), default=1)
-        degrees, degree = scaled.degrees([C1, *entries])
+        power, (degrees, degree) = quantity.power, scaled.degrees([C1, *entries])
         terms = _terms_of_power(self._short, power, sum(x > 0 for x in degrees))
         terms = min(terms, monomials(degrees, degree))
         self.size = Size(terms, degrees, degree, scaled.size.bits * power)  # of the longest value
@@ -130,8 +122,8 @@ class Elimination:
     def estimate(self) -> tuple[float, float]:
         """About the seconds and the bytes that it takes."""
         terms = 1e-9 * tuning.RATIO_TERM_NS * self.size.terms * self._short**0.5
-        count = sum(entry.size or 1 for entry in self.quantity.entries())
-        return self._operations * (tuning.RATIO_SECONDS + terms), count * self.size.bytes
+        memory = self.quantity.count * self.size.bytes
+        return self._operations * (tuning.RATIO_SECONDS + terms), memory
 
     def ratios(self, job: Job) -> list[Ratio]:
         scaled = self.scaled
@@ -150,9 +142,5 @@ class Elimination:
         job.expect(cost * self._operations)
         field = Field(_Sum(Ratio(free, ZERO)), _Sum(Ratio(free, ONE)), cost)
         system = _InverseSystem(scaled.graph, rates, steps, field, job, scaled.roots)
-        return [self._with_radicals(x.ratio) for x in system.values(self.quantity)]
-
-    def _with_radicals(self, ratio: Ratio) -> Ratio:
-        variables = self.scaled.variables
-        factors = [Ratio.of(variables, polynomial) ** k for polynomial, k in ratio.factors]
-        return product([Ratio(variables, ratio.scale, ratio.monomial), *factors])
+        found = (x.ratio for x in system.values(self.quantity))
+        return [Ratio(scaled.variables, x.scale, x.monomial).times(x.factors) for x in found]

@@ -16,11 +16,11 @@ from ..._errors import LimitError
 from ..._ext import newton
 from ..._formulas.sizes import Polynomial, monomials
 from ..._quantities import Entry, Quantity, flat_entries
-from ..._support import Doubles, Job, Words, objects, tuning
+from ..._support import Job, Words, objects, tuning
 from ..costs import residue_seconds
 from ..exact.integers import C1, IntegerNetwork, ScaledRates
-from ..exact.modular_system import ModularNetwork, ModularSystem
-from ..exact.multimodular import PRIME_BITS, ModularRun, Table, primes, reconstruct
+from ..exact.modular_system import ModularNetwork, ModularSystem, Table
+from ..exact.multimodular import PRIME_BITS, ModularRun, primes, reconstruct
 from .polynomials import ADVICE, PolynomialNetwork
 
 _MOST_DEGREE = 1_000_000  # the points along an axis must differ modulo every prime
@@ -155,13 +155,19 @@ class _Modulo:
                 values = values * by_point[:, column][exponents] % prime
             lanes = values.reshape(count, -1, width).transpose(1, 0, 2).astype(float, "C")
             numbers = [newton.evaluate(*column, lanes, prime) for column in columns]
-            rows = self._values(prime, numbers)[: len(points)]
+            moduli = np.full(len(padded), prime)  # one prime, with a point in each lane
+            workspace = np.empty(self.network.workspace(len(lanes)))
+            system = ModularSystem(self.network, moduli, workspace, job, numbers)
+            rows = system.numerators(self.plan.quantity)[: len(points)]
             for point in np.flatnonzero(rows[:, 0] == 0).tolist():
                 residues = [x[point // width, :, point % width].astype(np.int64) for x in numbers]
                 rows[point] = self._without_pivots(prime, residues)
             table[start : start + size] = rows
             job.advance(len(points))
-        for scales in (_inverse_factorials(int(grid.max(initial=0)), prime), None):
+        inverse_factorials = [1]
+        for k in range(1, grid.max(initial=0) + 1):
+            inverse_factorials.append(inverse_factorials[-1] * pow(k, -1, prime) % prime)
+        for scales in (np.array(inverse_factorials, float), None):
             for line, origin in zip(self.lines, origins):
                 newton.along_lines(table, *line, prime, scales, origin, lambda _: job.advance())
         return table.astype(np.int32).T
@@ -176,13 +182,6 @@ class _Modulo:
             table = [[pow(x, k, prime) for x in points] for k in distinct]
             tables.append((np.array([distinct[k] for k in needed]), np.array(table, np.int64)))
         return tables
-
-    def _values(self, prime: int, numbers: list[Doubles]) -> Table:
-        """`ModularSystem.numerators`, with a point in each lane."""
-        blocks, _, width = numbers[0].shape
-        lanes, workspace = np.full(blocks * width, prime), np.empty(self.network.workspace(blocks))
-        system = ModularSystem(self.network, lanes, workspace, self.job, numbers)
-        return system.numerators(self.plan.quantity)
 
     def _without_pivots(self, prime: int, residues: list[Words]) -> list[int]:
         """The numerators at a point where the prime divides a pivot.
@@ -206,10 +205,3 @@ def _lines(grid: Words) -> list[tuple[Words, Words]]:
         starts = np.append(np.flatnonzero(column[order] == 0), len(grid))
         lines.append((order, starts.astype(np.int64)))
     return lines
-
-
-def _inverse_factorials(highest: int, prime: int) -> Doubles:
-    values = [1]
-    for k in range(1, highest + 1):
-        values.append(values[-1] * pow(k, -1, prime) % prime)
-    return np.array(values, float)

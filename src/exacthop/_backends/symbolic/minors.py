@@ -12,14 +12,13 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
-from ..._ext.graph import search_tree
 from ..._formulas.sizes import Polynomial, binomial, multiply
 from ..._network import Graph
-from ..._support import Job, tuning
+from ..._support import Job, grouped, tuning
 from .polynomials import PolynomialNetwork
 
 # A monomial in x and theta is a sorted tuple with an item for each factor: X for x, and the
@@ -47,9 +46,7 @@ class Minors:
     def __init__(self, scaled: PolynomialNetwork, order: int, marked: bool = False) -> None:
         self.scaled, self.order, self.marked, self.size = scaled, order, marked, scaled.size
         graph = scaled.graph
-        self._columns = [{state} for state in range(graph.n)]
-        for source, target in zip(graph.source.tolist(), graph.target.tolist()):
-            self._columns[source].add(target)
+        self._columns = [{a, *graph.target[row].tolist()} for a, row in enumerate(scaled.rows)]
         self._widths, self._states = min(
             ((self._count(states), states) for states in _row_orders(graph)),
             key=lambda x: sum(x[0]),
@@ -90,11 +87,8 @@ class Minors:
             terms = free if len(size.degrees) > n else max(free, size.terms * share**growth)
             entries = 1 + sum(len(rates[j]) for j in self.scaled.rows[state])
             products = width * self._parts * entries * (1 + self.order / 4)
-            seconds += (
-                1e-9
-                * products
-                * (tuning.POLYNOMIAL_NS + terms * (tuning.MINOR_TERM_NS + each * share))
-            )
+            product = tuning.POLYNOMIAL_NS + terms * (tuning.MINOR_TERM_NS + each * share)
+            seconds += 1e-9 * products * product
             memory = max(memory, 2 * width * self._parts * (200 + terms * each))
         return seconds, memory
 
@@ -119,6 +113,17 @@ class Minors:
                     put(target, monomial, -math.prod(powers, start=rate))
         return row
 
+    def _products(
+        self, entry: PowerSeries, monomial: Orders
+    ) -> list[tuple[Orders, tuple[Polynomial, Polynomial]]]:
+        """The terms of an entry times a monomial, each with both signs."""
+        terms = []
+        for other, value in entry.items():
+            if value and len(monomial) + len(other) <= self.order:
+                merged, ways = _merge(monomial, other)
+                terms.append((merged, (value * ways, value * -ways)))
+        return terms
+
     def determinant(self, job: Job) -> PowerSeries:
         """Minors are keyed by their set of columns, as a bit mask."""
         place = {state: k for k, state in enumerate(self._states)}
@@ -127,7 +132,7 @@ class Minors:
         for state, closing in zip(self._states, self._closing(self._states)):
             required = sum(1 << place[column] for column in closing)
             row = [
-                (place[column], _Products(entry, self.order))
+                (place[column], cache(partial(self._products, entry)))
                 for column, entry in self._row(state).items()
             ]
             larger: dict[int, PowerSeries] = {}
@@ -140,7 +145,7 @@ class Minors:
                     odd = (used >> column).bit_count() & 1
                     series = larger.setdefault(columns, {})
                     for monomial, value in minor.items():
-                        for merged, factors in products[monomial]:
+                        for merged, factors in products(monomial):
                             term = multiply(value, factors[odd])
                             series[merged] = series[merged] + term if merged in series else term
                 job.advance()
@@ -151,43 +156,25 @@ class Minors:
         return minors.popitem()[1] if minors else {}
 
 
-class _Products(dict[Orders, list[tuple[Orders, tuple[Polynomial, Polynomial]]]]):
-    """For a monomial, the terms of an entry times it, each with both signs."""
-
-    def __init__(self, entry: PowerSeries, order: int) -> None:
-        self.entry, self.order = entry, order
-
-    def __missing__(self, monomial: Orders) -> list[tuple[Orders, tuple[Polynomial, Polynomial]]]:
-        terms = self[monomial] = []
-        for other, value in self.entry.items():
-            if value and len(monomial) + len(other) <= self.order:
-                merged, ways = _merge(monomial, other)
-                terms.append((merged, (value * ways, value * -ways)))
-        return terms
-
-
 def _row_orders(graph: Graph) -> list[list[int]]:
     """Orders of the states of a connected graph in which few columns are open at a time.
 
     They are the given order, and two searches from a far state that take neighbours of low degree
     first: one breadth first (Cuthill and McKee, 1969), and one depth first, which suits trees.
     """
-    ends = np.concatenate([[graph.source, graph.target], [graph.target, graph.source]], axis=1)
-    bonds = np.unique(ends, axis=1)
-    degree = np.bincount(bonds[0], minlength=graph.n)
-    near, far = np.ascontiguousarray(bonds[:, np.argsort(degree[bonds[1]], kind="stable")])
+    bonds = graph.both_ways
+    bonds = Graph(graph.n, *np.unique([bonds.source, bonds.target], axis=1))
+    bonds = bonds.select(np.argsort(bonds.leaving()[bonds.target], kind="stable"))
 
     def breadth_first(start: int) -> list[int]:
-        return [start, *far[search_tree(graph.n, near, far, start)].tolist()]
+        return [start, *bonds.target[bonds.search([start])].tolist()]
 
     start = breadth_first(0)[-1]
-    neighbours: list[list[int]] = [[] for _ in range(graph.n)]
-    for state, neighbour in zip(near[::-1].tolist(), far[::-1].tolist()):
-        neighbours[state].append(neighbour)
+    rows = grouped(bonds.source, graph.n)
     depth_first: dict[int, None] = {}
     waiting = [start]
     while waiting:
         if (state := waiting.pop()) not in depth_first:
             depth_first[state] = None
-            waiting += neighbours[state]
+            waiting += bonds.target[rows[state][::-1]].tolist()
     return [list(range(graph.n)), breadth_first(start), list(depth_first)]

@@ -8,19 +8,20 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpz
 
 from ..._errors import LimitError, ModelError
-from ..._expressions import ONE, ZERO, Number, linear_terms, to_numbers
+from ..._expressions import ONE, ZERO, Number, linear_terms, map_distinct, to_numbers
 from ..._formulas.domain import Domain
 from ..._formulas.ratio import Ratio, common_factor, lowest_terms, product
 from ..._formulas.reading import Reader
 from ..._formulas.relations import is_zero
 from ..._formulas.sizes import Polynomial, Size, binomial, capped, monomials
 from ..._formulas.tree import flatten
-from ..._network import Graph, Network, Part, recurrent_state, transient_states
-from ..._quantities import Entry, Quantity, reached
-from ..._support import Doubles, Indices, brief, objects, remedy, tuning
+from ..._formulas.variables import Exponents, terms_of
+from ..._network import Graph, Network, Part, transient_states
+from ..._quantities import Entry, Quantity
+from ..._support import Doubles, Indices, brief, grouped, objects, remedy, tuning
 from ..enumeration import forest_bits
 from ..exact.integers import (
     BitBound,
@@ -37,8 +38,7 @@ ADVICE = remedy(
 NEGATIVE = "some rate is negative whatever the values of the parameters"
 MOST_PARAMETERS = 600  # every term holds an exponent for each
 
-Exponents = tuple[tuple[int, int], ...]  # (variable, exponent) where that is not zero
-Terms = list[tuple[Exponents, int]]  # of a polynomial, each with its coefficient
+Terms = list[tuple[Exponents, fmpz]]  # of a polynomial, each with its coefficient
 Scaled = tuple[fmpq, int]  # a rational, times the shape with this index; see `_split`
 
 
@@ -60,7 +60,7 @@ class PolynomialNetwork:
         rates = _split(to_numbers(network.rate), known)
         _check_degree(network.graph, rates)
         self.domain = Domain.of(network)
-        axes, still = used_axes(quantity), [ZERO] * len(rates)
+        axes, still = used_axes(quantity), list[Number]([ZERO]) * len(rates)
         steps = [
             _split(to_numbers(network.cartesian(m)) if m in axes else still, known)
             for m in range(network.dimension)
@@ -76,9 +76,7 @@ class PolynomialNetwork:
             )
         self.network, self.graph = network, network.graph
         self.roots = _find_roots(network, [j for j, x in enumerate(rates) if x[0]], quantity.roots)
-        self.rows: list[list[int]] = [[] for _ in range(self.graph.n)]
-        for jump, state in enumerate(self.graph.source.tolist()):
-            self.rows[state].append(jump)
+        self.rows = grouped(self.graph.source, self.graph.n)
         self._scale_rates(rates)
         scaled = list(map(self._scale_steps, steps))
         self.steps, self.lengths = [x for x, _ in scaled], [length for _, length in scaled]
@@ -101,7 +99,7 @@ class PolynomialNetwork:
         counts, unity = Counter(filter(None, kinds)), Ratio(self.variables, ONE)
         live = frozenset[int]().union(*counts)
         above = common_factor([self._shapes[i] for i in live] or [unity])[0].side(1)
-        shapes = {i: self._shapes[i] * above ** (-1) for i in live}
+        shapes = {i: self._shapes[i] / above for i in live}
         bottoms = {kind: common_factor([shapes[i] for i in kind])[0].side(-1) for kind in counts}
         cleared = {
             kind: {i: (shapes[i] * bottom).multiplied_out() for i in kind}
@@ -114,9 +112,9 @@ class PolynomialNetwork:
         below, rests = common_factor([*bottoms.values()] or [unity])
         own = dict(zip(bottoms, map(Ratio.multiplied_out, rests)))
         self.row_scale = [own.get(kind, self.one) * x for kind, x in zip(kinds, row_scale.tolist())]
-        self.rate_unit = product([above, below**-1, Ratio(self.variables, fmpq(rate_unit))])
-        whole = Ratio(self.variables, fmpq(math.prod(row_scale.tolist())))
-        self._row_scale_product = product([whole, *map(pow, rests, counts.values())])
+        self.rate_unit = above / below * fmpq(rate_unit)
+        shared = product([unity, *map(pow, rests, counts.values())])
+        self._row_scale_product = shared * fmpq(math.prod(row_scale.tolist()))
 
     def unit(self, entry: Entry, *, row_scaled: bool = True) -> Ratio:
         """The true value over that for this network.
@@ -133,17 +131,8 @@ class PolynomialNetwork:
     def terms(self) -> list[list[Terms]]:
         """The terms of each polynomial: for the rates, the row scales, and the steps by axis."""
 
-        def terms(polynomial: Polynomial | None) -> Terms:
-            if polynomial is None or polynomial.is_zero():
-                return []
-            if polynomial.is_constant():
-                return [((), int(polynomial.leading_coefficient()))]
-            return [
-                (tuple((i, int(k)) for i, k in enumerate(exponents) if k), int(coefficient))
-                for exponents, coefficient in polynomial.terms()
-            ]
-
-        return [list(map(terms, column)) for column in (self.rates, self.row_scale, *self.steps)]
+        columns = self.rates, self.row_scale, *self.steps
+        return [[list(terms_of(x)) if x else [] for x in column] for column in columns]
 
     @cached_property
     def _row_monomials(self) -> Counter[frozenset[Exponents]]:
@@ -211,14 +200,12 @@ class PolynomialNetwork:
 
 def _find_roots(network: Network, live: list[int], given: Indices | None) -> Indices:
     """Roots that every state reaches by the `live` jumps, those whose rates are not zero."""
-    part = Part(network)
-    if len(live) < len(network.rate):
-        part = part.select(np.arange(network.graph.n), np.array(live, np.intp))
+    part = Part(network).select(np.arange(network.graph.n), np.array(live, np.intp))
     graph = part.network.graph
     if given is None:
         transient_states(part)  # refuses several closed classes
-        return np.array([recurrent_state(graph)])
-    if not (reaching := reached(graph.n, graph.target, graph.source, given)).all():
+        return np.array([graph.root])
+    if not (reaching := graph.backwards.reached(given)).all():
         raise ModelError(
             f"the walk cannot get from {brief(network.states[int(reaching.argmin())])} to "
             f"{brief(network.states[given[0]])}: on every way, some rate is zero whatever the "
@@ -245,17 +232,17 @@ def _check_degree(graph: Graph, rates: Sequence[Scaled]) -> None:
         )
 
 
-def _split(numbers: Sequence[Number], known: dict[Number, int]) -> list[Scaled]:
+def _split(numbers: list[Number], known: dict[Number, int]) -> list[Scaled]:
     """Each number as a rational times a shape, such as 3/2 times a*b. New shapes join `known`.
 
     There are often far fewer shapes than numbers.
     """
-    found: dict[int, Scaled] = {}
-    for number in numbers:
+
+    def split(number: Number) -> Scaled:
         if isinstance(number, fmpq):
-            found[id(number)] = number, 0
-        elif id(number) not in found:
-            terms = linear_terms(number)
-            scale, shape = terms[0] if len(terms) == 1 else (ONE, number)
-            found[id(number)] = scale, known.setdefault(shape, len(known))
-    return [found[id(number)] for number in numbers]
+            return number, 0
+        first, *others = linear_terms(number)
+        scale, shape = (ONE, number) if others else first
+        return scale, known.setdefault(shape, len(known))
+
+    return map_distinct(split, numbers)

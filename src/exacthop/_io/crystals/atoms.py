@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import LimitError, ModelError
-from ..._expressions import expressions, plain_array, to_column, to_doubles
+from ..._expressions import expressions, names_of, plain_array, to_column, to_doubles
 from ..._support import Doubles, Indices, Words, brief, listing, optional, remedy
 
 Species = tuple[tuple[str, float], ...]  # (element, occupancy) for all that share a position
@@ -51,11 +51,6 @@ class Crystal(NamedTuple):
                 )
         return np.flatnonzero([not names.isdisjoint(elements) for names in held])
 
-    def with_deuterium_apart(self) -> Crystal:
-        """The same crystal, in which symmetry does not exchange D and H."""
-        heavy = np.isin(np.arange(len(self.kinds)), self.deuterium)
-        return self._replace(kinds=self.kinds + heavy * len(self.kinds))
-
 
 def new_crystal(
     cell: Any, given: Any, species: Sequence[Species], keys: Sequence[object] | None = None
@@ -93,7 +88,7 @@ def read_doubles(values: Any, what: str, most: float = 1e9) -> Doubles:
     """An array of doubles below `most` in size, from numbers of any type or text such as "1/3"."""
     array = plain_array(values, what)
     column = to_column(array.ravel(), lambda _: what)
-    if any(number.names for number in expressions(column)):
+    if names_of(expressions(column)):
         raise ModelError(f"{what} must hold numbers, not parameters")
     doubles = to_doubles(column)[0]
     if not (abs(doubles) < most).all():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..._support import Doubles, brief, listing, optional
 from .atoms import Crystal, Species, check_atom_count, new_crystal
 from .cif_items import COORDINATES, DataBlock, Row, read_blocks, read_formula, read_rows, to_number
 from .settings import Setting, in_order_of_ase, possible_settings, strain
-from .symmetry import Images
+from .symmetry import Images, nearest_gaps
 
 _SAME = 1e-3  # fractional coordinates that differ by less are equal
 _ROUNDED = 1.6e-3  # how far three decimals can part the images of a special position
@@ -84,7 +85,9 @@ def read_cif(lines: list[str], path: str) -> Crystal:
 
 def _first_structure(blocks: list[DataBlock]) -> DataBlock:
     def has_atoms(block: DataBlock) -> bool:
-        return any(x.has_digits() for tag in COORDINATES for x in block.by_tag.get(tag, []))
+        """Templates leave loops that have no rows, or only question marks."""
+        loops = (x for tag in COORDINATES for x in block.by_tag.get(tag, []))
+        return any(re.match(r"[^#]*\d", line) for loop in loops for line in loop.lines)
 
     found = list(filter(has_atoms, blocks))
     if not found:
@@ -114,17 +117,12 @@ def _read_cell(block: DataBlock) -> Doubles:
     return np.array(optional("ase.geometry", "crystal").cellpar_to_cell(values))
 
 
-def _gaps(points: Doubles, point: Doubles) -> Doubles:
-    gaps: Doubles = points - point
-    return gaps - np.rint(gaps)
-
-
 def _multiply(rows: list[Row], operators: Doubles, cell: Doubles) -> list[Orbit]:
     orbits: list[Orbit] = []
     positions, owners = np.empty((0, 3)), list[Orbit]()
     for row in rows:
         orbit = _orbit(row, operators, cell)
-        same = np.flatnonzero(abs(_gaps(positions, orbit.positions[0])).max(axis=1) < _SAME)
+        same = np.flatnonzero(abs(nearest_gaps(positions, orbit.positions[0])).max(axis=1) < _SAME)
         if len(same):
             owners[same[0]].rows.append(row)
             continue
@@ -141,7 +139,7 @@ def _orbit(row: Row, operators: Doubles, cell: Doubles) -> Orbit:
 
     point, moved = row.position, 0.0
     for _ in range(3):  # move it onto any axes and planes that it nearly lies on
-        gaps = _gaps(images(point), point)
+        gaps = nearest_gaps(images(point), point)
         sizes, distances = abs(gaps).max(axis=1), np.linalg.norm(gaps @ cell, axis=1)
         same = (sizes < _ROUNDED) | ((distances < _OVERLAP) & (row.occupancy > 0.5))
         if sizes[same].max() < 0.99 * _SAME:
@@ -152,7 +150,7 @@ def _orbit(row: Row, operators: Doubles, cell: Doubles) -> Orbit:
     kept, rest = [], images(point)
     while len(rest):
         kept.append(rest[0])
-        rest = rest[abs(_gaps(rest, rest[0])).max(axis=1) >= _SAME]
+        rest = rest[abs(nearest_gaps(rest, rest[0])).max(axis=1) >= _SAME]
     return Orbit(np.array(kept), [row], moved)
 
 

@@ -67,10 +67,6 @@ class Statement:
         """The tag as the file has it."""
         return next((x for line in self.lines for x in _words(line) if _key(x) == tag), tag)
 
-    def has_digits(self) -> bool:
-        """Templates leave loops that have no rows, or only question marks."""
-        return any(re.search(r"\d", line.partition("#")[0]) for line in self.lines)
-
     def _damage(self) -> str:
         loop = f"the loop of {self.tags[0]}"
         for index in self.value_lines:

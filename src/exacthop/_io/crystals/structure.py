@@ -145,9 +145,9 @@ def read_structure(structure: Any) -> Crystal:
 
 def read_element(element: Any) -> str:
     """The symbol, from a symbol, an atomic number or pymatgen's Element."""
-    symbols = optional("ase.data", "crystal").chemical_symbols
+    symbols = element_symbols()[:-1]
     if isinstance(element, numbers.Real) and element in range(len(symbols)):
-        return str(symbols[int(float(element))])
+        return symbols[int(float(element))]
     if not isinstance(symbol := getattr(element, "symbol", element), str):
         raise ModelError(f"{brief(element)} is not an atomic number or the symbol of an element")
     return str(symbol)

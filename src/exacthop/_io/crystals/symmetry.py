@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,15 @@ def whole(values: Doubles) -> Words:
     return np.rint(values).astype(np.int64)
 
 
+def nearest_gaps(points: Doubles, point: Doubles) -> Doubles:
+    """From `point` to the nearest image of each of `points`, in fractional coordinates."""
+    gaps: Doubles = points - point
+    return gaps - np.rint(gaps)
+
+
 def reduction(cell: Doubles) -> Words:
     """The matrix of integers that turns the cell into its shortest basis (Minkowski's)."""
-    return np.array(optional("ase.geometry", "crystal").minkowski_reduce(cell)[1], dtype=np.int64)
+    return whole(optional("ase.geometry", "crystal").minkowski_reduce(cell)[1])
 
 
 class Images:
@@ -158,13 +165,10 @@ class Symmetry:
         search = optional("spglib", "crystal").get_symmetry_dataset
         # Without this, releases from 2.7 on warn at every call unless a global switch is set.
         options = {"_throw": True} if "_throw" in inspect.signature(search).parameters else {}
-        try:
-            found = search((cell, positions % 1, kinds), symprec=self.symprec, **options)
-        except Exception as error:
-            raise self._failure() from error
-        if found is None:
-            raise self._failure()
-        return found
+        with suppress(Exception):  # each release fails in its own way
+            if found := search((cell, positions % 1, kinds), symprec=self.symprec, **options):
+                return found
+        raise self._failure()
 
     def _failure(self) -> ModelError:
         return ModelError(
@@ -185,8 +189,7 @@ class Symmetry:
 
     def _gaps(self, points: Doubles, point: Doubles) -> tuple[Doubles, Mask]:
         """From `point` to the nearest image of each of `points`, and which are the same site."""
-        gaps = points - point
-        gaps -= np.rint(gaps)
+        gaps = nearest_gaps(points, point)
         return gaps, np.linalg.norm(gaps @ self.cell, axis=1) <= 2 * self.symprec
 
     def multiply(self, positions: Doubles) -> Sites:
@@ -218,9 +221,8 @@ class Symmetry:
     def action(self, points: Doubles) -> tuple[Words, Words]:
         """For each operation and primitive site: the site that it goes to, and in which cell."""
         moved = points @ self.rotations + self.translations[:, None]
-        distance, image, shift = Images(self.cell, points, 4 * self.symprec).nearest(
-            moved.reshape(-1, 3)
-        )
+        images = Images(self.cell, points, 4 * self.symprec)
+        distance, image, shift = images.nearest(moved.reshape(-1, 3))
         image = image.reshape(moved.shape[:2])
         if not np.isfinite(distance).all() or (np.sort(image) != np.arange(len(points))).any():
             raise self._failure()

@@ -15,6 +15,7 @@ import numpy as np
 from ..._errors import ExactHopError, ModelError, warn
 from ..._expressions import (
     Column,
+    GivenNumbers,
     Number,
     free_names,
     join,
@@ -26,7 +27,7 @@ from ..._expressions import (
 )
 from ..._expressions.pasted import from_typeset, warn_of_cells
 from ..._ext.tabular import read_numerals, representatives
-from ..._network import GivenNumbers, Graph, Network, assemble, check_jump_count
+from ..._network import Graph, Network, assemble, check_jump_count
 from ..._network.labels import find_reverses, first_pair, warn_of_lookalikes
 from ..._support import Indices, Words, about, brief, remedy, setting
 from .headings import AXES, column_remedy
@@ -70,7 +71,6 @@ _SUSPECT = {
     "is a truth value; write a number": "true|false",
     "is a spreadsheet formula; save its value, or write the expression without the '='": "=.*",
 }
-_SUSPECTS = [(re.compile(pattern, re.IGNORECASE), why) for why, pattern in _SUSPECT.items()]
 _ANY_SUSPECT = re.compile("|".join(_SUSPECT.values()), re.IGNORECASE)
 
 
@@ -109,9 +109,7 @@ class CellFormat:
     """
 
     def __init__(self, cells: Iterable[str], delimiter: str, decimal: str | None) -> None:
-        self._cells = cells
-        self._delimiter = delimiter
-        self._decimal = decimal
+        self._cells, self._delimiter, self._decimal = cells, delimiter, decimal
 
     def standard(self, cell: str) -> str:
         """The cell in the syntax of `parse`."""
@@ -119,7 +117,7 @@ class CellFormat:
             return cell
         text = to_ascii(cell)
         if _ANY_SUSPECT.fullmatch(text):
-            why = next(why for pattern, why in _SUSPECTS if pattern.fullmatch(text))
+            why = next(x for x, pattern in _SUSPECT.items() if re.fullmatch(pattern, text, re.I))
             raise ModelError(f"{brief(cell)} {why}")
         if either := _EITHER.fullmatch(text):
             return text.replace(either[1], self._meaning(either[1], cell))
@@ -298,10 +296,9 @@ def _with_reverse_jumps(network: Network, rows: Indices, reverse: Column) -> Net
     def both(forward: Column, backward: Column) -> Column:
         return join([forward, backward])[order]
 
-    source, target = graph.source, graph.target
     return replace(
         network,
-        graph=Graph(graph.n, both(source, target[rows]), both(target, source[rows])),
+        graph=graph.both_ways.select(both(np.arange(count), count + rows)),
         rate=both(network.rate, reverse),
         steps=tuple(both(step, negated(step[rows])) for step in network.steps),
         lines=None if network.lines is None else both(network.lines, network.lines[rows]),

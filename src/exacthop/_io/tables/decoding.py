@@ -15,13 +15,13 @@ from ..._support import brief, check_limits, remedy
 Source = str | bytes | os.PathLike[Any] | IO[str] | IO[bytes]
 
 # The marks of UTF-32 come first, since one of them starts with a mark of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
 FOR_MATRICES = "a matrix of rates can be loaded in Python and given to Model.from_matrix"
 _CONTAINERS = {
     b"\x93NUMPY": f"a NumPy array, not a table; {FOR_MATRICES}",
@@ -144,7 +144,7 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
         if known:
             line = error.object[: error.start].decode(known, "replace").count("\n") + 1
             fault = f"line {line} is not valid {known}"
-            if encoding or data.startswith(tuple(mark for mark, _ in _MARKS)):
+            if encoding or data.startswith(tuple(_MARKS)):
                 raise ModelError(f"{fault}: {error.reason}") from None
             raise _not_text("the bytes fit no encoding") from None
     return re.sub("[\x80-\xff]+", _letters, data.decode("latin-1")), True
@@ -160,15 +160,10 @@ def _letters(run: re.Match[str]) -> str:
 
 def _evident_encoding(data: bytes) -> str | None:
     """From a byte-order mark, or from the zero bytes that wide encodings give to ASCII."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
     head = data[:4096]
-    zeros = tuple(head[place::4].count(0) > len(head) / 16 for place in range(4))
-    layouts: dict[tuple[bool, ...], str] = {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }
-    return layouts.get(zeros)
+    shape = "".join("0" if head[i::4].count(0) > len(head) / 16 else "x" for i in range(4))
+    layouts = {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}
+    return layouts.get(shape)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ..._errors import ModelError
 from .decoding import FOR_MATRICES
@@ -30,8 +30,7 @@ _LONGEST_PREAMBLE = 200  # lines that are searched for a better header than one 
 _UNIT_ALONE = re.compile(r"[(\[].*[)\]]")
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     """`columns` gives the place of each role's column, and `spans` that of aligned headings."""
 
     line: int
@@ -44,6 +43,11 @@ class Header:
     def required(self) -> list[int]:
         """The places of the cells that no row may leave empty."""
         return sorted({place for role, place in self.columns.items() if role != "reverse_rate"})
+
+    @property
+    def numeric(self) -> list[int]:
+        """The places of the cells that hold numbers."""
+        return [place for role, place in self.columns.items() if role not in ENDS]
 
     def role_named(self, cell: str) -> str:
         """The role of which a cell is this table's heading or a usual one, or ''."""
@@ -190,4 +194,4 @@ def without_row_names(lines: Sequence[str], header: Header) -> tuple[list[str], 
     delimiter = "\t" if header.delimiter == SPACES else header.delimiter
     for index, cells in rows.items():
         rewritten[index] = delimiter.join(map(quoted, cells[1:]))
-    return rewritten, replace(header, delimiter=delimiter)
+    return rewritten, header._replace(delimiter=delimiter)

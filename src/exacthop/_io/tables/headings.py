@@ -27,13 +27,13 @@ _PREFIXED = re.compile(
     f"(?P<prefix>{'|'.join(_PREFIXES)})(?:(?P<s>s|secs?|seconds?)|(?P<m>m|meters?|metres?)|hz|hertz)"
 )
 _NAMED = {
-    **dict.fromkeys(["min", "mins", "minute", "minutes"], ("s", Fraction(60))),
-    **dict.fromkeys(["h", "hr", "hour", "hours"], ("s", Fraction(3600))),
-    **dict.fromkeys(["å", "ang", "angstrom", "angstroms", "ångström"], ("m", Fraction(1, 10**10))),
-    **dict.fromkeys(["micron", "microns"], ("m", Fraction(1, 10**6))),
-    **dict.fromkeys("abc", ("cell", Fraction(1))),  # each axis in its own lattice constant
-    **dict.fromkeys(["px", "pixel", "pixels"], ("pixel", Fraction(1))),
-    "bohr": ("m", Fraction("5.29177e-11")),
+    "mins?|minutes?": ("s", "60"),
+    "h|hr|hours?": ("s", "3600"),
+    "å|ang|angstroms?|ångström": ("m", "1e-10"),
+    "microns?": ("m", "1e-6"),
+    "[abc]": ("cell", "1"),  # each axis in its own lattice constant
+    "px|pixels?": ("pixel", "1"),
+    "bohr": ("m", "5.29177e-11"),
 }
 # Of energy, temperature, force and concentration. They only have to be told from those of a rate.
 _MOLAR = "[mμunp]?M"
@@ -64,7 +64,8 @@ def _word(word: str, is_rate: bool) -> tuple[str, Fraction, int]:
         mega = lower == "mhz" and word != "mHz"
         scale = Fraction(10) ** (power * (6 if mega else _PREFIXES[match["prefix"]]))
         return "m" if match["m"] else "s", scale, power
-    return *_NAMED.get(lower, (lower, Fraction(1))), 1
+    base, size = next((x for name, x in _NAMED.items() if re.fullmatch(name, lower)), (lower, "1"))
+    return base, Fraction(size), 1
 
 
 def _unit(text: str, is_rate: bool) -> _Unit | None:
@@ -140,9 +141,7 @@ def is_length_unit(text: str) -> bool:
 def is_other_unit(text: str) -> bool:
     """Whether the text is a unit of energy, temperature, force or concentration."""
     unit = _stated_unit(text, True)
-    return (
-        unit is not None and _is_foreign(unit) and all(_OTHER.fullmatch(x) for x, _ in unit.powers)
-    )
+    return bool(unit and _is_foreign(unit) and all(_OTHER.fullmatch(x) for x, _ in unit.powers))
 
 
 def _is_foreign(unit: _Unit) -> bool:
@@ -219,6 +218,7 @@ def warn_of_further_units(
 
 
 ENDS = ("source", "target")
+Places = Mapping[str, int]  # the column of each role
 ROLES = (*ENDS, *RATES, *AXES)
 NEEDS = "a table needs the columns source (or from), target (or to) and rate"
 
@@ -285,6 +285,11 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     return match["name"], match["unit"] or (f"_{match['suffix']}" if match["suffix"] else "")
 
 
+def units_of(cells: Sequence[str], places: Places) -> dict[str, str]:
+    """The unit in the heading of each role."""
+    return {role: name_and_unit(cells[place])[1] for role, place in places.items()}
+
+
 class Headings:
     """Finds each role's column: under the heading that `columns` gives it, or by its usual names.
 
@@ -333,7 +338,7 @@ class Headings:
         places = {role: found[0] for role, found in self._candidates(cells).items()}
         return dict(sorted(places.items(), key=lambda item: item[1]))
 
-    def missing(self, places: Mapping[str, int]) -> list[str]:
+    def missing(self, places: Places) -> list[str]:
         """The columns that are needed or were asked for, and are not there."""
         asked = {role: f"{brief(x)} for {role}" for role, x in self.chosen.items() if x is not None}
         needed = {role: role for role in (*ENDS, "rate")} | asked
@@ -366,7 +371,7 @@ class Headings:
                 raise ModelError(
                     f"{where} has {axis} but no {before}; add it, or rename {axis} to {before}"
                 )
-        check_units({role: name_and_unit(cells[at])[1] for role, at in places.items()}, where)
+        check_units(units_of(cells, places), where)
         return places
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import compress, islice
 from typing import NamedTuple
@@ -18,12 +18,14 @@ from .headings import (
     ENDS,
     RATES,
     Headings,
+    Places,
     column_remedy,
     is_length_unit,
     is_other_unit,
     is_rate_unit,
     name_and_unit,
     role_of,
+    units_of,
     warn_of_further_units,
 )
 
@@ -69,7 +71,7 @@ class Ignored(NamedTuple):
 
 def check_ignored(
     cells: Sequence[str],
-    places: Mapping[str, int],
+    places: Places,
     ignored: Sequence[Ignored],
     headings: Headings,
     network: Network,
@@ -102,11 +104,9 @@ def _holds_states(column: Ignored, network: Network) -> bool:
     return len(cells & labels) > max(len(cells), len(labels)) / 2
 
 
-def warn_of_unit_columns(
-    cells: Sequence[str], places: Mapping[str, int], ignored: Sequence[Ignored]
-) -> None:
+def warn_of_unit_columns(cells: Sequence[str], places: Places, ignored: Sequence[Ignored]) -> None:
     """Warn of columns that give the rates or the displacements different units."""
-    known = {role: name_and_unit(cells[place])[1] for role, place in places.items()}
+    known = units_of(cells, places)
     found = [(x.heading, *_units_in(x, x.place - 1 in places.values())) for x in ignored]
     for group in RATES, AXES:
         names = [heading for heading, kind, units in found if kind is group and units]
@@ -151,19 +151,15 @@ def doubtful_columns(
     parameters = cache(network.parameters)
     axes = [axis for axis in AXES if axis not in roles]
 
-    @cache
-    def one_way() -> list[bool]:
-        found: list[bool] = (find_reverses(network.graph, network.steps) < 0).tolist()
-        return found
+    one_way = cache(lambda: (find_reverses(network.graph, network.steps) < 0).tolist())
 
     doubtful = {}
     for column in ignored:
         if _is_another_quantity(column) or ("dx" in roles and _DISTANCE.fullmatch(column.words)):
             continue
         axis = _suggested_axis(column, axes)
-        if not axis and "reverse_rate" in roles:
-            continue
-        if not _holds_quantities(column, bool(axis), parameters):
+        is_wanted = axis or "reverse_rate" not in roles
+        if not (is_wanted and _holds_quantities(column, bool(axis), parameters)):
             continue
         # Reverse rates would stand in the rows of the jumps that have no reverse.
         filled = (cell not in ABSENT for cell in column.cells())
@@ -210,7 +206,9 @@ def _holds_quantities(
     of_remarks = _REMARKS.search(column.words) is not None
     sample = list(islice(column.filled(), _SAMPLE))
     is_rate = _RATE.search(column.words) is not None
-    numbers_rows = column.place == 0 and (not name or _counts_rows(sample))
+    counts = list(map(str, range(len(sample) + 1)))
+    is_count = len(sample) > 1 and sample in (counts[:-1], counts[1:])
+    numbers_rows = column.place == 0 and (not name or is_count)
     if not is_rate and (of_remarks or numbers_rows):
         return False
     if _UNITS.search(column.words) or all(map(is_rate_unit, sample)):
@@ -230,8 +228,3 @@ def _holds_quantities(
         return all(x in known or (symbolic and _SYMBOL.fullmatch(x)) for x in names)
 
     return _is_mostly(map(is_quantity, sample))
-
-
-def _counts_rows(cells: Sequence[str]) -> bool:
-    counts = ([str(row + start) for row in range(len(cells))] for start in (0, 1))
-    return len(cells) > 1 and list(cells) in counts

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,14 +43,15 @@ def warn_of_split_numbers(table: Table, lines: Sequence[str]) -> None:
     spill = by_place.get(max(header.required) + 1)
     if header.delimiter not in (",", " ") or spill is None:
         return
-    numeric = [place for role, place in header.columns.items() if role not in ENDS]
-    after = max(header.columns.values()) + 1
+    numeric, after = header.numeric, max(header.columns.values()) + 1
     strays = _strays(header.cells[after], by_place[after]) if after in by_place else set()
     has_short_rows = bool(strays) and any(
         lines[number - 1].count(",") < after for number in table.lines
     )
-    for place in (place for place in numeric if place + 1 in by_place):
-        left, right = by_place[place], by_place[place + 1]
+    for place in numeric:
+        left, right = by_place[place], by_place.get(place + 1)
+        if right is None:
+            continue
         padded = set()
         if place + 1 in numeric and re.search("\n0[0-9]", "\n".join(["", *right])):
             padded = {row for row, cell in enumerate(right) if spill[row] and _PADDED.match(cell)}
@@ -86,8 +87,7 @@ _LOST = re.compile(r"\0(NaN|nan|#?N/A|n/a|<NA>|#[A-Z/0]+[!?])\0")
 _WHOLE = re.compile(r"-?[0-9]{1,15}(?:\.0*)?|[0-9](?:\.[0-9]{1,20})?[eE]\+0?[0-9]")
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """The jumps of a file, and how they were found. `sheet` is None unless it is a workbook."""
 
     network: Network
@@ -142,8 +142,7 @@ def _network(table: Table, headings: Headings, lattice: object, decimal: str | N
         return f"the {role} of line {table.lines[rows[index] if role == 'reverse_rate' else index]}"
 
     numbers = read_cells(cells, table.header.delimiter, decimal, where)
-    lines = np.array(table.lines, dtype=np.int64)
-    network = to_network(graph, states, numbers, rows, where, lattice, lines)
+    network = to_network(graph, states, numbers, rows, where, lattice, np.array(table.lines))
     header = table.header
     ignored = [Ignored(header.cells[x].strip(), x, y.__iter__) for x, y in table.ignored.items()]
     check_ignored(header.cells, header.columns, ignored, headings, network)
@@ -176,19 +175,16 @@ def _graph(table: Table) -> tuple[tuple[str, ...], Graph]:
         )
     tidy = text.isascii() and text.replace("\0", "").isprintable()
     tidy = tidy and '"' not in text and "  " not in text
-    labels = cells if tidy else list(map(_label, cells))
+    labels = (
+        cells
+        if tidy
+        else [unicodedata.normalize("NFC", " ".join(unwrap(x).split())) for x in cells]
+    )
     # A column of floats spells the state 1 as 1.0 or 1.000e+00.
-    if not all(map(str.isdigit, labels)) and all(map(_is_whole, labels)):
+    are_whole = (_WHOLE.fullmatch(label) and float(label).is_integer() for label in labels)
+    if not all(map(str.isdigit, labels)) and all(are_whole):
         labels = [label if label.isdigit() else str(int(float(label))) for label in labels]
     if labels is not cells:
         labels, merged, _ = number_labels(labels, labels)
         source, target = merged[source], merged[target]
     return tuple(labels), Graph(len(labels), source, target)
-
-
-def _label(cell: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(unwrap(cell).split()))
-
-
-def _is_whole(label: str) -> bool:
-    return _WHOLE.fullmatch(label) is not None and float(label).is_integer()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import islice, takewhile
+from typing import NamedTuple
 
 from ..._errors import ModelError, warn
 from ..._ext.tabular import take_plain_rows
@@ -20,6 +20,7 @@ from .headings import (
     check_units,
     is_rate_unit,
     name_and_unit,
+    units_of,
     warn_of_further_units,
 )
 from .splitting import SPACES, is_comment, is_rule, split_aligned, split_line, split_quoted
@@ -30,8 +31,7 @@ _NO_LABEL = frozenset(["", "-", "–", "—", "(-)", "[-]"])
 _MOST_IGNORED = 100  # columns that are kept to be looked at
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """The trimmed cells of each column, and the line that each row starts on.
 
     `columns` is by role, and `ignored` has the other columns by their place.
@@ -176,7 +176,7 @@ def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool
 
 def _compare_units(header: Header, again: dict[str, str], number: int) -> None:
     """Joined files repeat the header, and each may have units of its own."""
-    known = {role: name_and_unit(header.cells[at])[1] for role, at in header.columns.items()}
+    known = units_of(header.cells, header.columns)
     for group in RATES, AXES:
         units = (name_and_unit(again[role])[1] for role in group if role in again)
         further = [unit for unit in units if unit not in known.values()]

@@ -16,7 +16,7 @@ from ..._errors import ExactHopError, ModelError, warn
 from ..._support import brief, listing, optional, setting
 from .decoding import FOR_MATRICES, check_size
 from .header import Header, search_header
-from .headings import ENDS, Headings
+from .headings import Headings
 from .splitting import quoted
 
 _SHOWN_DIGITS = 15  # all that a spreadsheet shows of a double
@@ -60,19 +60,15 @@ def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, 
             f"the sheet {brief(title)} was read, but there are also jumps in {listing(others)}; "
             "choose one, as in " + setting("sheet", title)
         )
-    numeric = [place for role, place in found[title].columns.items() if role not in ENDS]
-    rows = sheets[title].rows
-    for (row, place), text in sheets[title].typeset.items():
-        if (
-            place in numeric
-            and found[title].line <= row + 1 <= len(rows)
-            and place < len(rows[row])
-        ):
+    sheet, header = sheets[title], found[title]
+    rows, numeric = sheet.rows, header.numeric
+    for (row, place), text in sheet.typeset.items():
+        if place in numeric and header.line <= row + 1 <= len(rows) and place < len(rows[row]):
             rows[row][place] = text, False
-    return title, "\n".join(_lines(_filled_down(sheets[title], found[title], numeric), numeric))
+    return title, "\n".join(_lines(_filled_down(sheet, header), numeric))
 
 
-def _filled_down(sheet: _Sheet, header: Header, numeric: Collection[int]) -> list[_Row]:
+def _filled_down(sheet: _Sheet, header: Header) -> list[_Row]:
     """A merged cell counts in each of its rows, except those that hold no part of a jump."""
     rows, used = sheet.rows, header.columns.values()
     bounds = optional("openpyxl", "xlsx").utils.range_boundaries
@@ -82,7 +78,7 @@ def _filled_down(sheet: _Sheet, header: Header, numeric: Collection[int]) -> lis
         left, top, right, bottom = (edge - 1 for edge in bounds(name))
         if not (header.line <= top < len(rows) and left in used and left < len(rows[top])):
             continue
-        if left in numeric and any(left < place <= right for place in used):
+        if left in header.numeric and any(left < place <= right for place in used):
             raise ModelError(
                 f"the cells {name} are merged across columns; unmerge them, and fill in each"
             )

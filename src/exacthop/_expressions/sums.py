@@ -11,8 +11,8 @@ from typing import TypeVar
 
 from flint import fmpq
 
-from .._expressions import ONE, ZERO, Expr, Number
-from .._expressions import expression as ex
+from . import expression as ex
+from .node import ONE, ZERO, Expr, Number
 
 MOST_TERMS = 64  # of a product that is multiplied out
 
@@ -59,9 +59,7 @@ def atom(number: Number, exponent: int = 1) -> Expansion:
     """A whole power of a number that is taken as it stands."""
     if isinstance(number, Expr):
         return Sum({frozenset([(number, exponent)] if exponent else []): ONE})
-    value = ex.power(number, fmpq(exponent))
-    assert isinstance(value, fmpq)
-    return Sum.of([(frozenset(), value)])
+    return Sum.of([(frozenset(), ex.whole_power(number, exponent))])
 
 
 def product(sums: Iterable[Expansion]) -> Expansion | None:
@@ -88,5 +86,5 @@ def as_number(whole: Expansion) -> Number:
 
 
 def _written(monomial: Monomial[Expr]) -> Number:
-    factors = [ex.power(base, fmpq(exponent)) for base, exponent in monomial]
+    factors = [ex.power(base, exponent) for base, exponent in monomial]
     return ex.multiply(sorted(factors, key=repr) if len(factors) > 1 else factors)
