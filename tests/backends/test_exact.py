@@ -186,14 +186,14 @@ def test_discrete_diffusion_is_the_growth_of_the_variance():
 @pytest.mark.parametrize("count", [1, 4, 9])
 def test_primes_that_divide_a_pivot(count, simd):
     """The rates out of each state add up to a multiple of the first primes in use."""
-    product = math.prod(primes(count).tolist())
+    product = math.prod(primes(24 * count)[:count].tolist())
     jumps = [
         (a, (a + hop) % 40, rate, hop)
         for a in range(40)
         for hop, rate in ((1, a + 1), (7, 5), (-3, product - a - 6))
     ]
     run = ModularRun(TransportQuantity(1), IntegerNetwork.of(eh.Model(jumps)._network, [0]))
-    assert len(run.residues(primes(16), Job())[0]) == 16 - count
+    assert len(run.residues(primes(24 * 16)[:16], Job())[0]) == 16 - count
     expected = reference.dense_transport(jumps)
     assert tuple(map(reference.to_fraction, run.exact(Job()))) == expected == values(jumps)
 
@@ -227,7 +227,7 @@ def test_a_hopeless_job_is_refused_before_it_is_planned(monkeypatch):
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 128, 129, 260, 700])
 def test_chinese_remainders(count, monkeypatch):
     monkeypatch.setattr(tuning, "REMAINDER_BATCH", 3 * count)
-    rng, moduli = random.Random(count), primes(count)
+    rng, moduli = random.Random(count), primes(24 * count)[:count]
     half = math.prod(moduli.tolist()) // 2
     numbers = [0, -1, half, -half, *(rng.randint(-half, half) for _ in range(7))]
     residues = np.array([[x % p for x in numbers] for p in moduli.tolist()], np.int32)

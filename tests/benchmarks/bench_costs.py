@@ -7,7 +7,8 @@ import samples
 from harness import row, show
 
 import exacthop as eh
-from exacthop._backends.exact.driver import by_fractions, fraction_cost
+from exacthop._backends.costs import fraction_nanoseconds
+from exacthop._backends.exact.driver import by_fractions
 from exacthop._backends.exact.integers import IntegerNetwork
 from exacthop._backends.exact.multimodular import ModularRun
 from exacthop._backends.routes import Route
@@ -35,7 +36,8 @@ def exact(work, quantity, jumps, fractions=False):
     check(f"{work}, modulo primes", run.seconds(Job(1)), run.exact)
     if fractions:
         route = Route(quantity, network)
-        check(f"{work}, in fractions", 1e-9 * fraction_cost(route, run.bits), by_fractions, route)
+        seconds = 1e-9 * fraction_nanoseconds(run.bits) * route.size.operations
+        check(f"{work}, in fractions", seconds, by_fractions, route)
 
 
 def formula(work, quantity, jumps, make):

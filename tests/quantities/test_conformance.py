@@ -220,7 +220,7 @@ def test_parameters_that_only_set_the_units(kind, monkeypatch):
 @every_kind
 def test_formulas_where_a_prime_divides_a_pivot(kind):
     """All the rates out of one state are multiples of the first prime, at every point."""
-    example, prime = EXAMPLES[kind], int(primes(1)[0])
+    example, prime = EXAMPLES[kind], int(primes(bits=1)[0])
     quantity, walk, _ = posed(kind, "sparse")
     walk = with_numbers(walk, lambda j, k: k * (3 * prime if walk.jumps[j][0] == 1 else 1))
     text = with_numbers(

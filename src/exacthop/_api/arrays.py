@@ -10,8 +10,7 @@ import numpy as np
 from .._errors import ExactHopError, ModelError
 from .._expressions import Column, check_plain, read_number
 from .._network import align
-from .._support import listing, objects
-from .._support.arrays import Shape
+from .._support import Shape, listing, objects
 
 
 def read_array(values: object, what: str) -> Column:

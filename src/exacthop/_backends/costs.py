@@ -54,6 +54,11 @@ def product_nanoseconds(bits: float) -> float:
     return float(tuning.PRODUCT_NS + min(short, tuning.FFT_NS * words * math.log2(2 + words)))
 
 
+def fraction_nanoseconds(bits: float) -> float:
+    """About the time of a multiply-add of fractions, on the way to results of this length."""
+    return tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(bits / 2)
+
+
 def slowness() -> float:
     """How many times longer this machine takes than the costs say, from about 2 ms of work."""
     a = (fmpz(1) << tuning.PROBE_BITS) // 3

@@ -43,8 +43,10 @@ class Field(Generic[R]):
         return list((self.matrix(rows, inner, a) * self.matrix(inner, columns, b)).entries())
 
 
-def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Vector, Any], Vector]:
-    def apply(self: Vector, other: Any) -> Vector:
+def _elementwise(
+    operation: Callable[[object, object], object],
+) -> Callable[[Vector, object], Vector]:
+    def apply(self: Vector, other: object) -> Vector:
         others = other.tolist() if isinstance(other, np.ndarray) else repeat(other)
         return objects([operation(a, b) for a, b in zip(self.tolist(), others)]).view(Vector)
 

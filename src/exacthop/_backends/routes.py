@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -214,7 +214,7 @@ class Route:
         winding = lift(objects(self.chain.winding))
         return self.from_coefficients(chain_coefficients(trace, winding, zero))
 
-    def from_coefficients(self, values: list[Any]) -> list[Any]:
+    def from_coefficients(self, values: Values) -> Values:
         """The quantity's values from those of Characteristic, where they follow from them."""
         is_transport = self.kernels.determinant == "transport"
         return to_transport(self.network.dimension, values) if is_transport else values

@@ -24,7 +24,7 @@ def kernel(name: str) -> Any:
 
 
 @cache
-def _load(name: str, cap: str | None) -> Any:
+def _load(name: str, cap: str | None) -> object:
     levels = supported_levels()
     for level in levels[levels.index(cap) if cap in levels else 0 : -1]:
         try:

@@ -93,7 +93,7 @@ def _holding_interrupts() -> Iterator[None]:
 @contextlib.contextmanager
 def _showing_warnings(spell: Callable[[Exception], str]) -> Iterator[None]:
     """Print each warning once, as it comes: it may explain an error, or a long wait."""
-    seen: set[str] = set()
+    seen = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:

@@ -232,7 +232,7 @@ def _select(found: list[Curve], most: int, caption: str) -> tuple[list[Curve], s
     return shown, f"{listing(zeros, str, 2)}: zero" if zeros and shown[0].values.any() else ""
 
 
-def _style(index: int, count: int, points: int) -> dict[str, Any]:
+def _style(index: int, count: int, points: int) -> dict[str, object]:
     """Markers differ in shape and place, so that curves that coincide can all be seen."""
     style: dict[str, Any] = {"color": f"C{index % _COLOURS}", "markersize": 4}
     if count == 1:
@@ -246,7 +246,7 @@ def _style(index: int, count: int, points: int) -> dict[str, Any]:
     }
 
 
-def _add_legend(panel: Any, keys: Sequence[tuple[Any, str]], remark: str) -> None:
+def _add_legend(panel: Any, keys: Sequence[tuple[object, str]], remark: str) -> None:
     handles, labels = zip(*keys)
     legend = panel.legend(
         handles,

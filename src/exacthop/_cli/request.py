@@ -207,7 +207,7 @@ class Request:
     @cached_property
     def start(self) -> dict[Hashable, str] | None:
         """The weight of each start. A label with = in it is a state before it is STATE=WEIGHT."""
-        weights: dict[Hashable, str] = {}
+        weights = {}
         for text in self.options.start:
             label, weight = text, "1"
             if text.strip() not in self._states and "=" in text:

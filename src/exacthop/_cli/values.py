@@ -53,7 +53,7 @@ def matrix_rows(lattice: str) -> list[list[str]]:
 
 
 def named_values(items: Sequence[str], option: str, shape: str) -> dict[str, str]:
-    values: dict[str, str] = {}
+    values = {}
     for item in items:
         name, _, value = (part.strip() for part in item.rpartition("="))
         name = parameter_name(name)
@@ -66,7 +66,7 @@ def named_values(items: Sequence[str], option: str, shape: str) -> dict[str, str
 
 
 def by_role(items: Sequence[str]) -> dict[str, str | None]:
-    headings: dict[str, str | None] = {}
+    headings = {}
     for item in items:
         role, sign, heading = (part.strip() for part in item.partition("="))
         if not sign:
@@ -123,7 +123,7 @@ def read_sites(items: Sequence[str], decimal: str | None) -> list[str] | list[li
 
 
 def by_class(items: Sequence[str], option: str, shape: str, decimal: str | None) -> dict[int, str]:
-    values: dict[int, str] = {}
+    values = {}
     for item in items:
         label, _, value = item.partition("=")
         if not (re.fullmatch("[0-9]{1,100}", label.strip()) and value.strip()):

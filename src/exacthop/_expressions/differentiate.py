@@ -45,7 +45,7 @@ def kinks(number: Number, name: str) -> list[Number]:
     >>> kinks(parse("abs(g)*min(1, exp(-f))"), "f")
     [1 - exp(-f)]
     """
-    found: list[Number] = []
+    found = []
     for node in subexpressions(number):
         if node.op in ("abs", "min", "max"):
             found += [

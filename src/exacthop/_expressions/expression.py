@@ -152,7 +152,7 @@ def add(terms: Iterable[Number]) -> Number:
 
 def multiply(factors: Iterable[Number]) -> Number:
     constant = ONE
-    parts: list[Expr] = []
+    parts = []
     irrationals = 0
     for factor in factors:
         for part in factor.args if isinstance(factor, Expr) and factor.op == "mul" else (factor,):

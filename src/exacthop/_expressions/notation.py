@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from flint import fmpq
+from flint import fmpq, fmpz
 
 from .._support import decimal
 from .names import quoted
@@ -20,21 +20,29 @@ class Text(NamedTuple):
     binding: int
 
 
+_Factors = Sequence[tuple[Text, int]]
+
+
 class Term(NamedTuple):
     """A rational times whole powers of pieces of text."""
 
     scale: fmpq
-    factors: tuple[tuple[Text, int], ...] = ()
+    factors: _Factors = ()
+
+
+def _digits(whole: fmpz) -> list[Text]:
+    """A whole number as a factor, of which 1 needs none."""
+    return [] if whole == 1 else [Text(str(whole), ATOM)]
 
 
 def lone(text: Text) -> Term:
-    return Term(ONE, ((text, 1),))
+    return Term(ONE, [(text, 1)])
 
 
 class Notation:
     """Plain text, which the parser reads back. A subclass may write each piece in another way."""
 
-    product = "*"
+    product, may_reorder = "*", True
 
     def name(self, text: str) -> Text:
         return Text(quoted(text), ATOM)
@@ -75,32 +83,28 @@ class Notation:
             scale *= term.scale
             for text, exponent in term.factors:
                 factors[text] = factors.get(text, 0) + exponent
-        return Term(scale, tuple(item for item in factors.items() if item[1]))
+        return Term(scale, [item for item in factors.items() if item[1]])
 
     def term(self, term: Term) -> Text:
-        top, bottom = (
-            [] if part == 1 else [Text(str(part), ATOM)]
-            for part in (abs(term.scale.p), term.scale.q)
-        )
-        for piece, exponent in term.factors:
+        size = self._unsigned(abs(term.scale), term.factors)
+        return size if term.scale >= 0 else Text("-" + self.bound(size, PRODUCT), SUM)
+
+    def _unsigned(self, scale: fmpq, factors: _Factors) -> Text:
+        top, bottom = _digits(scale.p), _digits(scale.q)
+        for piece, exponent in factors:
             if abs(exponent) > 1:
-                piece = self.power(piece, Text(str(fmpq(abs(exponent))), ATOM))
+                piece = self.power(piece, *_digits(fmpz(abs(exponent))))
             (top if exponent > 0 else bottom).append(piece)
-        whole = self.joined(top)
-        if bottom:
-            whole = self.fraction(whole, self.joined(bottom))
-        return whole if term.scale >= 0 else Text("-" + self.bound(whole, PRODUCT), SUM)
+        return self.fraction(self.joined(top), self.joined(bottom)) if bottom else self.joined(top)
 
     def sum(self, terms: Iterable[Term]) -> Text:
-        """With a positive term first, if there is one."""
+        """With a positive term first, if there is one and it `may_reorder` them."""
         ordered = list(terms)
-        first = next((place for place, term in enumerate(ordered) if term.scale > 0), 0)
-        return self._sum([ordered.pop(first), *ordered])
-
-    def _sum(self, terms: Iterable[Term]) -> Text:
-        first, *rest = map(self.term, terms)
-        signed = (f" - {x.text[1:]}" if x.text[0] == "-" else f" + {x.text}" for x in rest)
-        return Text(first.text + "".join(signed), SUM) if rest else first
+        positive = (place for place, x in enumerate(ordered) if x.scale > 0 and self.may_reorder)
+        first = self.term(ordered.pop(next(positive, 0)))
+        rest = (x.text for x in map(self.term, ordered))
+        signed = "".join(f" - {text[1:]}" if text[0] == "-" else f" + {text}" for text in rest)
+        return Text(first.text + signed, SUM) if signed else first
 
     def of(self, number: Number) -> Text:
         return self.term(evaluate(number, self._rule, {}))
@@ -121,8 +125,8 @@ class Notation:
             return lone(self.call(op, *map(self.term, args)))
         base, exponent = self.term(args[0]), args[1]
         if not exponent.factors and exponent.scale.q == 1:
-            return Term(ONE, ((base, int(exponent.scale.p)),))
-        if exponent == Term(HALF):
+            return Term(ONE, [(base, int(exponent.scale.p))])
+        if not exponent.factors and exponent.scale == HALF:
             return lone(self.call("sqrt", base))
         return lone(self.power(base, self.term(exponent)))
 
@@ -130,25 +134,22 @@ class Notation:
 class Verbatim(Notation):
     """Plain text with every term and factor in its place, which parses back to the same tree."""
 
-    def sum(self, terms: Iterable[Term]) -> Text:
-        return self._sum(terms)
+    may_reorder = False
 
     def times(self, terms: Sequence[Term]) -> Term:
         scale = math.prod((term.scale for term in terms), start=ONE)
-        return Term(scale, tuple(factor for term in terms for factor in term.factors))
+        return Term(scale, [factor for term in terms for factor in term.factors])
 
-    def term(self, term: Term) -> Text:
-        pieces = [] if abs(term.scale.p) == 1 else [Text(str(abs(term.scale.p)), ATOM)]
-        below = [] if term.scale.q == 1 else [(Text(str(term.scale.q), ATOM), -1)]
-        for piece, exponent in (*term.factors, *below):
+    def _unsigned(self, scale: fmpq, factors: _Factors) -> Text:
+        pieces = _digits(scale.p)
+        for piece, exponent in (*factors, *((x, -1) for x in _digits(scale.q))):
             if exponent == -1:
                 pieces = [self.fraction(self.joined(pieces), piece)]
             elif exponent == 1:
                 pieces.append(piece)
             else:
                 pieces.append(self.power(piece, self.term(Term(fmpq(exponent)))))
-        whole = self.joined(pieces)
-        return whole if term.scale >= 0 else Text("-" + self.bound(whole, PRODUCT), SUM)
+        return self.joined(pieces)
 
 
 PLAIN, VERBATIM = Notation(), Verbatim()

@@ -10,7 +10,7 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
 from operator import length_hint
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from flint import arb, fmpq, fmpz
@@ -36,6 +36,7 @@ _UNIT_NAMES = ("units", "unit", "is_dimensionless")
 _BARE = frozenset({int, float, str, Fraction, fmpq, np.float64, np.int64, np.ndarray})
 _MOST_DEPTH = 32  # of nested lists; NumPy takes no more, and a list may contain itself
 _BYTES_PER_ITEM = 100  # of a Python number in a list, and then in an array
+T = TypeVar("T")
 _PIECE = 2**18  # items read from an iterator between two checks
 
 
@@ -69,18 +70,18 @@ def check_count(count: int, what: str) -> None:
         check_limits(f"the {brief(count)} entries of {what}", "give fewer", memory=memory)
 
 
-def _length(values: Iterable[Any]) -> int:
+def _length(values: object) -> int:
     if isinstance(values, range):  # whose len() overflows
         return max(0, -((values.start - values.stop) // values.step))
     return length_hint(values)
 
 
-def listed(values: Iterable[Any], what: str) -> list[Any]:
+def listed(values: Iterable[T], what: str) -> list[T]:
     """`list(values)`, unless that would not fit in memory."""
     if type(values) in (list, tuple):
         return list(values)
     check_count(_length(values), what)
-    items, found = iter(values), list[Any]()
+    items, found = iter(values), list[T]()
     while piece := list(islice(items, _PIECE)):
         found += piece
         check_count(len(found), what)
@@ -112,7 +113,7 @@ def has_units(value: object) -> bool:
 _SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}
 
 
-def to_number(value: Any) -> Number:
+def to_number(value: object) -> Number:
     """The exact value. A float stands for its binary value, and a string for what it says.
 
     >>> to_number(0.375), to_number("0.1"), to_number(Decimal("1e3"))
@@ -123,7 +124,7 @@ def to_number(value: Any) -> Number:
     return number
 
 
-def read_number(value: Any, what: str) -> Number:
+def read_number(value: object, what: str) -> Number:
     """`to_number`, with `what` in front of any error or warning."""
     try:
         number = to_number(value)
@@ -269,9 +270,9 @@ def to_fraction(value: fmpq) -> Fraction:
     return Fraction(cast(Fraction, _LowestTerms(numerator, denominator)))
 
 
-def by_name(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Any]:
+def by_name(known: Collection[str], *mappings: Mapping[Any, object] | None) -> dict[str, Any]:
     """Merge mappings whose keys are parameter names or SymPy symbols, checking the keys."""
-    merged: dict[str, Any] = {}
+    merged = {}
     for mapping in mappings:
         if mapping is not None and not hasattr(mapping, "items"):
             raise ModelError(f"expected a mapping from parameters to values, not {brief(mapping)}")
@@ -288,7 +289,9 @@ def by_name(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict
     return merged
 
 
-def read_values(known: Collection[str], *mappings: Mapping[Any, Any] | None) -> dict[str, Number]:
+def read_values(
+    known: Collection[str], *mappings: Mapping[Any, object] | None
+) -> dict[str, Number]:
     """The arguments of a `subs` call, as Numbers."""
     values = by_name(set(known), *mappings)
     return {name: read_number(value, f"the parameter {name}") for name, value in values.items()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from types import ModuleType
 from typing import Any
 
 from flint import fmpq
@@ -35,7 +36,7 @@ from .variables import Power, Variables
 # Which SymPy symbol stands for each parameter in an export.
 
 
-def choose_symbols(sympy: Any, tree: Tree, domain: Domain, given: Any) -> dict[str, Any]:
+def choose_symbols(sympy: ModuleType, tree: Tree, domain: Domain, given: object) -> dict[str, Any]:
     """The caller's own symbols, and otherwise positive ones, or real ones where the sign matters.
 
     The model's rates are consulted too, so that all its results get the same symbols.
@@ -58,7 +59,7 @@ def choose_symbols(sympy: Any, tree: Tree, domain: Domain, given: Any) -> dict[s
     return chosen | {name: sympy.Symbol(str(name), **{kind: True}) for name, kind in made.items()}
 
 
-def _by_name(sympy: Any, given: Any) -> dict[str, Any]:
+def _by_name(sympy: ModuleType, given: Any) -> dict[str, Any]:
     """From one symbol, several, or a mapping of names to symbols."""
     if isinstance(given, Mapping):
         pairs = list(given.items())
@@ -142,10 +143,10 @@ def to_number(tree: Tree) -> Number:
 
 def store(tree: Tree) -> list[Stored]:
     """The parts in order, each naming earlier ones by their place."""
-    rows: list[Stored] = []
-    packed: dict[int, Stored] = {}
+    rows = []
+    packed = {}
 
-    def keep(*row: Any) -> int:
+    def keep(*row: object) -> int:
         rows.append(row)
         return len(rows) - 1
 
@@ -172,7 +173,7 @@ def store(tree: Tree) -> list[Stored]:
 
 def restore(rows: list[Stored]) -> Tree:
     trees: list[Tree] = []
-    unpacked: dict[int, Polynomial] = {}
+    unpacked = {}
     for op, *fields in rows:
         if op != "ratio":
             trees.append(Node(op, [trees[i] for i in fields[0]], fields[1]))

@@ -102,7 +102,7 @@ class Formula(Frozen):
     _flat: Ratio | None
     _resolve: Resolve | None  # solves its model with the rates named; not kept in a pickle
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         """A formula from text, a SymPy expression or a number, read as a rate would be."""
         other = value if isinstance(value, Formula) else self._of(read_number(value, "the formula"))
         self._set(other._tree, other._domain, other._resolve)
@@ -188,7 +188,7 @@ class Formula(Frozen):
         return formula
 
     def subs(
-        self, mapping: Mapping[Any, Any] | None = None, /, **values: Any
+        self, mapping: Mapping[Any, object] | None = None, /, **values: object
     ) -> Fraction | Formula:
         """Replace parameters by numbers or expressions, all at once.
 
@@ -219,7 +219,7 @@ class Formula(Frozen):
             warn(f"at {_point(given)}, {warning}")
         return self._make(tree, domain) if value is None else to_fraction(value)
 
-    def diff(self, name: Any) -> Formula:
+    def diff(self, name: object) -> Formula:
         """The derivative in a parameter, which is given by its name or as a SymPy symbol.
 
         A large formula is not expanded for it. At a kink of abs, min or max there is no
@@ -277,7 +277,7 @@ class Formula(Frozen):
         with working(128):
             return to_double(ball, advice="digits() has no such limit")
 
-    def to_sympy(self, symbols: Any = ()) -> Any:
+    def to_sympy(self, symbols: object = ()) -> Any:
         """The same formula in SymPy, in the caller's own `symbols` where the names match.
 
         Any other parameter becomes `Symbol(name, positive=True)`, or `real=True` where its sign

@@ -146,7 +146,7 @@ class NormalReader(Reader):
 
     def _expanded_angle(self, angle: Number) -> tuple[Expansion, Expansion] | None:
         """The cosine and the sine by the addition formulas, unless there are too many terms."""
-        angles: list[Number] = []
+        angles = []
         for unit, factor in ex.linear_terms(angle):
             count = int(abs(unit.p)) if factor != PI and abs(unit.p) <= _MOST_ANGLES else 1
             angles += [unit / count * factor] * count if unit else []

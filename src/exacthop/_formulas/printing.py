@@ -49,9 +49,9 @@ def text(tree: Tree, notation: Notation) -> str:
         if node.op != "pow":
             return lone(notation.sum(parts)) if node.op == "add" else notation.times(parts)
         if abs(node.exponent) > _MOST_DISTRIBUTED:
-            return Term(ONE, ((notation.term(parts[0]), node.exponent),))
+            return Term(ONE, [(notation.term(parts[0]), node.exponent)])
         scale, factors = parts[0]
-        return Term(scale**node.exponent, tuple((x, k * node.exponent) for x, k in factors))
+        return Term(scale**node.exponent, [(x, k * node.exponent) for x, k in factors])
 
     return notation.term(fold(tree, lambda ratio: _ratio(ratio, notation), join)).text
 
@@ -83,7 +83,7 @@ def _ratio(ratio: Ratio, notation: Notation) -> Term:
         ):
             return Text(str(polynomial).replace("^", "**"), SUM)  # FLINT's printer is far quicker
         return notation.sum(
-            Term(fmpq(coefficient), tuple(monomial(exponents)))
+            Term(fmpq(coefficient), monomial(exponents))
             for exponents, coefficient in terms_of(polynomial)
         )
 
@@ -92,7 +92,7 @@ def _ratio(ratio: Ratio, notation: Notation) -> Term:
         if scale < 0 and exponent == 1 and polynomial.coefficient(len(polynomial) - 1) < 0:
             scale, polynomial = -scale, -polynomial
         factors.append((written(polynomial), exponent))
-    return Term(scale, tuple(factors))
+    return Term(scale, factors)
 
 
 def _factored_sum(terms: Linear) -> Number:

@@ -37,7 +37,7 @@ def of_model(
     call it later.
     """
     whole = Domain.of(network) if long_run else Domain(frozenset(network.parameters()))
-    domains: dict[int, Domain] = {}
+    domains = {}
     solved = cache(partial(_solve_in_names, network, solve))
 
     def named(field: int, index: int) -> Named | None:

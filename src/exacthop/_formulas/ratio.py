@@ -252,7 +252,7 @@ def lowest_terms(ratio: Ratio) -> Ratio:
     """Cancel every common factor of the numerator and the denominator."""
     if any(max(polynomial.degrees()) > _MOST_GCD_DEGREE for polynomial, _ in ratio.factors):
         return ratio
-    coprime: dict[tuple[int, int], object] = {}  # by id; holding each pair stops reuse of its ids
+    coprime = {}  # by id; holding each pair stops reuse of its ids
     while True:
         for (a, up), (b, down) in ratio.opposed():
             if (id(a), id(b)) not in coprime and not (shared := a.gcd(b)).is_one():

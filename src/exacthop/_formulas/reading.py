@@ -137,7 +137,7 @@ class Reader:
     def _power(self, base: Number, exponent: Number) -> Tree:
         if base != E and is_whole(exponent):
             return raised(self.read(base), int(exponent.p))
-        parts: list[Tree] = []
+        parts = []
         for piece, inner in self._power_pieces(base, exponent):
             whole = self.tidy(inner * exponent)
             terms = ex.linear_terms(whole)

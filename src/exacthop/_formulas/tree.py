@@ -53,8 +53,8 @@ def negated(tree: Tree) -> Tree:
 
 def walk(*trees: Tree) -> list[Tree]:
     """Every part once, after its own parts. There is no recursion, since trees may be deep."""
-    order: list[Tree] = []
-    seen: set[int] = set()
+    order = []
+    seen = set()
     stack = [(tree, False) for tree in reversed(trees)]
     while stack:
         tree, ready = stack.pop()
@@ -86,7 +86,7 @@ def rebuilt(tree: Tree, leaf: Callable[[Ratio], Tree], build: Callable[[Node], T
 
 def powers_in(*trees: Tree) -> list[Power]:
     """The variables that appear, perhaps more than once."""
-    found: list[Power] = []
+    found = []
     for tree in walk(*trees):
         if isinstance(tree, Ratio):
             found += [tree.variables.powers[index] for index in tree.used]

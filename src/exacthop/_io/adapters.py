@@ -7,13 +7,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import ModelError, warn
-from .._expressions import GivenNumbers, check_plain
+from .._expressions import Column, check_plain
 from .._ext.tabular import number_labels
 from .._network import Graph, Network, declare, from_jumps
-from .._support import Mask, brief
+from .._support import Mask, brief, objects
 from .tables.cells import ABSENT, Where, as_cell, read_cells, to_network
 from .tables.headings import AXES, ENDS, NEEDS, Headings, heading_text, nearly_names, plain
 from .tables.ignored_columns import Ignored, check_ignored, doubtful_columns, warn_of_unit_columns
@@ -90,21 +89,15 @@ def _absent(column: Any) -> Mask:
     return absent
 
 
-def _read_text(arrays: dict[str, NDArray[Any]], where: Where) -> dict[str, GivenNumbers]:
+def _read_text(arrays: dict[str, Column], where: Where) -> dict[str, Column]:
     """The columns, with the strings among their objects read as the cells of a table are."""
-    numbers: dict[str, GivenNumbers] = dict(arrays)
-    cells = {role: array.tolist() for role, array in arrays.items() if array.dtype == object}
-    rows = {
-        role: [row for row, cell in enumerate(column) if isinstance(cell, str)]
-        for role, column in cells.items()
-    }
-    texts = {role: [str(cells[role][row]).strip() for row in rows[role]] for role in cells}
+    mixed = {role: array.copy() for role, array in arrays.items() if array.dtype == object}
+    rows = {role: np.flatnonzero([isinstance(x, str) for x in mixed[role]]) for role in mixed}
+    texts = {role: [str(cell).strip() for cell in mixed[role][rows[role]]] for role in mixed}
     read = read_cells(texts, "\t", None, lambda role, index: where(role, rows[role][index]))
     for role, values in read.items():
-        numbers[role] = cells[role]
-        for row, value in zip(rows[role], values):
-            cells[role][row] = value
-    return numbers
+        mixed[role][rows[role]] = objects(list(values))
+    return arrays | mixed
 
 
 def _as_text(column: Any) -> Iterator[str]:
@@ -121,7 +114,7 @@ def _as_text(column: Any) -> Iterator[str]:
 _USUAL = ("rate", "displacement", "weight")
 
 
-def from_networkx(graph: Any, rate: Hashable, displacement: Hashable, lattice: Any) -> Network:
+def from_networkx(graph: Any, rate: Hashable, displacement: Hashable, lattice: object) -> Network:
     """A jump for each edge, and a state for each node.
 
     The model has no displacements if no edge has any, unless the caller named their attribute.

@@ -201,7 +201,7 @@ class _Entries(NamedTuple):
         return found
 
 
-def _is_sparse(matrix: Any) -> bool:
+def _is_sparse(matrix: object) -> bool:
     return type(matrix) is not np.ndarray and hasattr(type(matrix), "tocoo")
 
 
@@ -263,7 +263,7 @@ class _Layout:
             )
         return found
 
-    def arrange(self, matrix: Any, what: str) -> Column:
+    def arrange(self, matrix: object, what: str) -> Column:
         """A dense matrix, with its rows and columns in the order of those of the rates."""
         array, axes = plain_array(matrix, what), labelled_axes(matrix)[:2]
         if not axes:
@@ -342,7 +342,7 @@ def _read_rates(matrix: Any, steps: list[Any]) -> tuple[_Entries, list[Any]]:
     return _summed(matrix), steps
 
 
-def from_matrix(rates: Any, displacements: Any, source: str, lattice: Any) -> Network:
+def from_matrix(rates: Any, displacements: object, source: str, lattice: object) -> Network:
     if not isinstance(source, str) or source not in ("row", "column"):
         raise ModelError(f"source must be 'row' or 'column', not {brief(source)}")
     matrix = rates if _is_sparse(rates) else plain_array(rates, "rates")

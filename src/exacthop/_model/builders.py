@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ from .model import Model, model_of
 MOST_ARRANGEMENTS = 5_000_000
 
 
-def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
+def _site_rates(right: object, left: object) -> tuple[Column, bool]:
     """The rates to the right, followed by those to the left; and whether any was a float."""
     right, left = align(right=right, left=left)
     sides = as_values(right, "right"), as_values(left, "left")
@@ -61,7 +60,7 @@ def _site_rates(right: Any, left: Any) -> tuple[Column, bool]:
 
 
 @in_default_environment
-def chain(right: Any, left: Any, *, spacing: Any = 1) -> Model:
+def chain(right: object, left: object, *, spacing: object = 1) -> Model:
     """A nearest-neighbour chain of any period. `right[j]` and `left[j]` leave site j.
 
     Its jumps are all those to the right, and then all those to the left.
@@ -89,7 +88,7 @@ def _model(
 
 
 @in_default_environment
-def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
+def sawtooth(L: int, R: object = "R", b: object = "b") -> Model:
     """The paper's sawtooth potential of period L, with anisotropy R and bias b.
 
     Every rate to the right is b R. Those to the left are 1/(b R), except that from
@@ -109,7 +108,7 @@ def sawtooth(L: int, R: Any = "R", b: Any = "b") -> Model:
 
 
 @in_default_environment
-def exclusion(right: Any, left: Any, particles: int) -> Model:
+def exclusion(right: object, left: object, particles: int) -> Model:
     """Hard-core particles on a ring, each hopping as on `chain(right, left)`.
 
     A state is the sorted tuple of the occupied sites. The displacement is the sum over

@@ -116,7 +116,7 @@ class Hops(Frozen, Sequence[HopClass]):
         """The class of each site, which is its key for `energies`."""
         return self._orbits.site_class.copy()
 
-    def find(self, start: Any, end: Any) -> int:
+    def find(self, start: object, end: object) -> int:
         """The index of the class of the hop between two fractional positions.
 
         Each may be up to 0.75 Å off its site, as the ends of a barrier calculation are. They are
@@ -128,7 +128,9 @@ class Hops(Frozen, Sequence[HopClass]):
         """
         return find_class(self._orbits, _read_position(start, "start"), _read_position(end, "end"))
 
-    def model(self, barriers: Any, *, energies: Any = None, prefactor: Any = 1e13) -> Model:
+    def model(
+        self, barriers: object, *, energies: object = None, prefactor: object = 1e13
+    ) -> Model:
         """A model with the parameter `T` in kelvin, whose D comes in cm²/s.
 
         `barriers` maps class indices to saddle energies in eV, on the same scale as `energies`,
@@ -166,7 +168,7 @@ class Hops(Frozen, Sequence[HopClass]):
             )
         return model_of(network)
 
-    def _prefactors(self, given: Any, saddles: Mapping[int, Number]) -> dict[int, Number]:
+    def _prefactors(self, given: object, saddles: Mapping[int, Number]) -> dict[int, Number]:
         if not (hasattr(given, "items") or is_vector(given)):
             return dict.fromkeys(saddles, read_prefactor(given, "the prefactor"))
         values = _by_class(given, "prefactor", "class of hops", len(self))
@@ -245,7 +247,7 @@ class Hops(Frozen, Sequence[HopClass]):
 
 
 @in_default_environment
-def hops(structure: Any, sites: Any, cutoff: float, *, symprec: float = 0.01) -> Hops:
+def hops(structure: object, sites: object, cutoff: float, *, symprec: float = 0.01) -> Hops:
     """The hops of a crystal up to `cutoff` Å, by symmetry class. It needs the `crystal` extra.
 
     `structure` is the path of a CIF or POSCAR, ASE `Atoms`, a pymatgen `Structure`, or
@@ -285,7 +287,7 @@ def hops(structure: Any, sites: Any, cutoff: float, *, symprec: float = 0.01) ->
     return Hops((symmetry.name, symmetry.number), orbits)
 
 
-def _read_length(value: Any, what: str) -> float:
+def _read_length(value: object, what: str) -> float:
     length = read_doubles(value, what)
     if length.ndim or length <= 0:
         raise ModelError(argument(what) + f" must be a positive length in Å, not {brief(value)}")
@@ -297,14 +299,14 @@ def _round_up(length: float) -> str:
     return f"{math.ceil(length * 1e4 * (1 - 1e-10)) / 1e4:.4f}"
 
 
-def _read_position(value: Any, what: str) -> Doubles:
+def _read_position(value: object, what: str) -> Doubles:
     position = read_doubles(value, what, MOST_CELLS)
     if position.shape != (3,):
         raise ModelError(f"{what} must be three fractional coordinates, not {brief(value)}")
     return position
 
 
-def _find_sites(crystal: Crystal, sites: Any, symprec: float) -> tuple[Symmetry, Sites]:
+def _find_sites(crystal: Crystal, sites: object, symprec: float) -> tuple[Symmetry, Sites]:
     names = list(sites) if is_vector(sites) else [sites]
     if not is_vector(sites) or (names and all(isinstance(x, str) and x.isalpha() for x in names)):
         elements = list(map(read_element, names))
@@ -324,7 +326,7 @@ def _find_sites(crystal: Crystal, sites: Any, symprec: float) -> tuple[Symmetry,
     return symmetry, symmetry.multiply(positions)
 
 
-def _by_class(values: Any, what: str, noun: str, count: int) -> dict[int, Number]:
+def _by_class(values: object, what: str, noun: str, count: int) -> dict[int, Number]:
     """A mapping from class indices, or a list with an entry for every class, as Numbers."""
     if hasattr(values, "items"):
         pairs = list(values.items())

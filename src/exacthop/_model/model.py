@@ -55,12 +55,18 @@ class Model(Frozen):
 
     _network: Network
 
-    def __init__(self, jumps: Iterable[Sequence[Any]], *, lattice: Any = None) -> None:
+    def __init__(self, jumps: Iterable[Sequence[object]], *, lattice: object = None) -> None:
         assign(self, _network=intake.from_jumps(jumps, lattice).checked())
 
     @classmethod
     def from_arrays(
-        cls, source: Any, target: Any, rate: Any, displacement: Any = None, *, lattice: Any = None
+        cls,
+        source: object,
+        target: object,
+        rate: object,
+        displacement: object = None,
+        *,
+        lattice: object = None,
     ) -> Model:
         """A model from one array entry for each jump, with no Python work per jump.
 
@@ -75,11 +81,11 @@ class Model(Frozen):
     @classmethod
     def from_matrix(
         cls,
-        rates: Any,
-        displacements: Any = None,
+        rates: object,
+        displacements: object = None,
         *,
         source: Literal["row", "column"],
-        lattice: Any = None,
+        lattice: object = None,
     ) -> Model:
         """A model from a square matrix of rates: dense, SciPy sparse, or a DataFrame.
 
@@ -98,7 +104,7 @@ class Model(Frozen):
 
     @classmethod
     def from_pandas(
-        cls, frame: Any, *, columns: Mapping[str, Any] | None = None, lattice: Any = None
+        cls, frame: object, *, columns: Mapping[str, object] | None = None, lattice: object = None
     ) -> Model:
         """A model from a DataFrame with one jump in each row, and the headings of a table.
 
@@ -116,11 +122,11 @@ class Model(Frozen):
     @classmethod
     def from_networkx(
         cls,
-        graph: Any,
+        graph: object,
         *,
         rate: Hashable = "rate",
         displacement: Hashable = "displacement",
-        lattice: Any = None,
+        lattice: object = None,
     ) -> Model:
         """A model from a directed NetworkX graph or multigraph, with a jump for each edge.
 
@@ -138,13 +144,13 @@ class Model(Frozen):
     @classmethod
     def from_energies(
         cls,
-        sites: Any,
-        hops: Iterable[Sequence[Any]],
+        sites: object,
+        hops: Iterable[Sequence[object]],
         *,
-        kT: Any = "kT",
-        prefactor: Any = 1,
-        force: Any = None,
-        lattice: Any = None,
+        kT: object = "kT",
+        prefactor: object = 1,
+        force: object = None,
+        lattice: object = None,
     ) -> Model:
         """A model from the energies of sites, and of the saddles between them.
 
@@ -208,7 +214,7 @@ class Model(Frozen):
         ends = ([network.states[a] for a in end.tolist()] for end in (graph.source, graph.target))
         return tuple(zip(*ends, rates, *(steps if network.scalar else [zip(*steps)])))
 
-    def subs(self, mapping: Mapping[Any, Any] | None = None, /, **values: Any) -> Model:
+    def subs(self, mapping: Mapping[Any, object] | None = None, /, **values: object) -> Model:
         """A new model with parameters replaced by numbers or expressions, all at once.
 
         >>> model = Model([(0, 0, "lambda*k", 1)])
@@ -298,7 +304,7 @@ def network_of(model: object) -> Network:
 def read_jumps(
     path: Source,
     *,
-    lattice: Any = None,
+    lattice: object = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     columns: Mapping[str, str | None] | None = None,

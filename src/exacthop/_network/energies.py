@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -64,7 +64,7 @@ class Landscape(NamedTuple):
 
 
 def from_energies(
-    sites: Any, hops: Any, kT: Any, prefactor: Any, force: Any, lattice: Any
+    sites: object, hops: object, kT: object, prefactor: object, force: object, lattice: object
 ) -> Network:
     states, energy = _read_sites(sites)
     given = hops.itertuples(index=False, name=None) if hasattr(hops, "itertuples") else hops
@@ -91,13 +91,13 @@ def from_energies(
     return balanced(geometry, Landscape(energy, saddle, factors), read_positive(kT, "kT"), force)
 
 
-def read_prefactor(value: Any, what: str) -> Number:
+def read_prefactor(value: object, what: str) -> Number:
     number = read_number(value, what)
     positive_rates(objects([number]), lambda _: what)
     return number
 
 
-def _read_sites(sites: Any) -> tuple[tuple[Hashable, ...], Column]:
+def _read_sites(sites: object) -> tuple[tuple[Hashable, ...], Column]:
     if hasattr(sites, "items"):
         check_plain(sites, "sites")
         pairs = list(sites.items())
@@ -154,7 +154,7 @@ def _warn_of_both_directions(
     )
 
 
-def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None) -> Network:
+def balanced(hops: Network, landscape: Landscape, kT: Number, force: object = None) -> Network:
     """Each hop as a jump followed by its reverse, with Arrhenius rates.
 
     `hops` has one jump for each hop, and its rates are not used.
@@ -191,7 +191,7 @@ def balanced(hops: Network, landscape: Landscape, kT: Number, force: Any = None)
     return replace(network, rate=rates, start=tabulate(weight, [energy]))
 
 
-def _half_force(force: Any, network: Network) -> list[Number]:
+def _half_force(force: object, network: Network) -> list[Number]:
     d = network.dimension
     if not d:
         raise ModelError("a force needs displacements, and these hops have none")

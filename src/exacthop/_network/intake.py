@@ -84,7 +84,7 @@ def align(**arrays: Any) -> list[Any]:
     return list(aligned.values())
 
 
-def warn_of_misplaced(record: Any, fields: Sequence[str], what: str) -> None:
+def warn_of_misplaced(record: object, fields: Sequence[str], what: str) -> None:
     """Warn if the names in a named tuple, a NumPy record or a DataFrame belie their positions.
 
     `fields` has the usual names for each position, with spaces between them.
@@ -105,7 +105,7 @@ def warn_of_misplaced(record: Any, fields: Sequence[str], what: str) -> None:
 # The `lattice` argument: cell vectors that turn cell coordinates into Cartesian ones.
 
 
-def read_lattice(lattice: Any, d: int) -> Objects:
+def read_lattice(lattice: object, d: int) -> Objects:
     """The cell vectors as rows of Numbers, for displacements of dimension d."""
     if not d:
         raise ModelError("a lattice needs displacements, and this model has none")
@@ -142,7 +142,7 @@ def is_vector(value: object) -> TypeGuard[Sequence[Any]]:
     return hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0
 
 
-def as_values(values: Any, what: str) -> GivenNumbers:
+def as_values(values: object, what: str) -> GivenNumbers:
     """A list, or an array of one dimension, from any ordered collection."""
     if hasattr(values, "ndim") and hasattr(values, "__array__"):
         array = plain_array(values, what)
@@ -171,7 +171,7 @@ def assemble(
     states: Sequence[Hashable],
     rates: GivenNumbers,
     displacements: GivenNumbers | None = None,
-    lattice: Any = None,
+    lattice: object = None,
     *,
     declared: bool = False,
     lines: Words | None = None,
@@ -226,7 +226,7 @@ def split(displacements: GivenNumbers, describe: Describe) -> tuple[Sequence[Giv
     return components, False
 
 
-def from_jumps(jumps: Any, lattice: Any) -> Network:
+def from_jumps(jumps: Any, lattice: object) -> Network:
     if type(jumps) is not list:
         _check_iterable(jumps)
     jumps = listed(jumps, "jumps")
@@ -263,7 +263,7 @@ def from_jumps(jumps: Any, lattice: Any) -> Network:
     return network
 
 
-def _check_iterable(jumps: Any) -> None:
+def _check_iterable(jumps: object) -> None:
     """Refuse what iterates over something other than jumps, and name the way in for it."""
     if hasattr(jumps, "columns"):
         advice = "for a DataFrame, use Model.from_pandas"
@@ -310,7 +310,9 @@ def _bad_jump(number: int, jump: Any, displaced: bool) -> ModelError:
     return ModelError(f"jump {number} ({brief(a)} -> {brief(b)}) has a state that is not hashable")
 
 
-def from_arrays(source: Any, target: Any, rate: Any, displacement: Any, lattice: Any) -> Network:
+def from_arrays(
+    source: object, target: object, rate: object, displacement: object, lattice: object
+) -> Network:
     source, target, rate, displacement = align(
         source=source, target=target, rate=rate, displacement=displacement
     )

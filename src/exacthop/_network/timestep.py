@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -27,7 +26,7 @@ from .._support import Doubles, Index, Mask, brief, objects
 from .network import Network
 
 
-def read_positive(value: Any, what: str) -> Number:
+def read_positive(value: object, what: str) -> Number:
     """A positive number, or an expression with parameters."""
     number = read_number(value, what)
     if not free_names(number) and sign(number) <= 0:

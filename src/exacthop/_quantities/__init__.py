@@ -17,21 +17,12 @@ from .protocol import (
     holds_zero,
     regroup,
 )
-from .question import (
-    VARIABLE,
-    Fields,
-    Mixture,
-    Problem,
-    Question,
-    SingularPoint,
-    Start,
-    Task,
-    Values,
-)
+from .question import VARIABLE, Fields, Mixture, Problem, Question, SingularPoint, Start, Task
 from .stationary import EntropyQuestion, FluxQuestion, Probabilities, StationaryQuestion
 from .tensors import (
     ONE_DIRECTION,
     Axes,
+    Values,
     components,
     diagonal,
     pairs,

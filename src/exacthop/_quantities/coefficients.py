@@ -9,8 +9,8 @@ from typing import Literal, TypeVar
 from .._network import Network, Part, transient_note
 from .._support import Precision, Shape
 from .protocol import OWN, Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, or_else
-from .question import Problem, Question, Task, Values
-from .tensors import diagonal, pairs, vector_and_tensor, vector_shape
+from .question import Problem, Question, Task
+from .tensors import Values, diagonal, pairs, vector_and_tensor, vector_shape
 from .transport import check_displacements
 
 V = TypeVar("V")

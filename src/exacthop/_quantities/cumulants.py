@@ -12,7 +12,8 @@ from .._expressions import Assignment, Number, Substitution
 from .._network import Network, Part
 from .._support import Precision, Shape, out_of_range
 from .protocol import OWN, Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, or_else
-from .question import Problem, Question, Task, Values, only_class
+from .question import Problem, Question, Task, only_class
+from .tensors import Values
 from .transport import TransportQuantity, cumulant_entry
 
 MOST_ORDER = 2000

@@ -106,7 +106,7 @@ def _may_be_zero(number: Number) -> bool:
 
 
 def _all_zero(numbers: Iterable[Number]) -> bool:
-    undecided: set[Expr] = set()
+    undecided = set()
     for number in numbers:
         if isinstance(number, Expr) and (number.names or settle(number).contains(0)):
             undecided.add(number)

@@ -34,8 +34,8 @@ from .._network import Network, Part
 from .._support import Mask, Precision, Shape, brief, objects
 from .cycles import Cycles
 from .protocol import Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, Zeros, or_else
-from .question import VARIABLE, Problem, Question, SingularPoint, Task, Values, only_class
-from .tensors import Axes, pairs, scatter, transport_axes, vector_and_tensor, vector_shape
+from .question import VARIABLE, Problem, Question, SingularPoint, Task, only_class
+from .tensors import Axes, Values, pairs, scatter, transport_axes, vector_and_tensor, vector_shape
 from .transport import (
     Corrector,
     TransportQuantity,

@@ -26,8 +26,9 @@ from .protocol import (
     Zeros,
     tensor_scales,
 )
-from .question import Problem, Question, StepQuestion, Task, Values
+from .question import Problem, Question, StepQuestion, Task
 from .tensors import (
+    Values,
     check_dimension,
     diagonal,
     pairs,

@@ -18,7 +18,7 @@ from .._expressions import GivenNumbers, Number
 from .._network import Graph
 from .._support import Index, Indices, Mask, each, objects
 from .cycles import Cycles
-from .tensors import Axes, pairs
+from .tensors import Axes, Values, pairs
 
 # What an error is judged against where a value is zero, or nearly so.
 
@@ -257,21 +257,21 @@ class LongRunQuantity(Quantity):
 
 def flat_entries(quantity: Quantity) -> list[Entry]:
     """An entry for each number in `flatten` of the quantity's values."""
-    entries: list[Entry] = []
+    entries = []
     for entry in quantity.entries():
         entries += [entry] if entry.size is None else [entry._replace(size=None)] * entry.size
     return entries
 
 
-def flatten(values: Sequence[Any]) -> list[Any]:
+def flatten(values: Sequence[object]) -> Values:
     """One list of numbers, from scalars and one-dimensional arrays."""
-    flat: list[Any] = []
+    flat: Values = []
     for value in values:
         flat += value.tolist() if isinstance(value, np.ndarray) else [value]
     return flat
 
 
-def regroup(quantity: Quantity, flat: GivenNumbers) -> list[Any]:
+def regroup(quantity: Quantity, flat: GivenNumbers) -> Values:
     """The inverse of `flatten`: a scalar or an array for each finished value of the quantity.
 
     `flat` may also be an array with a column for each point.

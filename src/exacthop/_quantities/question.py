@@ -18,6 +18,7 @@ from .._expressions import ONE, Assignment, Column, Number, substitute, to_numbe
 from .._network import Graph, Network, Part, closed_parts, read_positive, transient_note
 from .._support import Doubles, Indices, Mask, Precision, Shape, brief, objects
 from .protocol import Quantity
+from .tensors import Values
 
 # From what a user asks of a model to the quantities that answer it, and back to result fields.
 #
@@ -25,8 +26,6 @@ from .protocol import Quantity
 # for one point and for many.
 
 
-# Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
-Values = list[Any]
 Fields = dict[str, Any]  # what a result shows, by name: numbers, or arrays of them
 VARIABLE = "the parameter"  # with a space, so that it meets no plain name of a user's
 

@@ -25,8 +25,8 @@ from .._network import Network, Part
 from .._support import Indices, Precision, Shape, objects
 from .cycles import Cycles
 from .protocol import Effort, Entry, LongRunQuantity, Quantity, System, T, Zeros
-from .question import Mixture, Problem, Question, Start, Task, Values, long_run, only_class
-from .tensors import scatter
+from .question import Mixture, Problem, Question, Start, Task, long_run, only_class
+from .tensors import Values, scatter
 from .transport import cumulant_entry
 
 # The stationary probabilities and fluxes.

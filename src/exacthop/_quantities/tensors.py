@@ -7,13 +7,15 @@ from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import LimitError
+from .._expressions import Column
 from .._network import Network
 from .._support import Indices, Shape, as_array, objects, remedy
 
 T = TypeVar("T")
+# Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
+Values = list[Any]
 Axes = tuple[int, ...]  # one for each power of length
 
 MOST_DIMENSION = 1000
@@ -54,14 +56,14 @@ def vector_shape(network: Network) -> Shape:
     return () if network.scalar else (network.dimension,)
 
 
-def stack(values: Sequence[Any], axis: int = 0) -> NDArray[Any]:
+def stack(values: Values, axis: int = 0) -> Column:
     """One array, from scalars or from arrays of one shape."""
     if isinstance(values[0], np.ndarray):
         return np.stack(values, axis)
     return np.array(values) if type(values[0]) is float else objects(values)
 
 
-def vector_and_tensor(network: Network, values: Sequence[Any], axis: int = 0) -> list[Any]:
+def vector_and_tensor(network: Network, values: Values, axis: int = 0) -> Values:
     """From d components and then an upper triangle. The components' axes go in at `axis`."""
     if network.scalar:
         return [values[0], values[1]]
@@ -74,9 +76,9 @@ def vector_and_tensor(network: Network, values: Sequence[Any], axis: int = 0) ->
     return [stack(values[:d], axis), tensor.reshape(shape)]
 
 
-def components(fields: Mapping[str, object]) -> list[Any]:
+def components(fields: Mapping[str, object]) -> Values:
     """The values that the scalars, vectors and symmetric tensors of one point were made from."""
-    values: list[Any] = []
+    values = []
     for field in fields.values():
         array = as_array(field)
         values += (
@@ -85,7 +87,7 @@ def components(fields: Mapping[str, object]) -> list[Any]:
     return values
 
 
-def scatter(values: NDArray[Any], places: Indices | None, size: int, zero: Any) -> Any:
+def scatter(values: Column, places: Indices | None, size: int, zero: object) -> Any:
     """`values` at their places along the first axis of a longer array. None means all places."""
     if places is None:
         return values

@@ -28,9 +28,10 @@ from .protocol import (
     or_else,
     tensor_scales,
 )
-from .question import Mixture, Problem, Question, Start, StepQuestion, Task, Values, long_run
+from .question import Mixture, Problem, Question, Start, StepQuestion, Task, long_run
 from .tensors import (
     Axes,
+    Values,
     check_dimension,
     diagonal,
     is_diagonal,

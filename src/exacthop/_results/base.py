@@ -20,6 +20,7 @@ from .._support import (
     FORMAT,
     Doubles,
     Frozen,
+    Shape,
     Stored,
     as_array,
     brief,
@@ -33,7 +34,6 @@ from .._support import (
     to_double,
     working,
 )
-from .._support.arrays import Shape
 
 # Single values of each arithmetic (fmpq, arb, float, Formula) in the forms that users get.
 

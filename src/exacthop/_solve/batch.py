@@ -17,8 +17,7 @@ from .._ext.checksum import checksum
 from .._model.model import Model, model_of, network_of
 from .._network import Network
 from .._quantities import Fields, Question, Values
-from .._support import FORMAT, Job, Precision, Stored, check_format, restore, store, tuning
-from .._support.arrays import Shape
+from .._support import FORMAT, Job, Precision, Shape, Stored, check_format, restore, store, tuning
 from .chunks import Chunk, ChunkSolver, Points, RatePoints
 from .solver import Answer, Inputs, Point, Warnings, check_room
 

@@ -25,13 +25,13 @@ from .._support import (
     Job,
     Mask,
     Precision,
+    Shape,
     about,
     brief,
     listing,
     objects,
     tuning,
 )
-from .._support.arrays import Shape
 from .floating import InDoubles
 from .rounded_input import DOUBLE_SPACING, largest_spacing, suspects
 from .solver import UNDERFLOW, Answer, Point, Warnings, solve

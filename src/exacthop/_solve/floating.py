@@ -52,15 +52,14 @@ class _Average(Level):
 
 
 class InDigits(Arithmetic):
+    zero = arb(0)
+
     def solve(self, job: Job) -> Solution:
         rule = Rule(self.precision)
         if not self.problem.mixture:
             return digits(self.problem.tasks[0], rule.digits, job)
         certify([level := _Average(self.problem, rule.digits, job)], rule)
         return level.solution
-
-    def layout(self, values: Values) -> Values:
-        return self.problem.layout(values, arb(0))
 
 
 class InDoubles(InDigits):

@@ -24,8 +24,17 @@ from .._expressions import ZERO, Assignment, Column, Expr, Number, expressions, 
 from .._model.model import model_of
 from .._network import Network, closed_parts, dead_ends
 from .._quantities import Cycles, Fields, Problem, Question, SingularPoint, Task, Values, regroup
-from .._support import Job, Precision, brief, check_limits, listing, out_of_range, remedy, setting
-from .._support.arrays import Shape
+from .._support import (
+    Job,
+    Precision,
+    Shape,
+    brief,
+    check_limits,
+    listing,
+    out_of_range,
+    remedy,
+    setting,
+)
 
 # The answer to a Question, and what a user should be told about one that is right, but may not
 # be what was meant.
@@ -98,6 +107,7 @@ def note_standstill(network: Network, fields: Fields, warnings: Warnings) -> Non
 class Arithmetic:
     """Exact fractions. `network` is the whole model, of which the problem may be a part."""
 
+    zero: object = ZERO
     checks_rounding = True  # whether to warn where the last bits of float input decide D
 
     def __init__(
@@ -116,7 +126,7 @@ class Arithmetic:
 
     def layout(self, values: Values) -> Values:
         """The fields for one point, in order."""
-        return self.problem.layout(values, ZERO)
+        return self.problem.layout(values, self.zero)
 
     def solve(self, job: Job) -> Solution:
         """The values of the one task, or their average over the closed classes."""

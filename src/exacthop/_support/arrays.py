@@ -24,7 +24,7 @@ def objects(items: Sequence[object]) -> Objects:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-def each(function: Callable[[Any], Any], field: Any, dtype: type = object) -> Any:
+def each(function: Callable[[Any], Any], field: object, dtype: type = object) -> Any:
     """`function` of a single value, or of each entry of an array."""
     if not isinstance(field, np.ndarray):
         return function(field)

@@ -107,7 +107,7 @@ class Job:
         if threads <= 1 or len(items) <= 1:
             return [task(item) for item in items]
         results: list[Any] = [None] * len(items)
-        failures: dict[int, BaseException] = {}
+        failures = {}
         pending = iter(range(len(items)))
 
         def work() -> None:

@@ -76,16 +76,16 @@ def check_format(state: Stored, kind: str) -> Stored:
     return state[1:]
 
 
-def store(field: Any) -> Any:
+def store(field: object) -> Any:
     """A form that pickles at any size, and compares equal only if the values are the same."""
     return field if holds_doubles(field) else each(_store, field)
 
 
-def restore(stored: Any) -> Any:
+def restore(stored: object) -> Any:
     return stored if holds_doubles(stored) else each(_restore, stored)
 
 
-def _store(value: Any) -> Any:
+def _store(value: object) -> Any:
     if isinstance(value, fmpq):
         return int(value.p), int(value.q)
     if isinstance(value, arb):
@@ -93,7 +93,7 @@ def _store(value: Any) -> Any:
     return value
 
 
-def _restore(stored: Any) -> Any:
+def _restore(stored: object) -> Any:
     if not isinstance(stored, tuple):
         return stored
     if len(stored) == 2:

@@ -6,7 +6,7 @@ import reprlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from flint import fmpq, fmpz
 
@@ -14,6 +14,8 @@ from .._errors import ExactHopError
 
 # Short renderings of values of any size, for messages and for printing.
 
+
+T = TypeVar("T")
 
 _SHORT_BITS = 200
 
@@ -61,7 +63,7 @@ class _Brief(reprlib.Repr):
         super().__init__()
         self.maxstring = self.maxother = 70
 
-    def repr1(self, x: Any, level: int) -> str:
+    def repr1(self, x: object, level: int) -> str:
         if isinstance(x, bool) or not isinstance(x, int | Fraction | fmpz | fmpq):
             return super().repr1(x, level)
         top, bottom = fmpz(x.numerator), fmpz(x.denominator)
@@ -78,7 +80,7 @@ def brief(value: object) -> str:
     return printable_lines(_Brief().repr(value))
 
 
-def listing(items: Sequence[Any], show: Callable[[Any], str] = brief, most: int = 10) -> str:
+def listing(items: Sequence[T], show: Callable[[T], str] = brief, most: int = 10) -> str:
     """The first few items, and how many more there are."""
     text = printable(", ".join(show(item) for item in items[:most]))
     return text if len(items) <= most else f"{text} and {len(items) - most:,} more"

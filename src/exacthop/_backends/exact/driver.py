@@ -13,7 +13,14 @@ from ..._ext import tiny
 from ..._network import Network
 from ..._quantities import Complement, Quantity, to_transport, transport_axes
 from ..._support import Job, check_limits, tuning
-from ..costs import NOT_EXACT, answer_bytes, ball_product_seconds, product_nanoseconds, warn_if_slow
+from ..costs import (
+    NOT_EXACT,
+    answer_bytes,
+    ball_product_seconds,
+    fraction_nanoseconds,
+    product_nanoseconds,
+    warn_if_slow,
+)
 from ..objects import SITE_OPERATIONS, Field, chain_trace
 from ..routes import Route, choose_routes
 from .dense import ComplementParts, is_dense
@@ -91,7 +98,7 @@ def by_elimination(route: Route, job: Job, warn_slow: bool) -> list[fmpq]:
     parts = ComplementParts(d, network.graph.n) if is_transport and is_dense(network, job) else None
     run = ModularRun((parts or Complement(d)) if is_transport else quantity, scaled)
 
-    cost = tuning.FRACTION_NS + tuning.FRACTION_PRODUCTS * product_nanoseconds(run.bits / 2)
+    cost = fraction_nanoseconds(run.bits)
     seconds, modular_seconds = 1e-9 * cost * route.size.operations, run.seconds(job)
     later = 1e-9 * quantity.effort().sums * tuning.GCD_PRODUCTS * product_nanoseconds(run.bits)
     if run.bits > TOTAL_BITS or seconds < modular_seconds + tuning.MODULAR_START_SECONDS:

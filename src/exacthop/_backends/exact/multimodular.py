@@ -13,17 +13,7 @@ from flint import fmpq, fmpz
 from ..._errors import LimitError
 from ..._ext.newton import weighted_sums
 from ..._quantities import Quantity, flat_entries
-from ..._support import (
-    Doubles,
-    Indices,
-    Job,
-    Objects,
-    Words,
-    check_limits,
-    memory_limit,
-    objects,
-    tuning,
-)
+from ..._support import Indices, Job, Objects, Words, check_limits, memory_limit, objects, tuning
 from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, residue_seconds
 from .integers import BitBound, IntegerNetwork
 from .modular_system import ModularNetwork, ModularSystem, Table
@@ -38,10 +28,16 @@ _GROUP = 128  # the most primes that `weighted_sums` takes
 TOTAL_BITS = 22_000_000  # a little less than the length of the product of all the primes
 
 
-def primes(count: int) -> Words:
-    """The largest primes, descending: `count` of them, or all that there are."""
-    width = 1 << max(14, (18 * count).bit_length())  # more than one number in 18 is prime here
-    return _sieve(min(width, _TOP - _LOWEST))[:count]
+def primes(bits: float, used: int = 0, multiple: int = 1) -> Words:
+    """The largest primes but for some `used` ones, descending, whose product has so many bits.
+
+    Their number is rounded up to a `multiple`. There are fewer if the primes run out.
+    """
+    most = used + int(bits / 20) + 2 * multiple  # each has over 20 bits
+    width = 1 << max(14, (18 * most).bit_length())  # more than one number in 18 is prime here
+    found = _sieve(min(width, _TOP - _LOWEST))[used:most]
+    count = int(np.log2(found).cumsum().searchsorted(bits)) + multiple
+    return found[: min(count, len(found)) // multiple * multiple]
 
 
 @lru_cache(maxsize=4)
@@ -172,7 +168,7 @@ class ModularRun:
             len(network.graph.source) * self._live_moments + 4 * self._count
         )
         check_limits("the exact elimination", NOT_EXACT, memory=memory)
-        workspaces: dict[int, Doubles] = {}
+        workspaces = {}
         table = np.empty((blocks * width, 1 + self._count), np.int32)
 
         def run(start: int) -> None:
@@ -192,10 +188,8 @@ class ModularRun:
         moduli, tables = np.zeros(0, np.int64), list[Table]()
         used, width = 0, self.network.kernel.WIDTH
         while (missing := self.bits + 1 - np.log2(moduli).sum()) > 0:
-            more = primes(used + int(missing / 20) + 3 * width)[used:]  # each has over 20 bits
             # Take a few to spare, since any prime may turn out to divide a pivot.
-            needed = int(np.searchsorted(np.log2(more).cumsum(), missing * 1.001 + PRIME_BITS)) + 1
-            more = more[: min(needed + width - 1, len(more)) // width * width]
+            more = primes(missing * 1.001 + PRIME_BITS, used, width)
             if not len(more):
                 raise LimitError("too many primes divide a pivot of this model; " + NOT_EXACT)
             used += len(more)

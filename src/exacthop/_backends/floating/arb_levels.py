@@ -121,7 +121,9 @@ class ArbBalls(Level):
     def after(self, precision: int, found: Enclosure, missing: Doubles) -> float:
         before, self._before, is_short = self._before, found.values, missing > 0
         if self._route.has_balls and len(before):
-            short = ((a, b) for a, b in zip(before[is_short], found.values[is_short]) if b.is_finite())
+            short = (
+                (a, b) for a, b in zip(before[is_short], found.values[is_short]) if b.is_finite()
+            )
             if all(a.is_finite() and a.rad() < 2 * b.rad() for a, b in short):
                 return math.inf  # no ball has narrowed
         most = missing.max()

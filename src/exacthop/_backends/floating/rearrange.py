@@ -102,8 +102,8 @@ class Rearranger:
     def _term_by_term(self, whole: Expr) -> Number | None:
         """For a sum too long to expand: write each -k f, with f a Fermi function or a tanh, as
         k (1 - f) - k, so that the parts -k can cancel exactly."""
-        pieces: list[Number] = []
-        others: list[Number] = []
+        pieces = []
+        others = []
         for term in whole.args:
             [(coefficient, product)] = linear_terms(term)
             limit = multiply([coefficient, *map(_saturated, operands(product, "mul") or [product])])
@@ -280,7 +280,7 @@ class _Expansion:
 
     def _write(self, polynomial: Polynomial) -> tuple[Number, bool]:
         """The polynomial as a Number, and whether any two of its terms were written as one."""
-        terms: list[Number] = []
+        terms = []
         left = dict(polynomial)
         for monomial in sorted(polynomial, key=lambda x: -sum(dict(x).values())):
             if monomial in left:
@@ -309,7 +309,7 @@ class _Expansion:
             return self._term(second, -_TWO if function == "sin" else _TWO, half, half)
         if plus:
             return None
-        terms: list[Number] = []
+        terms = []
         for place, atom in enumerate(above + below):
             logarithm = _logarithm(atom, exp_only=len(above + below) > 1)
             if logarithm is None:

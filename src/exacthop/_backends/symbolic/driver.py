@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
@@ -19,9 +18,8 @@ from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
 from ..._network import Chain, Network, live_part, transient_states
 from ..._quantities import Characteristic, Quantity, flat_entries, pairs
-from ..._support import Job, brief, check_limits, memory_limit, objects, tuning
+from ..._support import Job, brief, check_limits, memory_limit, tuning
 from ..enumeration import enumerated, winding
-from ..exact.driver import rationals
 from ..objects import SITE_OPERATIONS, Field, chain_coefficients, chain_trace
 from ..routes import choose_routes, fast_kernels
 from .elimination import Elimination
@@ -60,9 +58,6 @@ def formulas(quantity: Quantity, network: Network, job: Job) -> list[Formula]:
         field = Field(scaled.zero, scaled.one, tuning.POLYNOMIAL_NS)
         sums = enumerated(network, scaled.rates, scaled.steps, field, job, scaled.row_scale)
         return _over_c1(quantity, scaled, sums)
-    if plain := _without_parameters(scaled, quantity):
-        values = (Ratio(scaled.variables, x) for x in rationals(quantity, plain, job))
-        return _true_values(quantity, scaled, values, row_scaled=False)
     if route.kernels.determinant == "transport":  # V and D are far longer than the coefficients
         quantity = Characteristic(network.dimension)
     if route.chain:
@@ -78,7 +73,7 @@ def minors_for(quantity: Quantity, scaled: PolynomialNetwork) -> Minors | None:
     if kind == "probabilities":
         return Minors(scaled, 1, marked=True)
     if kind == "cumulants":
-        return Minors(scaled, len(quantity.entries()))
+        return Minors(scaled, quantity.count)
     return Minors(scaled, 2) if kind == "coefficients" else None
 
 
@@ -87,7 +82,7 @@ def cheapest(quantity: Quantity, scaled: PolynomialNetwork) -> Method:
     first = minors_for(quantity, scaled) or Elimination(quantity, scaled)
     seconds, memory = first.estimate()
     if fast_kernels(quantity).determinant == "cumulants":
-        order = len(quantity.entries())
+        order = quantity.count
         seconds += tuning.RATIO_SECONDS * order**2 * min(order, scaled.graph.n)
     options: list[tuple[tuple[float, float], Method]] = [((seconds, memory), first)]
     if seconds > tuning.QUICK_SECONDS:
@@ -159,21 +154,6 @@ def _divisor(c1: Polynomial, scaled: PolynomialNetwork) -> Ratio:
     if not ratio.scale:
         raise ModelError(NEGATIVE)
     return ratio
-
-
-def _without_parameters(scaled: PolynomialNetwork, quantity: Quantity) -> Network | None:
-    """The scaled network in rationals, if the parameters only set its units."""
-    columns = scaled.rates, scaled.row_scale, *scaled.steps
-    if not all(x is None or x.is_constant() for column in columns for x in column):
-        return None
-    rates, row_scale, *steps = (
-        [fmpq(x.leading_coefficient() if x else 0) for x in column] for column in columns
-    )
-    # A rate of zero could mislead the exact backend in its choice of a root.
-    if min([*rates, *row_scale]) < 0 or (quantity.roots is None and not all(rates)):
-        return None
-    true = [rate / row_scale[state] for rate, state in zip(rates, scaled.graph.source.tolist())]
-    return replace(scaled.network, rate=objects(true), steps=tuple(map(objects, steps)), basis=None)
 
 
 class _Interruptible:

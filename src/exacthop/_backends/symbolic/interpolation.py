@@ -8,6 +8,7 @@ so the result is proven.
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 from flint import fmpq
@@ -20,7 +21,7 @@ from ..._support import Job, Words, objects, tuning
 from ..costs import residue_seconds
 from ..exact.integers import C1, IntegerNetwork, ScaledRates
 from ..exact.modular_system import ModularNetwork, ModularSystem, Table
-from ..exact.multimodular import PRIME_BITS, ModularRun, primes, reconstruct
+from ..exact.multimodular import PRIME_BITS, TOTAL_BITS, ModularRun, primes, reconstruct
 from .polynomials import ADVICE, PolynomialNetwork
 
 _MOST_DEGREE = 1_000_000  # the points along an axis must differ modulo every prime
@@ -69,37 +70,46 @@ class Interpolation:
         seconds += 1e-9 * points * (count * each + tuning.POLYNOMIAL_NS * values)
         return seconds, points * (values * (300 + 10 * count) + 32 * len(self.axes))
 
-    def _grid(self) -> Words:
-        """The exponent vectors within the bounds, in lexicographic order."""
+    def _lay_out(self) -> None:
+        """What all the primes share. The grid has the exponent vectors within the bounds, in
+        lexicographic order."""
         grid = np.zeros((1, 0), np.int64)
         for degree in self._degrees:
             counts = np.minimum(degree, self._total - grid.sum(axis=1)) + 1
             last = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
             grid = np.column_stack([grid.repeat(counts, axis=0), last])
-        return grid
+        self.grid, self.lines, scaled = grid, _lines(grid), self.scaled
+        ones = np.ones(len(scaled.rates), np.int64)  # each System brings its own numbers
+        bare = self._network(ScaledRates(ones), [ones] * len(scaled.steps))
+        self.network = ModularNetwork(bare, scaled.roots)
+        index = {monomial: i for i, monomial in enumerate(self.monomials)}
+        self.columns = [
+            (
+                np.cumsum([0, *map(len, column)], dtype=np.int64),
+                np.array([index[x] for terms in column for x, _ in terms], np.int64),
+                objects([coefficient for terms in column for _, coefficient in terms]),
+            )
+            for column in scaled.terms
+        ]
 
     def polynomials(self, job: Job) -> list[Polynomial]:
-        grid = self._grid()
-        modulo = _Modulo(self, grid, job)
-        moduli = primes(int(self._bits / 20) + 2)  # each has over 20 bits
-        count = np.searchsorted(np.log2(moduli).cumsum(), self._bits + 1) + 1
-        if count > len(moduli):
+        self._lay_out()
+        if self._bits > TOTAL_BITS:
             raise LimitError("the coefficients of the formula are too long; " + ADVICE)
-        moduli = moduli[:count]
-        job.expect(len(moduli) * len(grid))
-        tables = job.map(modulo.coefficients, moduli.tolist(), job.threads(self.estimate()[0] / 4))
+        moduli = primes(self._bits + 1)
+        job.expect(len(moduli) * len(self.grid))
+        threads = job.threads(self.estimate()[0] / 4)
+        tables = job.map(partial(self._coefficients, job), moduli.tolist(), threads)
         return [
-            self._rebuild(entry, grid, moduli, np.array([x[i] for x in tables]), job)
+            self._rebuild(entry, moduli, np.array([x[i] for x in tables]), job)
             for i, entry in enumerate(self.entries)
         ]
 
-    def _rebuild(
-        self, entry: Entry, grid: Words, moduli: Words, table: Table, job: Job
-    ) -> Polynomial:
+    def _rebuild(self, entry: Entry, moduli: Words, table: Table, job: Job) -> Polynomial:
         """One polynomial, from the residues of its coefficients with a row for each prime."""
         live = np.flatnonzero(table.any(axis=0))
         exponents = np.zeros((len(live), len(self.strides)), object)
-        exponents[:, self.axes] = grid[live] * objects([self.strides[i] for i in self.axes])
+        exponents[:, self.axes] = self.grid[live] * objects([self.strides[i] for i in self.axes])
         if self._hidden is not None:
             rows = self.scaled.graph.n - len(self.scaled.roots)  # the rates in a term of c1
             rates = entry.c1_power * rows + entry.determinants * (rows + 1) - entry.time
@@ -112,33 +122,13 @@ class Interpolation:
             whole = whole + self.scaled.variables.context.from_dict(terms)
         return whole
 
-
-class _Modulo:
-    """The work of an Interpolation for each prime."""
-
-    def __init__(self, plan: Interpolation, grid: Words, job: Job) -> None:
-        self.plan, self.grid, self.job = plan, grid, job
-        ones = np.ones(len(plan.scaled.rates), np.int64)  # each System brings its own numbers
-        bare = self._network(ScaledRates(ones), [ones] * len(plan.scaled.steps))
-        self.network = ModularNetwork(bare, plan.scaled.roots)
-        self.lines = _lines(grid)
-        index = {monomial: i for i, monomial in enumerate(plan.monomials)}
-        self.columns = [
-            (
-                np.cumsum([0, *map(len, column)], dtype=np.int64),
-                np.array([index[x] for terms in column for x, _ in terms], np.int64),
-                objects([coefficient for terms in column for _, coefficient in terms]),
-            )
-            for column in plan.scaled.terms
-        ]
-
     def _network(self, rates: ScaledRates, steps: list[Words]) -> IntegerNetwork:
-        return IntegerNetwork(self.plan.scaled.graph, rates, steps, [fmpq(1)] * len(steps))
+        return IntegerNetwork(self.scaled.graph, rates, steps, [fmpq(1)] * len(steps))
 
-    def coefficients(self, prime: int) -> Table:
+    def _coefficients(self, job: Job, prime: int) -> Table:
         """The coefficients modulo the prime, with a row for each polynomial."""
-        grid, job, width = self.grid, self.job, self.network.kernel.WIDTH
-        count = len(self.plan.monomials)
+        grid, width = self.grid, self.network.kernel.WIDTH
+        count = len(self.monomials)
         size = width * max(
             1, int(tuning.CACHE_BYTES / (32 * (self.network.workspace(1) + width * count)))
         )
@@ -146,7 +136,7 @@ class _Modulo:
         origins = [pow(3, 101 + 17 * axis, prime) for axis in range(len(self.lines))]
         powers = self._powers(origins, prime)
         columns = [(*x[:2], (x[2] % prime).astype(float)) for x in self.columns]
-        table = np.empty((len(grid), len(self.plan.entries)))
+        table = np.empty((len(grid), len(self.entries)))
         for start in range(0, len(grid), size):
             points = grid[start : start + size]
             padded = points[np.arange(len(points) + -len(points) % width) % len(points)]
@@ -158,10 +148,10 @@ class _Modulo:
             moduli = np.full(len(padded), prime)  # one prime, with a point in each lane
             workspace = np.empty(self.network.workspace(len(lanes)))
             system = ModularSystem(self.network, moduli, workspace, job, numbers)
-            rows = system.numerators(self.plan.quantity)[: len(points)]
+            rows = system.numerators(self.quantity)[: len(points)]
             for point in np.flatnonzero(rows[:, 0] == 0).tolist():
                 residues = [x[point // width, :, point % width].astype(np.int64) for x in numbers]
-                rows[point] = self._without_pivots(prime, residues)
+                rows[point] = self._without_pivots(prime, residues, job)
             table[start : start + size] = rows
             job.advance(len(points))
         inverse_factorials = [1]
@@ -174,16 +164,16 @@ class _Modulo:
 
     def _powers(self, origins: list[int], prime: int) -> list[tuple[Words, Words]]:
         """For each axis, the row that each monomial needs of a table of powers by point."""
-        plan, tables = self.plan, []
-        for variable, column, origin in zip(plan.axes, self.grid.T, origins):
-            needed = [dict(x).get(variable, 0) // plan.strides[variable] for x in plan.monomials]
+        tables = []
+        for variable, column, origin in zip(self.axes, self.grid.T, origins):
+            needed = [dict(x).get(variable, 0) // self.strides[variable] for x in self.monomials]
             distinct = {k: row for row, k in enumerate(set(needed))}
             points = range(origin, origin + int(column.max()) + 1)
             table = [[pow(x, k, prime) for x in points] for k in distinct]
             tables.append((np.array([distinct[k] for k in needed]), np.array(table, np.int64)))
         return tables
 
-    def _without_pivots(self, prime: int, residues: list[Words]) -> list[int]:
+    def _without_pivots(self, prime: int, residues: list[Words], job: Job) -> list[int]:
         """The numerators at a point where the prime divides a pivot.
 
         They are polynomials in the rates, row scales and steps, so positive integers with the
@@ -191,8 +181,8 @@ class _Modulo:
         """
         rates, row_scale = ((column - 1) % prime + 1 for column in residues[:2])
         network = self._network(ScaledRates(rates, row_scale), residues[2:])
-        run = ModularRun(self.plan.quantity, network, self.plan.scaled.roots)
-        return [int(numerator % prime) for numerator in run.numerators(self.job.inner())]
+        run = ModularRun(self.quantity, network, self.scaled.roots)
+        return [int(numerator % prime) for numerator in run.numerators(job.inner())]
 
 
 def _lines(grid: Words) -> list[tuple[Words, Words]]:

@@ -64,7 +64,7 @@ class Minors:
 
     def _count(self, states: Sequence[int]) -> list[float]:
         """A bound on the number of minors after each row."""
-        touched: set[int] = set()
+        touched = set()
         closed, widths = 0, []
         for k, (state, closing) in enumerate(zip(states, self._closing(states))):
             touched |= self._columns[state]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Crystal(NamedTuple):
 
 
 def new_crystal(
-    cell: Any, given: Any, species: Sequence[Species], keys: Sequence[object] | None = None
+    cell: object, given: object, species: Sequence[Species], keys: Sequence[object] | None = None
 ) -> Crystal:
     """Atoms are of one kind if their `keys` are equal, which by default are their species."""
     vectors = read_cell(cell)
@@ -84,7 +84,7 @@ def check_atom_count(count: int) -> None:
         )
 
 
-def read_doubles(values: Any, what: str, most: float = 1e9) -> Doubles:
+def read_doubles(values: object, what: str, most: float = 1e9) -> Doubles:
     """An array of doubles below `most` in size, from numbers of any type or text such as "1/3"."""
     array = plain_array(values, what)
     column = to_column(array.ravel(), lambda _: what)
@@ -96,7 +96,7 @@ def read_doubles(values: Any, what: str, most: float = 1e9) -> Doubles:
     return doubles.reshape(array.shape)
 
 
-def read_cell(given: Any) -> Doubles:
+def read_cell(given: object) -> Doubles:
     cell = read_doubles(getattr(given, "matrix", given), "the cell")
     if cell.shape != (3, 3):
         raise ModelError(f"the cell must be 3 x 3, with a vector in each row, not {cell.shape}")

@@ -118,7 +118,7 @@ def _read_cell(block: DataBlock) -> Doubles:
 
 
 def _multiply(rows: list[Row], operators: Doubles, cell: Doubles) -> list[Orbit]:
-    orbits: list[Orbit] = []
+    orbits = []
     positions, owners = np.empty((0, 3)), list[Orbit]()
     for row in rows:
         orbit = _orbit(row, operators, cell)

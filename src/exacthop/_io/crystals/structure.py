@@ -8,6 +8,7 @@ import itertools
 import numbers
 import os
 import re
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from ..._errors import ModelError, warn
 from ..._expressions import plain_array
 from ..._support import brief, listing, optional, remedy
-from .atoms import Crystal, Species, element_symbols, new_crystal, read_cell
+from .atoms import Crystal, element_symbols, new_crystal, read_cell
 from .cif import read_cif
 
 # VASP's POSCAR. ASE reads the cell and the positions, and this module finds the elements.
@@ -38,7 +39,7 @@ def read_poscar(lines: list[str], path: str) -> Crystal:
     return crystal._replace(deuterium=[i for i, symbol in enumerate(symbols) if symbol == "D"])
 
 
-def _read(vasp: Any, lines: list[str], path: str) -> tuple[Any, list[str], str]:
+def _read(vasp: ModuleType, lines: list[str], path: str) -> tuple[Any, list[str], str]:
     """ASE's Atoms, the element of each, and any reason to doubt those elements."""
 
     def parse(text: list[str]) -> Any:
@@ -93,7 +94,9 @@ def _label(line: str) -> str:
     return _element(words[0]) if words else ""
 
 
-def _doubt_of_title(vasp: Any, title: str, symbols: list[str], counts: list[int], path: str) -> str:
+def _doubt_of_title(
+    vasp: ModuleType, title: str, symbols: list[str], counts: list[int], path: str
+) -> str:
     """The title is free text. Only a POTCAR, or a formula with these counts, confirms it."""
     groups = [(symbols[end - 1], count) for end, count in zip(itertools.accumulate(counts), counts)]
     if groups == [(x, int(n or 1)) for x, n in re.findall(r"([A-Z][a-z]?)(\d{0,9})", title)]:
@@ -117,7 +120,7 @@ _MOST_BYTES = 50_000_000
 _FULL = 0.999  # an occupancy that counts as 1
 
 
-def read_structure(structure: Any) -> Crystal:
+def read_structure(structure: object) -> Crystal:
     if isinstance(structure, str | os.PathLike):
         crystal = _read_file(os.fsdecode(structure))
     elif hasattr(structure, "get_chemical_symbols"):
@@ -143,7 +146,7 @@ def read_structure(structure: Any) -> Crystal:
     return crystal
 
 
-def read_element(element: Any) -> str:
+def read_element(element: object) -> str:
     """The symbol, from a symbol, an atomic number or pymatgen's Element."""
     symbols = element_symbols()[:-1]
     if isinstance(element, numbers.Real) and element in range(len(symbols)):
@@ -158,7 +161,7 @@ def _from_ase(atoms: Any) -> Crystal:
     # occupancies in `info`, by the row of the file that each atom came from.
     occupancies = atoms.info.get("occupancy", {})
     rows = atoms.arrays.get("spacegroup_kinds", atoms.get_tags()).tolist()
-    species: list[Species] = []
+    species = []
     for symbol, row in zip(atoms.get_chemical_symbols(), rows):
         shares = occupancies.get(str(row), {})
         known = symbol in shares and all(isinstance(x, numbers.Real) for x in shares.values())

@@ -117,7 +117,9 @@ class CellFormat:
             return cell
         text = to_ascii(cell)
         if _ANY_SUSPECT.fullmatch(text):
-            why = next(x for x, pattern in _SUSPECT.items() if re.fullmatch(pattern, text, re.I))
+            why = next(
+                x for x, pattern in _SUSPECT.items() if re.fullmatch(pattern, text, re.IGNORECASE)
+            )
             raise ModelError(f"{brief(cell)} {why}")
         if either := _EITHER.fullmatch(text):
             return text.replace(either[1], self._meaning(either[1], cell))

@@ -165,7 +165,7 @@ def without_row_names(lines: Sequence[str], header: Header) -> tuple[list[str], 
     heading or a bare decimal comma can look the same, so one more sign is needed: quotes round
     the names, the empty heading of pandas, or states that only fit when moved along by one cell.
     """
-    rows: dict[int, list[str]] = {}
+    rows = {}
     for index in range(header.line, len(lines)):
         line = lines[index]
         if is_rule(line) or is_comment(line):

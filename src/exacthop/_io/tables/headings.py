@@ -320,7 +320,7 @@ class Headings:
 
     def _candidates(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """For each role, the columns that fit it best."""
-        found: dict[str, list[int]] = {}
+        found = {}
         for role, heading in self.chosen.items():
             if heading is not None and (places := _matching(cells, heading)):
                 found[role] = places

@@ -54,9 +54,9 @@ def read_table(lines: list[str], headings: Headings) -> Table:
     rate_place = header.columns["rate"]
     symbolic_rates: set[str] = set()  # those that have been seen, and are not headings
     layout = header.delimiter, len(header.cells), required, rate_place, symbolic_rates, places
-    picked: list[str] = []
+    picked = []
     numbers: list[int] = []
-    comments: list[int] = []
+    comments = []
     done = header.line  # the number of lines that have been read
 
     def following() -> Iterator[tuple[int, str]]:

@@ -161,10 +161,10 @@ def _layout(sheet: Any) -> tuple[list[str], dict[tuple[int, int], str]]:
     }
 
 
-def _rows(sheet: Any, values: Any, stale: bool, packed: int) -> list[_Row]:
+def _rows(sheet: object, values: object, stale: bool, packed: int) -> list[_Row]:
     """A formula gives its stored result. One that has none stays a formula, and is refused."""
-    rows: list[_Row] = []
-    formulas: dict[int, list[int]] = {}
+    rows = []
+    formulas = {}
     for index, cells in enumerate(_cells(sheet, packed)):
         rows.append(list(map(_text, cells)))
         if places := [place for place, cell in enumerate(cells) if cell.data_type == "f"]:
