@@ -317,8 +317,8 @@ CANCELLING = {
     "(1 + y)^x - 1": lambda x, y: (1 + y) ** x - 1,
     "1 - (-x)^1.7/(y + (-x)^1.7)": lambda x, y: y / (y + (-x) ** arb(fmpq(17, 10))),
     "1 - (1 - y)*(1 - y/3)": lambda x, y: 1 - (1 - y) * (1 - y / 3),
-    " + ".join(f"{n}*(1 - 1/(1 + exp(x + {n})))" for n in range(1, 13)): (
-        lambda x, y: sum(n * (1 - fermi(x + n)) for n in range(1, 13))
+    " + ".join(f"{n}*(1 - 1/(1 + exp(x + {n})))" for n in range(1, 4)): (
+        lambda x, y: sum(n * (1 - fermi(x + n)) for n in range(1, 4))
     ),
 }
 

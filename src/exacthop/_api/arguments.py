@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import LimitError, ModelError
+from .._errors import ExactHopError, LimitError, ModelError
 from .._expressions import (
     ONE,
+    Column,
     by_name,
+    check_plain,
     free_names,
     listed,
     name_hint,
@@ -19,10 +22,10 @@ from .._expressions import (
     read_number,
     sign,
 )
-from .._network import Network, is_vector
+from .._network import Network, align, is_vector
 from .._quantities import MOST_ORDER, CumulantsQuestion, Question, Start, check_displacements
 from .._solve.solver import Answer, Inputs, give, note_standstill
-from .._support import Job, Precision, brief, check_precision, listing, remedy
+from .._support import Job, Precision, Shape, brief, check_precision, listing, objects, remedy
 
 Q = TypeVar("Q", bound=Question)
 Asked = tuple[Q, Inputs, Answer]  # what a Result is made of
@@ -35,7 +38,6 @@ def ask(question: Q, network: Network, precision: Precision, at: At, job: Job) -
     if at is None and job.executor is None:
         return ask_of(question, Inputs(network, precision, job.workers), job)
     from .._solve.batch import Batch
-    from .arrays import read_parameters
 
     own = names_of(question.numbers())
     known = sorted(own.union(network.all_parameters)) if own else network.all_parameters
@@ -153,3 +155,49 @@ def read_cumulants(network: Network, order: int, direction: object) -> Cumulants
     return CumulantsQuestion(
         order, tuple(read_number(x, f"direction[{m}]") for m, x in enumerate(given))
     )
+
+
+def read_array(values: object, what: str) -> Column:
+    """An array of machine numbers, or of Numbers, with the exact values. It may be `values`.
+
+    What is not a number stays as it is, for the error at its point.
+    """
+    if type(values) is float:
+        return np.array(values)
+    if type(values) is not np.ndarray:
+        check_plain(values, what)
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            raise ModelError(f"{what} is not a rectangular array") from None
+        # NumPy makes a mixed list all text, or all floats.
+        exact = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (abs(array) < 2**53).all())
+        values = array if exact or hasattr(values, "dtype") else np.array(values, dtype=object)
+    given = np.asarray(values)
+    if given.dtype.kind in "iuf" and given.dtype.itemsize <= 8:
+        return given
+    items = given.ravel().tolist() if given.dtype.kind in "OU" else list(given.ravel())
+    return objects(list(map(partial(_number_or_itself, what), items))).reshape(given.shape)
+
+
+def _number_or_itself(what: str, value: object) -> object:
+    try:
+        return read_number(value, what)
+    except ExactHopError:
+        return value
+
+
+def read_parameters(given: Mapping[str, object]) -> tuple[list[Column], Shape]:
+    """An array for each parameter, and the shape that they broadcast to."""
+    values: Iterable[object] = given.values()
+    if any(type(value) is not float for value in values):
+        values = align(**given)
+    arrays = [read_array(value, f"the parameter {name}") for name, value in zip(given, values)]
+    shapes = {array.shape for array in arrays}
+    if shapes <= {()}:
+        return arrays, ()
+    try:
+        return arrays, np.broadcast_shapes(*shapes)
+    except ValueError:
+        named = [f"{name} {array.shape}" for name, array in zip(given, arrays)]
+        raise ModelError(f"the shapes do not broadcast: {listing(named, str)}") from None

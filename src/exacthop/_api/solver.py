@@ -23,8 +23,7 @@ from .._support import (
     check_format,
     check_precision,
 )
-from .arguments import Asked, Q, ask_of, read_cumulants
-from .arrays import read_array
+from .arguments import Asked, Q, ask_of, read_array, read_cumulants
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -44,7 +43,6 @@ class Solver(Frozen):
     array([2., 4.])
     """
 
-    __slots__ = ("_model",)
     _model: Model
 
     def __init__(self, model: Model) -> None:

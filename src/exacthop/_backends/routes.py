@@ -16,12 +16,13 @@ import numpy as np
 from flint import arb
 
 from .._expressions import Column, Expr, expressions
-from .._network import Chain, Network, find_chain
+from .._network import Chain, Graph, Network, find_chain
 from .._quantities import (
     Characteristic,
     CumulantsQuantity,
     Cycles,
     DiscreteTransport,
+    Effort,
     Probabilities,
     Quantity,
     R,
@@ -159,6 +160,14 @@ class Route:
     chain: Chain | None = None
 
     @property
+    def graph(self) -> Graph:
+        return self.network.graph
+
+    @property
+    def effort(self) -> Effort:
+        return self.quantity.effort()
+
+    @property
     def kernels(self) -> FastKernels:
         return fast_kernels(self.quantity)
 
@@ -178,10 +187,10 @@ class Route:
 
     @cached_property
     def size(self) -> RouteSize:
-        graph, jumps = self.network.graph, len(self.network.rate)
+        graph, jumps = self.graph, len(self.network.rate)
         if self.chain:
             return RouteSize(SITE_OPERATIONS * graph.n, jumps, 0)
-        plan, effort = graph.plan, self.quantity.effort()
+        plan, effort = graph.plan, self.effort
         operations = plan.work * effort.factorisations + 2 * plan.entries * effort.solves
         held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * effort.solves
         return RouteSize(operations + (jumps + graph.n) * effort.sweeps, held, plan.depth)
@@ -200,7 +209,7 @@ class Route:
             from .enumeration import enumerated
 
             return enumerated(self.network, rates, steps, field, job)
-        system = ObjectSystem(self.network.graph, rates, steps, field, job, self.quantity.roots)
+        system = ObjectSystem(self.graph, rates, steps, field, job, self.quantity.roots)
         return system.values(self.quantity)
 
     def finish(self, values: list[T], lift: Callable[[Column], list[T]]) -> list[T]:

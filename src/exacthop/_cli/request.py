@@ -10,7 +10,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,7 @@ from .._model.crystal import Hops, hops
 from .._model.model import Model, model_of, network_of
 from .._network import closed_parts
 from .._quantities import scatter
-from .._support import MOST_DIGITS, Indices, Precision, Progress, about, brief, listing
+from .._support import MOST_DIGITS, Indices, Precision, Progress, T, about, brief, listing
 from .axes import Axis
 from .output import Labels
 from .values import standard
@@ -145,7 +145,6 @@ def fill_in(model: Model, settings: Mapping[str, object]) -> Model:
 # What every quantity is computed from: the model, the points, and the shared options.
 
 
-T = TypeVar("T")
 _GUARD_DIGITS = 6  # computed and not shown, so that the last one shown is rounded correctly
 
 

@@ -16,14 +16,13 @@ from numpy.typing import NDArray
 
 from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column, rationals
-from .._support import Doubles, Indices, Mask, about, brief, objects
+from .._support import Doubles, Indices, Mask, T, about, brief, objects
 from .enclosures import check_real, nearest_double, sign
 from .expression import Substitution
 from .node import Assignment, Expr, Number, free_names
 from .numbers import check_plain, to_number
 
 S = TypeVar("S")
-T = TypeVar("T")
 Column = NDArray[Any]
 GivenNumbers = Sequence[Any] | Column  # a user's own, of any type
 Describe = Callable[[int], str]  # names the entry at an index, for an error

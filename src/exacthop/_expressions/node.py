@@ -7,13 +7,12 @@ A Number is an `fmpq` or an `Expr`. Build them with `+`, `-` and `*`, or with th
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, TypeGuard
 
 from flint import fmpq, fmpz
 
 from .._errors import LimitError
-
-T = TypeVar("T")
+from .._support import T
 
 MOST_DEPTH = 200
 

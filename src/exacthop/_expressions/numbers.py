@@ -10,13 +10,13 @@ from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
 from operator import length_hint
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from flint import arb, fmpq, fmpz
 
 from .._errors import ExactHopError, ModelError
-from .._support import about, brief, check_limits, listing
+from .._support import T, about, brief, check_limits, listing
 from . import expression as ex
 from .enclosures import check_real
 from .names import SymbolName, canonical_name
@@ -36,7 +36,6 @@ _UNIT_NAMES = ("units", "unit", "is_dimensionless")
 _BARE = frozenset({int, float, str, Fraction, fmpq, np.float64, np.int64, np.ndarray})
 _MOST_DEPTH = 32  # of nested lists; NumPy takes no more, and a list may contain itself
 _BYTES_PER_ITEM = 100  # of a Python number in a list, and then in an array
-T = TypeVar("T")
 _PIECE = 2**18  # items read from an iterator between two checks
 
 

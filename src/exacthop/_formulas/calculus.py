@@ -10,8 +10,7 @@ from functools import cache
 from flint import fmpq
 
 from .._errors import PrecisionError
-from .._expressions import ONE, ZERO, Expr, Number, free_names, operands, sums
-from .._expressions import expression as ex
+from .._expressions import ONE, ZERO, Expr, Number, call, free_names, operands, sums
 from .._expressions.differentiate import differentiate
 from .ratio import Ratio, constant
 from .reading import Reader
@@ -78,28 +77,25 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
     by_monomial = defaultdict(list)
     for argument, coefficients in by_argument.items():
         coefficient = _quick_sum(coefficients)
-        for monomial, scale in reader.multiplied_out(ex.call("log", argument)).items():
+        for monomial, scale in reader.multiplied_out(call("log", argument)).items():
             by_monomial[monomial].append(
                 coefficient * scale
                 if isinstance(coefficient, Ratio)
                 else _product(constant(scale), coefficient)
             )
-    parts = []
+    parts: list[Tree] = []
     for monomial, coefficients in by_monomial.items():
         coefficient = _quick_sum(coefficients)
         with suppress(PrecisionError):  # a term that may be zero does no harm
             if is_zero(coefficient, positive=False):
                 continue
-        parts.append(_times_monomial(coefficient, monomial))
+        number = sums.as_number(sums.Sum({monomial: ONE}))
+        if isinstance(coefficient, Ratio) and coefficient.is_constant and operands(number, "log"):
+            # The same as below, and quicker for the many primes of a numerical model.
+            parts.append(Ratio(Variables((Power(number, ONE, ONE),)), coefficient.scale, {0: 1}))
+        else:
+            parts.append(_product(coefficient, from_number(number)))
     return _sum(parts)
-
-
-def _times_monomial(coefficient: Tree, monomial: sums.Monomial[Expr]) -> Tree:
-    number = sums.as_number(sums.Sum({monomial: ONE}))
-    if isinstance(coefficient, Ratio) and coefficient.is_constant and operands(number, "log"):
-        # The same as below, and ten times quicker for the many primes of a numerical model.
-        return Ratio(Variables((Power(number, ONE, ONE),)), coefficient.scale, {0: 1})
-    return _product(coefficient, from_number(number))
 
 
 def _quick_sum(terms: Sequence[Tree]) -> Tree:

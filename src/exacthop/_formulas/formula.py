@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
+from functools import reduce
 from typing import Any
 
 from flint import arb, fmpq, fmpz, fmpz_mpoly
@@ -125,9 +126,8 @@ class Formula(Frozen):
     def _log_sum(cls, terms: Iterable[tuple[Formula | Number, Number]]) -> Formula:
         """The sum of coefficient * log(argument), in time proportional to the number of terms."""
         pairs = [(as_formula(x), argument) for x, argument in terms]
-        domain = Domain(names_of(argument for _, argument in pairs))
-        for other in {id(x._domain): x._domain for x, _ in pairs}.values():
-            domain = domain.joined(other)
+        own = Domain(names_of(argument for _, argument in pairs))
+        domain = reduce(Domain.joined, {x._domain for x, _ in pairs}, own)
         return cls._make(log_sum((x._tree, argument) for x, argument in pairs), domain)
 
     def _to_number(self) -> Number:

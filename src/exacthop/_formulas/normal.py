@@ -22,9 +22,12 @@ from .._expressions import (
     Expr,
     Linear,
     Number,
+    call,
     is_fraction,
     is_plainly_positive,
     known_sign,
+    linear_terms,
+    multiply,
     operands,
     subexpressions,
     sums,
@@ -107,7 +110,7 @@ class NormalReader(Reader):
         pieces = self._pieces(abs(scale))
         if odd:  # their product has the sign of the scale
             count = odd[0][1] if len(odd) == 1 else 1
-            signed = ex.multiply([ONE if scale > 0 else -ONE, *(x for x, _ in odd)])
+            signed = multiply([ONE if scale > 0 else -ONE, *(x for x, _ in odd)])
             pieces.append((self.tidy(signed), fmpq(count)))
             factors = [(x, k - count if (x, k) in odd else k) for x, k in factors]
         for factor, count in factors:
@@ -129,7 +132,7 @@ class NormalReader(Reader):
             sign = HALF if function == "max" else -HALF
 
             def extreme(a: Number, b: Number) -> Number:
-                return HALF * (a + b) + sign * ex.call("abs", a - b)
+                return HALF * (a + b) + sign * call("abs", a - b)
 
             if len(arguments) + _count_calls(arguments) <= _MOST_REWRITTEN:
                 return self.multiplied_out(reduce(extreme, arguments))
@@ -147,14 +150,14 @@ class NormalReader(Reader):
     def _expanded_angle(self, angle: Number) -> tuple[Expansion, Expansion] | None:
         """The cosine and the sine by the addition formulas, unless there are too many terms."""
         angles = []
-        for unit, factor in ex.linear_terms(angle):
+        for unit, factor in linear_terms(angle):
             count = int(abs(unit.p)) if factor != PI and abs(unit.p) <= _MOST_ANGLES else 1
             angles += [unit / count * factor] * count if unit else []
         if len(angles) > _MOST_ANGLES or len(set(angles)) + _count_calls([angle]) > _MOST_REWRITTEN:
             return None
         cosine, sine = sums.atom(ONE), sums.atom(ZERO)
         for part in angles:
-            sign = -ONE if ex.linear_terms(part)[0][0] < 0 else ONE
+            sign = -ONE if linear_terms(part)[0][0] < 0 else ONE
             size = sign * part
             c, s = Reader._call(self, "cos", size), Reader._call(self, "sin", size) * sign
             cosine, sine = cosine * c + sine * s * -ONE, sine * c + cosine * s
@@ -185,8 +188,8 @@ def with_common_exponents(ratio: Ratio, positive: bool) -> Ratio:
         common, numerators = common_factor(list(live.values()))
         shared = tree_as_number(common)
         for factor, numerator in zip(live, numerators):
-            for term in ex.linear_terms(tree_as_number(numerator.expanded())):
-                exponents[factor] += ex.linear_terms(ex.multiply([*term, shared]))
+            for term in linear_terms(tree_as_number(numerator.expanded())):
+                exponents[factor] += linear_terms(multiply([*term, shared]))
     return _normal_form(ratio, NormalReader(positive, (), exponents))
 
 
@@ -213,7 +216,7 @@ def _relation(power: Power, reader: Reader) -> tuple[int, Number] | None:
     if inner := operands(power.base, "abs"):
         return 2 * degree, ex.power(inner[0], 2)
     if reader.normalises and (inner := operands(power.base, "sin")):
-        return 2 * degree, ONE - ex.power(ex.call("cos", *inner), fmpq(2))
+        return 2 * degree, ONE - ex.power(call("cos", *inner), fmpq(2))
     return (degree, power.base) if power.is_root() else None
 
 

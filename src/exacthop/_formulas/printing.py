@@ -9,7 +9,7 @@ from functools import cache, reduce
 
 from flint import fmpq
 
-from .._expressions import ONE, E, Linear, Number, operands
+from .._expressions import ONE, E, Linear, Number, multiply, operands
 from .._expressions import expression as ex
 from .._expressions.notation import ATOM, PLAIN, POWER, PRODUCT, SUM, Notation, Term, Text, lone
 from .._support import brief, check_limits, decimal, listing, printable
@@ -98,18 +98,18 @@ def _ratio(ratio: Ratio, notation: Notation) -> Term:
 def _factored_sum(terms: Linear) -> Number:
     """The sum of unit * factor, with what all the terms share in front: F*d*(1 - theta)/kT."""
     if len(terms) == 1:
-        return ex.multiply(terms[0])
+        return multiply(terms[0])
     factors = [operands(factor, "mul") or (factor,) for _, factor in terms]
     shared = [x for x in factors[0] if all(x in others for others in factors)]
     if not shared:
-        return ex.add(map(ex.multiply, terms))
+        return ex.add(map(multiply, terms))
     scale = reduce(fmpq.gcd, (unit for unit, _ in terms))
     scale = (-scale if all(unit < 0 for unit, _ in terms) else scale) if scale.q < 100 else ONE
     rests = (
-        ex.multiply([unit / scale, *(x for x in own if x not in shared)])
+        multiply([unit / scale, *(x for x in own if x not in shared)])
         for (unit, _), own in zip(terms, factors)
     )
-    return ex.multiply([scale, *shared, ex.add(rests)])
+    return multiply([scale, *shared, ex.add(rests)])
 
 
 # The notation of LaTeX. A name gets only the commands listed here; all else in it is escaped.

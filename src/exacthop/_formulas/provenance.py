@@ -9,7 +9,7 @@ from itertools import count
 from typing import Any
 
 from .._errors import ExactHopError
-from .._expressions import Expr, Number, operands, to_numbers
+from .._expressions import Expr, Number, linear_terms, operands, to_numbers
 from .._expressions import expression as ex
 from .._network import Network
 from .._support import each, objects
@@ -37,7 +37,7 @@ def of_model(
     call it later.
     """
     whole = Domain.of(network) if long_run else Domain(frozenset(network.parameters()))
-    domains = {}
+    joined = cache(whole.joined)
     solved = cache(partial(_solve_in_names, network, solve))
 
     def named(field: int, index: int) -> Named | None:
@@ -50,9 +50,7 @@ def of_model(
         index = next(indices)
         if isinstance(formula, float):  # NaN, for an entry that has no value
             return formula
-        if (key := id(formula._domain)) not in domains:
-            domains[key] = whole.joined(formula._domain)
-        return Formula._make(formula._tree, domains[key], partial(named, field, index))
+        return Formula._make(formula._tree, joined(formula._domain), partial(named, field, index))
 
     return [each(partial(tie, place, count()), field) for place, field in enumerate(fields)]
 
@@ -66,7 +64,7 @@ def _solve_in_names(
     numbers = to_numbers(network.rate)
     rates = []
     for rate in dict.fromkeys(numbers):
-        (_, shape), *others = ex.linear_terms(rate)
+        (_, shape), *others = linear_terms(rate)
         if isinstance(rate, Expr) and rate.names and (others or not operands(shape, "name")):
             rates.append(rate)
     if not 0 < len(rates) <= _MOST_NAMES:

@@ -20,11 +20,15 @@ from .._expressions import (
     E,
     Expr,
     Number,
+    call,
     is_fraction,
     is_plainly_positive,
     is_whole,
+    linear_terms,
+    multiply,
     operands,
     sums,
+    whole_power,
 )
 from .._expressions import expression as ex
 from .._expressions.sums import Expansion
@@ -93,7 +97,7 @@ class Reader:
             rest = [part for part in number.args if not self._is_positive(part)]
             apart = [x for part in number.args if part not in rest for x in self._pieces(part)]
             if apart and (not rest or any(isinstance(part, Expr) for part in rest)):
-                return apart + self._pieces(ex.multiply(rest))
+                return apart + self._pieces(multiply(rest))
         return [(number, ONE)]
 
     def _power_pieces(self, base: Number, exponent: Number) -> Pieces:
@@ -113,14 +117,14 @@ class Reader:
                 doubtful.append((factor, count))
         turn = -1 if doubtful and doubtful[0][1] < 0 else 1
         rest = [ONE if scale > 0 else -ONE, *(ex.power(x, turn * k) for x, k in doubtful)]
-        return pieces + to_the(self._pieces(ex.multiply(rest)), turn)
+        return pieces + to_the(self._pieces(multiply(rest)), turn)
 
     def _count_factors(
         self, number: Number, count: int, counts: Counter[Expr], is_tidy: bool = False
     ) -> fmpq:
         """Add the factors of number**count to `counts`, and return its rational factor."""
         if isinstance(number, fmpq):
-            return ex.whole_power(number, count)
+            return whole_power(number, count)
         scale = ONE
         if number.op == "mul":
             for factor in number.args:
@@ -140,7 +144,7 @@ class Reader:
         parts = []
         for piece, inner in self._power_pieces(base, exponent):
             whole = self.tidy(inner * exponent)
-            terms = ex.linear_terms(whole)
+            terms = linear_terms(whole)
             # Splitting such an exponent would lose values, as c**n/c does at c = 0.
             splits_badly = len(terms) > 1 and any(unit < 0 or unit.q != 1 for unit, _ in terms)
             if piece == ZERO:
@@ -184,7 +188,7 @@ class Reader:
             return sums.atom(number) if spread is None else spread
         if op == "log":
             return sums.total(
-                self.multiplied_out(exponent) * sums.atom(ex.call("log", base))
+                self.multiplied_out(exponent) * sums.atom(call("log", base))
                 for base, exponent in self._log_pieces(args[0])
             )
         if op in ("abs", "sin", "cos"):
@@ -201,7 +205,7 @@ class Reader:
 
     def _call(self, function: str, *arguments: Number) -> Expansion:
         """A function of tidy arguments."""
-        value = ex.call(function, *arguments)
+        value = call(function, *arguments)
         return sums.atom(value) if operands(value, function) else self.multiplied_out(value)
 
     def _whole_power(self, number: Number, count: int) -> Expansion:

@@ -7,16 +7,15 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import starmap
-from typing import Any, TypeVar
+from typing import Any
 
 from flint import fmpq, fmpz
 
 from .._expressions import ONE, ZERO, Number, operands, rebuild
+from .._support import T
 from .ratio import SMALL, NotSmall, Ratio, constant, lowest_terms, of_power, product, total
 from .sizes import Polynomial
 from .variables import NONE, Power, Variables, terms_of
-
-T = TypeVar("T")
 
 # Each term of a polynomial holds an exponent for every variable, and an entropy production may
 # have thousands of logarithms. So a sum of more than this many stays as it is written.

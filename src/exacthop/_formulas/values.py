@@ -16,6 +16,7 @@ from .._expressions import (
     Assignment,
     Expr,
     Number,
+    Substitution,
     check_real,
     evaluate,
     operands,
@@ -61,7 +62,7 @@ def ball_at(tree: Tree, point: Mapping[str, fmpq]) -> arb:
     """
     memo: dict[Expr, arb] = {ex.name(name): arb(value) for name, value in point.items()}
 
-    fill = ex.Substitution(point)
+    fill = Substitution(point)
 
     def exactly(ratio: Ratio, polynomial: Polynomial) -> fmpq | None:
         """FLINT evaluates a long polynomial in parameters far sooner than a loop over its terms."""
@@ -73,7 +74,7 @@ def ball_at(tree: Tree, point: Mapping[str, fmpq]) -> arb:
     return evaluate_tree(tree, lambda x: evaluate(x, unlimited_rule, memo), unlimited_rule, exactly)
 
 
-def _images(ratio: Ratio, fill: ex.Substitution) -> list[Any]:
+def _images(ratio: Ratio, fill: Substitution) -> list[Any]:
     """What each variable becomes. One that is not used need not have a value, and gets 1."""
     return [
         fill(x.number()) if i in ratio.used else ONE for i, x in enumerate(ratio.variables.powers)
@@ -91,7 +92,7 @@ def substitute(
 
     `known` gives what some subexpressions become, in place of their values.
     """
-    fill = ex.Substitution(values, known)
+    fill = Substitution(values, known)
 
     def leaf(ratio: Ratio) -> Tree:
         images = _images(ratio, fill)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from flint import fmpq, fmpz, fmpz_mpoly_ctx
 
-from .._expressions import ONE, PI, E, Expr, Number, free_names, is_whole, operands
+from .._expressions import ONE, PI, E, Expr, Number, call, free_names, is_whole, operands
 from .._expressions import expression as ex
 from .._expressions.notation import PLAIN
 from .sizes import Polynomial
@@ -101,7 +101,7 @@ class Power(NamedTuple):
 
     def number(self, exponent: int = 1) -> Number:
         whole = self.unit * exponent * self.factor
-        return ex.call("exp", whole) if self.base == E else ex.power(self.base, whole)
+        return call("exp", whole) if self.base == E else ex.power(self.base, whole)
 
     def is_root(self) -> bool:
         """Whether it is a q-th root whose q-th power, the base, is to be multiplied out."""

@@ -87,8 +87,6 @@ class Hops(Frozen, Sequence[HopClass]):
     (array([[0., 0., 0.]]), array([0]))
     """
 
-    __slots__ = ("_group", "_orbits", "_summary")
-
     _group: tuple[str, int]
     _orbits: Orbits
     _summary: tuple[Words, Doubles, Words, Words]

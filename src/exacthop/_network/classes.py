@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
@@ -11,7 +11,7 @@ from flint import fmpq
 from .._errors import ReducibleModelError
 from .._expressions import Column, Number, add, dot, negated, to_numbers
 from .._ext.graph import ring_positions
-from .._support import Index, Indices, brief, grouped, remedy
+from .._support import Index, Indices, T, brief, grouped, remedy
 from .network import Network, Part
 
 # The parts of a network that matter: its jumps of positive rate, and its closed classes.
@@ -79,9 +79,6 @@ def dead_ends(network: Network) -> Indices:
 
 
 # Recognising a nearest-neighbour chain, however its jumps were listed.
-
-
-T = TypeVar("T")
 
 
 class Chain(NamedTuple):

@@ -217,18 +217,13 @@ def _product(prefactor: Number, *factors: Number) -> Number:
 
     As there, nodes with nothing to simplify are made directly, which halves the time.
     """
-    for factor in factors:
-        if (
-            type(factor) is not Expr
-            or factor.op != "exp"
-            or not (factor.names or len(factors) == 1)
-        ):
-            return multiply([prefactor, *factors])
-    if isinstance(prefactor, Expr) or not prefactor:
+    is_plain: object = isinstance(prefactor, fmpq) and prefactor
+    for x in factors:
+        is_plain = is_plain and type(x) is Expr and x.op == "exp" and (x.names or len(factors) == 1)
+    if not is_plain:
         return multiply([prefactor, *factors])
-    if prefactor != ONE:
-        return Expr("mul", (prefactor, *factors))
-    return Expr("mul", factors) if len(factors) > 1 else factors[0]
+    parts = factors if prefactor == ONE else (prefactor, *factors)
+    return Expr("mul", parts) if len(parts) > 1 else parts[0]
 
 
 def _interleave(first: Column, second: Column) -> Column:

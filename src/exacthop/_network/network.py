@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb_mat, fmpq_mat
@@ -40,6 +40,7 @@ from .._support import (
     Indices,
     Mask,
     Objects,
+    T,
     Words,
     brief,
     listing,
@@ -49,8 +50,6 @@ from .._support import (
     working,
 )
 from .plan import Plan, analyse
-
-T = TypeVar("T")
 
 
 class Graph:

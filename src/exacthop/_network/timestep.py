@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 
 import numpy as np
 from flint import fmpq
@@ -72,23 +73,23 @@ def check_time_step(network: Network, tau: Number) -> None:
         totals = graph.leaving(doubles if errors is None else doubles + errors)
         suspect = ~(totals * sum(nearest_double(tau)) < 1 - 1e-6)
     jumps = np.flatnonzero(suspect[graph.source])
-    leaving: dict[int, list[Number]] = {}
+    leaving = defaultdict(list)
     for state, number in zip(graph.source[jumps].tolist(), to_numbers(rate[jumps])):
-        leaving.setdefault(state, []).append(number)
-    worst: tuple[int, Number] | None = None
-    most = power(tau, -1)
+        leaving[state].append(number)
+    worst, most = None, power(tau, -1)
+    largest = most
     for state, rates in leaving.items():
         total = add(rates)
-        if not _exceeds(total, most if worst is None else worst[1]):
+        if not _exceeds(total, largest):
             continue
         allowance = add((rounding(x) + rounding(tau)) * (len(rates) + 1) * x for x in rates)
         if _exceeds(total, most + allowance):
-            worst = state, total
+            worst, largest = state, total
     if worst is not None:
         raise ModelError(
             f"there is no discrete walk with tau = {_show(tau)}: the probabilities of the jumps "
-            f"from state {brief(network.states[worst[0]])} add up to more than 1. "
-            f"The largest valid tau is {_show(power(worst[1], -1))}"
+            f"from state {brief(network.states[worst])} add up to more than 1. "
+            f"The largest valid tau is {_show(power(largest, -1))}"
         )
 
 

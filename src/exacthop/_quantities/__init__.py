@@ -1,6 +1,14 @@
 """What can be computed: the protocol, and then one file for each quantity."""
 
-from .coefficients import Characteristic, CoefficientsQuestion, Complement, Method, to_transport
+from .coefficients import (
+    Characteristic,
+    CoefficientsQuestion,
+    Complement,
+    Method,
+    assemble_complement,
+    complement_parts,
+    to_transport,
+)
 from .cumulants import MOST_ORDER, CumulantsQuantity, CumulantsQuestion
 from .cycles import Cycles, rank
 from .protocol import (
@@ -78,7 +86,9 @@ __all__ = [
     "TransportQuantity",
     "TransportQuestion",
     "Values",
+    "assemble_complement",
     "check_displacements",
+    "complement_parts",
     "components",
     "diagonal",
     "flat_entries",

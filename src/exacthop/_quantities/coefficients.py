@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
@@ -94,24 +94,36 @@ class Complement(Characteristic):
         return super().effort()._replace(factorisations=1)
 
 
+def complement_parts(system: System[T], d: int) -> tuple[list[T], list[T], list[T]]:
+    """What the Schur complement at the root is made of: moments, left vectors and right vectors.
+
+    Each list has an entry for time and then one for each axis. The moments go on with the upper
+    triangle of the second ones.
+    """
+    weights, apply, axes = system.weights, system.apply_moment, range(d)
+    local = [system.row_scale, *(apply((m,)) for m in axes)]
+    moments = [system.dot(weights, x) for x in (*local, *map(apply, pairs(d)))]
+    left = [weights * system.row_scale, *(apply((m,), weights, True) for m in axes)]
+    return moments, left, system.solve(local)
+
+
+def assemble_complement(
+    moments: list[T], left: Sequence[V], right: Sequence[V], dot: Callable[[V, V], T]
+) -> list[T]:
+    """The coefficients of the Schur complement, in the order of Characteristic."""
+
+    def both_ways(i: int, j: int) -> T:
+        return dot(left[i], right[j]) + dot(left[j], right[i])
+
+    d = len(left) - 1
+    c1, *flow = moments[: 1 + d]
+    dc1 = (both_ways(0, 1 + m) * -1 for m in range(d))
+    d2c0 = (x + both_ways(1 + m, 1 + s) for (m, s), x in zip(pairs(d), moments[1 + d :]))
+    return [c1, dot(left[0], right[0]) * -1, *flow, *dc1, *d2c0]
+
+
 def _complement(system: System[T], d: int) -> list[T]:
-    """The coefficients of the Schur complement at the root."""
-    weights, row_scale, dot, axes = system.weights, system.row_scale, system.dot, range(d)
-    stay, local = weights * row_scale, [system.apply_moment((m,)) for m in axes]
-    wait, *shift = system.solve([row_scale, *local])
-    arrival = [system.apply_moment((m,), weights, True) for m in axes]
-    return [
-        dot(weights, row_scale),
-        dot(stay, wait) * -1,
-        *(dot(weights, local[m]) for m in axes),
-        *((dot(stay, shift[m]) + dot(arrival[m], wait)) * -1 for m in axes),
-        *(
-            dot(weights, system.apply_moment((m, s)))
-            + dot(arrival[m], shift[s])
-            + dot(arrival[s], shift[m])
-            for m, s in pairs(d)
-        ),
-    ]
+    return assemble_complement(*complement_parts(system, d), system.dot)
 
 
 @dataclass(frozen=True, repr=False)

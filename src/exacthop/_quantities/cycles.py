@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
-from flint import fmpq_mat, nmod
+from flint import fmpq_mat
 
 from .._errors import ExactHopError, PrecisionError
-from .._expressions import ZERO, Column, Expr, Number, settle, to_numbers, to_rationals
+from .._expressions import ONE, ZERO, Column, Expr, Number, settle, to_numbers, to_rationals
 from .._network import Network
 from .._support import Indices, Mask, brief, remembered
-
-_PRIME = 2**62 - 57
 
 
 class Cycles:
@@ -40,21 +37,13 @@ class Cycles:
         graph, rates = self.network.graph, to_rationals(self.network.rate)
         if len(rates) == 2 * (graph.n - 1):  # a tree, in which the products would only grow
             return True
-        ends, tree = graph.ends(), graph.search([0]).tolist()
-
-        def balances(forward: list[Any]) -> bool:
-            backward, weight = [forward[j] for j in reverse.tolist()], [1] * graph.n
-            for j in tree:
-                a, b = ends[j]
-                weight[b] = weight[a] * forward[j] / backward[j]
-            jumps = zip(ends, forward, backward)
-            return all(weight[a] * there == weight[b] * back for (a, b), there, back in jumps)
-
-        # Without balance the exact weights are long, and their residues show that sooner.
-        with suppress(ZeroDivisionError):
-            if not balances([nmod(x.p, _PRIME) / nmod(x.q, _PRIME) for x in rates]):
-                return False
-        return balances(rates)
+        ends, weight = graph.ends(), [ONE] * graph.n
+        backward = [rates[j] for j in reverse.tolist()]
+        for j in graph.search([0]).tolist():
+            a, b = ends[j]
+            weight[b] = weight[a] * rates[j] / backward[j]
+        jumps = zip(ends, rates, backward)
+        return all(weight[a] * there == weight[b] * back for (a, b), there, back in jumps)
 
     @remembered
     def has_fixed_displacement(self, axis: int, *roots: int) -> Mask:

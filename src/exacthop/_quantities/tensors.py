@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .._errors import LimitError
 from .._expressions import Column
 from .._network import Network
-from .._support import Indices, Shape, as_array, objects, remedy
+from .._support import Indices, Shape, T, as_array, objects, remedy
 
-T = TypeVar("T")
 # Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
 Values = list[Any]
 Axes = tuple[int, ...]  # one for each power of length

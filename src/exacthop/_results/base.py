@@ -67,8 +67,7 @@ def _mpmath(value: object) -> object:
     mpmath = optional("mpmath", "mpmath")
     if isinstance(value, fmpq):
         with working(mpmath.mp.prec + 64):
-            mantissa, exponent, _ = _middle(arb(value))
-        return mpmath.mpf((mantissa, exponent))
+            return mpmath.mpf(_middle(arb(value))[:2])
     if not isinstance(value, float | arb):
         raise _no_number("an mpmath number")
     if isinstance(value, float) and not math.isfinite(value):
@@ -139,7 +138,6 @@ def show(field: object) -> str:
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-T = TypeVar("T")
 R = TypeVar("R", bound="Result[Any]")
 Q = TypeVar("Q", bound=Question)
 

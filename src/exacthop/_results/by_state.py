@@ -63,11 +63,8 @@ class ByState(Mapping[Hashable, Any]):
             return pandas.Series(values, index, copy=True)
         return pandas.DataFrame(values.reshape(len(values), -1), index, copy=True)
 
-    def _show(self, state: Hashable) -> str:
-        return show(self[state])
-
     def __repr__(self) -> str:
-        return "{" + listing(self._states, lambda a: f"{brief(a)}: {self._show(a)}") + "}"
+        return _show_by_state(self._states, self._values, self._axis)
 
 
 class ByEnd(ByState):
@@ -88,8 +85,11 @@ class ByEnd(ByState):
         ends = pandas_index(self._states, "end")
         return optional("pandas", "pandas").DataFrame(values, starts, ends, copy=True)
 
-    def _show(self, state: Hashable) -> str:
-        return repr(self[state]) if len(self) < 4 else "{...}"
+    def __repr__(self) -> str:
+        def row(end: Hashable) -> str:
+            return f"{brief(end)}: {self[end] if len(self) < 4 else '{...}'}"
+
+        return "{" + listing(self._states, row) + "}"
 
 
 class ResultByState(TabularResult[Q]):
@@ -122,12 +122,6 @@ class ResultByState(TabularResult[Q]):
             if name in self._headline
         )
         return f"{type(self).__name__}({fields})"
-
-
-def _show_by_state(states: _Labels, values: Column, axis: int) -> str:
-    """The first few states with their values, in a time that does not grow with the model."""
-    first = ByState(states[:10], values, axis)
-    return "{" + listing(states, lambda state: f"{brief(state)}: {show(first[state])}") + "}"
 
 
 # The result of `stationary`.
@@ -242,3 +236,9 @@ class FirstPassage(ResultByState[PassageQuestion]):
         fields = follow_up(self._confirmed(), HittingQuestion(**vars(self._question)))
         ends = tuple(self._inputs.network.states[end] for end in self._question.until)
         return ByEnd(ends, self._labels(), self._converted(fields["probability"]))
+
+
+def _show_by_state(states: _Labels, values: Column, axis: int) -> str:
+    """The first few states with their values, in a time that does not grow with the model."""
+    first = ByState(states[:10], values, axis)
+    return "{" + listing(states, lambda state: f"{brief(state)}: {show(first[state])}") + "}"

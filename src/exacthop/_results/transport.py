@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from .._quantities import (
     DiscreteQuestion,
     TransportQuestion,
     components,
+    to_transport,
 )
-from .._solve.derived import follow_up, randomness, transport_from
+from .._solve.derived import follow_up, randomness
 from .._solve.solver import Answer
 from .._support import Doubles, listing
 from .base import Result, TabularResult, named_field, show
@@ -55,9 +57,8 @@ class Transport(TabularResult[TransportQuestion]):
 the jumps from state 0 add up to more than 1. The largest valid tau is 1
         """
         question = DiscreteQuestion(self._question.start, read_positive(tau, "tau"))
-        inputs = self._confirmed()
-        known = None if inputs.shape else components(self._answer.fields)
-        return self._converted(follow_up(inputs, question, known)["D"])
+        known = partial(components, self._answer.fields)
+        return self._converted(follow_up(self._confirmed(), question, known)["D"])
 
     def randomness(self, step: object = 1) -> Any:
         """2 D / (step V), in one dimension. It is 1 for a Poisson stepper.
@@ -118,11 +119,13 @@ class Coefficients(Result[CoefficientsQuestion]):
     def transport(self) -> Transport:
         """V = dc0 / c1 and D = (d2c0 - 2 c2 V^2 + 2 dc1 V) / (2 c1).
 
-        Where rounded coefficients would lose digits in this formula, V and D are
-        computed anew, so they keep the promise of the precision.
+        Rounded coefficients may lose digits in this formula. So unless they are exact, V and D are
+        computed anew, and keep the promise of the precision.
         """
-        answer = Answer(transport_from(self._confirmed(), self._answer.fields), {})
-        return Transport(TransportQuestion(), self._inputs, answer, self._form, self._symbols)
+        question, inputs, fields = TransportQuestion(), self._confirmed(), self._answer.fields
+        d = inputs.network.dimension
+        found = follow_up(inputs, question, lambda: to_transport(d, components(fields)))
+        return Transport(question, inputs, Answer(found, {}), self._form, self._symbols)
 
 
 # The result of `cumulants`.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +17,8 @@ from .._model.model import Model, model_of, network_of
 from .._network import Network
 from .._quantities import Fields, Question, Values
 from .._support import FORMAT, Job, Precision, Shape, Stored, check_format, restore, store, tuning
-from .chunks import Chunk, ChunkSolver, Points, RatePoints
-from .solver import Answer, Inputs, Point, Warnings, check_room
+from .chunks import Chunk, ChunkSolver, points_of
+from .solver import Answer, Inputs, Point, Warnings
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -51,7 +50,7 @@ class Batch(Inputs):
         workers: int | None = None,
     ) -> None:
         self._names, self.shape = names, shape
-        self._points = _points_of(network, names)
+        self._points = points_of(network, names)
         super().__init__(self._points.network, precision, workers)
         self._checksum: int | None = None
         if shape and precision == "double" and any(x.size > _MOST_COPIED for x in arrays):
@@ -63,29 +62,26 @@ class Batch(Inputs):
         return self._points.rows(self._arrays, self.shape, start, stop)
 
     def answer(self, question: Question, job: Job, known: Values | None = None) -> Answer:
-        solver = _solver(self._points, question)
-        out = _allocate(solver, self.precision, math.prod(self.shape))
+        solver = self._points.solver(question, self.precision)
+        out = solver.allocate(math.prod(self.shape))
         if job.executor:
-            warnings = _first_of_each(list(self._run_on(job.executor, solver, out, job)))
+            warnings = self._run_on(job.executor, solver, out, job)
         elif self.shape:
-            warnings = _run_here(
-                solver, self.precision, self._rows, Chunk((), 0, self.shape, out), job
-            )
+            warnings = solver.run_in_parts(Chunk(self._arrays, 0, self.shape, out), self.shape, job)
         else:
-            warnings = solver.run(Chunk(self._rows(0, 1), 0, (), out), self.precision, job)
+            warnings = solver.run(Chunk(self._rows(0, 1), 0, (), out), job)
         if self.shape:
             fields = [x.reshape(self.shape + x.shape[1:]) for x in out]
         else:
             fields = [x[0] if x.ndim > 1 else x.item() for x in out]
         return Answer(dict(zip(question.names, fields)), warnings)
 
-    def _run_on(
-        self, executor: Executor, solver: ChunkSolver, out: Values, job: Job
-    ) -> Iterator[Warnings]:
+    def _run_on(self, executor: Executor, solver: ChunkSolver, out: Values, job: Job) -> Warnings:
         job.expect(count := len(out[0]))
-        size = max(1, min(-(-count // tuning.EXECUTOR_TASKS), 16 * _most_points(solver)))
+        size = max(1, min(-(-count // tuning.EXECUTOR_TASKS), 16 * solver.most_points))
         if self.precision == "double":  # whole groups of lanes, so that no last bit differs
             size += -size % tuning.LANES
+        warnings: Warnings = {}
         task = model_of(self.network), self._names, solver.question, self.precision
         for first in range(0, count, wave := size * tuning.EXECUTOR_TASKS):
             futures = {}
@@ -95,14 +91,15 @@ class Batch(Inputs):
                     chunk = Chunk(self._rows(start, stop), start, self.shape, [])
                     futures[start] = executor.submit(_run_elsewhere, *task, chunk, stop - start)
                 for start, future in futures.items():
-                    stored, warnings = future.result()
+                    stored, found = future.result()
                     for array, part in zip(out, stored):
                         array[start : start + size] = restore(part)
                     job.advance(len(stored[0]))
-                    yield warnings
+                    warnings = found | warnings  # the first for each cause
             finally:
                 for future in futures.values():
                     future.cancel()
+        return warnings
 
     def confirm(self, question: Question, fields: Fields) -> None:
         if self._checksum == _UNKNOWN:  # so see whether they still give these fields
@@ -151,79 +148,12 @@ def _checksum(arrays: Rows) -> int:
     return total
 
 
-def _points_of(network: Network, names: Names) -> Points:
-    return network.cached(
-        (Points, names), lambda: RatePoints(network) if names is None else Points(network, names)
-    )
-
-
-def _solver(points: Points, question: Question) -> ChunkSolver:
-    """The latest are kept with the points, so that a loop of calls prepares only once."""
-    solvers: dict[Question, ChunkSolver] = points.network.cached(points, dict)
-    if (solver := solvers.get(question)) is None:
-        if len(solvers) >= tuning.MOST_PREPARED:
-            solvers.clear()
-        solver = solvers[question] = ChunkSolver(points, question)
-    return solver
-
-
-def _most_points(solver: ChunkSolver) -> int:
-    """In a chunk, by their memory."""
-    network = solver.points.network
-    inputs = len(network.rate) * (1 + network.dimension * bool(solver.points.names))
-    return max(1, tuning.CHUNK_NUMBERS // (inputs + sum(map(math.prod, solver.shapes))))
-
-
-def _run_here(
-    solver: ChunkSolver,
-    precision: Precision,
-    rows: Callable[[int, int], Rows],
-    whole: Chunk,
-    job: Job,
-) -> Warnings:
-    """`rows(start, stop)` gives the input of a part, and counts from the first of these points."""
-    count, size, threads = len(whole.out[0]), 1, 1
-    job.expect(count)
-    if precision == "double":
-        seconds = min(solver.seconds(), tuning.PIECE_SECONDS)
-        size = min(_most_points(solver), int(tuning.PIECE_SECONDS / seconds))
-        size, threads = size + -size % tuning.LANES, job.threads(count * seconds)
-
-    def run(start: int) -> Warnings:
-        stop, inner = min(count, start + size), job.inner(threads == 1 or count <= size)
-        out = [x[start:stop] for x in whole.out]
-        chunk = Chunk(rows(start, stop), whole.start + start, whole.shape, out)
-        warnings = solver.run(chunk, precision, inner)
-        job.advance(stop - start)
-        return warnings
-
-    return _first_of_each(job.map(run, range(0, count, size), threads))
-
-
 @in_default_environment
 def _run_elsewhere(
-    model: Model, names: Names, question: Question, precision: Precision, whole: Chunk, count: int
+    model: Model, names: Names, question: Question, precision: Precision, chunk: Chunk, count: int
 ) -> tuple[Values, Warnings]:
     """What an executor runs. Its results pickle."""
-
-    def rows(start: int, stop: int) -> Rows:
-        return [x[start:stop] for x in whole.rows]
-
-    solver = _solver(_points_of(network_of(model), names), question)
-    out = _allocate(solver, precision, count)
-    warnings = _run_here(solver, precision, rows, whole._replace(out=out), Job(1))
+    solver = points_of(network_of(model), names).solver(question, precision)
+    out = solver.allocate(count)
+    warnings = solver.run_in_parts(chunk._replace(out=out), (count,), Job(1))
     return list(map(store, out)), warnings
-
-
-def _first_of_each(found: Sequence[Warnings]) -> Warnings:
-    return {cause: message for warnings in reversed(found) for cause, message in warnings.items()}
-
-
-def _allocate(solver: ChunkSolver, precision: Precision, count: int) -> Values:
-    """An array for each field, with a row for each point."""
-    if count > 1 or precision != "double":
-        check_room(solver.shapes, precision, count)
-    return [
-        np.empty((count, *shape), float if precision == "double" else object)
-        for shape in solver.shapes
-    ]

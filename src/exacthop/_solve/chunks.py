@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._backends.costs import ball_seconds, double_seconds
-from .._backends.floating.balls import Rows, Sample, parameter_values, to_balls
+from .._backends.floating.balls import Names, Rows, Sample, parameter_values, to_balls
 from .._backends.floating.driver import DoubleSolver
 from .._backends.floating.programs import ColumnProgram
 from .._errors import ExactHopError, ModelError
@@ -28,13 +28,14 @@ from .._support import (
     Shape,
     about,
     brief,
+    grouped,
     listing,
     objects,
     tuning,
 )
 from .floating import InDoubles
 from .rounded_input import DOUBLE_SPACING, largest_spacing, suspects
-from .solver import UNDERFLOW, Answer, Point, Warnings, solve
+from .solver import UNDERFLOW, Answer, Point, Warnings, check_room, solve
 
 # The two ways in which the points of a batch differ: in parameters, or in their rates.
 
@@ -44,6 +45,15 @@ class Points:
 
     def __init__(self, network: Network, names: tuple[str, ...] = ()) -> None:
         self.network, self.names = network, names
+        self._solvers: dict[Hashable, ChunkSolver] = {}
+
+    def solver(self, question: Question, precision: Precision) -> ChunkSolver:
+        """The latest are kept, so that a loop of calls prepares only once."""
+        if (solver := self._solvers.get((question, precision))) is None:
+            if len(self._solvers) >= tuning.MOST_PREPARED:
+                self._solvers.clear()
+            solver = self._solvers[question, precision] = ChunkSolver(self, question, precision)
+        return solver
 
     def rows(self, arrays: Rows, shape: Shape, start: int, stop: int) -> Rows:
         """The points start..stop, in C order."""
@@ -137,7 +147,10 @@ class RatePoints(Points):
         return f"rates {listing(rows[0][index].tolist(), most=16)}"
 
 
-# A Question at some consecutive points: in compiled code where possible, and else one by one.
+def points_of(network: Network, names: Names) -> Points:
+    return network.cached(
+        (Points, names), lambda: RatePoints(network) if names is None else Points(network, names)
+    )
 
 
 class Chunk(NamedTuple):
@@ -155,9 +168,9 @@ class Chunk(NamedTuple):
 class ChunkSolver:
     """What one Question needs at every point of a batch. Threads may run it at the same time."""
 
-    def __init__(self, points: Points, question: Question) -> None:
+    def __init__(self, points: Points, question: Question, precision: Precision) -> None:
         self.points, self.question, self._network = points, question, points.network
-        self.shapes = question.shapes(points.network)
+        self._precision, self._shapes = precision, question.shapes(points.network)
         self._patterns: dict[bytes, InDoubles | None] = {}
 
     @cached_property
@@ -200,20 +213,55 @@ class ChunkSolver:
         is_whole = usual and not usual.problem.mixture and usual.problem.tasks[0].part.jumps is None
         return usual.solvers[0] if usual and is_plain and is_whole else None
 
-    def seconds(self) -> float:
+    def _seconds(self) -> float:
         """About the time for one point in compiled code; infinite if none is likely to go there."""
         if not (self._compiles and self._usual):
             return math.inf
         (route, *others), tasks = self._usual.solvers[-1].lane_routes, self._usual.problem.tasks
-        work = route.network.graph, route.quantity.effort()
+        work = route.graph, route.effort
         each = double_seconds(*work) if others else ball_seconds(*work, 2)
         return each * len(tasks) / tuning.LANES
 
-    def run(self, chunk: Chunk, precision: Precision, job: Job) -> Warnings:
+    @property
+    def most_points(self) -> int:
+        """In a chunk, by their memory."""
+        inputs = len(self._network.rate) * (1 + self._network.dimension * bool(self.points.names))
+        return max(1, tuning.CHUNK_NUMBERS // (inputs + sum(map(math.prod, self._shapes))))
+
+    def allocate(self, count: int) -> Values:
+        """An array for each field, with a row for each point."""
+        kind = float if self._precision == "double" else object
+        if count > 1 or kind is object:
+            check_room(self._shapes, self._precision, count)
+        return [np.empty((count, *shape), kind) for shape in self._shapes]
+
+    def run_in_parts(self, whole: Chunk, shape: Shape, job: Job) -> Warnings:
+        """`run`, on threads. In the place of rows, `whole` has arrays that broadcast to `shape`."""
+        count, size, threads = math.prod(shape), 1, 1
+        job.expect(count)
+        if self._precision == "double":
+            seconds = min(self._seconds(), tuning.PIECE_SECONDS)
+            size = min(self.most_points, int(tuning.PIECE_SECONDS / seconds))
+            size, threads = size + -size % tuning.LANES, job.threads(count * seconds)
+
+        def run_part(start: int) -> Warnings:
+            stop = min(count, start + size)
+            rows = self.points.rows(whole.rows, shape, start, stop)
+            chunk = Chunk(
+                rows, whole.start + start, whole.shape, [x[start:stop] for x in whole.out]
+            )
+            warnings = self.run(chunk, job.inner(threads == 1 or count <= size))
+            job.advance(stop - start)
+            return warnings
+
+        found = job.map(run_part, range(0, count, size), threads)
+        return {cause: text for warnings in reversed(found) for cause, text in warnings.items()}
+
+    def run(self, chunk: Chunk, job: Job) -> Warnings:
         """Fill in the chunk's output."""
         out, warnings = chunk.out, Warnings()
         left = np.arange(len(out[0]))
-        if precision == "double" and self._compiles and is_default():
+        if self._precision == "double" and self._compiles and is_default():
             sample = Sample(*self.points.rates(chunk.rows), chunk.rows, math.prod(chunk.shape) > 1)
             # The fused kernel's success rules out a warning about rates rounded to doubles.
             direct = self._direct if largest_spacing(sample.rates) <= DOUBLE_SPACING else None
@@ -227,7 +275,7 @@ class ChunkSolver:
                     is_left[proven] = False
                 left = np.flatnonzero(is_left)
         for index in left.tolist():
-            answer = self._alone(chunk, index, precision, job)
+            answer = self._alone(chunk, index, job)
             for array, field in zip(out, answer.fields.values()):
                 array[index] = field
             for cause, message in answer.warnings.items():
@@ -236,11 +284,11 @@ class ChunkSolver:
             job.advance()
         return warnings
 
-    def _alone(self, chunk: Chunk, index: int, precision: Precision, job: Job) -> Answer:
+    def _alone(self, chunk: Chunk, index: int, job: Job) -> Answer:
         try:
             network, values = self.points.point(chunk.rows, index)
             question = self.question.at(self._network, values)
-            return solve(question, network, precision, job, None, bool(chunk.shape))
+            return solve(question, network, self._precision, job, None, bool(chunk.shape))
         except ExactHopError as error:
             raise about(self._place(chunk, index), error) from None
 
@@ -271,7 +319,7 @@ class ChunkSolver:
         if self.question.is_transport and any(self._network.floats) and "rounding" not in warnings:
             # Only a single model is examined for rounded input, so the stiffest are taken as such.
             for index in points[suspects(diagnostics, sample.rates, self._network.floats[1])]:
-                if message := self._alone(chunk, index, "double", job).warnings.get("rounding"):
+                if message := self._alone(chunk, index, job).warnings.get("rounding"):
                     warnings.setdefault("rounding", f"{self._place(chunk, index)}, " + message)
         return np.delete(points, diagnostics.left)
 
@@ -302,6 +350,5 @@ def _by_pattern(points: Indices, positive: Mask) -> list[Indices]:
     if not len(points) or (positive == positive[0]).all():
         return [points] if len(points) else []
     packed = np.packbits(positive, axis=1)
-    order = np.lexsort(packed.T)
-    changes = (packed[order[1:]] != packed[order[:-1]]).any(axis=1)
-    return sorted(np.split(points[order], 1 + np.flatnonzero(changes)), key=lambda x: x[0])
+    _, first, codes = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+    return [points[group] for group in grouped(first.argsort().argsort()[codes], len(first))]

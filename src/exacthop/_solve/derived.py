@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ from .._expressions import (
     enclose_to,
     expressions,
     free_names,
-    map_distinct,
     nearest_double,
     substitute,
     to_doubles,
@@ -32,25 +32,23 @@ from .._quantities import (
     TransportQuestion,
     Values,
     components,
-    to_transport,
 )
-from .._support import Job, Precision, as_array, bits_for, objects, setting, to_double, working
+from .._support import Job, Precision, as_array, objects, setting, to_double, working
 from .solver import Inputs, check_values, give
 
 
-def follow_up(inputs: Inputs, question: Question, known: Values | None = None) -> Fields:
-    """The fields of a further question. Only underflow can call for a new warning."""
-    answer = inputs.answer(question, Job(inputs.workers), known)
+def follow_up(
+    inputs: Inputs, question: Question, known: Callable[[], Values] | None = None
+) -> Fields:
+    """The fields of a further question. Only underflow can call for a new warning.
+
+    `known` gives the values of its quantity from an earlier result. They are used for one exact
+    point, since rounded ones may lose their digits in the last step.
+    """
+    is_exact = inputs.precision == "exact" and not inputs.shape
+    answer = inputs.answer(question, Job(inputs.workers), known() if known and is_exact else None)
     give({cause: text for cause, text in answer.warnings.items() if cause == "underflow"})
     return answer.fields
-
-
-def transport_from(inputs: Inputs, coefficients: Fields) -> Fields:
-    known, precision = None, inputs.precision
-    if not inputs.shape and precision != "double":
-        with working(64 + (0 if precision == "exact" else bits_for(precision))):
-            known = to_transport(inputs.network.dimension, components(coefficients))
-    return follow_up(inputs, TransportQuestion(), known)
 
 
 def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: Number) -> Any:
@@ -123,16 +121,12 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
 def fluxes(inputs: Inputs, asked: StationaryQuestion, probability: Column) -> Any:
     """Each rate times the probability of its source, or anew where that product would not do.
 
-    It does for one point, if exact or in doubles that are far from the ends of their range.
+    It does for one point, in fractions or in doubles that are far from the ends of their range.
     """
     if not inputs.shape:
         network = inputs.point(0)[0]
         rate, shares = network.rate, probability[network.graph.source]
-        if inputs.precision == "exact" and not isinstance(shares.item(0), fmpq):
-            from .._formulas.formula import as_formula
-
-            return shares * objects(map_distinct(as_formula, to_numbers(rate)))
-        if inputs.precision == "exact" and not expressions(rate):
+        if isinstance(probability.item(0), fmpq) and not expressions(rate):
             return shares * objects(to_numbers(rate))
         if inputs.precision == "double":
             doubles, errors = to_doubles(rate)

@@ -1,21 +1,34 @@
-"""The arithmetics for exact answers whose input is not all rational."""
+"""Exact answers that go through formulas: for input that is not all rational, and for limits."""
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from typing import NoReturn
 
 from .._backends.exact.driver import rationals
+from .._backends.floating.driver import round_to_doubles
+from .._backends.floating.search import DOUBLE_DIGITS, ArbEnclosure
 from .._backends.routes import Solution
 from .._backends.symbolic.driver import check_rates, formulas
-from .._errors import LimitError
+from .._errors import LimitError, ModelError
 from .._expressions import ZERO, Expr, Number, to_number
-from .._formulas.formula import Formula, as_formula
+from .._formulas.formula import Formula, as_formula, limit, slope
 from .._formulas.provenance import of_model
 from .._network import Network, irrational
-from .._quantities import Task, Values, regroup
-from .._support import Job, each
+from .._quantities import (
+    VARIABLE,
+    SingularPoint,
+    Task,
+    TransportQuestion,
+    Values,
+    components,
+    regroup,
+    vector_and_tensor,
+)
+from .._support import Job, Precision, each
 from .solver import Answer, Arithmetic, solve
 
 
@@ -68,3 +81,55 @@ class InConstants(InFormulas):
         self.question.relevant(self.network).require_rational()
         number = min(self.problem.all_tasks[0].network.expressions(), key=repr)
         raise irrational("a number that the result is made of", number)
+
+
+def limit_of_derivatives(
+    point: SingularPoint, network: Network, precision: Precision, job: Job
+) -> Answer:
+    """The derivatives at a point where rates that vanish together shut a state off.
+
+    A state that is entered at the rate c^2 and left at the rate c has a probability of the order
+    of c. No solve at c = 0 shows that, so the derivatives are limits of the formulas in c.
+
+    `network` is that at the point itself. V must be continuous there, but D need not be.
+    """
+    d = network.dimension
+    free = frozenset(network.parameters() + point.near.parameters()) - {VARIABLE}
+    near, here = (
+        solve(TransportQuestion(), replace(x, wants_formula=True).checked(), "exact", job)
+        for x in (point.near, network)
+    )
+    formulas = components(near.fields)
+    values = [limit(as_formula(x), VARIABLE, point.value, free) for x in formulas]
+    slopes = [limit(slope(x, VARIABLE), VARIABLE, point.value, free) for x in formulas]
+    jumps = [x is None or x != as_formula(y) for x, y in zip(values, components(here.fields))]
+    if any(x is not None and jump for x, jump in zip(values[:d], jumps)):
+        raise ModelError(
+            f"there is no derivative here: {point} and hardly returns, so V and D jump"
+        )
+    if any(x is None for x in (*values[:d], *slopes[:d])):
+        raise ModelError(
+            f"no derivative was found here: {point} and hardly returns, and the formula for the "
+            "derivative divides by zero; take a value a little to one side"
+        )
+    if any(jumps) or any(x is None for x in slopes):
+        here.warnings["D jumps"] = (
+            f"D has no derivative: {point} and hardly returns. The value given is the limit of "
+            "the derivative from nearby, or NaN if it has none"
+        )
+
+    found: Values = [x for x in slopes if x is not None]
+    underflow = None
+    if precision == "double":
+        balls = [x.digits(DOUBLE_DIGITS + 4) for x in found]
+        doubles, underflow = round_to_doubles(ArbEnclosure(balls))
+        found = doubles[:, 0].tolist()
+    elif precision != "exact":
+        found = [x.digits(precision) for x in found]
+    elif not (free or network.wants_formula):
+        found = [to_number(x.subs()) for x in found]  # rational, even if that takes an identity
+        if inexact := [x for x in found if isinstance(x, Expr)]:
+            raise irrational("the derivative", inexact[0])
+    found = [math.nan if x is None else found.pop(0) for x in slopes]
+    fields = dict(zip(TransportQuestion.names, vector_and_tensor(network, found)))
+    return Answer(fields, here.warnings, underflow)

@@ -254,7 +254,7 @@ def solve(
     try:
         problem = question.pose(network, network.live, precision)
     except SingularPoint as point:
-        from .singular import limit_of_derivatives
+        from .formulas import limit_of_derivatives
 
         answer = limit_of_derivatives(point, network, precision, job)
     else:

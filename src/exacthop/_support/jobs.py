@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from .._errors import ModelError
 from . import tuning
+from .arrays import T
 from .text import brief
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
     from tqdm import tqdm
 
-T = TypeVar("T")
 R = TypeVar("R")
 
 Progress = bool | Callable[[int, int], object] | None

@@ -56,11 +56,10 @@ class Frozen:
     def __copy__(self: F) -> F:
         return self
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
+    def __setattr__(self, *_: object) -> NoReturn:
         raise AttributeError(f"a {type(self).__name__} is immutable")
 
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"a {type(self).__name__} is immutable")
+    __delattr__ = __setattr__
 
 
 def assign(frozen: Frozen, **attributes: object) -> None:

@@ -6,16 +6,15 @@ import reprlib
 from collections.abc import Callable, Collection, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from flint import fmpq, fmpz
 
 from .._errors import ExactHopError
+from .arrays import T
 
 # Short renderings of values of any size, for messages and for printing.
 
-
-T = TypeVar("T")
 
 _SHORT_BITS = 200
 
@@ -59,10 +58,6 @@ def printable_lines(text: str) -> str:
 
 
 class _Brief(reprlib.Repr):
-    def __init__(self) -> None:
-        super().__init__()
-        self.maxstring = self.maxother = 70
-
     def repr1(self, x: object, level: int) -> str:
         if isinstance(x, bool) or not isinstance(x, int | Fraction | fmpz | fmpq):
             return super().repr1(x, level)
@@ -75,9 +70,13 @@ class _Brief(reprlib.Repr):
         return "~" + decimal(fmpq(top, bottom))
 
 
+_BRIEF = _Brief()
+_BRIEF.maxstring = _BRIEF.maxother = 70
+
+
 def brief(value: object) -> str:
     """A repr of bounded length. A long rational becomes `~` and its first digits."""
-    return printable_lines(_Brief().repr(value))
+    return printable_lines(_BRIEF.repr(value))
 
 
 def listing(items: Sequence[T], show: Callable[[T], str] = brief, most: int = 10) -> str:

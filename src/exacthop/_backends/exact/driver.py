@@ -43,7 +43,7 @@ def check_length(bits: float, most: float) -> None:
 
 def check_states(route: Route) -> None:
     """Refuse a vast elimination from a sample of its rates, before the seconds of planning it."""
-    n, rate = route.network.graph.n, route.network.rate
+    n, rate = route.graph.n, route.network.rate
     if n <= tuning.ANALYSIS_STATES or not len(rate):
         return
     sample = to_rationals(rate[:: 1 + len(rate) // 1000])
@@ -61,8 +61,8 @@ def admit(route: Route, seconds: float, memory: float, job: Job, warn_slow: bool
     check_limits("the exact answer", NOT_EXACT, seconds=seconds, memory=memory)
     balls = ball_product_seconds(2) * route.size.operations
     if warn_slow and seconds > tuning.SLOW_RATIO * balls:
-        patience = tuning.SLOW_SUM_SECONDS if route.quantity.effort().sums else tuning.SLOW_SECONDS
-        what = f"the exact answer for these {route.network.graph.n:,} states"
+        patience = tuning.SLOW_SUM_SECONDS if route.effort.sums else tuning.SLOW_SECONDS
+        what = f"the exact answer for these {route.graph.n:,} states"
         warn_if_slow(what, "to have it far sooner, " + NOT_EXACT, seconds, patience, job)
 
 

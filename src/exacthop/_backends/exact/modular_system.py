@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._quantities import Axes, Quantity, System
-from ..._support import Doubles, Index, Indices, Job, Words, objects, remembered
+from ..._support import Doubles, Index, Indices, Job, Words, remembered
 from ..simd import kernel
 from .integers import IntegerNetwork, Integers
 
@@ -56,10 +56,8 @@ class Residues:
     def _combine(self, other: Residues | int, sign: int) -> Residues:
         if isinstance(other, Residues):
             array = other.array
-        elif abs(other) < 2**51:
-            array = self.moduli.residues(np.array([other], float), None)
         else:
-            array = self.moduli.residues(*to_digits(objects([other])))
+            array = self.moduli.residues(*to_digits(np.array([other])))
         return Residues(self.moduli, self.moduli.combine(self.array, array, sign), self.place)
 
     def __add__(self, other: Residues) -> Residues:

@@ -64,7 +64,7 @@ def _enclosure(route: Route, balls: list[arb], bits: int) -> ArbEnclosure:
 def warn_of_slow_pass(route: Route, bits: float, job: Job) -> None:
     """If a pass in Arb that leaves so many bits would take long."""
     each = 100 + product_nanoseconds(bits + cancelling_bits(route))
-    work = tuning.SWEEP_NS * route.quantity.effort().sweeps + each * route.size.operations
+    work = tuning.SWEEP_NS * route.effort.sweeps + each * route.size.operations
     advice = "ask for a lower order or fewer digits, or use a smaller cell"
     warn_if_slow("this answer", advice, 1e-9 * work, tuning.SLOW_SECONDS, job)
 
@@ -102,7 +102,7 @@ class ArbBalls(Level):
     def __init__(self, route: Route, rule: Rule, job: Job) -> None:
         self._route, self._digits, self._job = route, rule.digits, job
         # Radii grow by a fraction of a bit with each division, whatever the true error.
-        bits = rule.bits + 40 + 3 * route.network.graph.n.bit_length() + route.size.depth // 2
+        bits = rule.bits + 40 + 3 * route.graph.n.bit_length() + route.size.depth // 2
         self._most = 4 * bits + _MOST_EXTRA_BITS if route.irrationals else answer_bits(route) / 4
         self.start = bits if bits < self._most else math.inf
         self._before = objects([])  # the balls of the last pass

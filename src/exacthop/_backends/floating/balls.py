@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, fmpq
 
-from ..._expressions import Column, Expr, expressions, free_names, names_of, to_doubles
+from ..._expressions import Column, Expr, compact, expressions, free_names, names_of, to_doubles
 from ..._ext.straightline import split_rationals
 from ..._network import Graph, Network, Part
 from ..._support import Doubles, Index, Indices, Job, objects, remembered, tuning
@@ -112,10 +112,7 @@ class Balls:
 
     def __mul__(self, other: Balls | int) -> Balls:
         if isinstance(other, int):
-            if abs(other) <= 2**TERM_BITS:
-                other = Balls.exact(np.array([float(other)]))
-            else:
-                other = to_balls(objects([fmpq(other)]), self.terms)
+            other = to_balls(compact([fmpq(other)]), self.terms)
         return self._with(other, "multiply")
 
     def __truediv__(self, other: Balls) -> Balls:

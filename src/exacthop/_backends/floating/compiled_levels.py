@@ -107,7 +107,7 @@ class Lanes(Level):
         self._route, self._numbers, self._rows, self._job = route, numbers, rows, job
 
     def solve(self, precision: int, points: Indices) -> Enclosure:
-        quantity, graph = self._route.quantity, self._route.network.graph
+        quantity, graph = self._route.quantity, self._route.graph
         roots = graph.roots(quantity.roots)
         plan, stiffness = graph.plan, np.zeros(len(self._rows[0]))
 
@@ -159,7 +159,8 @@ class CompiledBalls(Level):
     def __init__(
         self, route: Route, numbers: NetworkBalls, rule: Rule, job: Job, rows: Rows = ()
     ) -> None:
-        self._route, self._job, quantity, graph = route, job, route.quantity, route.network.graph
+        self._route, self._job = route, job
+        self._quantity, self._graph = quantity, graph = route.quantity, route.graph
         self._numbers = lru_cache(1)(lambda k: (numbers.rates(k, rows), numbers.steps(k, rows)))
         has_determinants = any(entry.determinants for entry in quantity.entries())
         self._gives_doubles = rule.is_double and (bool(rows) or not has_determinants)
@@ -177,7 +178,7 @@ class CompiledBalls(Level):
 
     def _factor(self, rates: Doubles) -> Doubles | None:
         """Choose the roots and factor in doubles. For a stiff model, return the weights too."""
-        graph, named = self._route.network.graph, self._route.quantity.roots
+        graph, named = self._graph, self._quantity.roots
         totals, recurrent = graph.leaving(rates), np.flatnonzero(graph.classes[1] == 0)
         self._roots = graph.roots(named)
         for moves_left in (3, 2, 1, 0):  # after an overflow, the busiest state is only a guess
@@ -198,7 +199,7 @@ class CompiledBalls(Level):
 
     def _loss(self) -> float:
         """The bits that radii lose for each bit of stiffness."""
-        quantity = self._route.quantity
+        quantity = self._quantity
         if quantity.effort().solves > 1:
             if self._gauge is None:  # the large fluxes within a basin cancel in the result
                 return tuning.REFINED_LOSS if self.may_refine else tuning.ELIMINATED_LOSS
@@ -211,7 +212,7 @@ class CompiledBalls(Level):
 
     def is_refined(self, terms: int) -> bool:
         """Whether refinement can be used, and is estimated to be quicker than elimination."""
-        graph, effort = self._route.network.graph, self._route.quantity.effort()
+        graph, effort = self._graph, self._route.effort
         steps = tuning.REFINE_ENTRY_NS * graph.plan.entries
         each = tuning.REFINE_SECONDS + 1e-9 * (steps + tuning.REFINE_JUMP_NS * len(graph.source))
         eliminating = ball_seconds(graph, Effort(1, effort.solves, 0), terms)
@@ -219,7 +220,7 @@ class CompiledBalls(Level):
         return self.may_refine and effort.factorisations == 1 and is_quicker
 
     def system(self, terms: int, is_refined: bool) -> BallSystem:
-        quantity, graph = self._route.quantity, self._route.network.graph
+        quantity, graph = self._quantity, self._graph
         rates, steps = self._numbers(terms)
         vectors = quantity.count + graph.n * quantity.effort().solves
         vectors += (len(graph.source) + 6 * graph.n) * (3 + len(steps))
@@ -231,7 +232,7 @@ class CompiledBalls(Level):
         return kind(graph, rates, steps, self._roots, self._job, approximate)
 
     def solve(self, precision: int, points: Indices) -> Enclosure:
-        quantity, is_refined = self._route.quantity, self.is_refined(precision)
+        quantity, is_refined = self._quantity, self.is_refined(precision)
         system = self.system(precision, is_refined)
         values = quantity.evaluate(system)
         # More terms alone would not mend balls that say nothing.

@@ -13,7 +13,7 @@ from ..._errors import LimitError
 from ..._expressions import nearest_double
 from ..._ext.environment import is_default
 from ..._network import Part
-from ..._quantities import Entry, Task, Values, flat_entries, pairs, regroup
+from ..._quantities import Entry, Task, flat_entries, pairs, regroup
 from ..._support import (
     SMALLEST,
     Doubles,
@@ -28,14 +28,7 @@ from ..._support import (
     working,
 )
 from ..routes import Diagnostics, Route, Solution, choose_routes
-from .arb_levels import (
-    ArbBalls,
-    Fractions,
-    cancelling_bits,
-    finished,
-    warn_of_slow_pass,
-    wide_product,
-)
+from .arb_levels import ArbBalls, Fractions, cancelling_bits, warn_of_slow_pass, wide_product
 from .balls import MOST_TERMS, TERM_BITS, Names, NetworkBalls, Sample
 from .compiled_levels import CompiledBalls, Lanes, RaisedWeights
 from .plain_doubles import Goal, Kernels, Outputs, Steps, goal_of, probabilities, to_steps
@@ -48,14 +41,12 @@ _NOT_FOR_DOUBLES = dict.fromkeys(
 )
 
 
-def levels(route: Route, rule: Rule, job: Job, known: Values | None = None) -> Iterator[Level]:
+def levels(route: Route, rule: Rule, job: Job) -> Iterator[Level]:
     """The levels for one model, cheapest first. Each is set up only if those before it fail."""
-    if known is not None:
-        yield Given(finished(route, known, rule.bits + 64))
     if is_default():  # the rounding mode that compiled code needs; a user's callback may change it
         if found := wide_product(route, rule, job):
             yield Given(found)
-        set_ups = max(1, route.quantity.effort().sweeps / tuning.SWEEPS_PER_SET_UP)
+        set_ups = max(1, route.effort.sweeps / tuning.SWEEPS_PER_SET_UP)
         pays = route.way == "elimination" and route.size.operations >= tuning.MOST_FOR_ARB * set_ups
         if pays and rule.bits <= MOST_TERMS * TERM_BITS and not route.has_balls:
             if cancelling_bits(route) > sys.float_info.max_exp:  # so Arb may well have to take over
@@ -68,13 +59,11 @@ def levels(route: Route, rule: Rule, job: Job, known: Values | None = None) -> I
     yield Fractions(route, rule, job)
 
 
-def enclose_model(
-    route: Route, precision: Precision, job: Job, known: Values | None = None
-) -> Enclosure:
+def enclose_model(route: Route, precision: Precision, job: Job) -> Enclosure:
     """Balls around the finished values of one model, which keep the promise of the precision."""
     rule = Rule(precision, ModelZeros(route, job))
     try:
-        return certify(levels(route, rule, job, known), rule, route.has_balls)
+        return certify(levels(route, rule, job), rule, route.has_balls)
     except ExactIsQuicker:
         return certify([Fractions(route, rule, job)], rule)
 
@@ -82,7 +71,7 @@ def enclose_model(
 def digits(task: Task, count: int, job: Job) -> Solution:
     """Balls with so many digits."""
     (route,) = choose_routes(task.quantity, task.network, "digits")
-    found = enclose_model(route, count, job, task.known)
+    found = enclose_model(route, count, job)
     stiffness = 0.0 if route.chain else found.stiffness  # see `rounding_warning`
     return Solution(regroup(task.quantity, found.values[:, 0]), Diagnostics(stiffness))
 
@@ -194,7 +183,7 @@ class DoubleSolver:
         self, route: Route, sample: Sample, quick: Solution | None, job: Job
     ) -> Solution:
         """The search, for the points that the fused kernel has left. The rest get NaN."""
-        count, graph = len(sample.rates), route.network.graph
+        count, graph = len(sample.rates), route.graph
         rule = Rule("double", GraphZeros(route, job))
         is_left, stiffness, values = np.ones(count, bool), np.zeros(count), None
         fused_stiffness: Doubles | float = 0.0

@@ -245,7 +245,7 @@ def probabilities(route: Route, job: Job) -> Doubles | None:
         return None
     if route.chain:
         return chain_probabilities(route.chain, route.network, job)
-    kernels = Kernels(route.network.graph)
+    kernels = Kernels(route.graph)
     if not kernels.usable:
         return None
     return kernels.start_scalar(0, 1, job).probabilities(*Sample.of(route.network)[:2])

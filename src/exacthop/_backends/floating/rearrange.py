@@ -17,7 +17,6 @@ from __future__ import annotations
 import operator
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
 
@@ -81,12 +80,6 @@ class Rearranger:
         >>> Rearranger().without_cancellation(parse("1 - exp(-x)"))
         -expm1(-x)
         """
-        for method in (self._rearranged, self._term_by_term):
-            with suppress(LimitError):
-                return method(whole)
-        return None
-
-    def _rearranged(self, whole: Expr) -> Number | None:
         self._work_left -= _WORK_TO_START
         if self._work_left <= 0:
             return None
@@ -95,33 +88,11 @@ class Rearranger:
             for method in (expansion.as_fraction, expansion.in_pairs, expansion.by_conjugate):
                 if (other := method(whole)) is not None:
                     return other
-            return None
+        except LimitError:
+            pass  # the sum stays as it was written
         finally:
             self._work_left -= expansion.work
-
-    def _term_by_term(self, whole: Expr) -> Number | None:
-        """For a sum too long to expand: write each -k f, with f a Fermi function or a tanh, as
-        k (1 - f) - k, so that the parts -k can cancel exactly."""
-        pieces = []
-        others = []
-        for term in whole.args:
-            [(coefficient, product)] = linear_terms(term)
-            limit = multiply([coefficient, *map(_saturated, operands(product, "mul") or [product])])
-            is_sum = coefficient < 0 and operands(difference := term - limit, "add")
-            piece = self._rearranged(difference) if is_sum else None
-            others.append(term if piece is None else limit)
-            pieces += [] if piece is None else [piece]
-        rest = add(others)
-        return _sum([*(operands(rest, "add") or [rest]), *pieces]) if pieces else None
-
-
-def _saturated(factor: Number) -> Number:
-    """1/c for 1/(c + ...) with c a positive rational, and 1 for a tanh. Any other factor stays."""
-    base, exponent = operands(factor, "pow") or (factor, ONE)
-    first = (operands(base, "add") or [ZERO])[0]
-    if exponent == -ONE and isinstance(first, fmpq) and first > 0:
-        return 1 / first
-    return ONE if operands(factor, "tanh") else factor
+        return None
 
 
 def _sum(terms: Iterable[Number]) -> Number:

@@ -47,43 +47,42 @@ class Refinement:
         if not vectors:
             return []
         with np.errstate(all="ignore"):
-            return self._solve(vectors, transposed)
-
-    def _solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
-        guesses = self._approximate(np.array([self._nearest(b)[0] for b in vectors]), transposed)
-        unit = 2.0 ** (-TERM_BITS * self._terms)
-        floors = 4 * unit * self._totals * np.abs(guesses) + _LEAST_ALLOWANCE
-        solutions = [Balls.exact(guess, self._terms) for guess in guesses]
-        residuals, sizes, slacks = np.empty((3, *guesses.shape))
-        excess = np.full(len(vectors), np.inf)  # of each residual over its allowance
-        comparisons: Doubles | None = None  # a z for each vector
-        pending = list(range(len(vectors)))
-        while True:
-            before = excess.copy()
-            for i in pending:
-                image = self._apply(self._matrix, solutions[i], transposed)
-                residuals[i], radius = self._nearest(vectors[i] - image)
-                size = np.abs(residuals[i])
-                sizes[i] = size + radius
-                # Rounding the residual to one double widened it, but is no limit to its size.
-                slacks[i] = np.maximum(radius - size * 2.0**-52, 0) + floors[i]
-                excess[i] = (size / slacks[i]).max()
-            pending = [i for i in pending if tuning.REFINE_SETTLED < excess[i] < before[i] / 4]
-            sides = residuals[pending]
-            if comparisons is None:  # one pass through the factors serves both
-                solved = self._approximate(np.concatenate([sides, slacks]), transposed)
-                corrections, comparisons = solved[: len(pending)], solved[len(pending) :]
-            elif pending:
-                corrections = self._approximate(sides, transposed)
-            if not pending:
-                break
-            for i, correction in zip(pending, corrections):
-                solutions[i] = (solutions[i] + Balls.exact(correction)).with_radius(0.0)
-        bounds = zip(sizes, sizes + floors, comparisons, excess)
-        return [
-            x.with_radius(self._bound(*bound, transposed)[:, None])
-            for x, bound in zip(solutions, bounds)
-        ]
+            guesses = self._approximate(
+                np.array([self._nearest(b)[0] for b in vectors]), transposed
+            )
+            unit = 2.0 ** (-TERM_BITS * self._terms)
+            floors = 4 * unit * self._totals * np.abs(guesses) + _LEAST_ALLOWANCE
+            solutions = [Balls.exact(guess, self._terms) for guess in guesses]
+            residuals, sizes, slacks = np.empty((3, *guesses.shape))
+            excess = np.full(len(vectors), np.inf)  # of each residual over its allowance
+            comparisons: Doubles | None = None  # a z for each vector
+            pending = list(range(len(vectors)))
+            while True:
+                before = excess.copy()
+                for i in pending:
+                    image = self._apply(self._matrix, solutions[i], transposed)
+                    residuals[i], radius = self._nearest(vectors[i] - image)
+                    size = np.abs(residuals[i])
+                    sizes[i] = size + radius
+                    # Rounding the residual to one double widened it, but is no limit to its size.
+                    slacks[i] = np.maximum(radius - size * 2.0**-52, 0) + floors[i]
+                    excess[i] = (size / slacks[i]).max()
+                pending = [i for i in pending if tuning.REFINE_SETTLED < excess[i] < before[i] / 4]
+                sides = residuals[pending]
+                if comparisons is None:  # one pass through the factors serves both
+                    solved = self._approximate(np.concatenate([sides, slacks]), transposed)
+                    corrections, comparisons = solved[: len(pending)], solved[len(pending) :]
+                elif pending:
+                    corrections = self._approximate(sides, transposed)
+                if not pending:
+                    break
+                for i, correction in zip(pending, corrections):
+                    solutions[i] = (solutions[i] + Balls.exact(correction)).with_radius(0.0)
+            bounds = zip(sizes, sizes + floors, comparisons, excess)
+            return [
+                x.with_radius(self._bound(*bound, transposed)[:, None])
+                for x, bound in zip(solutions, bounds)
+            ]
 
     def _bound(
         self, residual: Doubles, allowance: Doubles, z: Doubles, excess: float, transposed: bool

@@ -52,13 +52,11 @@ class BallFactors:
     def solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
         """G times each vector, or each vector times G; G is the inverse of A, 0 at the roots."""
 
-        def solve_one(vector: Balls) -> Balls:
-            return Balls(self.kernel.solve(vector.with_terms(self._terms).data, transposed))
-
+        sides = [vector.with_terms(self._terms).data for vector in vectors]
         threads = self._job.threads(
-            ball_seconds(self._graph, Effort(0, len(vectors), 0), self._terms)
+            ball_seconds(self._graph, Effort(0, len(sides), 0), self._terms)
         )
-        return self._job.map(solve_one, vectors, threads)
+        return self._job.map(lambda x: Balls(self.kernel.solve(x, transposed)), sides, threads)
 
 
 # A System on compiled balls, for one model or for many points at once.

@@ -76,7 +76,7 @@ class ModelZeros(GraphZeros):
         """
         from .driver import digits  # which imports this module
 
-        route, graph = self.route, self.route.network.graph
+        route, graph = self.route, self.route.graph
         is_irreducible = route.quantity.roots is None and not graph.classes[1].any()
         if route.chain or route.has_balls or not is_irreducible:
             return 0

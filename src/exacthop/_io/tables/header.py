@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._errors import ModelError
@@ -13,6 +13,8 @@ from .headings import ENDS, NEEDS, Headings, column_remedy, plain, role_of
 from .splitting import (
     DELIMITERS,
     SPACES,
+    Cells,
+    Lines,
     Span,
     cut,
     is_comment,
@@ -35,7 +37,7 @@ class Header(NamedTuple):
 
     line: int
     delimiter: str
-    cells: list[str]
+    cells: Cells
     columns: dict[str, int]
     spans: list[Span]
 
@@ -97,7 +99,7 @@ def as_header(line: str, number: int, headings: Headings) -> Header | None:
     return None if header is None or headings.missing(header.columns) else header
 
 
-def search_header(lines: Sequence[str], headings: Headings) -> Header | None:
+def search_header(lines: Lines, headings: Headings) -> Header | None:
     """The first of the lines that are most certainly headers, unless another follows at once."""
     found, adjacent = None, False
     for number, line in enumerate(lines, 1):
@@ -114,7 +116,7 @@ def search_header(lines: Sequence[str], headings: Headings) -> Header | None:
     return found
 
 
-def _is_matrix(lines: Sequence[str]) -> bool:
+def _is_matrix(lines: Lines) -> bool:
     """Whether it is in the Matrix Market format, or is a square of cells."""
     if lines[0].lower().startswith("%%matrixmarket"):
         return True
@@ -133,7 +135,7 @@ def _is_matrix(lines: Sequence[str]) -> bool:
     return is_square and has_entries and sum(map(bool, map(role_of, first[:10]))) < 2
 
 
-def find_header(lines: Sequence[str], headings: Headings) -> Header:
+def find_header(lines: Lines, headings: Headings) -> Header:
     """The checked header. If there is none, the error is about the line that comes nearest."""
     header = search_header(lines, headings)
     if header is None:
@@ -158,7 +160,7 @@ def find_header(lines: Sequence[str], headings: Headings) -> Header:
 # Row names that have no heading, as R's write.table and pandas' to_csv(sep=" ") write them.
 
 
-def without_row_names(lines: Sequence[str], header: Header) -> tuple[list[str], Header] | None:
+def without_row_names(lines: Lines, header: Header) -> tuple[list[str], Header] | None:
     """The same table without its row names, or None unless it surely has them.
 
     Every row then has one cell more than the header, and the first cells all differ. A forgotten

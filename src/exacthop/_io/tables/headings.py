@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from ..._errors import ModelError, warn
 from ..._support import Message, brief, listing, remedy
+from .splitting import Cells
 
 # Units in headings. They are never converted, so columns that are added must share theirs.
 
@@ -285,7 +286,7 @@ def name_and_unit(cell: str) -> tuple[str, str]:
     return match["name"], match["unit"] or (f"_{match['suffix']}" if match["suffix"] else "")
 
 
-def units_of(cells: Sequence[str], places: Places) -> dict[str, str]:
+def units_of(cells: Cells, places: Places) -> dict[str, str]:
     """The unit in the heading of each role."""
     return {role: name_and_unit(cells[place])[1] for role, place in places.items()}
 
@@ -318,7 +319,7 @@ class Headings:
         """A quick test, which a header always passes."""
         return self._hint in (line.lower() if line.isascii() else plain(line)).replace('""', '"')
 
-    def _candidates(self, cells: Sequence[str]) -> dict[str, list[int]]:
+    def _candidates(self, cells: Cells) -> dict[str, list[int]]:
         """For each role, the columns that fit it best."""
         found = {}
         for role, heading in self.chosen.items():
@@ -333,7 +334,7 @@ class Headings:
             found |= {end: [place] for end, place in zip(ENDS, pair) if end not in self.chosen}
         return found
 
-    def places(self, cells: Sequence[str]) -> dict[str, int]:
+    def places(self, cells: Cells) -> dict[str, int]:
         """The column of each role that has one, from left to right."""
         places = {role: found[0] for role, found in self._candidates(cells).items()}
         return dict(sorted(places.items(), key=lambda item: item[1]))
@@ -344,7 +345,7 @@ class Headings:
         needed = {role: role for role in (*ENDS, "rate")} | asked
         return [name for role, name in needed.items() if role not in places]
 
-    def check(self, cells: Sequence[str], where: str) -> dict[str, int]:
+    def check(self, cells: Cells, where: str) -> dict[str, int]:
         """`places`, after refusing headings that are missing, doubled or in different units."""
         places = self.places(cells)
         if missing := self.missing(places):
@@ -376,7 +377,7 @@ class Headings:
 
 
 def _surest_pair(
-    cells: Sequence[str], sources: Sequence[int], targets: Sequence[int]
+    cells: Cells, sources: Sequence[int], targets: Sequence[int]
 ) -> tuple[int, int] | None:
     """The two columns that belong together, where "Source" may also head a citation.
 
@@ -399,7 +400,7 @@ def heading_text(heading: Hashable) -> str:
     return name + "".join(f" ({x})" for x in levels if x and not x.startswith("Unnamed: "))
 
 
-def _matching(cells: Sequence[str], heading: str) -> list[int]:
+def _matching(cells: Cells, heading: str) -> list[int]:
     """The cells that equal a heading: exactly, or else without their unit or letter case."""
     names = [name_and_unit(cell)[0] for cell in cells]
     for fold in (str.strip, plain):

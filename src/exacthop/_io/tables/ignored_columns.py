@@ -28,6 +28,7 @@ from .headings import (
     units_of,
     warn_of_further_units,
 )
+from .splitting import Cells
 
 _SAMPLE = 30  # cells of an ignored column that are looked at
 # These lists only quieten or sharpen the test of the cells, so they need not be complete.
@@ -70,7 +71,7 @@ class Ignored(NamedTuple):
 
 
 def check_ignored(
-    cells: Sequence[str],
+    cells: Cells,
     places: Places,
     ignored: Sequence[Ignored],
     headings: Headings,
@@ -104,7 +105,7 @@ def _holds_states(column: Ignored, network: Network) -> bool:
     return len(cells & labels) > max(len(cells), len(labels)) / 2
 
 
-def warn_of_unit_columns(cells: Sequence[str], places: Places, ignored: Sequence[Ignored]) -> None:
+def warn_of_unit_columns(cells: Cells, places: Places, ignored: Sequence[Ignored]) -> None:
     """Warn of columns that give the rates or the displacements different units."""
     known = units_of(cells, places)
     found = [(x.heading, *_units_in(x, x.place - 1 in places.values())) for x in ignored]

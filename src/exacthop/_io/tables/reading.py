@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from .decoding import CodePageWarning, Source, read_content, to_text
 from .header import Header
 from .headings import ENDS, Headings, plain
 from .ignored_columns import Ignored, check_ignored
+from .splitting import Cells, Lines
 from .table import Table, read_table
 from .workbook import is_zip, read_sheet
 
@@ -36,7 +37,7 @@ _THOUSANDS = r"[+−-]?[1-9][0-9]{0,2} [0-9]{3}(?:\.[0-9]*)?"
 _DECIMALS = r"[+−-]?[0-9]+ [0-9]+(?:[eE][+-]?[0-9]+)?"
 
 
-def warn_of_split_numbers(table: Table, lines: Sequence[str]) -> None:
+def warn_of_split_numbers(table: Table, lines: Lines) -> None:
     """Warn of the first row with a cell such as 000, or with a number in a column of words."""
     header = table.header
     by_place = table.ignored | {header.columns[x]: cells for x, cells in table.columns.items()}
@@ -71,7 +72,7 @@ def warn_of_split_numbers(table: Table, lines: Sequence[str]) -> None:
                 return
 
 
-def _strays(heading: str, cells: Sequence[str]) -> set[int]:
+def _strays(heading: str, cells: Cells) -> set[int]:
     """The rows that have a number in a column of words."""
     numbers = set(filter(_NUMBER.fullmatch, set(cells)))
     rows = {row for row, cell in enumerate(cells) if cell in numbers} if numbers else set()

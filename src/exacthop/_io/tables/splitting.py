@@ -21,6 +21,8 @@ _NEEDS_QUOTES = re.compile(r'["\t;,|]|^\s*[#%/!]')
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|#{3,}[\t;,|])|%|//|!)")
 
 Span = tuple[int, int]
+Cells = list[str]  # of a row, or of a column
+Lines = Sequence[str]
 
 
 def is_comment(line: str) -> bool:
@@ -33,7 +35,7 @@ def is_rule(line: str) -> bool:
     return _RULE.fullmatch(line) is not None
 
 
-def split_line(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> Cells:
     """The cells of a line taken alone; none if its quotes do not pair up."""
     if '"' not in line:
         return line.split(delimiter)
@@ -45,7 +47,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 def split_quoted(
     line: str, number: int, following: Iterator[tuple[int, str]], delimiter: str, width: int
-) -> list[str]:
+) -> Cells:
     """The cells of a row with quotes. A cell with line breaks draws on `following`."""
 
     taken = [line]
@@ -90,13 +92,13 @@ def phrases(line: str) -> list[Span]:
     return [match.span() for match in _PHRASE.finditer(line)]
 
 
-def cut(line: str, spans: Sequence[Span]) -> list[str]:
+def cut(line: str, spans: Sequence[Span]) -> Cells:
     return [line[start:end].strip('"') for start, end in spans]
 
 
 def split_aligned(
     line: str, number: int, headings: Sequence[Span], required: Sequence[int]
-) -> list[str]:
+) -> Cells:
     """The cells of a row set out with spaces, where a cell may hold spaces or be empty.
 
     `required` are the columns that cannot be empty. Counting and position must not disagree.
@@ -127,7 +129,7 @@ def split_aligned(
     )
 
 
-def _by_position(line: str, spans: Sequence[Span], headings: Sequence[Span]) -> list[str] | None:
+def _by_position(line: str, spans: Sequence[Span], headings: Sequence[Span]) -> Cells | None:
     """None unless each run lies under one heading of its own, or is a row number before all."""
     if spans and spans[0][1] < headings[0][0] and line[slice(*spans[0])].isdigit():
         spans = spans[1:]

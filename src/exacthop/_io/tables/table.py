@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import NamedTuple
 
@@ -23,7 +23,16 @@ from .headings import (
     units_of,
     warn_of_further_units,
 )
-from .splitting import SPACES, is_comment, is_rule, split_aligned, split_line, split_quoted
+from .splitting import (
+    SPACES,
+    Cells,
+    Lines,
+    is_comment,
+    is_rule,
+    split_aligned,
+    split_line,
+    split_quoted,
+)
 
 _NUMBER = re.compile(r"\s*[+−-]?[0-9][0-9.,/eE+-]*\s*")
 _REMARK = re.compile(r"\s#")
@@ -38,8 +47,8 @@ class Table(NamedTuple):
     """
 
     header: Header
-    columns: dict[str, list[str]]
-    ignored: dict[int, list[str]]
+    columns: dict[str, Cells]
+    ignored: dict[int, Cells]
     lines: list[int]
 
 
@@ -95,7 +104,7 @@ def _split(
     following: Iterator[tuple[int, str]],
     header: Header,
     required: list[int],
-) -> list[str]:
+) -> Cells:
     """The cells of a row, trimmed and as many as the header has."""
     delimiter, width = header.delimiter, len(header.cells)
     if delimiter == SPACES:
@@ -110,7 +119,7 @@ def _split(
     return cells if len(cells) == width else _fitted(cells, header, number)
 
 
-def _without_remark(cells: list[str], header: Header) -> list[str]:
+def _without_remark(cells: Cells, header: Header) -> Cells:
     """The row up to a ` # remark` that follows a number in its last column."""
     last = len(header.cells) - 1
     labels = header.columns["source"], header.columns["target"]
@@ -123,7 +132,7 @@ def _without_remark(cells: list[str], header: Header) -> list[str]:
     return cells
 
 
-def _fitted(cells: list[str], header: Header, number: int) -> list[str]:
+def _fitted(cells: Cells, header: Header, number: int) -> Cells:
     width = len(header.cells)
     if header.delimiter == "\t":  # runs of tabs that line the columns up
         named = [place for place, cell in enumerate(header.cells) if cell.strip()]
@@ -145,7 +154,7 @@ def _fitted(cells: list[str], header: Header, number: int) -> list[str]:
     return cells[:width]
 
 
-def _is_jump(header: Header, cells: list[str], number: int, first: bool) -> bool:
+def _is_jump(header: Header, cells: Cells, number: int, first: bool) -> bool:
     """False for an empty row, a row of units or the header again; an error for half a jump."""
     known = {role: cells[place] for role, place in header.columns.items()}
     # One cell may hold a whole row that was written with another delimiter.
@@ -220,7 +229,7 @@ def _second_header(number: int, header: Header) -> ModelError:
     )
 
 
-def _as_jump(line: str, header: Header) -> list[str] | None:
+def _as_jump(line: str, header: Header) -> Cells | None:
     """The cells of a line outside the rows, if they have the shape of a jump."""
     cells = line.split() if header.delimiter == SPACES else split_line(line, header.delimiter)
     if not max(header.required) < len(cells) <= len(header.cells):
@@ -230,7 +239,7 @@ def _as_jump(line: str, header: Header) -> list[str] | None:
     return cells if filled and _NUMBER.fullmatch(cells[place]) else None
 
 
-def _check_preamble(lines: Sequence[str], header: Header) -> None:
+def _check_preamble(lines: Lines, header: Header) -> None:
     """Sorting a sheet can move jumps above its header, where they would pass for a title."""
     for number, line in enumerate(lines[: header.line - 1], 1):
         cells = None if is_comment(line) else _as_jump(line, header)
@@ -243,9 +252,7 @@ def _check_preamble(lines: Sequence[str], header: Header) -> None:
             )
 
 
-def _check_comments(
-    lines: Sequence[str], comments: list[int], table: Table, headings: Headings
-) -> None:
+def _check_comments(lines: Lines, comments: list[int], table: Table, headings: Headings) -> None:
     """Refuse a comment that may as well be a jump, or the header of the rows below it."""
     if not comments:
         return
