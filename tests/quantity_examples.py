@@ -15,7 +15,6 @@ from reference import Walk
 from exacthop._expressions.columns import to_column
 from exacthop._network.network import Graph, Network
 from exacthop._quantities.coefficients import Characteristic
-from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.derivatives import DerivativeQuantity, InputGradients, SensitivityQuantity
 from exacthop._quantities.passage import (
     DiscreteTime,
@@ -25,7 +24,12 @@ from exacthop._quantities.passage import (
 )
 from exacthop._quantities.protocol import OWN, Effort, Entry, Quantity
 from exacthop._quantities.stationary import EntropyQuantity, Fluxes, Probabilities
-from exacthop._quantities.transport import DiscreteTransport, RelativeTransport, TransportQuantity
+from exacthop._quantities.transport import (
+    CumulantsQuantity,
+    DiscreteTransport,
+    RelativeTransport,
+    TransportQuantity,
+)
 
 
 class MeanTime(Quantity):

@@ -19,10 +19,9 @@ from exacthop._backends.floating.system import BallSystem
 from exacthop._backends.simd import supported_levels
 from exacthop._network.network import Graph, Part
 from exacthop._quantities.coefficients import Characteristic
-from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.derivatives import SensitivityQuantity
 from exacthop._quantities.stationary import Fluxes
-from exacthop._quantities.transport import TransportQuantity
+from exacthop._quantities.transport import CumulantsQuantity, TransportQuantity
 from exacthop._support.jobs import Job
 
 ROOT = np.array([0])

@@ -19,9 +19,8 @@ from exacthop._backends.objects import Field
 from exacthop._backends.routes import Route
 from exacthop._expressions.columns import to_rationals
 from exacthop._quantities.coefficients import Characteristic
-from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.stationary import Probabilities
-from exacthop._quantities.transport import TransportQuantity
+from exacthop._quantities.transport import CumulantsQuantity, TransportQuantity
 from exacthop._support import tuning
 from exacthop._support.arrays import objects
 from exacthop._support.jobs import Job

@@ -45,12 +45,12 @@ from exacthop._backends.symbolic.polynomials import PolynomialNetwork
 from exacthop._expressions.columns import to_rationals
 from exacthop._network.network import Part
 from exacthop._quantities.coefficients import Complement, to_transport
-from exacthop._quantities.cumulants import CumulantsQuantity
 from exacthop._quantities.cycles import Cycles
 from exacthop._quantities.derivatives import SensitivityQuantity
 from exacthop._quantities.passage import PassageMoments
 from exacthop._quantities.protocol import Quantity, flat_entries, regroup
 from exacthop._quantities.stationary import Fluxes
+from exacthop._quantities.transport import CumulantsQuantity
 from exacthop._support.arrays import objects
 from exacthop._support.jobs import Job
 from exacthop._support.precision import working

@@ -15,11 +15,10 @@ from motors import KINESIN
 
 import exacthop as eh
 from exacthop._api.arguments import ask
-from exacthop._quantities.cumulants import CumulantsQuestion
 from exacthop._quantities.derivatives import DerivativeQuestion, SensitivityQuestion
 from exacthop._quantities.passage import PassageQuestion
 from exacthop._quantities.stationary import EntropyQuestion, StationaryQuestion
-from exacthop._quantities.transport import TransportQuestion
+from exacthop._quantities.transport import CumulantsQuestion, TransportQuestion
 from exacthop._support.jobs import Job
 
 

@@ -29,7 +29,7 @@ Quantity = Callable[[Request], Group]
 
 def chosen(options: Namespace) -> list[Quantity]:
     """The quantities that the options ask for, in the order in which they are printed."""
-    quantities = [_SHOWN[name] for name in options.show]
+    quantities: list[Quantity] = [x for name in options.show for x in _SHOWN if x.__name__ == name]
     quantities += [partial(derivative, name) for name in options.derivative]
     return quantities + [first_passage] * bool(options.until)
 
@@ -214,10 +214,4 @@ def entropy(request: Request) -> Group:
     return Group([_block("entropy_production", r"\sigma", "entropy production", value)])
 
 
-_SHOWN: dict[str, Quantity] = {
-    quantity.__name__: quantity
-    for quantity in (
-        *(transport, randomness, principal, stationary),
-        *(cumulants, coefficients, sensitivity, entropy),
-    )
-}
+_SHOWN = transport, randomness, principal, stationary, cumulants, coefficients, sensitivity, entropy

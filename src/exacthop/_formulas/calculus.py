@@ -20,8 +20,13 @@ from .variables import Power, Variables
 
 
 def _sum(terms: Sequence[Tree]) -> Tree:
-    live = [term for term in terms if not isinstance(term, Ratio) or term.scale]
-    return build(Node("add", live)) if live else constant(ZERO)
+    rational, others = ZERO, []
+    for term in terms:
+        if isinstance(term, Ratio) and term.is_constant:
+            rational += term.scale
+        else:
+            others.append(term)
+    return build(Node("add", [constant(rational), *others])) if others else constant(rational)
 
 
 def _product(*factors: Tree) -> Tree:
@@ -76,7 +81,7 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
         by_argument[argument].append(coefficient)
     by_monomial = defaultdict(list)
     for argument, coefficients in by_argument.items():
-        coefficient = _quick_sum(coefficients)
+        coefficient = _sum(coefficients)
         for monomial, scale in reader.multiplied_out(call("log", argument)).items():
             by_monomial[monomial].append(
                 coefficient * scale
@@ -85,7 +90,7 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
             )
     parts: list[Tree] = []
     for monomial, coefficients in by_monomial.items():
-        coefficient = _quick_sum(coefficients)
+        coefficient = _sum(coefficients)
         with suppress(PrecisionError):  # a term that may be zero does no harm
             if is_zero(coefficient, positive=False):
                 continue
@@ -96,11 +101,3 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
         else:
             parts.append(_product(coefficient, from_number(number)))
     return _sum(parts)
-
-
-def _quick_sum(terms: Sequence[Tree]) -> Tree:
-    """`_sum`, with the rationals added as such."""
-    constants = [x.scale for x in terms if isinstance(x, Ratio) and x.is_constant]
-    others = [x for x in terms if not (isinstance(x, Ratio) and x.is_constant)]
-    rational = constant(sum(constants, ZERO))
-    return _sum([rational, *others]) if others else rational

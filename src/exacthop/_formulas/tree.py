@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import starmap
@@ -102,11 +103,10 @@ def variables_in(tree: Tree) -> list[Number]:
 def _variables_for(trees: Sequence[Tree], share_all: bool) -> Variables:
     leaves = [tree for tree in walk(*trees) if not isinstance(tree, Node)]
     rings = [x.variables for x in leaves if isinstance(x, Ratio) and not x.is_constant]
-    if not any(isinstance(leaf, Power) for leaf in leaves):
-        if not rings:
-            return NONE
-        if all(x == rings[0] for x in rings) and (rings[0].independent or not share_all):
-            return rings[0]
+    first = rings[0] if rings else NONE
+    is_shared = all(x == first for x in rings) and (first.independent or not share_all)
+    if is_shared and not any(isinstance(leaf, Power) for leaf in leaves):
+        return first
     return Variables.spanning(powers_in(*trees), share_all=share_all)
 
 
@@ -142,24 +142,17 @@ def combine(node: Node) -> Tree:
     if node.op == "add" and len(live) == 1:
         return live[0]
     ratios = [part for part in parts if isinstance(part, Ratio)]
-    if len(ratios) == len(parts) and _are_small(ratios):
-        try:
-            return lowest_terms(as_ratio(node, small=True))
-        except NotSmall:
-            pass
+    if len(ratios) == len(parts) and sum(ratio.terms for ratio in ratios) <= 2 * SMALL:
+        rings = {id(x.variables): x.variables for x in ratios if not x.is_constant}.values()
+        logs = {x.base for ring in rings for x in ring.powers if operands(x.base, "log")}
+        if len(rings) < 2 or len(logs) <= _MOST_LOGS:
+            with suppress(NotSmall):
+                return lowest_terms(as_ratio(node, small=True))
     if node.op != "add":
         return node
     # Nested sums become one, whose whole size can be estimated before any of it is expanded.
     nested = (x.parts if isinstance(x, Node) and x.op == "add" else [x] for x in live)
     return add(*itertools.chain(*nested))
-
-
-def _are_small(ratios: Sequence[Ratio]) -> bool:
-    if sum(ratio.terms for ratio in ratios) > 2 * SMALL:
-        return False
-    rings = {id(ratio.variables): ratio.variables for ratio in ratios if not ratio.is_constant}
-    logs = {x.base for ring in rings.values() for x in ring.powers if operands(x.base, "log")}
-    return len(rings) < 2 or len(logs) <= _MOST_LOGS
 
 
 def evaluate_tree(

@@ -27,8 +27,8 @@ from .._support import remedy
 from .ratio import ADVICE, SMALL, Ratio, constant, product
 from .reading import Reader
 from .sizes import Polynomial, Size, multiply, pieces, power, relabel
-from .tree import Node, Tree, evaluate_tree, flatten, mul, rebuilt, variables_in
-from .variables import Power, Variables
+from .tree import Node, Tree, evaluate_tree, flatten, mul, rebuilt, tree_as_number, variables_in
+from .variables import Variables
 
 _MOST_BITS = 200_000_000  # of the value of a polynomial
 
@@ -137,7 +137,8 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
     # FLINT can put in a plain monomial directly. Each other image gets an extra variable, which
     # is then replaced on its own.
     waiting = [i for i in live if images[i].factors or images[i].scale != 1 or bottoms[i].monomial]
-    if len(polynomial) > SMALL and all(_is_variable(images[i], old.powers[i]) for i in live):
+    stays = (tree_as_number(images[i]) == old.powers[i].number() for i in live)
+    if len(polynomial) > SMALL and all(stays):
         return Ratio.of(old, polynomial) * math.prod((x.scale for x in below), start=ONE)
     count = len(variables.powers)
     wide = fmpz_mpoly_ctx.get(("x", count + len(waiting))) if waiting else variables.context
@@ -158,12 +159,6 @@ def compose(polynomial: Polynomial, old: Variables, images: list[Ratio]) -> Rati
         kept = [*variables.context.gens(), *[variables.context.constant(1)] * len(waiting)]
         polynomial = relabel(polynomial, kept, variables.context)
     return product([Ratio.of(variables, polynomial), *below])
-
-
-def _is_variable(ratio: Ratio, variable: Power) -> bool:
-    """Whether the ratio is just this variable."""
-    written = {ratio.variables.powers[i]: k for i, k in ratio.monomial.items()}
-    return ratio.scale == 1 and not ratio.factors and written == {variable: 1}
 
 
 def _put_fraction(

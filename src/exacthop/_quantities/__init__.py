@@ -9,7 +9,6 @@ from .coefficients import (
     complement_parts,
     to_transport,
 )
-from .cumulants import MOST_ORDER, CumulantsQuantity, CumulantsQuestion
 from .cycles import Cycles, rank
 from .protocol import (
     Effort,
@@ -39,6 +38,9 @@ from .tensors import (
     vector_and_tensor,
 )
 from .transport import (
+    MOST_ORDER,
+    CumulantsQuantity,
+    CumulantsQuestion,
     DiscreteQuestion,
     DiscreteTransport,
     RelativeQuestion,

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import operator
 import threading
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -205,16 +206,8 @@ class ModularRun:
         numerators = self.numerators(job)
         c1, values = next(numerators), []
         for numerator, entry in zip(numerators, flat_entries(self.quantity)):
-            values.append(_divide(numerator, c1, entry.c1_power) / 2)
+            # A few short gcds are quicker than one long one.
+            divisors = [c1] * entry.c1_power if entry.c1_power <= 4 else [c1**entry.c1_power]
+            values.append(reduce(operator.truediv, divisors, fmpq(numerator, 2)))
             job.advance(1e9 * self._value_seconds)
         return values
-
-
-def _divide(integer: fmpz, base: fmpz, power: int) -> fmpq:
-    """integer / base^power. A few short gcds are quicker than one long one."""
-    if power > 4:
-        return fmpq(integer, base**power)
-    value = fmpq(integer)
-    for _ in range(power):
-        value /= base
-    return value
