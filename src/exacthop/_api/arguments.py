@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from functools import partial
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 
-from .._errors import ExactHopError, LimitError, ModelError
 from .._expressions import (
     ONE,
     Column,
@@ -25,7 +24,19 @@ from .._expressions import (
 from .._network import Network, align, is_vector
 from .._quantities import MOST_ORDER, CumulantsQuestion, Question, Start, check_displacements
 from .._solve.solver import Answer, Inputs, give, note_standstill
-from .._support import Job, Precision, Shape, brief, check_precision, listing, objects, remedy
+from .._support import (
+    ExactHopError,
+    Job,
+    LimitError,
+    ModelError,
+    Precision,
+    Shape,
+    brief,
+    check_precision,
+    listing,
+    objects,
+    remedy,
+)
 
 Q = TypeVar("Q", bound=Question)
 Asked = tuple[Q, Inputs, Answer]  # what a Result is made of
@@ -177,14 +188,10 @@ def read_array(values: object, what: str) -> Column:
     if given.dtype.kind in "iuf" and given.dtype.itemsize <= 8:
         return given
     items = given.ravel().tolist() if given.dtype.kind in "OU" else list(given.ravel())
-    return objects(list(map(partial(_number_or_itself, what), items))).reshape(given.shape)
-
-
-def _number_or_itself(what: str, value: object) -> object:
-    try:
-        return read_number(value, what)
-    except ExactHopError:
-        return value
+    for place, item in enumerate(items):
+        with suppress(ExactHopError):
+            items[place] = read_number(item, what)
+    return objects(items).reshape(given.shape)
 
 
 def read_parameters(given: Mapping[str, object]) -> tuple[list[Column], Shape]:

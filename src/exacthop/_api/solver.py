@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .._errors import ModelError
 from .._model.model import Model, network_of
 from .._quantities import StationaryQuestion, TransportQuestion
 from .._quantities.derivatives import SensitivityQuestion
@@ -16,6 +15,7 @@ from .._support import (
     FORMAT,
     Frozen,
     Job,
+    ModelError,
     Precision,
     Progress,
     Stored,

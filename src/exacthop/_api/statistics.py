@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from .._backends.enumeration import chain_count
 from .._environment import in_default_environment
-from .._errors import ExactHopError, ModelError
 from .._expressions import by_name, read_count, read_values
 from .._ext import enumeration
 from .._model.model import Model, network_of
@@ -30,7 +29,16 @@ from .._results.by_state import FirstPassage, Stationary
 from .._results.derivatives import Derivative, Sensitivity
 from .._results.transport import Coefficients, Cumulants
 from .._solve.solver import Answer
-from .._support import Job, Precision, Progress, brief, check_limits, each
+from .._support import (
+    ExactHopError,
+    Job,
+    ModelError,
+    Precision,
+    Progress,
+    brief,
+    check_limits,
+    each,
+)
 from .arguments import At, ask, read_cumulants, read_start, read_states
 
 # The public functions for the other statistics of a walk.

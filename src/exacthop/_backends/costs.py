@@ -8,10 +8,9 @@ import time
 
 from flint import fmpz
 
-from .._errors import SlowWarning, warn
 from .._network import Graph
 from .._quantities import Effort
-from .._support import Job, remedy, tuning
+from .._support import Job, SlowWarning, remedy, tuning, warn
 
 
 def _kernel_seconds(graph: Graph, effort: Effort, multiply_add: float, entry: float) -> float:

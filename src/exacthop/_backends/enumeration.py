@@ -10,11 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from .._errors import LimitError
 from .._ext import enumeration
 from .._network import Chain, Graph, Network, find_chain
 from .._quantities import Characteristic, R
-from .._support import Indices, Job, balanced, tuning, working
+from .._support import Indices, Job, LimitError, balanced, tuning, working
 from .objects import Field, ObjectSystem, Sparse, chain_coefficients
 
 MOST_STATES = 2000  # the search recurses once for each

@@ -9,9 +9,18 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, fmpq, fmpz
 
-from .._errors import LimitError, ModelError
 from .._expressions import Column, Number, enclose_to, free_names, nearest_double, read_number, sign
-from .._support import Precision, bits_for, brief, check_limits, decimal, objects, working
+from .._support import (
+    LimitError,
+    ModelError,
+    Precision,
+    bits_for,
+    brief,
+    check_limits,
+    decimal,
+    objects,
+    working,
+)
 from .values import whole_number
 
 MOST_POINTS = 10_000_000

@@ -70,7 +70,7 @@ def _holding_interrupts() -> Iterator[None]:
     A compiled module that is interrupted as it loads may print a traceback, or raise ImportError.
     """
     usual = signal.default_int_handler
-    pressed = held = False
+    pressed = False
 
     def hold(*_: object) -> None:
         nonlocal pressed
@@ -80,11 +80,10 @@ def _holding_interrupts() -> Iterator[None]:
     if signal.getsignal(signal.SIGINT) is usual:
         with contextlib.suppress(ValueError):  # only the main thread has signals
             signal.signal(signal.SIGINT, hold)
-            held = True
     try:
         yield
     finally:
-        if held:
+        if signal.getsignal(signal.SIGINT) is hold:
             signal.signal(signal.SIGINT, usual)
         if pressed:
             raise KeyboardInterrupt

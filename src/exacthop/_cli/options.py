@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
-from .._errors import ModelError
+from .._support import ModelError
 from .._version import __version__
 from .values import (
     SHOWN,

@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, fmpq
 
-from .._errors import ModelError, warn
 from .._expressions import read_number
-from .._support import Doubles, brief, decimal, listing, optional, printable
+from .._support import Doubles, ModelError, brief, decimal, listing, optional, printable, warn
 from .axes import WIDE, Axis
 from .output import ACCURACY, Block, Report, Series
 

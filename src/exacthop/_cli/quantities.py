@@ -11,12 +11,11 @@ import numpy as np
 
 import exacthop
 
-from .._errors import ModelError
 from .._expressions import ZERO, Number, by_name, free_names
 from .._expressions import name as parameter
 from .._model.model import Model, network_of
 from .._results.base import Q, Result, scale_of
-from .._support import Doubles, as_array
+from .._support import Doubles, ModelError, as_array
 from .output import Block, Group, Labels
 from .request import Request, fill_in, read_settings
 

@@ -16,7 +16,6 @@ import numpy as np
 
 import exacthop
 
-from .._errors import ModelError
 from .._expressions import (
     Assignment,
     Column,
@@ -32,7 +31,17 @@ from .._model.crystal import Hops, hops
 from .._model.model import Model, model_of, network_of
 from .._network import closed_parts
 from .._quantities import scatter
-from .._support import MOST_DIGITS, Indices, Precision, Progress, T, about, brief, listing
+from .._support import (
+    MOST_DIGITS,
+    Indices,
+    ModelError,
+    Precision,
+    Progress,
+    T,
+    about,
+    brief,
+    listing,
+)
 from .axes import Axis
 from .output import Labels
 from .values import standard

@@ -12,10 +12,9 @@ from functools import cache
 
 from flint import fmpq
 
-from .._errors import InexactInputError, ModelError
 from .._expressions import ONE, by_name, free_names, known_sign, name_hint, names_of, quoted
 from .._model.model import network_of
-from .._support import Precision, Progress, ProgressBar, listing
+from .._support import InexactInputError, ModelError, Precision, Progress, ProgressBar, listing
 from . import quantities
 from .axes import read_axes
 from .describe import as_text, describe, describe_hops

@@ -5,12 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from .._errors import ModelError, warn
 from .._expressions import QUOTED, canonical_name, parse, unquoted
 from .._expressions.pasted import warn_of_cells
 from .._io.tables.cells import CellFormat
 from .._io.tables.splitting import cut, words
-from .._support import Precision, about, brief, check_precision, listing
+from .._support import ModelError, Precision, about, brief, check_precision, listing, warn
 
 SHOWN = "transport randomness principal stationary cumulants=N coefficients sensitivity entropy"
 _SYNONYMS = {"entropy_production": "entropy"}

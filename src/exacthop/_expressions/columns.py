@@ -14,9 +14,8 @@ import numpy as np
 from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
-from .._errors import ExactHopError, ModelError
 from .._ext.lists import machine_column, rationals
-from .._support import Doubles, Indices, Mask, T, about, brief, objects
+from .._support import Doubles, ExactHopError, Indices, Mask, ModelError, T, about, brief, objects
 from .enclosures import check_real, nearest_double, sign
 from .expression import Substitution
 from .node import Assignment, Expr, Number, free_names

@@ -9,8 +9,7 @@ from typing import Any
 
 from flint import arb, fmpq
 
-from .._errors import InexactInputError, LimitError, ModelError
-from .._support import brief, working
+from .._support import InexactInputError, LimitError, ModelError, brief, working
 from .node import Expr, Number, evaluate, is_plainly_positive, operands
 
 _MOST_EXPONENT = 10**15

@@ -12,8 +12,7 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from .._errors import LimitError, ModelError
-from .._support import brief
+from .._support import LimitError, ModelError, brief
 from .enclosures import known_sign
 from .node import (
     HALF,

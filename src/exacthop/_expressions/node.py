@@ -11,8 +11,7 @@ from typing import Any, TypeGuard
 
 from flint import fmpq, fmpz
 
-from .._errors import LimitError
-from .._support import T
+from .._support import LimitError, T
 
 MOST_DEPTH = 200
 

@@ -15,8 +15,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from flint import arb, fmpq, fmpz
 
-from .._errors import ExactHopError, ModelError
-from .._support import T, about, brief, check_limits, listing
+from .._support import ExactHopError, ModelError, T, about, brief, check_limits, listing
 from . import expression as ex
 from .enclosures import check_real
 from .names import SymbolName, canonical_name

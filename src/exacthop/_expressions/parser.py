@@ -8,8 +8,7 @@ from typing import NoReturn
 
 from flint import fmpq, fmpz
 
-from .._errors import LimitError, ModelError
-from .._support import brief
+from .._support import LimitError, ModelError, brief
 from . import expression as ex
 from .expression import FUNCTIONS
 from .names import (

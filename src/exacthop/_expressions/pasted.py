@@ -6,8 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 
-from .._errors import warn
-from .._support import brief
+from .._support import brief, warn
 from .names import QUOTED, SUPERSCRIPTS, WORD
 
 Locate = Callable[[str], str]  # names the place of a cell, for a warning
@@ -71,7 +70,7 @@ def warn_of_strings(strings: Collection[str], where: Locate) -> None:
     if not joined.isascii() or "+-" in joined:
         typed = [x for x in strings if re.search("[−×·⋅]", x) or _TYPED_UNCERTAINTY.fullmatch(x)]
         _warn_of_flattened(_spellings(typed), where)
-        _warn_of_idle_superscripts(strings, where)
+        _warn_of_lost_names(strings, {}, where)
     if _SIGNED_INDEX.search(joined):
         _warn_of_signed_indices(_spellings(strings), where)
 
@@ -84,8 +83,7 @@ def warn_of_cells(cells: Collection[str], where: Locate) -> None:
     texts = _spellings(cells)
     _warn_of_flattened(texts, where)
     _warn_of_signed_indices(texts, where)
-    if not _warn_of_idle_superscripts(cells, where):
-        _warn_of_lost_names(texts, where)
+    _warn_of_lost_names(cells, texts, where)
 
 
 def _spellings(cells: Collection[str]) -> _Spellings:
@@ -108,31 +106,21 @@ def _warn_of_flattened(texts: _Spellings, where: Locate) -> None:
         )
 
 
-def _warn_of_idle_superscripts(cells: Collection[str], where: Locate) -> bool:
-    """Whether there was a warning."""
-    for cell in cells:
-        if not cell.isascii() and (match := _IDLE_SUPERSCRIPT.search(re.sub(QUOTED, " ", cell))):
-            _warn_of_power(cell, match[1], where)
-            return True
-    return False
+def _warn_of_lost_names(cells: Collection[str], texts: _Spellings, where: Locate) -> None:
+    """Of a name with a superscript ⁰ or ¹ in the cells, or else with ^0 in the texts.
 
-
-def _warn_of_lost_names(texts: _Spellings, where: Locate) -> None:
-    """A program may write x^0 beside x^1, so this is only about a name that has no other use."""
-    joined = "\n".join(texts.values())
-    if re.search(r"[*^] ?\(?0", joined):
+    A program may write x^0 beside x^1, so the latter is only about a name that has no other use.
+    """
+    typeset = (cell for cell in cells if not cell.isascii())
+    lost = [(x, y) for x in typeset for y in _IDLE_SUPERSCRIPT.findall(re.sub(QUOTED, " ", x))]
+    if re.search(r"[*^] ?\(?0", joined := "\n".join(texts.values())):
         used = set(_NAME.findall(_POWER_ZERO.sub(" ", joined)))
-        for cell, text in texts.items():
-            if lost := [name for name in _POWER_ZERO.findall(text) if name not in used]:
-                _warn_of_power(cell, lost[0], where)
-                return
-
-
-def _warn_of_power(cell: str, name: str, where: Locate) -> None:
-    warn(
-        f"{where(cell)} is {brief(cell)}, where the superscript of {brief(name)} was read as a "
-        "power but may be part of the name; write a name as in k_0, or leave the power out"
-    )
+        lost += [(x, y) for x in texts for y in _POWER_ZERO.findall(texts[x]) if y not in used]
+    for cell, name in lost[:1]:
+        warn(
+            f"{where(cell)} is {brief(cell)}, where the superscript of {brief(name)} was read as a "
+            "power but may be part of the name; write a name as in k_0, or leave the power out"
+        )
 
 
 def _warn_of_signed_indices(texts: _Spellings, where: Locate) -> None:

@@ -9,9 +9,9 @@ from functools import cache
 
 from flint import fmpq
 
-from .._errors import PrecisionError
 from .._expressions import ONE, ZERO, Expr, Number, call, free_names, operands, sums
 from .._expressions.differentiate import differentiate
+from .._support import PrecisionError
 from .ratio import Ratio, constant
 from .reading import Reader
 from .relations import build, from_number, is_zero

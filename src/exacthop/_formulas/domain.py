@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import ModelError
 from .._expressions import (
     ONE,
     ZERO,
@@ -24,7 +23,7 @@ from .._expressions import (
     to_numbers,
 )
 from .._network import Graph, Network, check_temperature
-from .._support import about, brief, listing
+from .._support import ModelError, about, brief, listing
 
 
 class RateGraph(NamedTuple):

@@ -8,7 +8,6 @@ from typing import Any
 
 from flint import fmpq
 
-from .._errors import ModelError, warn
 from .._expressions import (
     ONE,
     ZERO,
@@ -25,7 +24,7 @@ from .._expressions import (
     operands,
     subexpressions,
 )
-from .._support import Stored, brief, check_limits, listing, optional
+from .._support import ModelError, Stored, brief, check_limits, listing, optional, warn
 from .domain import Domain
 from .printing import written_terms
 from .ratio import ADVICE, Ratio

@@ -12,7 +12,6 @@ from typing import Any
 
 from flint import arb, fmpq, fmpz, fmpz_mpoly
 
-from .._errors import ExactHopError, ModelError, warn
 from .._expressions import (
     ONE,
     Assignment,
@@ -32,7 +31,9 @@ from .._expressions.differentiate import kinks
 from .._expressions.notation import PLAIN
 from .._support import (
     FORMAT,
+    ExactHopError,
     Frozen,
+    ModelError,
     Stored,
     about,
     assign,
@@ -42,6 +43,7 @@ from .._support import (
     listing,
     objects,
     to_double,
+    warn,
     working,
 )
 from . import export, printing

@@ -8,11 +8,10 @@ from functools import cache, partial
 from itertools import count
 from typing import Any
 
-from .._errors import ExactHopError
 from .._expressions import Expr, Number, linear_terms, operands, to_numbers
 from .._expressions import expression as ex
 from .._network import Network
-from .._support import each, objects
+from .._support import ExactHopError, each, objects
 from .abbreviation import Named, fresh_names
 from .domain import Domain
 from .formula import Formula

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 
 from flint import arb, fmpq
 
-from .._errors import LimitError, ModelError, PrecisionError
 from .._expressions import (
     ONE,
     ZERO,
@@ -23,7 +22,7 @@ from .._expressions import (
     subexpressions,
     to_fraction,
 )
-from .._support import bits_for, remedy, working
+from .._support import LimitError, ModelError, PrecisionError, bits_for, remedy, working
 from .normal import NormalReader, lower_roots, normal_form, with_common_exponents
 from .ratio import SMALL, NotSmall, Ratio, lowest_terms
 from .reading import Reader

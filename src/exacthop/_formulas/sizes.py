@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from flint import fmpz_mpoly, fmpz_mpoly_ctx
 
-from .._errors import LimitError
-from .._support import check_limits
+from .._support import LimitError, check_limits
 from .._support.tuning import MOST_SYMBOLIC_SECONDS
 
 Polynomial = fmpz_mpoly

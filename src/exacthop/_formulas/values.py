@@ -9,7 +9,6 @@ from typing import Any
 
 from flint import arb, fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
 
-from .._errors import LimitError
 from .._expressions import (
     ONE,
     ZERO,
@@ -23,7 +22,7 @@ from .._expressions import (
     unlimited_rule,
 )
 from .._expressions import expression as ex
-from .._support import remedy
+from .._support import LimitError, remedy
 from .ratio import ADVICE, SMALL, Ratio, constant, product
 from .reading import Reader
 from .sizes import Polynomial, Size, multiply, pieces, power, relabel

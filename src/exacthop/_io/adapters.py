@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError, warn
 from .._expressions import Column, check_plain
 from .._ext.tabular import number_labels
 from .._network import Graph, Network, declare, from_jumps
-from .._support import Mask, brief, objects
+from .._support import Mask, ModelError, brief, objects, warn
 from .tables.cells import ABSENT, Where, as_cell, read_cells, to_network
 from .tables.headings import AXES, ENDS, NEEDS, Headings, heading_text, nearly_names, plain
 from .tables.ignored_columns import Ignored, check_ignored, doubtful_columns, warn_of_unit_columns

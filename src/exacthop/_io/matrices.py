@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
-from .._errors import ExactHopError, ModelError, warn
 from .._expressions import (
     Column,
     add,
@@ -24,7 +23,18 @@ from .._expressions import (
     to_doubles,
 )
 from .._network import Graph, Network, assemble, is_default, labelled_axes, positions
-from .._support import Doubles, Indices, Mask, brief, check_limits, grouped, listing
+from .._support import (
+    Doubles,
+    ExactHopError,
+    Indices,
+    Mask,
+    ModelError,
+    brief,
+    check_limits,
+    grouped,
+    listing,
+    warn,
+)
 
 # Checks on the sums of a rate matrix, which show a wrong diagonal or a transposed matrix.
 #

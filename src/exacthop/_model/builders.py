@@ -9,7 +9,6 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from .._environment import in_default_environment
-from .._errors import LimitError, ModelError
 from .._expressions import (
     Column,
     divide,
@@ -22,7 +21,7 @@ from .._expressions import (
     to_column,
 )
 from .._network import Graph, Network, align, as_values, check_jump_count
-from .._support import Index, Words, brief, check_limits, objects
+from .._support import Index, LimitError, ModelError, Words, brief, check_limits, objects
 from .model import Model, model_of
 
 MOST_ARRANGEMENTS = 5_000_000

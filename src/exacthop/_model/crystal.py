@@ -12,7 +12,6 @@ import numpy as np
 from flint import fmpq
 
 from .._environment import in_default_environment
-from .._errors import ModelError, warn
 from .._expressions import ZERO, Column, Number, compact, known_sign, name, read_number
 from .._io.crystals.atoms import MOST_CELLS, Crystal, read_doubles
 from .._io.crystals.orbits import (
@@ -31,6 +30,7 @@ from .._support import (
     FORMAT,
     Doubles,
     Frozen,
+    ModelError,
     Stored,
     Words,
     argument,
@@ -40,6 +40,7 @@ from .._support import (
     decimal,
     objects,
     optional,
+    warn,
 )
 from .model import Model, model_of
 

@@ -11,7 +11,6 @@ import numpy as np
 from flint import arb
 
 from .._environment import in_default_environment
-from .._errors import ModelError
 from .._expressions import (
     Expr,
     Number,
@@ -23,7 +22,7 @@ from .._expressions import (
     to_numbers,
 )
 from .._network import Graph, Network, closed_parts, intake
-from .._support import FORMAT, Frozen, Stored, assign, brief, check_format, listing
+from .._support import FORMAT, Frozen, ModelError, Stored, assign, brief, check_format, listing
 
 if TYPE_CHECKING:
     from .._io.tables.decoding import Source

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
-from .._errors import ReducibleModelError
-from .._expressions import Column, Number, add, dot, negated, to_numbers
+from .._expressions import Number, add, dot, negated, to_numbers
 from .._ext.graph import ring_positions
-from .._support import Index, Indices, T, brief, grouped, remedy
+from .._support import Index, Indices, ReducibleModelError, T, brief, grouped, remedy
 from .network import Network, Part
 
 # The parts of a network that matter: its jumps of positive rate, and its closed classes.
@@ -122,14 +121,10 @@ def find_chain(network: Network) -> Chain | None:
         length[bond] = forward
         if not np.array_equal(length[bond], forward):
             return None  # two jumps across one bond disagree about its length
-        winding.append(_exact_sum(length))
+        if length.dtype == object:
+            winding.append(add(length.tolist()))
+        else:
+            winding.append(dot(*map(to_numbers, np.unique(length, return_counts=True))))
     if network.basis is not None:
         winding = [dot(winding, column) for column in network.basis.T]
     return Chain(graph.n, place, start + left * graph.n, winding)
-
-
-def _exact_sum(column: Column) -> Number:
-    if column.dtype == object:
-        return add(column.tolist())
-    values, counts = np.unique(column, return_counts=True)
-    return dot(to_numbers(values), to_numbers(counts))

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq
 
-from .._errors import ModelError, warn
 from .._expressions import (
     HALF,
     ONE,
@@ -40,7 +39,7 @@ from .._expressions import (
     to_column,
     to_numbers,
 )
-from .._support import brief, objects
+from .._support import ModelError, brief, objects, warn
 from .intake import (
     HOP_FIELDS,
     as_values,

@@ -11,7 +11,6 @@ from typing import Any, TypeGuard
 import numpy as np
 from flint import fmpq
 
-from .._errors import LimitError, ModelError, warn
 from .._expressions import (
     Describe,
     GivenNumbers,
@@ -24,7 +23,18 @@ from .._expressions import (
     to_column,
 )
 from .._ext.lists import has_lone_state, unzip
-from .._support import Indices, Objects, Words, brief, check_limits, listing, objects
+from .._support import (
+    Indices,
+    LimitError,
+    ModelError,
+    Objects,
+    Words,
+    brief,
+    check_limits,
+    listing,
+    objects,
+    warn,
+)
 from .network import Graph, Network
 
 # Arrays whose axes have labels, as in pandas and xarray. Neither is imported.

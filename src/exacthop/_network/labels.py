@@ -9,9 +9,8 @@ from itertools import chain
 
 import numpy as np
 
-from .._errors import warn
 from .._expressions import Column, factorise, join, negated
-from .._support import Indices, Mask, brief, listing
+from .._support import Indices, Mask, brief, listing, warn
 from .network import Graph, Network
 
 # Which jumps of a list reverse others: they have the opposite ends and displacement.

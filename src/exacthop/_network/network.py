@@ -11,7 +11,6 @@ import numpy as np
 from flint import arb_mat, fmpq_mat
 from numpy.typing import ArrayLike
 
-from .._errors import InexactInputError, ModelError
 from .._expressions import (
     Assignment,
     Column,
@@ -38,7 +37,9 @@ from .._support import (
     Doubles,
     Index,
     Indices,
+    InexactInputError,
     Mask,
+    ModelError,
     Objects,
     T,
     Words,

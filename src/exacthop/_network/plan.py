@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import LimitError
 from .._ext.adjacency import adjacency
 from .._ext.amalgamation import amalgamate
 from .._ext.dissection import dissect
 from .._ext.fronts import lay_out, measure
 from .._ext.ordering import minimum_fill
-from .._support import Index, Words, tuning
+from .._support import Index, LimitError, Words, tuning
 
 MAX_WORK = 1e14
 MAX_ENTRIES = 2e9

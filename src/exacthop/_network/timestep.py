@@ -8,7 +8,6 @@ from collections import defaultdict
 import numpy as np
 from flint import fmpq
 
-from .._errors import ModelError
 from .._expressions import (
     ZERO,
     Expr,
@@ -23,7 +22,7 @@ from .._expressions import (
     to_doubles,
     to_numbers,
 )
-from .._support import Doubles, Index, Mask, brief, objects
+from .._support import Doubles, Index, Mask, ModelError, brief, objects
 from .network import Network
 
 

@@ -7,10 +7,9 @@ from typing import Any
 
 from flint import fmpq_mat
 
-from .._errors import ExactHopError, PrecisionError
 from .._expressions import ONE, ZERO, Column, Expr, Number, settle, to_numbers, to_rationals
 from .._network import Network
-from .._support import Indices, Mask, brief, remembered
+from .._support import ExactHopError, Indices, Mask, PrecisionError, brief, remembered
 
 
 class Cycles:

@@ -9,7 +9,6 @@ from functools import reduce
 
 import numpy as np
 
-from .._errors import ModelError
 from .._expressions import (
     ONE,
     ZERO,
@@ -31,7 +30,7 @@ from .._expressions import (
 )
 from .._expressions.differentiate import differentiate, kinks, smooth_near
 from .._network import Network, Part
-from .._support import Mask, Precision, Shape, brief, objects
+from .._support import Mask, ModelError, Precision, Shape, brief, objects
 from .cycles import Cycles
 from .protocol import Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, Zeros, or_else
 from .question import VARIABLE, Problem, Question, SingularPoint, Task, only_class

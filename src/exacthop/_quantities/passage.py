@@ -9,10 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._errors import ModelError
 from .._expressions import Column, Number
 from .._network import Network, Part, check_time_step, fits_time_step
-from .._support import Doubles, Index, Indices, Mask, Precision, Shape, listing, remedy
+from .._support import Doubles, Index, Indices, Mask, ModelError, Precision, Shape, listing, remedy
 from .cycles import Cycles
 from .protocol import (
     OWN,

@@ -13,10 +13,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .._errors import ModelError
 from .._expressions import ONE, Assignment, Column, Number, substitute, to_numbers
 from .._network import Graph, Network, Part, closed_parts, read_positive, transient_note
-from .._support import Doubles, Indices, Mask, Precision, Shape, brief, objects
+from .._support import Doubles, Indices, Mask, ModelError, Precision, Shape, brief, objects
 from .protocol import Quantity
 from .tensors import Values
 

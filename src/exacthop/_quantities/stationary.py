@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from flint import fmpq
 
-from .._errors import ModelError
 from .._expressions import (
     ONE,
     ZERO,
@@ -22,7 +21,7 @@ from .._expressions import (
     to_numbers,
 )
 from .._network import Network, Part
-from .._support import Indices, Precision, Shape, objects
+from .._support import Indices, ModelError, Precision, Shape, objects
 from .cycles import Cycles
 from .protocol import Effort, Entry, LongRunQuantity, Quantity, System, T, Zeros
 from .question import Mixture, Problem, Question, Start, Task, long_run, only_class

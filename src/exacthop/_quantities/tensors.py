@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import LimitError
 from .._expressions import Column
 from .._network import Network
-from .._support import Indices, Shape, T, as_array, objects, remedy
+from .._support import Indices, LimitError, Shape, T, as_array, objects, remedy
 
 # Numbers of one arithmetic, or arrays of them. For many points, each has one more axis at its end.
 Values = list[Any]

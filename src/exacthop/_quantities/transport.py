@@ -12,10 +12,9 @@ from typing import Generic
 import numpy as np
 from flint import arb
 
-from .._errors import ModelError
 from .._expressions import HALF, Assignment, Number, Substitution
 from .._network import Network, Part, check_time_step, fits_time_step
-from .._support import Doubles, Mask, Precision, Shape, out_of_range, remedy
+from .._support import Doubles, Mask, ModelError, Precision, Shape, out_of_range, remedy
 from .cycles import Cycles
 from .protocol import (
     OWN,

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeVar
 import numpy as np
 from flint import arb, fmpq
 
-from .._errors import ModelError, RoundingWarning, warn
 from .._expressions import Column, Expr, to_fraction
 from .._model.model import network_of
 from .._quantities import Fields, Question
@@ -20,6 +19,8 @@ from .._support import (
     FORMAT,
     Doubles,
     Frozen,
+    ModelError,
+    RoundingWarning,
     Shape,
     Stored,
     as_array,
@@ -32,6 +33,7 @@ from .._support import (
     restore,
     store,
     to_double,
+    warn,
     working,
 )
 

@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from flint import fmpq
 from numpy.typing import DTypeLike, NDArray
 
-from .._errors import ModelError, PrecisionError, warn
-from .._expressions import Column
+from .._expressions import Column, expressions, to_doubles, to_numbers
 from .._network import read_positive
-from .._quantities import StationaryQuestion
+from .._quantities import FluxQuestion, StationaryQuestion
 from .._quantities.passage import DiscreteTimeQuestion, HittingQuestion, PassageQuestion
-from .._solve.derived import fluxes, follow_up
-from .._support import MORE_DIGITS, brief, holds_doubles, listing, optional, remembered
+from .._solve.solver import Inputs
+from .._support import (
+    MORE_DIGITS,
+    ModelError,
+    PrecisionError,
+    brief,
+    holds_doubles,
+    listing,
+    objects,
+    optional,
+    remembered,
+    warn,
+)
 from .base import WITHOUT_TO_FLOAT, Q, TabularResult, pandas_index, show
 
 # Values by the label of a state, and the results that are made of them.
@@ -152,7 +164,7 @@ class Stationary(ResultByState[StationaryQuestion]):
     def flux(self) -> Column:
         """For each jump as given, its rate times the probability of its source."""
         probability = self._answer.fields["probability"]
-        return np.asarray(self._converted(fluxes(self._confirmed(), self._question, probability)))
+        return np.asarray(self._converted(_fluxes(self._confirmed(), self._question, probability)))
 
 
 # The result of `first_passage`.
@@ -211,7 +223,7 @@ class FirstPassage(ResultByState[PassageQuestion]):
         Fraction(6, 1)
         """
         question = DiscreteTimeQuestion(**vars(self._question), tau=read_positive(tau, "tau"))
-        (raw,) = follow_up(self._confirmed(), question).values()
+        (raw,) = self._confirmed().follow_up(question).values()
         self._check_range("time_variance_discrete", raw)
         return self._by_state(self._converted(raw))
 
@@ -233,7 +245,7 @@ class FirstPassage(ResultByState[PassageQuestion]):
         It takes a solve for each end, so it is computed when it is first used. `to_pandas` leaves
         it out, and it has one of its own.
         """
-        fields = follow_up(self._confirmed(), HittingQuestion(**vars(self._question)))
+        fields = self._confirmed().follow_up(HittingQuestion(**vars(self._question)))
         ends = tuple(self._inputs.network.states[end] for end in self._question.until)
         return ByEnd(ends, self._labels(), self._converted(fields["probability"]))
 
@@ -242,3 +254,23 @@ def _show_by_state(states: _Labels, values: Column, axis: int) -> str:
     """The first few states with their values, in a time that does not grow with the model."""
     first = ByState(states[:10], values, axis)
     return "{" + listing(states, lambda state: f"{brief(state)}: {show(first[state])}") + "}"
+
+
+def _fluxes(inputs: Inputs, asked: StationaryQuestion, probability: Column) -> Any:
+    """Each rate times the probability of its source, or anew where that product would not do.
+
+    It does for one point, in fractions or in doubles that are far from the ends of their range.
+    """
+    if not inputs.shape:
+        network = inputs.point(0)[0]
+        rate, shares = network.rate, probability[network.graph.source]
+        if isinstance(probability.item(0), fmpq) and not expressions(rate):
+            return shares * objects(to_numbers(rate))
+        if inputs.precision == "double":
+            doubles, errors = to_doubles(rate)
+            with np.errstate(all="ignore"):
+                flux = shares * doubles
+                is_sharp = errors is None or (errors < 1e-14 * doubles).all()
+            if is_sharp and ((flux > 1e-300) & (flux < math.inf) & (shares > 1e-300)).all():
+                return flux
+    return inputs.follow_up(FluxQuestion(asked.start))["flux"]

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import warn
 from .._expressions import Column
 from .._quantities.derivatives import DerivativeQuestion, SensitivityQuestion
-from .._support import objects
+from .._support import objects, warn
 from .base import TabularResult, named_field
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
 from .._network import read_positive
 from .._quantities import (
     ONE_DIRECTION,
@@ -19,9 +18,8 @@ from .._quantities import (
     components,
     to_transport,
 )
-from .._solve.derived import follow_up, randomness
 from .._solve.solver import Answer
-from .._support import Doubles, listing
+from .._support import Doubles, ModelError, listing
 from .base import Result, TabularResult, named_field, show
 
 # The result of `transport`, `sweep` and `Solver.transport`.
@@ -58,7 +56,7 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
         """
         question = DiscreteQuestion(self._question.start, read_positive(tau, "tau"))
         known = partial(components, self._answer.fields)
-        return self._converted(follow_up(self._confirmed(), question, known)["D"])
+        return self._converted(self._confirmed().follow_up(question, known)["D"])
 
     def randomness(self, step: object = 1) -> Any:
         """2 D / (step V), in one dimension. It is 1 for a Poisson stepper.
@@ -69,6 +67,8 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
         >>> transport(Model([("wait", "go", 1, 0), ("go", "wait", 1, 8)])).randomness(step=8)
         Fraction(1, 2)
         """
+        from .._solve.derived import randomness
+
         number = read_positive(step, "the step")
         if (d := self._inputs.network.dimension) != 1:
             raise ModelError(
@@ -89,7 +89,7 @@ the jumps from state 0 add up to more than 1. The largest valid tau is 1
         >>> transport(slanted, precision="double").principal()[0].tolist()
         [1e-40, 1.0]
         """
-        from .._solve.principal import principal
+        from .._solve.derived import principal
 
         return principal(self._confirmed(), self._question, self._answer.fields)
 
@@ -124,7 +124,7 @@ class Coefficients(Result[CoefficientsQuestion]):
         """
         question, inputs, fields = TransportQuestion(), self._confirmed(), self._answer.fields
         d = inputs.network.dimension
-        found = follow_up(inputs, question, lambda: to_transport(d, components(fields)))
+        found = inputs.follow_up(question, lambda: to_transport(d, components(fields)))
         return Transport(question, inputs, Answer(found, {}), self._form, self._symbols)
 
 

@@ -10,13 +10,23 @@ import numpy as np
 
 from .._backends.floating.balls import Names, Rows
 from .._environment import in_default_environment
-from .._errors import ExactHopError
 from .._expressions import Column
 from .._ext.checksum import checksum
 from .._model.model import Model, model_of, network_of
 from .._network import Network
 from .._quantities import Fields, Question, Values
-from .._support import FORMAT, Job, Precision, Shape, Stored, check_format, restore, store, tuning
+from .._support import (
+    FORMAT,
+    ExactHopError,
+    Job,
+    Precision,
+    Shape,
+    Stored,
+    check_format,
+    restore,
+    store,
+    tuning,
+)
 from .chunks import Chunk, ChunkSolver, points_of
 from .solver import Answer, Inputs, Point, Warnings
 

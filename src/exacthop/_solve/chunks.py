@@ -14,16 +14,17 @@ from .._backends.costs import ball_seconds, double_seconds
 from .._backends.floating.balls import Names, Rows, Sample, parameter_values, to_balls
 from .._backends.floating.driver import DoubleSolver
 from .._backends.floating.programs import ColumnProgram
-from .._errors import ExactHopError, ModelError
 from .._expressions import ONE, Number, expressions, names_of, read_number, to_column
 from .._ext.environment import is_default
 from .._network import Network, Part, live_part
 from .._quantities import Question, Values
 from .._support import (
     Doubles,
+    ExactHopError,
     Indices,
     Job,
     Mask,
+    ModelError,
     Precision,
     Shape,
     about,

@@ -1,54 +1,38 @@
-"""Further results, from the fields of an earlier one where those are good enough."""
+"""Further results from V and D: the randomness, and the principal values."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from flint import arb, fmpq
 
-from .._errors import InexactInputError, ModelError
-from .._expressions import (
-    Column,
-    Expr,
-    Number,
-    enclose_to,
-    expressions,
-    free_names,
-    nearest_double,
-    substitute,
-    to_doubles,
-    to_numbers,
-)
+from .._backends.floating.search import ArbEnclosure, Enclosure, Given, Level, Rule, certify
+from .._expressions import Expr, Number, enclose_to, free_names, nearest_double, substitute
 from .._network import Network, irrational, read_positive
-from .._quantities import (
-    Fields,
-    FluxQuestion,
-    Question,
-    RelativeQuestion,
-    StationaryQuestion,
-    TransportQuestion,
-    Values,
-    components,
+from .._quantities import Cycles, Fields, RelativeQuestion, TransportQuestion, components, rank
+from .._support import (
+    Doubles,
+    Indices,
+    InexactInputError,
+    Job,
+    ModelError,
+    Objects,
+    Precision,
+    PrecisionError,
+    RoundingWarning,
+    as_array,
+    bits_for,
+    each,
+    setting,
+    to_double,
+    warn,
+    working,
 )
-from .._support import Job, Precision, as_array, objects, setting, to_double, working
-from .solver import Inputs, check_values, give
-
-
-def follow_up(
-    inputs: Inputs, question: Question, known: Callable[[], Values] | None = None
-) -> Fields:
-    """The fields of a further question. Only underflow can call for a new warning.
-
-    `known` gives the values of its quantity from an earlier result. They are used for one exact
-    point, since rounded ones may lose their digits in the last step.
-    """
-    is_exact = inputs.precision == "exact" and not inputs.shape
-    answer = inputs.answer(question, Job(inputs.workers), known() if known and is_exact else None)
-    give({cause: text for cause, text in answer.warnings.items() if cause == "underflow"})
-    return answer.fields
+from .solver import Inputs, check_values
 
 
 def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: Number) -> Any:
@@ -108,7 +92,6 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
                 raise irrational("the step", step)
             return diffusion * 2 / (step * velocity)
         return as_formula(diffusion) * 2 / (as_formula(step) * velocity)
-    from .._backends.floating.search import ArbEnclosure, Given, Rule, certify
 
     rule = Rule(precision)
     length = enclose_to(step, rule.bits + 4)
@@ -118,21 +101,109 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
         return to_double(ratio) if precision == "double" else ratio
 
 
-def fluxes(inputs: Inputs, asked: StationaryQuestion, probability: Column) -> Any:
-    """Each rate times the probability of its source, or anew where that product would not do.
+# The eigenvalues of D, each accurate relative to itself, and its axes.
+#
+# By Weyl's inequality, an error E in a symmetric matrix moves no eigenvalue by more than the norm
+# of E. So D is found to ever more digits, until that norm is far below the least eigenvalue that
+# is not zero. How many are zero follows from the cycles of the graph.
 
-    It does for one point, in fractions or in doubles that are far from the ends of their range.
+_DIGITS = 15  # with the bits that the rule adds, all those of a double
+_LEAST_SHARE = 0.011  # of the trace; doubles leave so large an eigenvalue right to 1e-10
+_LEAST_VALUE = 1e-290  # beside which an entry of D that underflowed is negligible
+_NEGLIGIBLE = fmpq(1, 10**330)  # an error that no double shows
+_ADVICE = "principal values are doubles at any precision, so choose other units"
+
+
+def principal(inputs: Inputs, asked: TransportQuestion, fields: Fields) -> tuple[Doubles, Doubles]:
+    """Eigenvalues in ascending order, and eigenvectors in columns, for each point."""
+    d = inputs.network.dimension
+    tensors = as_array(fields["D"]).reshape(-1, d, d)
+    if tensors.size and not isinstance(tensors.item(0), float | fmpq | arb):
+        raise ModelError(
+            "the principal values need numbers, and D is a formula; fill in the parameters with "
+            "at= or model.subs(...)"
+        )
+    values, axes = np.zeros((len(tensors), d)), np.zeros((len(tensors), d, d))
+    is_done = np.zeros(len(tensors), bool)
+    if inputs.precision == "double":
+        values, axes = np.linalg.eigh(tensors.astype(float))
+        # A diagonal entry of 0 is exact or too small for a double, and so is an eigenvalue.
+        is_zero = np.arange(d) < (tensors.diagonal(0, 1, 2) == 0).sum(axis=1, keepdims=True)
+        values[is_zero] = 0
+        least = np.maximum(_LEAST_SHARE * values.sum(axis=1, keepdims=True), _LEAST_VALUE)
+        is_done = (is_zero | (values > least)).all(axis=1)
+    has_flushed = False
+    for index in np.flatnonzero(~is_done).tolist():
+        level = _Eigenvalues(inputs, asked, index, tensors[index])
+        zeros = level.zeros
+        balls = certify([level], Rule(_DIGITS)).values[:, 0].tolist() if zeros < d else []
+        axes[index] = level.axes
+        with working(64):
+            found = [to_double(x, flush=bool(inputs.shape), advice=_ADVICE) for x in balls]
+        values[index] = [0.0] * zeros + found
+        has_flushed |= not all(found)
+    if has_flushed:
+        if not inputs.shape:
+            raise PrecisionError(f"a value below 1e-330 is outside the range of doubles; {_ADVICE}")
+        warn(
+            "some principal values are too small for a double, and are given as 0", RoundingWarning
+        )
+    return values.reshape(*inputs.shape, d), axes.reshape(*inputs.shape, d, d)
+
+
+def _rank(question: TransportQuestion, network: Network) -> int:
+    """The dimension that the windings of the cycles span."""
+    windings: set[tuple[Number, ...]] = set()
+    for task in question.pose(network, network.live, "exact").tasks:
+        windings.update(zip(*map(Cycles(task.network).windings, task.network.steps)))
+    return rank(windings)
+
+
+class _Eigenvalues(Level):
+    """Those of D at one point that are not zero. Its precision is the digits of D."""
+
+    start = 30
+
+    def __init__(
+        self, inputs: Inputs, asked: TransportQuestion, index: int, given: Objects
+    ) -> None:
+        self._had, self._given = inputs.precision, given
+        self._solve = partial(inputs.solve_at, index, asked)
+        self.zeros = len(given) - _rank(asked, inputs.point(index)[0])
+        self.axes = np.eye(len(given))
+
+    def solve(self, precision: int, points: Indices) -> Enclosure:
+        had, tensor, d = self._had, self._given, len(self._given)
+        if had == "double" or (had != "exact" and had < precision):
+            tensor = as_array(self._solve(precision).fields["D"]).reshape(d, d)
+        with working(bits_for(precision) + 32):
+            matrix = each(arb, tensor)
+            error = each(lambda x: x.rad() + abs(x.mid()) * arb(10) ** -precision, matrix).sum()
+            values, axes = _jacobi(each(arb.mid, matrix), error / (d * d))
+            order = sorted(range(d), key=values.__getitem__)
+            self.axes = axes.astype(float)[:, order]
+            found = ArbEnclosure([values[i] + arb(0, 2 * error) for i in order[self.zeros :]])
+            if error < _NEGLIGIBLE:
+                found.accuracy[:] = math.inf
+        return found
+
+    def after(self, precision: int, found: Enclosure, missing: Doubles) -> float:
+        return 2 * precision
+
+
+def _jacobi(matrix: Objects, tolerance: arb) -> tuple[Objects, Objects]:
+    """Jacobi's rotations on midpoints (Golub and Van Loan, Matrix Computations, section 8.5).
+
+    Arb's own `acb_mat.eig` does not know of the symmetry, so its axes for equal values are not
+    orthogonal.
     """
-    if not inputs.shape:
-        network = inputs.point(0)[0]
-        rate, shares = network.rate, probability[network.graph.source]
-        if isinstance(probability.item(0), fmpq) and not expressions(rate):
-            return shares * objects(to_numbers(rate))
-        if inputs.precision == "double":
-            doubles, errors = to_doubles(rate)
-            with np.errstate(all="ignore"):
-                flux = shares * doubles
-                is_sharp = errors is None or (errors < 1e-14 * doubles).all()
-            if is_sharp and ((flux > 1e-300) & (flux < math.inf) & (shares > 1e-300)).all():
-                return flux
-    return follow_up(inputs, FluxQuestion(asked.start))["flux"]
+    axes, planes = each(arb, np.eye(len(matrix))), list(combinations(range(len(matrix)), 2))
+    while any(abs(matrix[plane]) > tolerance for plane in planes):
+        for p, q in planes:
+            if abs(matrix[p, q]) > tolerance:
+                theta = ((matrix[q, q] - matrix[p, p]) / (2 * matrix[p, q])).mid()
+                tangent = (-1 if theta < 0 else 1) / (abs(theta) + (1 + theta * theta).sqrt())
+                turn = np.array([[1, tangent], [-tangent, 1]]) * (1 + tangent * tangent).rsqrt()
+                for columns in (axes, matrix, matrix.T):
+                    columns[:, [p, q]] = each(arb.mid, columns[:, [p, q]] @ turn)
+    return matrix.diagonal(), axes

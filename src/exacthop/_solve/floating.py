@@ -15,9 +15,8 @@ from .._backends.floating.compiled_levels import longest_steps
 from .._backends.floating.driver import DoubleSolver, digits, round_to_doubles
 from .._backends.floating.search import ArbEnclosure, Enclosure, Level, Rule, certify
 from .._backends.routes import Diagnostics, Solution
-from .._errors import PrecisionError
 from .._quantities import Cycles, Mixture, Problem, Values, flatten, holds_zero
-from .._support import Doubles, Indices, Job, Mask, bits_for, working
+from .._support import Doubles, Indices, Job, Mask, PrecisionError, bits_for, working
 from .solver import UNDERFLOW, Answer, Arithmetic, merge
 
 _SAME = 3e-13  # more than two doubles from the search can differ by, if they stand for one value

@@ -13,7 +13,6 @@ from .._backends.floating.driver import round_to_doubles
 from .._backends.floating.search import DOUBLE_DIGITS, ArbEnclosure
 from .._backends.routes import Solution
 from .._backends.symbolic.driver import check_rates, formulas
-from .._errors import LimitError, ModelError
 from .._expressions import ZERO, Expr, Number, to_number
 from .._formulas.formula import Formula, as_formula, limit, slope
 from .._formulas.provenance import of_model
@@ -28,7 +27,7 @@ from .._quantities import (
     regroup,
     vector_and_tensor,
 )
-from .._support import Job, Precision, each
+from .._support import Job, LimitError, ModelError, Precision, each
 from .solver import Answer, Arithmetic, solve
 
 

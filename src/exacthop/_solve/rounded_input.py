@@ -16,12 +16,11 @@ import numpy as np
 
 from .._backends.floating.driver import DoubleSolver
 from .._backends.routes import Diagnostics
-from .._errors import ExactHopError
 from .._expressions import to_doubles
 from .._network import Network, Part, find_chain
 from .._quantities import Task, TransportQuantity, diagonal, transport_axes
 from .._quantities.derivatives import InputGradients
-from .._support import Doubles, Job, remedy, tuning
+from .._support import Doubles, ExactHopError, Job, remedy, tuning
 
 DOUBLE_SPACING = 2.0**-53
 SHARE = 1e-6  # of D

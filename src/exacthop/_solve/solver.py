@@ -11,29 +11,27 @@ import numpy as np
 from flint import arb, fmpq
 
 from .._backends.routes import Diagnostics, Solution
-from .._errors import (
-    ExactHopWarning,
-    InputWarning,
-    ModelError,
-    PrecisionError,
-    RoundingWarning,
-    TransientStatesWarning,
-    warn,
-)
 from .._expressions import ZERO, Assignment, Column, Expr, Number, expressions, names_of
 from .._model.model import model_of
 from .._network import Network, closed_parts, dead_ends
 from .._quantities import Cycles, Fields, Problem, Question, SingularPoint, Task, Values, regroup
 from .._support import (
+    ExactHopWarning,
+    InputWarning,
     Job,
+    ModelError,
     Precision,
+    PrecisionError,
+    RoundingWarning,
     Shape,
+    TransientStatesWarning,
     brief,
     check_limits,
     listing,
     out_of_range,
     remedy,
     setting,
+    warn,
 )
 
 # The answer to a Question, and what a user should be told about one that is right, but may not
@@ -229,6 +227,17 @@ class Inputs:
         network, values = self.point(index)
         question = question.at(self.network, values)
         return solve(question, network, precision, Job(self.workers), may_flush=True)
+
+    def follow_up(self, question: Question, known: Callable[[], Values] | None = None) -> Fields:
+        """The fields of a further question. Only underflow can call for a new warning.
+
+        `known` gives the values of its quantity from an earlier result. They are used for one exact
+        point, since rounded ones may lose their digits in the last step.
+        """
+        is_exact = self.precision == "exact" and not self.shape
+        answer = self.answer(question, Job(self.workers), known() if known and is_exact else None)
+        give({cause: text for cause, text in answer.warnings.items() if cause == "underflow"})
+        return answer.fields
 
     def stored(self) -> object:
         """The form in which a result pickles it."""

@@ -7,12 +7,22 @@ import math
 import numpy as np
 from flint import fmpq, fmpz
 
-from ..._errors import LimitError
 from ..._expressions import ONE, ZERO, to_rationals
 from ..._ext import tiny
 from ..._network import Network
-from ..._quantities import Complement, Quantity, to_transport, transport_axes
-from ..._support import Job, check_limits, tuning
+from ..._quantities import (
+    Complement,
+    Entry,
+    Quantity,
+    System,
+    T,
+    assemble_complement,
+    complement_parts,
+    regroup,
+    to_transport,
+    transport_axes,
+)
+from ..._support import Job, LimitError, check_limits, tuning
 from ..costs import (
     NOT_EXACT,
     answer_bytes,
@@ -23,8 +33,7 @@ from ..costs import (
 )
 from ..objects import SITE_OPERATIONS, Field, chain_trace
 from ..routes import Route, choose_routes
-from .dense import ComplementParts, is_dense
-from .integers import IntegerNetwork, bit_lengths, clear_denominators, scale_rates, used_axes
+from .integers import C1, IntegerNetwork, bit_lengths, clear_denominators, scale_rates, used_axes
 from .multimodular import TOTAL_BITS, ModularRun
 
 # Which exact answers are refused, and which are warned of.
@@ -173,3 +182,40 @@ def by_product(route: Route, job: Job, warn_slow: bool = False) -> list[fmpq]:
     # The chain's winding is a true length already, so only time is scaled.
     scaled = IntegerNetwork(network.graph, rates, (), [ONE] * network.dimension)
     return scaled.true_values(route.quantity, values)
+
+
+# V and D of a dense model, from half as many primes.
+#
+# Each value of Complement is a sum of scalar products of vectors that are half as long as it is.
+# Where the elimination costs far more than reconstructing a number for each state, it pays to find
+# those vectors modulo primes, and to multiply them afterwards.
+
+
+def is_dense(network: Network, job: Job) -> bool:
+    """Whether ComplementParts is quicker. Threads share the elimination, but not the rest."""
+    numbers = 2 * (1 + network.dimension) * network.graph.n
+    return network.graph.plan.work > tuning.DENSE_WORK * numbers * job.threads(1.0)
+
+
+class ComplementParts(Complement):
+    """det(A) times: the left and the right vectors of `complement_parts`, its moments, and 1."""
+
+    def __init__(self, d: int, n: int) -> None:
+        super().__init__(d)
+        self.n = n
+
+    def entries(self) -> list[Entry]:
+        moments = [C1, *(Entry(axes, 0, 0, 0, 1) for axes in (*transport_axes(self.d), ()))]
+        return [entry._replace(size=self.n) for entry in moments[: 1 + self.d]] * 2 + moments
+
+    def evaluate(self, system: System[T]) -> list[T]:
+        determinant, (moments, left, right) = system.determinant(), complement_parts(system, self.d)
+        return [x * determinant for x in left + right + moments] + [determinant]
+
+    def multiply(self, values: list[fmpq]) -> list[fmpq]:
+        """The values of Complement, from these."""
+        *parts, determinant = regroup(self, [x.p for x in values])
+        count = 1 + self.d
+        moments = [determinant * x for x in parts[2 * count :]]
+        found = assemble_complement(moments, parts[:count], parts[count : 2 * count], np.dot)
+        return list(map(fmpq, found))

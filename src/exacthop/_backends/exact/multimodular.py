@@ -11,10 +11,19 @@ from functools import lru_cache, reduce
 import numpy as np
 from flint import fmpq, fmpz
 
-from ..._errors import LimitError
 from ..._ext.newton import weighted_sums
 from ..._quantities import Quantity, flat_entries
-from ..._support import Indices, Job, Objects, Words, check_limits, memory_limit, objects, tuning
+from ..._support import (
+    Indices,
+    Job,
+    LimitError,
+    Objects,
+    Words,
+    check_limits,
+    memory_limit,
+    objects,
+    tuning,
+)
 from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, residue_seconds
 from .integers import BitBound, IntegerNetwork
 from .modular_system import ModularNetwork, ModularSystem, Table

@@ -9,7 +9,6 @@ from functools import cache, cached_property
 import numpy as np
 from flint import arb
 
-from ..._errors import LimitError
 from ..._expressions import nearest_double
 from ..._ext.environment import is_default
 from ..._network import Part
@@ -19,6 +18,7 @@ from ..._support import (
     Doubles,
     Indices,
     Job,
+    LimitError,
     Precision,
     has_remedy,
     spell,

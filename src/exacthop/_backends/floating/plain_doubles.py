@@ -46,8 +46,10 @@ class Team:
 
     def eliminate(self, task: RangeWork) -> None:
         """Run the task on all the fronts, children first. Heavy ones get the whole team."""
+        pivots = np.diff(self._plan.first).astype(float)
+        is_heavy = pivots * (pivots + np.diff(self._plan.border_ptr)) ** 2 > tuning.HEAVY_FRONT
         for spans in self._stages:
-            alone = [span for span in spans if len(spans) == 1 or self._is_heavy(span)]
+            alone = [(a, b) for a, b in spans if len(spans) == 1 or (b == a + 1 and is_heavy[a])]
             self.each(task, [span for span in spans if span not in alone])
             for span in alone:
                 task(span, self)
@@ -59,12 +61,6 @@ class Team:
             return
         for spans in self._stages if forward else reversed(self._stages):
             self.each(task, spans)
-
-    def _is_heavy(self, span: Range) -> bool:
-        (lo, hi), plan = span, self._plan
-        pivots = int(plan.first[hi] - plan.first[lo])
-        size = pivots + int(plan.border_ptr[hi] - plan.border_ptr[lo])
-        return hi == lo + 1 and pivots * size**2 > tuning.HEAVY_FRONT
 
 
 def team_for(graph: Graph, job: Job, seconds: float) -> Team | None:

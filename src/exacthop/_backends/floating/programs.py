@@ -15,10 +15,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from flint import arb, fmpq
 
-from ..._errors import ExactHopError
 from ..._expressions import Column, Expr, enclose_to, to_numbers
 from ..._ext.straightline import compile_column, split_rationals
-from ..._support import Doubles, remembered, tuning, working
+from ..._support import Doubles, ExactHopError, remembered, tuning, working
 from ..simd import kernel
 from .balls import MOST_TERMS
 from .rearrange import Rearranger
@@ -109,7 +108,8 @@ def _series(
         error += (abs(coefficient(i) - stored) + abs(stored) * roundings / (1 - roundings)) * rho**j
     error += fmpq(1, 2**1000)  # for underflow
     slope = abs(coefficient(head + 1)) / (1 - rho) ** 2
-    return TaylorSeries(rows, head, reach, _above(error), _above(slope))
+    bounds = (math.nextafter(int(x.p) / int(x.q), math.inf) for x in (error, slope))
+    return TaylorSeries(rows, head, reach, *bounds)
 
 
 def split_ball(ball: arb, terms: int) -> Doubles:
@@ -136,10 +136,6 @@ def _split(x: fmpq, terms: int) -> Doubles:
 
 def _exact(x: float) -> fmpq:
     return fmpq(*x.as_integer_ratio())
-
-
-def _above(x: fmpq) -> float:
-    return math.nextafter(int(x.p) / int(x.q), math.inf)
 
 
 if TYPE_CHECKING:

@@ -22,7 +22,6 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from ..._errors import LimitError
 from ..._expressions import (
     HALF,
     ONE,
@@ -38,7 +37,7 @@ from ..._expressions import (
     power,
 )
 from ..._expressions.sums import Monomial, Sum, total
-from ..._support import tuning
+from ..._support import LimitError, tuning
 
 _WORK_TO_START = 60
 _HIGHEST_POWER = 8

@@ -16,9 +16,18 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from ..._errors import PrecisionError
 from ..._quantities import Magnitude, Magnitudes, Quantity, holds_zero, regroup
-from ..._support import Doubles, Indices, Mask, Objects, Precision, bits_for, objects, working
+from ..._support import (
+    Doubles,
+    Indices,
+    Mask,
+    Objects,
+    Precision,
+    PrecisionError,
+    bits_for,
+    objects,
+    working,
+)
 from .zeros import GraphZeros
 
 # Doubles get so many digits. The promise is 12, which leaves room for scales that are themselves

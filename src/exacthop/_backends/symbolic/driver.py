@@ -9,7 +9,6 @@ from collections.abc import Iterable
 import numpy as np
 from flint import fmpq
 
-from ..._errors import ModelError
 from ..._expressions import ONE, ZERO, expressions, is_plainly_positive
 from ..._formulas.formula import Formula, as_formula
 from ..._formulas.ratio import Ratio
@@ -18,7 +17,7 @@ from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
 from ..._network import Chain, Network, live_part, transient_states
 from ..._quantities import Characteristic, Quantity, flat_entries, pairs
-from ..._support import Job, brief, check_limits, memory_limit, tuning
+from ..._support import Job, ModelError, brief, check_limits, memory_limit, tuning
 from ..enumeration import enumerated, winding
 from ..objects import SITE_OPERATIONS, Field, chain_coefficients, chain_trace
 from ..routes import choose_routes, fast_kernels

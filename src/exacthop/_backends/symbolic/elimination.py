@@ -18,13 +18,12 @@ import numpy as np
 from flint import fmpq
 from flint.utils.flint_exceptions import DomainError
 
-from ..._errors import ModelError
 from ..._expressions import ONE, ZERO
 from ..._formulas.ratio import Ratio, total
 from ..._formulas.sizes import Polynomial, Size, binomial, monomials
 from ..._formulas.variables import Variables
 from ..._quantities import Quantity
-from ..._support import Job, tuning
+from ..._support import Job, ModelError, tuning
 from ..exact.integers import C1
 from ..objects import Field, ObjectSystem, Vector
 from .polynomials import NEGATIVE, PolynomialNetwork

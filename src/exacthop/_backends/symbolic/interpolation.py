@@ -13,11 +13,10 @@ from functools import partial
 import numpy as np
 from flint import fmpq
 
-from ..._errors import LimitError
 from ..._ext import newton
 from ..._formulas.sizes import Polynomial, monomials
 from ..._quantities import Entry, Quantity, flat_entries
-from ..._support import Job, Words, objects, tuning
+from ..._support import Job, LimitError, Words, objects, tuning
 from ..costs import residue_seconds
 from ..exact.integers import C1, IntegerNetwork, ScaledRates
 from ..exact.modular_system import ModularNetwork, ModularSystem, Table

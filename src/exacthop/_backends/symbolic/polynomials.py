@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 from flint import fmpq, fmpz
 
-from ..._errors import LimitError, ModelError
 from ..._expressions import ONE, ZERO, Number, linear_terms, map_distinct, to_numbers
 from ..._formulas.domain import Domain
 from ..._formulas.ratio import Ratio, common_factor, lowest_terms, product
@@ -21,7 +20,17 @@ from ..._formulas.tree import flatten
 from ..._formulas.variables import Exponents, terms_of
 from ..._network import Graph, Network, Part, transient_states
 from ..._quantities import Entry, Quantity
-from ..._support import Doubles, Indices, brief, grouped, objects, remedy, tuning
+from ..._support import (
+    Doubles,
+    Indices,
+    LimitError,
+    ModelError,
+    brief,
+    grouped,
+    objects,
+    remedy,
+    tuning,
+)
 from ..enumeration import forest_bits
 from ..exact.integers import (
     BitBound,

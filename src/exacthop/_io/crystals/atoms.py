@@ -7,9 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError, ModelError
 from ..._expressions import expressions, names_of, plain_array, to_column, to_doubles
-from ..._support import Doubles, Indices, Words, brief, listing, optional, remedy
+from ..._support import (
+    Doubles,
+    Indices,
+    LimitError,
+    ModelError,
+    Words,
+    brief,
+    listing,
+    optional,
+    remedy,
+)
 
 Species = tuple[tuple[str, float], ...]  # (element, occupancy) for all that share a position
 

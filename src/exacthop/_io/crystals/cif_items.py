@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import ModelError, warn
-from ..._support import Doubles, brief, listing, optional
+from ..._support import Doubles, ModelError, brief, listing, optional, warn
 from .atoms import MOST_CELLS, check_atom_count, element_symbols
 
 # The data blocks of a CIF, and the values of their items.
@@ -122,11 +122,13 @@ class DataBlock:
             values = statement.values(tag, default)
         except ValueError as error:
             raise self.error(str(error)) from None
-        if earlier and not _has_values(earlier[-1], tag, values):
-            self.warn(
-                f"{tag} is given twice, with different values, at lines {earlier[-1].line} and "
-                f"{statement.line}; the later was used"
-            )
+        with suppress(ValueError):  # a damaged one counts as different
+            if not earlier or earlier[-1].values(tag) in (values, ["?"], []):
+                return values
+        self.warn(
+            f"{tag} is given twice, with different values, at lines {earlier[-1].line} and "
+            f"{statement.line}; the later was used"
+        )
         return values
 
     def first(self, *tags: str) -> tuple[str, str]:
@@ -149,14 +151,6 @@ class DataBlock:
             own = len(_words(after.lines[0])) < 2  # whether the next line is the tag's own value
             if stray := after.value_lines[own:]:
                 raise self.error(f"line {after.line + stray[0]} belongs to no tag and no loop")
-
-
-def _has_values(statement: Statement, tag: str, values: list[str]) -> bool:
-    """Whether a statement gives these values, or says nothing."""
-    try:
-        return statement.values(tag) in (values, ["?"], [])
-    except ValueError:
-        return False
 
 
 def to_number(text: str) -> float | None:
@@ -291,10 +285,10 @@ def _read_elements(
     chosen, guessed = {}, {}
     for word, (_, symbol) in dict(zip(words, names)).items():
         options = readings[word]
-        if len(options) == 2 and symbol != "?":
-            options = options[:1]  # a type symbol holds nothing but the element and its charge
-        elif len(options) == 2 and options[0] in formula.keys() - certain:
-            options = options[:1]  # no other label supplies this element of the formula
+        # A type symbol holds nothing but the element and its charge. A label is also settled if no
+        # other one supplies its longer reading, and the formula has that.
+        if len(options) == 2 and (symbol != "?" or options[0] in formula.keys() - certain):
+            options = options[:1]
         elif len(options) == 2 and (options[1] in certain or has_lower_case):
             options = options[::-1]  # beside C1 or Fe1, CA1 is more likely a carbon
         chosen[word] = options[0] if options else re.sub(r"[\W\d_].*", "", word) or word

@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError, ModelError
-from ..._support import Doubles, Words
+from ..._support import Doubles, LimitError, ModelError, Words
 from .symmetry import Images, Sites, Symmetry, closest_point, whole
 
 MOST_JUMPS = 1_000_000

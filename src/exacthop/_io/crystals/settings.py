@@ -157,10 +157,6 @@ def _setting(group: Any) -> Setting:
     return Setting(group.xhm(), operators, group.number, frozenset(codes), standard)
 
 
-def by_number(number: int) -> list[Setting]:
-    return list(map(_setting, _table().get(number, [])))
-
-
 def by_symbol(text: str) -> tuple[list[Setting], str]:
     """The settings that a Hermann-Mauguin symbol may mean, and the text that follows it."""
     match = re.match(r"([a-z](?:[-\d/abcdemn\s_~]|(?<=\d)\(\d\))*)(.*)", text.lower(), re.DOTALL)
@@ -301,7 +297,7 @@ def _names(block: DataBlock) -> dict[str, list[Setting]]:
             settings = by_hall_symbol(text)
         elif tag in _NUMBER or tag.endswith("_ref"):
             number = to_number(text) or next((x.number for x in by_symbol(text)[0]), 0)
-            settings = by_number(int(number))
+            settings = list(map(_setting, _table().get(int(number), [])))
         else:
             settings = by_symbol(text)[0]
         names[f"{brief(text)} in {block.where(tag)}"] = settings

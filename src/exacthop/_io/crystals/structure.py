@@ -13,9 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import ModelError, warn
 from ..._expressions import plain_array
-from ..._support import brief, listing, optional, remedy
+from ..._support import ModelError, brief, listing, optional, remedy, warn
 from .atoms import Crystal, element_symbols, new_crystal, read_cell
 from .cif import read_cif
 

@@ -8,8 +8,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._errors import LimitError, ModelError, warn
-from ..._support import Doubles, Indices, Mask, Words, argument, optional, setting
+from ..._support import (
+    Doubles,
+    Indices,
+    LimitError,
+    Mask,
+    ModelError,
+    Words,
+    argument,
+    optional,
+    setting,
+    warn,
+)
 from .atoms import Crystal
 
 # Distances between the points of a periodic structure, by SciPy's k-d tree.

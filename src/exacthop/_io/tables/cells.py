@@ -12,7 +12,6 @@ from itertools import chain
 
 import numpy as np
 
-from ..._errors import ExactHopError, ModelError, warn
 from ..._expressions import (
     Column,
     GivenNumbers,
@@ -29,7 +28,17 @@ from ..._expressions.pasted import from_typeset, warn_of_cells
 from ..._ext.tabular import read_numerals, representatives
 from ..._network import Graph, Network, assemble, check_jump_count
 from ..._network.labels import find_reverses, first_pair, warn_of_lookalikes
-from ..._support import Indices, Words, about, brief, remedy, setting
+from ..._support import (
+    ExactHopError,
+    Indices,
+    ModelError,
+    Words,
+    about,
+    brief,
+    remedy,
+    setting,
+    warn,
+)
 from .headings import AXES, column_remedy
 
 # Numbers as spreadsheets, typesetters and Fortran write them, to text that `parse` reads.

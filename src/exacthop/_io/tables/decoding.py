@@ -9,8 +9,7 @@ import os
 import re
 from typing import IO, Any
 
-from ..._errors import InputWarning, LimitError, ModelError
-from ..._support import brief, check_limits, remedy
+from ..._support import InputWarning, LimitError, ModelError, brief, check_limits, remedy
 
 Source = str | bytes | os.PathLike[Any] | IO[str] | IO[bytes]
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..._errors import ModelError
+from ..._support import ModelError
 from .decoding import FOR_MATRICES
 from .headings import ENDS, NEEDS, Headings, column_remedy, plain, role_of
 from .splitting import (

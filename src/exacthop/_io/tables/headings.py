@@ -10,8 +10,7 @@ from fractions import Fraction
 from itertools import pairwise, product
 from typing import NamedTuple
 
-from ..._errors import ModelError, warn
-from ..._support import Message, brief, listing, remedy
+from ..._support import Message, ModelError, brief, listing, remedy, warn
 from .splitting import Cells
 
 # Units in headings. They are never converted, so columns that are added must share theirs.

@@ -8,10 +8,9 @@ from functools import cache
 from itertools import compress, islice
 from typing import NamedTuple
 
-from ..._errors import ModelError, warn
 from ..._network import Network
 from ..._network.labels import find_reverses
-from ..._support import brief, listing
+from ..._support import ModelError, brief, listing, warn
 from .cells import ABSENT, parameters_in
 from .headings import (
     AXES,
@@ -80,7 +79,11 @@ def check_ignored(
     """Look at the columns that were not read. `cells` are the headings of all."""
     for column in ignored:
         role = role_of(column.heading)
-        if role in ENDS and role not in headings.chosen and _holds_states(column, network):
+        if role not in ENDS or role in headings.chosen:
+            continue
+        # Its cells must be mostly the states, since numbered citations may be some by chance.
+        labels, held = set(map(str, network.states)), set(column.filled())
+        if len(held & labels) > max(len(held), len(labels)) / 2:
             raise ModelError(
                 f"the table has the column {role} twice, as {brief(cells[places[role]].strip())} "
                 f"and {brief(column.heading)}; rename or remove one"
@@ -97,12 +100,6 @@ def check_ignored(
             + column_remedy(role, None)
             + " to ignore other columns without a warning"
         )
-
-
-def _holds_states(column: Ignored, network: Network) -> bool:
-    """Whether its cells are mostly the states. Numbered citations may be some by chance."""
-    labels, cells = set(map(str, network.states)), set(column.filled())
-    return len(cells & labels) > max(len(cells), len(labels)) / 2
 
 
 def warn_of_unit_columns(cells: Cells, places: Places, ignored: Sequence[Ignored]) -> None:

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import ExactHopError, ModelError, warn
 from ..._ext.tabular import number_labels
 from ..._network import Graph, Network
-from ..._support import about, brief, remedy
+from ..._support import ExactHopError, ModelError, about, brief, remedy, warn
 from .cells import ABSENT, read_cells, to_network, unwrap
 from .decoding import CodePageWarning, Source, read_content, to_text
 from .header import Header
@@ -20,7 +19,7 @@ from .headings import ENDS, Headings, plain
 from .ignored_columns import Ignored, check_ignored
 from .splitting import Cells, Lines
 from .table import Table, read_table
-from .workbook import is_zip, read_sheet
+from .workbook import read_sheet
 
 # Numbers that the delimiter may have cut in two, as the comma does in 1,000.
 #
@@ -112,7 +111,7 @@ def read_file(
         raise ModelError(f"encoding must be a name such as 'cp1250', not {brief(encoding)}")
     headings = Headings(columns)
     content = read_content(source)
-    if isinstance(content, bytes) and is_zip(content):
+    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):  # a zip archive
         sheet, content = read_sheet(content, sheet, headings)
     elif sheet is not None:
         raise ModelError(f"the file is not a workbook, so it has no sheet {brief(sheet)}")

@@ -6,7 +6,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from ..._errors import ModelError
+from ..._support import ModelError
 
 SPACES = " "
 DELIMITERS = ("\t", ";", ",", "|", SPACES)

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from itertools import islice, takewhile
 from typing import NamedTuple
 
-from ..._errors import ModelError, warn
 from ..._ext.tabular import take_plain_rows
-from ..._support import brief
+from ..._support import ModelError, brief, warn
 from .cells import parameters_in
 from .header import Header, as_header, find_header, without_row_names
 from .headings import (

@@ -12,8 +12,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..._errors import ExactHopError, ModelError, warn
-from ..._support import brief, listing, optional, setting
+from ..._support import ExactHopError, ModelError, brief, listing, optional, setting, warn
 from .decoding import FOR_MATRICES, check_size
 from .header import Header, search_header
 from .headings import Headings
@@ -34,10 +33,6 @@ class _Sheet(NamedTuple):
     rows: list[_Row]
     merged: list[str]  # ranges such as D2:D3, whose value is stored in the first cell alone
     typeset: dict[tuple[int, int], str]  # by row and column, cells with raised or lowered parts
-
-
-def is_zip(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
 
 
 def read_sheet(data: bytes, name: str | None, headings: Headings) -> tuple[str, str]:
