@@ -76,7 +76,7 @@ def shares_of_bounds(kernels, rates, rate_error, steps, truth, attempt):
     """The true error over its bound: the largest among p, among V and among D."""
     d = steps.high.shape[-2]
     errors = None if rate_error is None else np.array([rate_error], float)
-    found = kernels.start("doubles", d, Job(1)).bounds(rates, errors, steps, *attempt)
+    found = kernels.start(False, d, Job(1)).bounds(rates, errors, steps, *attempt)
     if found is None:
         return np.zeros(3)
     probabilities, relative, values, bounds = found
@@ -258,7 +258,7 @@ def test_every_term_of_the_proof_is_in_the_bounds(n, epsilon, delta, low, simd):
     solve, degree = roundings = kernels._roundings
     weight_error = (solve + degree) * U if n == 3 else U
     for rough in (False, True):
-        run = kernels.start("doubles", 1, Job(1))
+        run = kernels.start(False, 1, Job(1))
         _, rho, _, bounds = run.bounds(rates, np.full(1, epsilon, float), steps, 0, 0, rough)
         assert rho == pytest.approx(2 * weight_error + 4 * U + 2 * n * epsilon, 1e-6, 0)
         expected = bounds_of_the_proof(jumps, roundings, rho, epsilon, delta + 2 * U * low, rough)
@@ -272,7 +272,7 @@ def test_the_bound_after_a_correction_grows_with_the_stiffness(simd):
     cliques = clique + [(a + size, b + size, rate, step) for a, b, rate, step in clique]
     for link in (2.0**-47, 2.0**-100):
         kernels, rates, steps = unpack([*cliques, (0, size, link, 0.0), (size, 0, link, 0.0)])
-        found.append(kernels.start("doubles", 1, Job(1)).bounds(rates, None, steps, 0, 0, 0)[1])
+        found.append(kernels.start(False, 1, Job(1)).bounds(rates, None, steps, 0, 0, 0)[1])
     solve, degree = kernels._roundings
     summed = ((2 * degree + 3) * U) ** 2 * 2 * len(clique) * 2.0**47  # sigma S G
     assert 2 * summed < found[0] < 2 * solve * U
@@ -283,7 +283,7 @@ def test_the_bound_after_a_correction_allows_for_the_error_of_its_solve(simd):
     """The weight 1/3 leaves a residual of U / 2, and the solves are declared to be very poor."""
     kernels, rates, steps = unpack([(0, 1, 1.0, 0.0), (1, 0, 3.0, 0.0)])
     kernels._roundings = 2.0**40, 1.0
-    rho = kernels.start("doubles", 1, Job(1)).bounds(rates, None, steps, 0, 0, 0)[1]
+    rho = kernels.start(False, 1, Job(1)).bounds(rates, None, steps, 0, 0, 0)[1]
     assert (rho - 6 * U) / 2 == pytest.approx(2.0**40 * U * U / 2, 1e-6, 0)
 
 

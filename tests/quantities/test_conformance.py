@@ -210,7 +210,8 @@ def test_formulas_by_the_chosen_route(kind, name):
 
 
 @every_kind
-def test_parameters_that_only_set_the_units(kind):
+def test_parameters_that_only_set_the_units(kind, monkeypatch):
+    monkeypatch.delattr(symbolic, "cheapest")
     quantity, walk, expected = posed(kind, "sparse")
     network = with_parameters(walk, FACTORS["units only"], "x/11")
     assert values_of(symbolic.formulas(quantity, network, Job())) == expected

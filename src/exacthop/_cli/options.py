@@ -70,6 +70,12 @@ class _OptionParser(argparse.ArgumentParser):
         raise ModelError(f"{message}; see exacthop --help")
 
 
+def _add_option(group: Any, name: str, value: str | None, text: str, **more: object) -> None:
+    """`value` is what the help calls its value. Without one, it is a flag."""
+    more |= {"metavar": value} if value else {"action": "store_true"}
+    group.add_argument(name, help=text, **more)
+
+
 def make_parser() -> argparse.ArgumentParser:
     parser = _OptionParser(
         prog="exacthop",
@@ -80,102 +86,105 @@ def make_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    many: dict[str, Any] = {"action": "append", "default": []}
-    flag: dict[str, Any] = {"action": "store_true"}
-    add = parser.add_argument
-    add("table", metavar="TABLE", help="the jump table, or - for standard input, or a structure")
-    add("--version", action="version", version=f"exacthop {__version__}")
-    add("--set", **many, metavar="NAME=VALUE", help="give a parameter a value; repeat it for each")
+    many = {"action": "append", "default": []}
+
+    add = partial(_add_option, parser)
+    add("table", "TABLE", "the jump table, or - for standard input, or a structure")
+    parser.add_argument("--version", action="version", version=f"exacthop {__version__}")
+    add("--set", "NAME=VALUE", "give a parameter a value; repeat it for each", **many)
     add(
         "--sweep",
-        **many,
-        metavar="NAME=START:STOP:COUNT[:log]",
-        help="print CSV for COUNT values of a parameter, or for a list such as k=1,2,5; repeat it "
+        "NAME=START:STOP:COUNT[:log]",
+        "print CSV for COUNT values of a parameter, or for a list such as k=1,2,5; repeat it "
         "for a grid",
+        **many,
     )
     add(
         "--precision",
-        metavar="exact|double|N",
-        help="fractions, floats within 1e-12, or N certified digits (default: exact where the "
+        "exact|double|N",
+        "fractions, floats within 1e-12, or N certified digits (default: exact where the "
         "input is rational, or else 15 digits)",
     )
-    add("--workers", metavar="N", help="the most threads to use")
+    add("--workers", "N", "the most threads to use")
 
-    add = parser.add_argument_group("what to compute (default: V and D)").add_argument
-    add("--show", **many, metavar="A,B", help=f"any of {SHOWN.replace(' ', ', ')}")
-    add("--derivative", **many, metavar="NAME", help="the derivatives of V and D in a parameter")
+    add = partial(_add_option, parser.add_argument_group("what to compute (default: V and D)"))
+    add("--show", "A,B", f"any of {SHOWN.replace(' ', ', ')}", **many)
+    add("--derivative", "NAME", "the derivatives of V and D in a parameter", **many)
     add(
         "--until",
+        "STATE",
+        "the time and displacement until the walk first reaches STATE; repeat it for several",
         **many,
-        metavar="STATE",
-        help="the time and displacement until the walk first reaches STATE; repeat it for several",
     )
     add(
         "--start",
+        "STATE[=WEIGHT]",
+        "where the walk starts, for --until or for several closed classes; repeat it for a mixture",
         **many,
-        metavar="STATE[=WEIGHT]",
-        help="where the walk starts, for --until or for several closed classes; repeat it for a "
-        "mixture",
     )
     add(
         "--tau",
-        metavar="T",
-        help="also give D_discrete or, with --until, time_variance_discrete, for the walk with "
+        "T",
+        "also give D_discrete or, with --until, time_variance_discrete, for the walk with "
         "the time step T",
     )
-    add("--step", metavar="LENGTH", help="the step in the randomness 2D/(step V) (default: 1)")
-    add("--direction", metavar="X,Y,Z", help="the vector along which cumulants are taken")
+    add("--step", "LENGTH", "the step in the randomness 2D/(step V) (default: 1)")
+    add("--direction", "X,Y,Z", "the vector along which cumulants are taken")
 
-    add = parser.add_argument_group("output").add_argument
-    add("--json", **flag, help="print JSON, with each number in full as a string")
-    add("--formula", **flag, help="print formulas in the parameters that are not set")
-    add("--latex", **flag, help="print those formulas in LaTeX")
-    add("--plot", metavar="FILE", help="draw the sweep, as .png, .pdf or .svg")
-    add("--arrhenius", **flag, help="draw logarithms against the inverse of the swept parameter")
-    add("--describe", **flag, help="print how the file was read, and compute nothing")
+    add = partial(_add_option, parser.add_argument_group("output"))
+    add("--json", None, "print JSON, with each number in full as a string")
+    add("--formula", None, "print formulas in the parameters that are not set")
+    add("--latex", None, "print those formulas in LaTeX")
+    add("--plot", "FILE", "draw the sweep, as .png, .pdf or .svg")
+    add("--arrhenius", None, "draw logarithms against the inverse of the swept parameter")
+    add("--describe", None, "print how the file was read, and compute nothing")
 
-    add = parser.add_argument_group("reading a table").add_argument
-    add(
-        "--lattice",
-        metavar='"ax ay; bx by"',
-        help="the cell vectors, if displacements are in cell coordinates",
-    )
+    add = partial(_add_option, parser.add_argument_group("reading a table"))
+    add("--lattice", '"ax ay; bx by"', "the cell vectors, if displacements are in cell coordinates")
     add(
         "--column",
-        **many,
-        metavar="ROLE=HEADING",
-        help="the heading of source, target, rate, reverse_rate, dx, dy or dz; with no HEADING, "
+        "ROLE=HEADING",
+        "the heading of source, target, rate, reverse_rate, dx, dy or dz; with no HEADING, "
         "that role is left out. Other columns are then ignored without a warning",
+        **many,
     )
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--sheet", "NAME", "the sheet of a workbook")
     add(
         "--decimal",
+        ".|,",
+        "the decimal mark, where a number such as 1,250 is ambiguous",
         choices=[".", ","],
-        metavar=".|,",
-        help="the decimal mark, where a number such as 1,250 is ambiguous",
     )
-    add("--encoding", metavar="NAME", help="the table's code page, such as cp1250")
+    add("--encoding", "NAME", "the table's code page, such as cp1250")
 
-    add = parser.add_argument_group(
-        "reading a structure",
-        "--sites and --cutoff list the classes of hops. With --barrier they make a\n"
-        "model, with the parameter T in kelvin and D in cm^2/s.",
-    ).add_argument
-    add("--sites", **many, help='an element such as Li, or a fractional position such as "1/2 0 0"')
-    add("--cutoff", metavar="A", help="the longest hop, in angstroms")
-    add("--symprec", metavar="A", help="the tolerance of symmetry, in angstroms (default: 0.01)")
+    add = partial(
+        _add_option,
+        parser.add_argument_group(
+            "reading a structure",
+            "--sites and --cutoff list the classes of hops. With --barrier they make a\n"
+            "model, with the parameter T in kelvin and D in cm^2/s.",
+        ),
+    )
+    add(
+        "--sites",
+        "SITES",
+        'an element such as Li, or a fractional position such as "1/2 0 0"',
+        **many,
+    )
+    add("--cutoff", "A", "the longest hop, in angstroms")
+    add("--symprec", "A", "the tolerance of symmetry, in angstroms (default: 0.01)")
     add(
         "--barrier",
+        "CLASS=EV",
+        "the saddle energy of a class of hops; classes with none have no jumps",
         **many,
-        metavar="CLASS=EV",
-        help="the saddle energy of a class of hops; classes with none have no jumps",
     )
-    add("--energy", **many, metavar="CLASS=EV", help="the energy of a class of sites (default: 0)")
+    add("--energy", "CLASS=EV", "the energy of a class of sites (default: 0)", **many)
     add(
         "--prefactor",
+        "[CLASS=]HZ",
+        "the attempt frequency, of all hops or of one class (default: 1e13)",
         **many,
-        metavar="[CLASS=]HZ",
-        help="the attempt frequency, of all hops or of one class (default: 1e13)",
     )
     return parser
 

@@ -24,13 +24,6 @@ def _check_exponent(exponent: arb) -> None:
         )
 
 
-def ball_power(base: arb, exponent: arb | int) -> arb:
-    """base ** exponent. FLINT alone gives NaN for any power of a ball centred on 0."""
-    if 0 in base and arb(exponent).is_integer() and exponent > 0:
-        return arb(0, base.abs_upper() ** exponent)
-    return base**exponent
-
-
 def unlimited_rule(op: str, *args: Any) -> arb:
     """A rule for `evaluate` that gives balls, however vast an exponent is."""
     if op == "number":
@@ -43,7 +36,10 @@ def unlimited_rule(op: str, *args: Any) -> arb:
     if op in ("add", "mul"):
         result = sum(args, arb(0)) if op == "add" else math.prod(args, start=arb(1))
     elif op == "pow":
-        result = ball_power(*args)
+        base, exponent = args
+        # FLINT alone gives NaN for any power of a ball centred on 0.
+        is_about_zero = 0 in base and exponent.is_integer() and exponent > 0
+        result = arb(0, base.abs_upper() ** exponent) if is_about_zero else base**exponent
     elif op in ("min", "max"):
         result = reduce(getattr(arb, op), args)
     else:

@@ -9,14 +9,13 @@ from functools import cache
 
 from flint import fmpq
 
-from .._expressions import ONE, ZERO, Expr, Number, call, free_names, operands, sums
+from .._expressions import ONE, ZERO, Expr, Number, call, free_names, sums
 from .._expressions.differentiate import differentiate
 from .._support import PrecisionError
 from .ratio import Ratio, constant
 from .reading import Reader
 from .relations import build, from_number, is_zero
 from .tree import Node, Tree, fold, raised, variables_in
-from .variables import Power, Variables
 
 
 def _sum(terms: Sequence[Tree]) -> Tree:
@@ -88,16 +87,11 @@ def log_sum(terms: Iterable[tuple[Tree, Number]]) -> Tree:
                 if isinstance(coefficient, Ratio)
                 else _product(constant(scale), coefficient)
             )
-    parts: list[Tree] = []
+    parts = []
     for monomial, coefficients in by_monomial.items():
         coefficient = _sum(coefficients)
         with suppress(PrecisionError):  # a term that may be zero does no harm
             if is_zero(coefficient, positive=False):
                 continue
-        number = sums.as_number(sums.Sum({monomial: ONE}))
-        if isinstance(coefficient, Ratio) and coefficient.is_constant and operands(number, "log"):
-            # The same as below, and quicker for the many primes of a numerical model.
-            parts.append(Ratio(Variables((Power(number, ONE, ONE),)), coefficient.scale, {0: 1}))
-        else:
-            parts.append(_product(coefficient, from_number(number)))
+        parts.append(_product(coefficient, from_number(sums.as_number(sums.Sum({monomial: ONE})))))
     return _sum(parts)

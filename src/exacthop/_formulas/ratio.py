@@ -199,7 +199,8 @@ def _table(ratios: Sequence[Ratio]) -> list[_Row]:
 
 def product(ratios: Sequence[Ratio]) -> Ratio:
     """The product of ratios in the same variables. Only equal factors cancel."""
-    scale, monomial = ONE, defaultdict[int, int](int)
+    scale = ONE
+    monomial: dict[int, int] = defaultdict(int)
     for ratio in ratios:
         scale *= ratio.scale
         for index, exponent in ratio.monomial.items():

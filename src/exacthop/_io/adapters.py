@@ -11,7 +11,7 @@ import numpy as np
 from .._expressions import Column, check_plain
 from .._ext.tabular import number_labels
 from .._network import Graph, Network, declare, from_jumps
-from .._support import Mask, ModelError, brief, objects, warn
+from .._support import ModelError, brief, objects, warn
 from .tables.cells import ABSENT, Where, as_cell, read_cells, to_network
 from .tables.headings import AXES, ENDS, NEEDS, Headings, heading_text, nearly_names, plain
 from .tables.ignored_columns import Ignored, check_ignored, doubtful_columns, warn_of_unit_columns
@@ -37,8 +37,11 @@ def from_frame(frame: Any, columns: Mapping[str, Hashable] | None, lattice: obje
     used = {role: series[place] for role, place in places.items()}
     rows = np.arange(0)
     if "reverse_rate" in used:
-        rows = np.flatnonzero(~_absent(used["reverse_rate"]))
-        used["reverse_rate"] = used["reverse_rate"].take(rows)
+        reverse = used["reverse_rate"]
+        absent = np.array(reverse.isna())
+        if reverse.dtype.kind not in "iuf":
+            absent |= [isinstance(x, str) and x.strip() in ABSENT for x in reverse.tolist()]
+        used["reverse_rate"] = reverse.take(rows := np.flatnonzero(~absent))
 
     def where(role: str, index: int) -> str:
         row = rows[index] if role == "reverse_rate" else index
@@ -79,13 +82,6 @@ def _columns(frame: Any, headings: Headings) -> tuple[list[str], list[Any]]:
         names.append(levels[level])
         series.append(frame.index.get_level_values(level))
     return names, series
-
-
-def _absent(column: Any) -> Mask:
-    absent: Mask = np.array(column.isna())
-    if column.dtype.kind not in "iuf":
-        absent |= [isinstance(cell, str) and cell.strip() in ABSENT for cell in column.tolist()]
-    return absent
 
 
 def _read_text(arrays: dict[str, Column], where: Where) -> dict[str, Column]:

@@ -245,13 +245,7 @@ class Model(Frozen):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):
             return NotImplemented
-        a, b = self._network, other._network
-        return (
-            (a.scalar, len(a.steps), self.states) == (b.scalar, len(b.steps), other.states)
-            and a.graph.ends() == b.graph.ends()
-            and list(map(to_numbers, a.columns())) == list(map(to_numbers, b.columns()))
-            and _start_weights(a) == _start_weights(b)
-        )
+        return hash(self) == hash(other) and _contents(self._network) == _contents(other._network)
 
     def __hash__(self) -> int:
         return hash((self._network.graph.n, self._network.graph.target.tobytes()))
@@ -272,8 +266,10 @@ class Model(Frozen):
         assign(self, _network=network.checked())
 
 
-def _start_weights(network: Network) -> list[Number] | None:
-    return None if network.start is None else to_numbers(network.start)
+def _contents(network: Network) -> object:
+    """What equal models have in common, whichever types of array hold their numbers."""
+    numbers = [x if x is None else to_numbers(x) for x in (*network.columns(), network.start)]
+    return network.scalar, len(network.steps), network.labels, network.graph.ends(), numbers
 
 
 def _public(number: Number) -> Fraction | arb | str:

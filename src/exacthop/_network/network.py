@@ -57,7 +57,8 @@ class Graph:
     """Which of n states each jump joins. Models that differ only in numbers share one."""
 
     def __init__(self, n: int, source: ArrayLike, target: ArrayLike) -> None:
-        self.n, self._derived = n, dict[object, Any]()
+        self.n = n
+        self._derived: dict[object, Any] = {}
         self.source = np.ascontiguousarray(source, np.int32)
         self.target = np.ascontiguousarray(target, np.int32)
 

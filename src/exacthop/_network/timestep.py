@@ -14,10 +14,10 @@ from .._expressions import (
     Number,
     add,
     free_names,
+    known_sign,
     nearest_double,
     power,
     read_number,
-    settle,
     sign,
     to_doubles,
     to_numbers,
@@ -50,12 +50,6 @@ def rounding(number: Number) -> fmpq:
     return fmpq(1, 2**52) if binary and 30 <= mantissa <= 75 else ZERO
 
 
-def _exceeds(a: Number, b: Number) -> bool:
-    """Whether a > b is certain."""
-    gap = a - b
-    return bool((settle(gap) if isinstance(gap, Expr) else gap) > 0)
-
-
 def check_time_step(network: Network, tau: Number) -> None:
     """Refuse a tau at which some state's probabilities add up to more than 1.
 
@@ -79,10 +73,10 @@ def check_time_step(network: Network, tau: Number) -> None:
     largest = most
     for state, rates in leaving.items():
         total = add(rates)
-        if not _exceeds(total, largest):
+        if known_sign(total - largest) != 1:
             continue
         allowance = add((rounding(x) + rounding(tau)) * (len(rates) + 1) * x for x in rates)
-        if _exceeds(total, most + allowance):
+        if known_sign(total - most - allowance) == 1:
             worst, largest = state, total
     if worst is not None:
         raise ModelError(

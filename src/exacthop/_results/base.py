@@ -102,6 +102,8 @@ def convert(
     `symbols` are for SymPy. With `flush`, an entry too small for a float becomes 0, with a warning.
     With `saturate`, one too large becomes infinite.
     """
+    if form == "plain" and type(field) is fmpq:  # as is usual
+        return to_fraction(field)
     if not (holds_doubles(field) and form in ("plain", "float")):
         forms: dict[str, Callable[[object], object]] = {
             "plain": lambda x: to_fraction(x) if isinstance(x, fmpq) else x,

@@ -7,10 +7,9 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from flint import fmpq
 from numpy.typing import DTypeLike, NDArray
 
-from .._expressions import Column, expressions, to_doubles, to_numbers
+from .._expressions import Column, to_doubles
 from .._network import read_positive
 from .._quantities import FluxQuestion, StationaryQuestion
 from .._quantities.passage import DiscreteTimeQuestion, HittingQuestion, PassageQuestion
@@ -22,7 +21,6 @@ from .._support import (
     brief,
     holds_doubles,
     listing,
-    objects,
     optional,
     remembered,
     warn,
@@ -259,18 +257,15 @@ def _show_by_state(states: _Labels, values: Column, axis: int) -> str:
 def _fluxes(inputs: Inputs, asked: StationaryQuestion, probability: Column) -> Any:
     """Each rate times the probability of its source, or anew where that product would not do.
 
-    It does for one point, in fractions or in doubles that are far from the ends of their range.
+    It does for one point, in doubles that are far from the ends of their range.
     """
-    if not inputs.shape:
+    if inputs.precision == "double" and not inputs.shape:
         network = inputs.point(0)[0]
         rate, shares = network.rate, probability[network.graph.source]
-        if isinstance(probability.item(0), fmpq) and not expressions(rate):
-            return shares * objects(to_numbers(rate))
-        if inputs.precision == "double":
-            doubles, errors = to_doubles(rate)
-            with np.errstate(all="ignore"):
-                flux = shares * doubles
-                is_sharp = errors is None or (errors < 1e-14 * doubles).all()
-            if is_sharp and ((flux > 1e-300) & (flux < math.inf) & (shares > 1e-300)).all():
-                return flux
+        doubles, errors = to_doubles(rate)
+        with np.errstate(all="ignore"):
+            flux = shares * doubles
+            is_sharp = errors is None or (errors < 1e-14 * doubles).all()
+        if is_sharp and ((flux > 1e-300) & (flux < math.inf) & (shares > 1e-300)).all():
+            return flux
     return inputs.follow_up(FluxQuestion(asked.start))["flux"]

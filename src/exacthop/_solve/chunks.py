@@ -260,8 +260,9 @@ class ChunkSolver:
 
     def run(self, chunk: Chunk, job: Job) -> Warnings:
         """Fill in the chunk's output."""
-        out, warnings = chunk.out, Warnings()
-        left = np.arange(len(out[0]))
+        out = chunk.out
+        warnings: Warnings = {}
+        left: Indices | range = range(len(out[0]))
         if self._precision == "double" and self._compiles and is_default():
             sample = Sample(*self.points.rates(chunk.rows), chunk.rows, math.prod(chunk.shape) > 1)
             # The fused kernel's success rules out a warning about rates rounded to doubles.
@@ -275,7 +276,7 @@ class ChunkSolver:
                     proven = self._in_compiled_code(arithmetic, some, chunk, points, warnings, job)
                     is_left[proven] = False
                 left = np.flatnonzero(is_left)
-        for index in left.tolist():
+        for index in map(int, left):
             answer = self._alone(chunk, index, job)
             for array, field in zip(out, answer.fields.values()):
                 array[index] = field

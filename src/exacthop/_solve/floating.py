@@ -99,10 +99,10 @@ class InDoubles(InDigits):
         return _layout(self.problem, values)
 
     def answer(self, job: Job) -> Answer:
-        answer = self.report(solution := self.solve(job), job)
+        fields, warnings, underflow, _ = self.report(solution := self.solve(job), job)
         if self.has_vanished(solution.values):
-            answer.warnings["underflow"] = UNDERFLOW
-        return answer._replace(scales=partial(_scales, self.problem, solution.values))
+            warnings["underflow"] = UNDERFLOW
+        return Answer(fields, warnings, underflow, partial(_scales, self.problem, solution.values))
 
     def has_vanished(self, values: Values) -> bool:
         """Whether a double is 0 where the true value is positive."""

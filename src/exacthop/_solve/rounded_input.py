@@ -14,12 +14,10 @@ import math
 
 import numpy as np
 
-from .._backends.floating.driver import DoubleSolver
 from .._backends.routes import Diagnostics
 from .._expressions import to_doubles
 from .._network import Network, Part, find_chain
-from .._quantities import Task, TransportQuantity, diagonal, transport_axes
-from .._quantities.derivatives import InputGradients
+from .._quantities import Task, TransportQuantity, Values, diagonal, transport_axes
 from .._support import Doubles, ExactHopError, Job, remedy, tuning
 
 DOUBLE_SPACING = 2.0**-53
@@ -89,12 +87,19 @@ def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> st
     errors = np.array([np.zeros(len(network.rate)) if x is None else spacing(x) for x in floats])
     if not errors.any():
         return None
+    from .._backends.floating.driver import DoubleSolver
+    from .._quantities.derivatives import InputGradients
+
+    gradients = InputGradients(network.dimension, len(network.rate))
+    # Doubles are within 1e-13 of their scales, and all the errors together must be far below SHARE.
+    gradients.looseness = max(1, 1e13 * SHARE / (100 * errors.max() * len(network.rate)))
     try:
         if diagnostics.stiffness:  # so the fused kernel has not succeeded, and may not have run
             probe = DoubleSolver(Task(TransportQuantity(network.dimension), Part(network)))
             if is_safe(probe.in_plain_doubles(job.inner(True)).diagnostics):
                 return None
-        shares = _shares(network, errors, job)
+        found = DoubleSolver(Task(gradients, Part(network))).solve(job.inner(True))
+        shares = _shares(network, errors, [value[..., 0] for value in found.values])
     except ExactHopError:  # the gradient is beyond the range of doubles
         return None
     if not sum(shares) > SHARE:
@@ -108,14 +113,9 @@ def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> st
     )
 
 
-def _shares(network: Network, errors: Doubles, job: Job) -> tuple[float, float]:
+def _shares(network: Network, errors: Doubles, values: Values) -> tuple[float, float]:
     """The largest share of a diagonal entry of D that is due to the rates, and to the steps."""
     d, count = network.dimension, len(transport_axes(network.dimension))
-    # Doubles are within 1e-13 of their scales, and all the errors together must be far below SHARE.
-    gradients = InputGradients(d, len(network.rate))
-    gradients.looseness = max(1, 1e13 * SHARE / (100 * errors.max() * len(network.rate)))
-    task = Task(gradients, Part(network))
-    values = [value[..., 0] for value in DoubleSolver(task).solve(job.inner(True)).values]
     moves = np.nan_to_num([abs(to_doubles(step)[0]) for step in network.steps]) * errors[1:]
     if network.basis is not None:
         moves = abs(to_doubles(network.basis.ravel())[0]).reshape(d, d).T @ moves

@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from flint import arb, fmpq
 
+from .._backends.exact.driver import rationals
 from .._backends.routes import Diagnostics, Solution
 from .._expressions import ZERO, Assignment, Column, Expr, Number, expressions, names_of
 from .._model.model import model_of
@@ -33,6 +34,7 @@ from .._support import (
     setting,
     warn,
 )
+from .rounded_input import rounding_warning
 
 # The answer to a Question, and what a user should be told about one that is right, but may not
 # be what was meant.
@@ -116,8 +118,6 @@ class Arithmetic:
 
     def compute(self, task: Task, job: Job) -> Solution:
         """The finished values of one task."""
-        from .._backends.exact.driver import rationals
-
         quantity = task.quantity
         values = task.known or rationals(quantity, task.network, job, warn_slow=True)
         return Solution(quantity.finish(regroup(quantity, values), quantity.constants))
@@ -140,8 +140,6 @@ class Arithmetic:
         warnings: Warnings = {"transient": problem.transient} if problem.transient else {}
         is_new = self.checks_rounding and not problem.tasks[0].known
         if is_new and self.question.is_transport and any(self.network.floats):
-            from .rounded_input import rounding_warning
-
             for task in problem.tasks:
                 if message := rounding_warning(task.network, diagnostics, job):
                     warnings["rounding"] = message

@@ -67,6 +67,8 @@ class Job:
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
+        if self._progress is None:
+            return
         try:
             if kind is None:
                 self._report(finished=True)

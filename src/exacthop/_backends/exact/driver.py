@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import starmap
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -134,10 +135,12 @@ def by_adjugate(network: Network) -> list[fmpq] | None:
         return None
     *steps, rates = (column.tolist() for column in columns)
     found = tiny.transport(graph.n, graph.source, graph.target, graph.root, rates, steps)
-    return [
-        math.prod((units[m] for m in (*axes, d) if units[m] is not ONE), start=fmpq(*fraction))
-        for fraction, axes in zip(found, transport_axes(d))
-    ]
+    values = list(starmap(fmpq, found))
+    for place, axes in enumerate(transport_axes(d)):
+        for m in (*axes, d):
+            if units[m] is not ONE:
+                values[place] *= units[m]
+    return values
 
 
 def by_enumeration(route: Route, job: Job) -> list[fmpq]:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import operator
 import threading
 from collections.abc import Iterator
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 from flint import fmpq, fmpz
@@ -215,8 +214,6 @@ class ModularRun:
         numerators = self.numerators(job)
         c1, values = next(numerators), []
         for numerator, entry in zip(numerators, flat_entries(self.quantity)):
-            # A few short gcds are quicker than one long one.
-            divisors = [c1] * entry.c1_power if entry.c1_power <= 4 else [c1**entry.c1_power]
-            values.append(reduce(operator.truediv, divisors, fmpq(numerator, 2)))
+            values.append(fmpq(numerator, 2 * c1**entry.c1_power))
             job.advance(1e9 * self._value_seconds)
         return values

@@ -238,7 +238,7 @@ class NetworkBalls:
 
     def __init__(self, part: Part, names: Names = ()) -> None:
         self._part, self._names, self._columns = part, names, part.network.columns()
-        self.has_varying_steps = any(names_of(expressions(x)) for x in self._columns[1:])
+        self.has_varying_steps = names and any(names_of(expressions(x)) for x in self._columns[1:])
 
     @remembered
     def _compiled(self, place: int) -> Callable[[int, Rows], Balls]:
@@ -261,7 +261,12 @@ class NetworkBalls:
         return to_balls(rows[0].T if jumps is None else rows[0].T[jumps], terms)
 
     def steps(self, terms: int, rows: Rows = ()) -> list[Balls]:
-        steps = [self._compiled(place)(terms, rows) for place in range(1, len(self._columns))]
+        steps = [
+            self._compiled(place)(terms, rows)
+            if column.dtype == object
+            else to_balls(column, terms)
+            for place, column in enumerate(self._columns[1:], 1)
+        ]
         if self._part.network.basis is None:
             return steps
         basis = steps.pop()

@@ -156,9 +156,9 @@ class DoubleSolver:
         elif jumps is not None:
             sample = sample._replace(rates=sample.rates.take(jumps, 1))
         count, d = len(sample.rates), network.dimension
-        velocity, tensor, stiffness = (np.empty((count, *[d] * rank)) for rank in (1, 2, 0))
+        velocity, tensor, stiffness = np.empty((count, d)), np.empty((count, d, d)), np.empty(count)
         left = self.fuse(sample, (velocity, tensor, stiffness), job)
-        values = [*velocity.T] + [tensor[:, m, s] for m, s in pairs(d)]
+        values = [velocity[:, m] for m in range(d)] + [tensor[:, m, s] for m, s in pairs(d)]
         if quantity.constants:  # the kernel gave D^D alone, and the quantity lists D before it
             half_tau = nearest_double(quantity.constants[0])[0]
             with np.errstate(all="ignore"):

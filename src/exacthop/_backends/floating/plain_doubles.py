@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,7 +17,7 @@ from ..._ext.transfer import site_probabilities
 from ..._network import Chain, Graph, Network
 from ..._network.plan import Range, subtrees
 from ..._quantities import Effort, Quantity
-from ..._support import SMALLEST, Doubles, Indices, Job, check_limits, remembered, tuning
+from ..._support import SMALLEST, Doubles, Indices, Job, check_limits, tuning
 from ..costs import double_seconds
 from ..routes import Route, fast_kernels
 from ..simd import kernel
@@ -179,18 +181,21 @@ class Kernels:
         module, jumps = kernel("doubles"), len(graph.source)
         self.usable = jumps > 0 and jumps + 2 * graph.n <= module.MOST_TERMS
         if self.usable:
-            self._roundings = module.count_roundings(self._layout("doubles")[1])
+            self._scalar = self._layout(module)
+            self._roundings = module.count_roundings(self._scalar[1])
             self.usable = self._roundings[0] < module.MOST_ROUNDINGS
 
-    @remembered
-    def _layout(self, name: str) -> tuple[type[Run], Layout, int]:
-        module = kernel(name)
+    def _layout(self, module: ModuleType) -> tuple[type[Run], Layout, int]:
         layout = module.Layout(self._plan, self._graph.source, self._graph.target)
         return module.Run, layout, module.WIDTH
 
-    def start(self, name: str, d: int, job: Job, team: Team | None = None) -> Run:
-        """A workspace for the kernel "doubles", or for "batched", which has lanes."""
-        make, layout, width = self._layout(name)
+    @cached_property
+    def _lanes(self) -> tuple[type[Run], Layout, int]:
+        return self._layout(kernel("batched"))
+
+    def start(self, in_lanes: bool, d: int, job: Job, team: Team | None = None) -> Run:
+        """A workspace for the kernel with a point in each lane, or else for the scalar one."""
+        make, layout, width = self._lanes if in_lanes else self._scalar
         vectors = (2 + 4 * d) * (len(self._graph.source) + 2 * self._graph.n)
         memory = layout.peak_bytes + 8 * width * vectors
         check_limits("the elimination in doubles", "use a smaller cell", memory=memory)
@@ -203,7 +208,7 @@ class Kernels:
             plan, jumps = self._plan, len(self._graph.source)
             job.expect(points * (plan.work + 12 * plan.entries + (10 + 30 * d) * jumps))
             team = team_for(self._graph, job, self._seconds)
-        return self.start("doubles", d, job, team)
+        return self.start(False, d, job, team)
 
     def transport(
         self,
@@ -222,7 +227,7 @@ class Kernels:
         arguments = sample.rates, sample.errors, steps, *goal, *out
         d, left = steps.high.shape[-2], None
         if sample.is_among_many and self._is_narrow:
-            left = self.start("batched", d, job).transport(*arguments, None)
+            left = self.start(True, d, job).transport(*arguments, None)
             # The scalar kernel goes on to a better root and gauge. Those cannot help where V itself
             # cancels, which is why a ratio fails.
             if not len(left) or goal.relative:

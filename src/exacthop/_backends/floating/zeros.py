@@ -114,10 +114,10 @@ def column_bits(column: Column) -> float:
     """About the most bits in an entry of a column, once its denominators are cleared."""
     if column.dtype == object:
         return max((x.height_bits() for x in column.tolist() if isinstance(x, fmpq)), default=0)
-    bits = np.log2(abs(column[column != 0]))
-    if not bits.size:
+    sizes = abs(column[column != 0])
+    if not sizes.size:
         return 0
-    return float(bits.max() + (1 if column.dtype == np.int64 else 53 - bits.min()))
+    return math.log2(sizes.max()) + (1 if column.dtype == np.int64 else 53 - math.log2(sizes.min()))
 
 
 def _random_prime(bits: int) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from flint import fmpq
@@ -17,8 +18,9 @@ from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
 from ..._network import Chain, Network, live_part, transient_states
 from ..._quantities import Characteristic, Quantity, flat_entries, pairs
-from ..._support import Job, ModelError, brief, check_limits, memory_limit, tuning
+from ..._support import Job, ModelError, brief, check_limits, memory_limit, objects, tuning
 from ..enumeration import enumerated, winding
+from ..exact.driver import rationals
 from ..objects import SITE_OPERATIONS, Field, chain_coefficients, chain_trace
 from ..routes import choose_routes, fast_kernels
 from .elimination import Elimination
@@ -57,6 +59,9 @@ def formulas(quantity: Quantity, network: Network, job: Job) -> list[Formula]:
         field = Field(scaled.zero, scaled.one, tuning.POLYNOMIAL_NS)
         sums = enumerated(network, scaled.rates, scaled.steps, field, job, scaled.row_scale)
         return _over_c1(quantity, scaled, sums)
+    if plain := _without_parameters(scaled, quantity):
+        values = (Ratio(scaled.variables, x) for x in rationals(quantity, plain, job))
+        return _true_values(quantity, scaled, values, row_scaled=False)
     if route.kernels.determinant == "transport":  # V and D are far longer than the coefficients
         quantity = Characteristic(network.dimension)
     if route.chain:
@@ -153,6 +158,21 @@ def _divisor(c1: Polynomial, scaled: PolynomialNetwork) -> Ratio:
     if not ratio.scale:
         raise ModelError(NEGATIVE)
     return ratio
+
+
+def _without_parameters(scaled: PolynomialNetwork, quantity: Quantity) -> Network | None:
+    """The scaled network in rationals, if the parameters only set its units."""
+    columns = scaled.rates, scaled.row_scale, *scaled.steps
+    if any(x and not x.is_constant() for column in columns for x in column):
+        return None
+    rates, row_scale, *steps = (
+        objects([fmpq(x.leading_coefficient() if x else 0) for x in column]) for column in columns
+    )
+    # A rate of zero could mislead the exact backend in its choice of a root.
+    if min([*rates, *row_scale]) < 0 or (quantity.roots is None and not all(rates)):
+        return None
+    rate = rates / row_scale[scaled.graph.source]
+    return replace(scaled.network, rate=rate, steps=tuple(steps), basis=None)
 
 
 class _Interruptible:
