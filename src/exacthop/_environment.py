@@ -4,8 +4,6 @@ Under another rounding mode, or with subnormal numbers flushed to zero, even rea
 wrong. The caller's environment is put back afterwards.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import wraps
 from types import FunctionType

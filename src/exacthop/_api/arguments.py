@@ -1,7 +1,5 @@
 """The arguments that the public quantities share, and the call that answers a Question."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar

@@ -1,7 +1,5 @@
 """What the arithmetics cost, and the warning that a job will be slow."""
 
-from __future__ import annotations
-
 import math
 import operator
 import time

@@ -1,7 +1,5 @@
 """The coefficients as sums over admissible configurations (Koza, J. Phys. A 32, 7637, 1999)."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import operator

@@ -1,7 +1,5 @@
 """The choice, at run time, among the builds of a kernel."""
 
-from __future__ import annotations
-
 import importlib
 import os
 from functools import cache

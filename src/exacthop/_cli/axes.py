@@ -1,7 +1,5 @@
 """The points of a sweep. Each is exactly the number that is printed for it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

@@ -1,8 +1,7 @@
 """How a file was read: the classes of hops in a structure, and --describe."""
 
-from __future__ import annotations
-
 import json
+import sys
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -22,7 +21,7 @@ _MOST_SHOWN = 20  # items of one list in the text; JSON has them all
 
 def describe_hops(found: Hops, as_json: bool) -> str:
     if not as_json:
-        return found._table(max(len(found), len(found.positions)))
+        return found._table(sys.maxsize)
     facts = {
         "space_group": found.space_group,
         "cell": found.cell.tolist(),

@@ -4,8 +4,6 @@ Importing NumPy and FLINT takes most of a short run. So that Ctrl-C is handled m
 module imports the rest of the package only inside `main`.
 """
 
-from __future__ import annotations
-
 import contextlib
 import io
 import os

@@ -1,7 +1,5 @@
 """The options of the command and its help, checked as far as they can be without the file."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from argparse import Namespace

@@ -1,7 +1,5 @@
 """The picture of a sweep: a panel for each block, against the first swept parameter."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import textwrap
@@ -172,8 +170,8 @@ def draw(answer: Report, title: str, arrhenius: bool = False) -> Any:
             panel.set_xlabel(x.label, parse_math=False)
     if x.log:
         _logarithmic(figure.axes[-1], x.values)
-    lines = textwrap.wrap(printable(title), 60 * columns, max_lines=2, placeholder=" ...")
-    figure.suptitle("\n".join(lines), parse_math=False, fontsize="medium")
+    title = textwrap.fill(printable(title), 60 * columns, max_lines=2, placeholder=" ...")
+    figure.suptitle(title, parse_math=False, fontsize="medium")
     legends = filter(None, (panel.get_legend() for panel in figure.axes))
     margin = max((legend.get_window_extent().width for legend in legends), default=0) / figure.dpi
     figure.set_size_inches(columns * (_PANEL_WIDTH + margin), max(4.2, 1 + _PANEL_HEIGHT * rows))

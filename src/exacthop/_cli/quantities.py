@@ -1,7 +1,5 @@
 """Each quantity of the library, as the blocks that the command prints and draws."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cache, partial

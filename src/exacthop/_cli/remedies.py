@@ -1,7 +1,5 @@
 """The remedies of the library's messages, spelled as options of the command."""
 
-from __future__ import annotations
-
 import shlex
 
 from .._support import Spellings

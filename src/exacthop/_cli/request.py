@@ -1,7 +1,5 @@
 """From checked options to what every quantity is computed from: the model and the points."""
 
-from __future__ import annotations
-
 import os
 import re
 import sys

@@ -1,7 +1,5 @@
 """From checked options to what the command prints and draws."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import os

@@ -1,7 +1,5 @@
 """The values of options, from text. Numbers stay text, in the syntax of the parser."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -182,8 +182,7 @@ def tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Colu
     for distinct, code in zip(values, codes):
         _, first, row = np.unique(row * len(distinct) + code, True, True)
     arguments = [objects(distinct)[code[first]] for distinct, code in zip(values, codes)]
-    results: Column = compact(list(map(function, *arguments)))[row]
-    return results
+    return compact(list(map(function, *arguments))).take(row)
 
 
 def to_rationals(column: Column) -> list[fmpq]:

@@ -1,7 +1,6 @@
 """Derivatives of Numbers in a parameter, and the places where they have none."""
 
-from __future__ import annotations
-
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 
@@ -94,12 +93,12 @@ def _lead(extreme: Expr, place: int) -> Number:
 
 def _merge_powers(factors: Sequence[Number], name: str) -> tuple[Number, ...]:
     """c*sqrt(c) as c**(3/2), whose derivative does not divide by zero at c = 0."""
-    exponents: dict[Number, list[Number]] = {}
+    exponents = defaultdict(list)
     constants = []
     for factor in factors:
         if name in free_names(factor):
             base, exponent = operands(factor, "pow") or (factor, ONE)
-            exponents.setdefault(base, []).append(exponent)
+            exponents[base].append(exponent)
         else:
             constants.append(factor)
     return *constants, *(power(base, add(terms)) for base, terms in exponents.items())

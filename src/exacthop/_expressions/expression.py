@@ -4,8 +4,6 @@ The constructors collect like terms and fold constants, so a value that is plain
 such as sqrt(2)**2, log10(1000) or a - a, is an `fmpq`. They assume no sign for a parameter.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction

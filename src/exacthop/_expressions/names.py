@@ -1,7 +1,5 @@
 """The names of parameters: their one spelling, their quoting, and names that look like slips."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """The printer of Numbers, and of the sums and products that formulas are made of."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Every type of number that users may pass, to and from Numbers."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import os

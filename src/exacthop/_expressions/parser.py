@@ -1,7 +1,5 @@
 """Text to Numbers, with advice on text that cannot be read. Nothing is ever passed to `eval`."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from typing import NoReturn

@@ -1,7 +1,5 @@
 """Text that is valid arithmetic, but was probably pasted from a paper that meant something else."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping

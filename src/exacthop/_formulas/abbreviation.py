@@ -6,8 +6,6 @@ of u decides only how short the result is. Where the rates have no such variable
 solved again with a name for each rate (see provenance.py).
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from itertools import count

@@ -1,7 +1,5 @@
 """Derivatives of trees, and sums of logarithms. Neither expands a large formula."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """A tree as a SymPy expression, as a Number, and as plain data for pickles."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import Any

@@ -5,8 +5,6 @@ Arguments of logarithms, roots and abs are factored, min and max are written wit
 angles are expanded, and whole powers of roots give way to their bases.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import reduce

@@ -1,7 +1,5 @@
 """A tree as plain text or as LaTeX."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence

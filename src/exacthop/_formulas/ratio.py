@@ -217,10 +217,10 @@ def common_factor(ratios: Sequence[Ratio]) -> tuple[Ratio, list[Ratio]]:
         found = list(exponents)
         return min(found) if len(found) == len(ratios) else min(0, *found)
 
-    by_variable: dict[int, list[int]] = {}
+    by_variable = defaultdict(list)
     for ratio in ratios:
         for index, exponent in ratio.monomial.items():
-            by_variable.setdefault(index, []).append(exponent)
+            by_variable[index].append(exponent)
     monomial = {i: low for i, exponents in by_variable.items() if (low := lowest(exponents))}
     lows = [lowest(exponents.values()) for _, exponents in table]
     scale = reduce(fmpq.gcd, (ratio.scale for ratio in ratios), ZERO)

@@ -4,8 +4,6 @@ Every rule here holds wherever the Number has a real value, whatever the signs o
 `normal.py` adds the rules that serve only to compare formulas.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

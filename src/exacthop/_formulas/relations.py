@@ -1,7 +1,5 @@
 """What a tree's value is: whether it is zero or rational, and its digits."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Iterable
 

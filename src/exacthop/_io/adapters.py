@@ -1,7 +1,5 @@
 """Networks from the edge lists of pandas and NetworkX, with the guards of a table."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any

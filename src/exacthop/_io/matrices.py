@@ -1,7 +1,5 @@
 """Networks from matrices of rates: dense, sparse or labelled. SciPy and pandas are not imported."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -396,8 +394,8 @@ def from_matrix(rates: Any, displacements: object, source: str, lattice: object)
     unit = float(np.finfo(matrix.dtype).eps) if narrow else 2.0**-50
     doubles = _sample(values[kept])
     check_sums(layout.states, tail[kept], tip[kept], values[kept], doubles, source, unit)
-    is_filled, what = bool(len(loops)), "the diagonal of displacements"
-    if steps and is_filled and to_column(steps_at(loops).ravel(), lambda _: what).any():
+    what = "the diagonal of displacements"
+    if steps and len(loops) and to_column(steps_at(loops).ravel(), lambda _: what).any():
         raise ModelError(
             "the diagonal of displacements must be zero, since that of rates holds no "
             "jumps. A jump from a state to its own image needs Model(jumps)"
@@ -405,5 +403,5 @@ def from_matrix(rates: Any, displacements: object, source: str, lattice: object)
     graph = Graph(n, tail[jumps], tip[jumps])
     moves = steps_at(jumps) if steps else None
     network = assemble(graph, layout.states, given[jumps], moves, lattice, declared=True)
-    most = TOLERATED_MISFIT if is_filled else SILENT_MISFIT
+    most = TOLERATED_MISFIT if len(loops) else SILENT_MISFIT
     return replace(network, stochastic=_off_one(n, tail[kept], doubles) <= most)

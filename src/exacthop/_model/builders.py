@@ -1,7 +1,5 @@
 """The paper's families of models: chains, the sawtooth and hard-core particles."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Hashable, Sequence

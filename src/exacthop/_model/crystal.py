@@ -1,7 +1,5 @@
 """From a crystal structure to its classes of hops, and from their barriers to a Model."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The shape of a network's graph: its closed classes, its dead ends, and whether it is a chain."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -4,8 +4,6 @@ The rates are kept as expressions, prefactor * exp(exponent), whose exponents ar
 among the energies then only pick a slightly different landscape, and the balance still holds.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Jump lists and arrays, checked and turned into Networks."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from fractions import Fraction

@@ -1,9 +1,8 @@
 """Slips in a list of jumps: labels that are probably mistyped, and jumps that reverse others."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from itertools import chain
 
@@ -164,9 +163,9 @@ def _lookalikes(states: Sequence[Hashable], once: Sequence[bool]) -> dict[int, i
         keys = folded.split("\0")
         if len(set(keys)) == len(keys):
             continue
-        groups: dict[str, list[int]] = {}
+        groups = defaultdict(list)
         for state, key in zip(places, keys):
-            groups.setdefault(key, []).append(state)
+            groups[key].append(state)
         alike = [sorted(group, key=once.__getitem__) for group in groups.values() if group[1:]]
         # Two well-used labels that differ in this way show that the difference is meant.
         if all(once[group[1]] for group in alike):

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -196,14 +197,14 @@ def subtrees(plan: Plan, threads: int) -> list[list[Range]]:
     before = np.append(0, np.cumsum(pivots * (tuning.DOUBLE_MULTIPLY_NS * size**2 + assembly)))
     last, wanted = len(plan.parent), tuning.SUBTREE_RANGES_EACH * threads
     heap = [(-before[last], 0, last, 0)]
-    waves: dict[int, list[Range]] = {}
+    waves = defaultdict(list)
     while -heap[0][0] > before[last] / wanted:
         _, lo, hi, depth = heap[0]
         children = lo + np.flatnonzero(plan.parent[lo:hi] == hi - 1)
         if not len(children) or depth > tuning.SUBTREE_MOST_WAVES:
             break
         heapq.heappop(heap)
-        waves.setdefault(depth, []).append((hi - 1, hi))
+        waves[depth].append((hi - 1, hi))
         # A hub has many children. They are taken in runs, which are not split again.
         start = lo
         for run in np.array_split(children, min(len(children), wanted)):

@@ -1,7 +1,5 @@
 """Whether the discrete-time walk exists for a time step."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 

@@ -1,7 +1,5 @@
 """The coefficients of the characteristic polynomial that Koza's formula takes to V and D."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar

@@ -1,7 +1,5 @@
 """What the displacements round the cycles of a graph say about its results, whatever the rates."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 

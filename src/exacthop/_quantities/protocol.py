@@ -5,8 +5,6 @@ a System, together with all that any backend must know about its results. Neithe
 which kind the other is. docs/architecture.md walks through adding a quantity.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -259,7 +257,7 @@ def flat_entries(quantity: Quantity) -> list[Entry]:
     """An entry for each number in `flatten` of the quantity's values."""
     entries = []
     for entry in quantity.entries():
-        entries += [entry] if entry.size is None else [entry._replace(size=None)] * entry.size
+        entries += [entry] * (1 if entry.size is None else entry.size)
     return entries
 
 

@@ -1,7 +1,5 @@
 """The stationary state: its probabilities, its fluxes and its entropy production."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Vectors and symmetric tensors: as lists of their components, and as the fields of results."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any

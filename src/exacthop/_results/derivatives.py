@@ -1,7 +1,5 @@
 """The results of `sensitivity` and `derivative`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Results with formulas, typeset for notebooks."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 

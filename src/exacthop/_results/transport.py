@@ -1,7 +1,5 @@
 """The results about the displacement in the long run: V and D, coefficients and cumulants."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Further results from V and D: the randomness, and the principal values."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from itertools import combinations

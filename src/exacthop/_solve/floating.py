@@ -1,7 +1,5 @@
 """The arithmetics of digits and of doubles. That of doubles alone solves many points at once."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import suppress

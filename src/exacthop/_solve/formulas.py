@@ -1,7 +1,5 @@
 """Exact answers that go through formulas: for input that is not all rational, and for limits."""
 
-from __future__ import annotations
-
 import math
 from contextlib import suppress
 from dataclasses import replace

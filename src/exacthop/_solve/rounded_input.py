@@ -7,8 +7,6 @@ find on their way, so ordinary models never need the gradient. Nor do rates at w
 kernel succeeds: its bound allows for a rounding of every term, a million times too small to matter.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 

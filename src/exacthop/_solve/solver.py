@@ -1,7 +1,5 @@
 """The answer to a Question about one model: pose it, choose an arithmetic, and solve."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The kinds of array that the package passes around, and loops over them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 

@@ -3,8 +3,6 @@
 That is the least of what the machine, the process's own caps and its control groups allow.
 """
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The `precision` argument, safe use of FLINT's process-wide precision, and rounding to doubles."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import os

@@ -1,7 +1,5 @@
 """What models and results share: they are immutable, and their pickles carry a version."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable, Hashable
 from functools import wraps

@@ -1,7 +1,5 @@
 """Exact values for a rational network, or a refusal or a warning if they are too long."""
 
-from __future__ import annotations
-
 import math
 from itertools import starmap
 

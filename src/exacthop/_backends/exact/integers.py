@@ -151,7 +151,7 @@ class IntegerNetwork(NamedTuple):
 
     def true_values(self, quantity: Quantity, values: Sequence[fmpq]) -> list[fmpq]:
         """The quantity's values for the true network, from those for this one."""
-        units = {entry._replace(size=None): self._unit(entry) for entry in quantity.entries()}
+        units = {entry: self._unit(entry) for entry in quantity.entries()}
         if all(unit == 1 for unit in units.values()):
             return list(values)
         return [value * units[entry] for value, entry in zip(values, flat_entries(quantity))]

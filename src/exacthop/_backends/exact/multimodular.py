@@ -1,7 +1,5 @@
 """Exact values from residues modulo enough primes to pass a proven bound."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Iterator

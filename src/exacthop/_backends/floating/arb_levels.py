@@ -1,7 +1,5 @@
 """The levels of precision on FLINT's own numbers, which serve any model and any precision."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import reduce

@@ -1,7 +1,5 @@
 """Digits and doubles: a kernel in plain doubles where one can prove them, and else the search."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property

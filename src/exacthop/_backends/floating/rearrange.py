@@ -12,8 +12,6 @@ Second forms use two operations that only the compiler knows: "expm1", and "sum"
 "add" that is not rearranged again.
 """
 
-from __future__ import annotations
-
 import operator
 from collections import Counter
 from collections.abc import Iterable, Sequence

@@ -6,8 +6,6 @@ Only b - A y and A z enter, and both are found in balls, so the approximate solv
 trusted. docs/proof.md has the proof.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -5,8 +5,6 @@ raises the working precision as the level sees fit. No level decides whether its
 enough. So a new solver is one more Level, and needs only to give balls that hold the true values.
 """
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections import deque
@@ -35,8 +33,6 @@ from .zeros import GraphZeros
 DOUBLE_DIGITS = 13
 _SPARE_BITS = 4  # so that a product or quotient of results still has all its digits
 
-Lengths = Callable[[], Magnitudes]  # the longest displacement along each axis
-
 
 class Enclosure(ABC):
     """Balls around finished values, with a row for each as by `flatten`, and a column by point.
@@ -44,14 +40,15 @@ class Enclosure(ABC):
     Attributes:
         values: The balls, or the doubles nearest to them.
         accuracy: At most the bits by which each radius is below its value; -inf if it may be zero.
-        quantity: What gives the values their scales, from `lengths`. None if they have none.
+        quantity: What gives the values their scales, or None if they have none.
+        lengths: Gives the longest displacement along each axis, which those scales need.
         stiffness: As in Diagnostics, if the level learnt it.
     """
 
     values: Magnitude
     accuracy: Doubles
     quantity: Quantity | None = None
-    lengths: Lengths = list
+    lengths: Callable[[], Magnitudes] = list
     stiffness: Doubles | float = math.inf
 
     @abstractmethod

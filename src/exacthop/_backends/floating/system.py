@@ -1,7 +1,5 @@
 """A System on compiled balls, for one model or for many points at once."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 

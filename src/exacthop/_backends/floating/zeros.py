@@ -1,7 +1,5 @@
 """Telling a true zero from a small value, which no ball can do by itself."""
 
-from __future__ import annotations
-
 import math
 import random
 from contextlib import suppress

@@ -18,7 +18,7 @@ import numpy as np
 from flint import fmpq
 from flint.utils.flint_exceptions import DomainError
 
-from ..._expressions import ONE, ZERO
+from ..._expressions import ONE
 from ..._formulas.ratio import Ratio, total
 from ..._formulas.sizes import Polynomial, Size, binomial, monomials
 from ..._formulas.variables import Variables
@@ -139,7 +139,7 @@ class Elimination:
         steps = [[None if x is None else lift(x) for x in column] for column in scaled.steps]
         cost = 1e9 * self.estimate()[0] / self._operations
         job.expect(cost * self._operations)
-        field = Field(_Sum(Ratio(free, ZERO)), _Sum(Ratio(free, ONE)), cost)
+        field = Field(lift(scaled.zero), lift(scaled.one), cost)
         system = _InverseSystem(scaled.graph, rates, steps, field, job, scaled.roots)
         found = (x.ratio for x in system.values(self.quantity))
         return [Ratio(scaled.variables, x.scale, x.monomial).times(x.factors) for x in found]

@@ -5,8 +5,6 @@ on the degrees say how many points are enough, and those on the coefficients how
 so the result is proven.
 """
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

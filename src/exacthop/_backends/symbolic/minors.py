@@ -6,8 +6,6 @@ single rate as one factor. Every such minor of a generator is itself a sum over 
 swells on the way: this is the route for many parameters, and for narrow graphs.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections import Counter

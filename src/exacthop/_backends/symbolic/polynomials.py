@@ -1,7 +1,5 @@
 """A network with parameters scaled to polynomials, and bounds on what comes of it."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The one form that every structure is read into, and the checks that all of them pass."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

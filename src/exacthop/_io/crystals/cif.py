@@ -1,7 +1,5 @@
 """A crystal from a CIF: its cell, and its listed atoms multiplied by its symmetry."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import NamedTuple

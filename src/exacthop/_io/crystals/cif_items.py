@@ -1,7 +1,5 @@
 """What a CIF says: its data blocks, the values of their items, and its list of atoms."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import suppress

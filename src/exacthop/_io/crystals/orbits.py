@@ -4,8 +4,6 @@ A hop is a row of five integers: its two sites, and the cell in which it ends. S
 those integers exactly, so classes never depend on comparing lengths.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -160,8 +158,7 @@ def _neighbours(cell: Doubles, sites: Sites, cutoff: float) -> Words:
     pairs = images.pairs(points)
     # Of a jump and its reverse, keep the one whose first difference is positive.
     signs = np.sign(np.column_stack([pairs[:, 1] - pairs[:, 0], pairs[:, 2:]]))
-    hops: Words = pairs[signs @ (8, 4, 2, 1) > 0]
-    return hops
+    return pairs.compress(signs @ (8, 4, 2, 1) > 0, axis=0)
 
 
 def _classify(near: Words, rotations: Words, image: Words, shift: Words) -> tuple[Words, Words]:

@@ -1,7 +1,5 @@
 """Symmetry operators, the settings of the space groups, and which of them a CIF allows."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator

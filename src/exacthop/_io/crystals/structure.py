@@ -1,7 +1,5 @@
 """Structures from files, ASE, pymatgen or arrays, in one form. pymatgen is not imported."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import itertools

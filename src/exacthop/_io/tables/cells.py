@@ -1,7 +1,5 @@
 """The cells of a table or a DataFrame, to Numbers and to a Network."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """A path or an open file, to its unpacked content, and that to lines of text."""
 
-from __future__ import annotations
-
 import codecs
 import importlib
 import io

@@ -1,7 +1,5 @@
 """The header of a table: its line, its delimiter, and any row names that it has no heading for."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """What the headings of a table or a DataFrame mean: the role of each column, and its unit."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections import Counter

@@ -1,7 +1,5 @@
 """A file of jumps, to a Network."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Hashable, Mapping

@@ -1,7 +1,5 @@
 """The rows under a header, to columns of text. Nothing that may be a jump is dropped."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from itertools import islice, takewhile

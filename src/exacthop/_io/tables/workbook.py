@@ -1,7 +1,5 @@
 """A sheet of an .xlsx workbook, to tab-separated text with one line for each row."""
 
-from __future__ import annotations
-
 import io
 import re
 import zipfile
