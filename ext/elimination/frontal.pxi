@@ -43,7 +43,7 @@ cdef struct Factors:
     Py_ssize_t root         # its position, if there is only one
     const uint8_t* is_root  # by position, if there may be several; else NULL
     T* inverse              # by position: 1/pivot. The panels of the fronts follow it.
-    PyObject* team          # borrowed: a Team (see _backends/doubles/team.py), or NULL
+    PyObject* team          # borrowed: a Team (see floating/plain_doubles.py), or NULL
 
 
 cdef struct Front:  # with k pivots and a border of b

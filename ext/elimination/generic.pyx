@@ -217,7 +217,7 @@ cdef class Factors:
         """Entries of the inverse: G[a, a] for each state, and G[target, source] for each jump.
 
         The roots' rows and columns count as zero. This is the recurrence of Takahashi, Fagan and
-        Chen (1973), which runs from the last front to the first.
+        Chin (1973), which runs from the last front to the first.
         """
         cdef Fronts* fronts = &self.fronts
         cdef Py_ssize_t f, p, e, m, jumps = len(self.source)

@@ -240,7 +240,7 @@ cdef int stationary_weights(const Factors* lu, T* weights, InterruptPoll* poll) 
 
 cdef int selected_inverse(const Factors* lu, T** blocks, T* diagonal, T* back,
                           InterruptPoll* poll) except -1 nogil:
-    """The recurrence of Takahashi, Fagan and Chen (1973), from the last front down; see Erisman
+    """The recurrence of Takahashi, Fagan and Chin (1973), from the last front down; see Erisman
     and Tinney, Comm. ACM 18 (1975). `blocks` holds each front's block of G until its children
     have taken theirs."""
     cdef const Shape* shape = lu.shape

@@ -20,7 +20,7 @@ typedef struct {
     double reach, error, slope;
 } eh_series;
 
-/* What the functions need for one K; series.py computes it. Each constant is a double, and
+/* What the functions need for one K; programs.py computes it. Each constant is a double, and
    then the rest of it as K terms and a radius. */
 typedef struct {
     eh_series expm1, atanh, sin, cos;

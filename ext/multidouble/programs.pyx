@@ -63,7 +63,7 @@ cdef enum:
 
 @cython.final
 cdef class Tables:
-    """The series and constants of series.py, in the form that elementary.h reads."""
+    """The series and constants of programs.py, in the form that elementary.h reads."""
 
     cdef eh_tables c
     cdef object source  # owns the arrays

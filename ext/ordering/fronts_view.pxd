@@ -1,4 +1,4 @@
-# A Plan (exacthop/_plan/plan.py) as C arrays. The caller keeps the Plan alive.
+# A Plan (exacthop/_network/plan.py) as C arrays. The caller keeps the Plan alive.
 
 from libc.stdint cimport int32_t, int64_t
 

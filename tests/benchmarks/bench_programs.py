@@ -12,6 +12,7 @@ import exacthop as eh
 from exacthop._backends.floating.programs import ColumnProgram
 from exacthop._expressions import expression as ex
 from exacthop._expressions.columns import to_column
+from exacthop._expressions.node import evaluate
 from exacthop._support.arrays import objects
 
 KINESIN = Path(__file__).parents[2] / "docs" / "examples" / "kinesin.csv"
@@ -29,7 +30,7 @@ def in_numpy(column, values):
         return args[0] ** args[1] if op == "pow" else getattr(np, op)(*args)
 
     memo = {}
-    return np.column_stack([ex.evaluate(number, rule, memo) for number in column])
+    return np.column_stack([evaluate(number, rule, memo) for number in column])
 
 
 def kinesin(rng):

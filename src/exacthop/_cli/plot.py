@@ -112,9 +112,6 @@ def _drawable(numbers: Sequence[Any]) -> Doubles:
     return array
 
 
-# The picture of a sweep: a panel for each block, against the first swept parameter.
-
-
 _FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
 _COLOURS = 10
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (1, 3)))

@@ -95,9 +95,6 @@ def _require_values(loaded: Loaded, options: Namespace) -> None:
             raise ModelError(f"--{option} must be a number, and it depends on {listing(free, str)}")
 
 
-# From checked options to what the command prints and draws.
-
-
 _PATIENCE = 0.5  # seconds before a progress bar appears
 
 

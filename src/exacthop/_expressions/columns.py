@@ -182,7 +182,8 @@ def tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Colu
     for distinct, code in zip(values, codes):
         _, first, row = np.unique(row * len(distinct) + code, True, True)
     arguments = [objects(distinct)[code[first]] for distinct, code in zip(values, codes)]
-    return compact(list(map(function, *arguments))).take(row)
+    results: Column = compact(list(map(function, *arguments)))[row]
+    return results
 
 
 def to_rationals(column: Column) -> list[fmpq]:

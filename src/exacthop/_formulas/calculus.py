@@ -7,7 +7,7 @@ from functools import cache
 
 from flint import fmpq
 
-from .._expressions import ONE, ZERO, Expr, Number, call, free_names, sums
+from .._expressions import ONE, ZERO, Number, call, free_names, sums
 from .._expressions.differentiate import differentiate
 from .._support import PrecisionError
 from .ratio import Ratio, constant
@@ -32,8 +32,7 @@ def _product(*factors: Tree) -> Tree:
 
 def derivative(tree: Tree, name: str) -> Tree:
     """By the product rule on the tree as it is written, and FLINT's derivatives of polynomials."""
-    memo: dict[Expr, Number] = {}
-    slope = cache(lambda number: from_number(differentiate(number, name, memo)))
+    slope = cache(lambda number: from_number(differentiate(number, name, {})))
 
     def leaf(ratio: Ratio) -> Tree:
         terms = []

@@ -102,9 +102,6 @@ def _names_whose_sign_matters(node: Expr) -> frozenset[str]:
     return names_of(factor for factor, _ in doubtful)
 
 
-# A tree as a SymPy expression, as a Number, and as plain data for pickles.
-
-
 _CAPITALISED = ("add", "mul", "pow", "abs", "min", "max")  # in SymPy
 
 

@@ -131,9 +131,6 @@ def read_lattice(lattice: object, d: int) -> Objects:
     return objects(entries).reshape(d, d)
 
 
-# Jump lists and arrays, checked and turned into Networks.
-
-
 MOST_JUMPS = 2**31 - 2
 
 

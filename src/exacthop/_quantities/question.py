@@ -19,12 +19,6 @@ from .._support import Doubles, Indices, Mask, ModelError, Precision, Shape, bri
 from .protocol import Quantity
 from .tensors import Values
 
-# From what a user asks of a model to the quantities that answer it, and back to result fields.
-#
-# Nothing here does arithmetic in a particular backend, so one Question serves every precision,
-# for one point and for many.
-
-
 Fields = dict[str, Any]  # what a result shows, by name: numbers, or arrays of them
 VARIABLE = "the parameter"  # with a space, so that it meets no plain name of a user's
 

@@ -136,9 +136,6 @@ def show(field: object) -> str:
     return repr(field) if isinstance(field, float) else brief(field)
 
 
-# What all results share: their fields, conversions, printing, tables, equality and pickling.
-
-
 if TYPE_CHECKING:
     from pandas import DataFrame
 

@@ -27,9 +27,6 @@ from .._support import (
 )
 from .base import WITHOUT_TO_FLOAT, Q, TabularResult, pandas_index, show
 
-# Values by the label of a state, and the results that are made of them.
-
-
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
 

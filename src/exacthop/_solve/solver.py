@@ -34,10 +34,6 @@ from .._support import (
 )
 from .rounded_input import rounding_warning
 
-# The answer to a Question, and what a user should be told about one that is right, but may not
-# be what was meant.
-
-
 Cause = Literal["transient", "rounding", "underflow", "standstill", "D jumps"]
 Warnings = dict[Cause, str]  # the first message for each cause
 
@@ -97,13 +93,12 @@ def note_standstill(network: Network, fields: Fields, warnings: Warnings) -> Non
             )
 
 
-# An arithmetic prepares a posed problem, and solves it. This is the one for rational input.
-#
-# `formulas.py` and `floating.py` have the others, as its subclasses.
-
-
 class Arithmetic:
-    """Exact fractions. `network` is the whole model, of which the problem may be a part."""
+    """Prepares a posed problem, and solves it. This class does so in exact fractions.
+
+    `formulas.py` and `floating.py` have the other arithmetics, as its subclasses. `network` is the
+    whole model, of which the problem may be a part.
+    """
 
     zero: object = ZERO
     checks_rounding = True  # whether to warn where the last bits of float input decide D
@@ -176,11 +171,6 @@ def _different_drifts(classes: Sequence[tuple[Task, Values]], d: int) -> ModelEr
     )
 
 
-# The answer to a Question about one model: pose it, choose an arithmetic, and solve.
-#
-# Each arithmetic is imported on use, so that a program loads only the backends that it needs.
-
-
 # Irrational rates seldom give a rational answer, and only the whole formula can show that they do.
 # So that a refusal is quick, it is sought only within these limits, which the manual states.
 MOST_IRRATIONAL_RATES, MOST_IRRATIONAL_STATES = 4, 12
@@ -248,7 +238,9 @@ def solve(
     known: Values | None = None,
     may_flush: bool = False,
 ) -> Answer:
-    """`known` may have the values of the question's quantity from an earlier result.
+    """Answer a question about one model. Every public quantity comes through here.
+
+    `known` may have the exact values of the question's quantity from an earlier result.
 
     A value that is too small for a double is an error. With `may_flush`, as among many points, it
     is given as 0 with a warning.
@@ -277,7 +269,10 @@ def solve(
 def choose_arithmetic(
     question: Question, network: Network, problem: Problem, precision: Precision
 ) -> type[Arithmetic]:
-    """What a precision means for the numbers of this problem, if they allow it."""
+    """What a precision means for the numbers of this problem, if they allow it.
+
+    All but fractions are imported on use, so that a program loads only the backends that it needs.
+    """
     # The first task may hold numbers that the model lacks, such as the weights of a start.
     networks = question.relevant(network), problem.all_tasks[0].network
     inexact = [x for x in dict.fromkeys(networks) if x.expressions()]

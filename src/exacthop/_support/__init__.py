@@ -1,4 +1,4 @@
-"""What every layer uses: text, threads, limits, precision, storage and tuning."""
+"""What every layer uses: errors, text, arrays, threads, limits, precision, storage and tuning."""
 
 from .._errors import (
     ExactHopError,

@@ -120,9 +120,6 @@ class _RemainderTree:
         return [(value + half) % self._modulus - half for value in values[0].tolist()]
 
 
-# Exact values from residues modulo enough primes to pass a proven bound.
-
-
 class ModularRun:
     """One quantity of one integer network, modulo as many primes as its bound asks for.
 

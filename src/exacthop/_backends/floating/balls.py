@@ -261,12 +261,15 @@ class NetworkBalls:
         return to_balls(rows[0].T if jumps is None else rows[0].T[jumps], terms)
 
     def steps(self, terms: int, rows: Rows = ()) -> list[Balls]:
-        steps = [
-            self._compiled(place)(terms, rows)
-            if column.dtype == object
-            else to_balls(column, terms)
-            for place, column in enumerate(self._columns[1:], 1)
-        ]
+        return self._steps(terms, rows) if self.has_varying_steps else self._constant_steps(terms)
+
+    @remembered
+    def _constant_steps(self, terms: int) -> list[Balls]:
+        """Converting fractions takes longer than a solve, so the points of a batch share it."""
+        return self._steps(terms, ())
+
+    def _steps(self, terms: int, rows: Rows) -> list[Balls]:
+        steps = [self._compiled(place)(terms, rows) for place in range(1, len(self._columns))]
         if self._part.network.basis is None:
             return steps
         basis = steps.pop()

@@ -64,9 +64,6 @@ class TreeGauge:
         return steps + (height.take(self._graph.target) - height.take(self._graph.source))
 
 
-# The levels of precision in compiled balls. Their precision is the doubles in a midpoint.
-
-
 LENGTH_ERROR = 1e-4  # relative, of a length in a scale, where it may have a power of up to 2,000
 _NEAR_UNDERFLOW = 2.0**100 * UNDERFLOW  # more terms do not narrow a radius below this
 _RAISED = 2.0**500  # a probability that just fits in a double is then far from underflow

@@ -57,9 +57,6 @@ class BallFactors:
         return self._job.map(lambda x: Balls(self.kernel.solve(x, transposed)), sides, threads)
 
 
-# A System on compiled balls, for one model or for many points at once.
-
-
 class BallSystem(System[Balls]):
     """See System. Its precision is that of `rates`, whose true values must not be negative.
 

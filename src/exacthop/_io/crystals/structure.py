@@ -110,9 +110,6 @@ def _doubt_of_title(
     )
 
 
-# Structures from files, ASE, pymatgen or arrays, in one form. pymatgen is not imported.
-
-
 _MOST_BYTES = 50_000_000
 _FULL = 0.999  # an occupancy that counts as 1
 

@@ -212,9 +212,6 @@ def warn_of_further_units(
             _warn_of_dimension(unit, is_rate, f"{where} gives the {what} in {brief(text)}")
 
 
-# What the headings of a table or a DataFrame mean: the role of each column, and its unit.
-
-
 ENDS = ("source", "target")
 Places = Mapping[str, int]  # the column of each role
 ROLES = (*ENDS, *RATES, *AXES)

@@ -78,9 +78,6 @@ def _strays(heading: str, cells: Cells) -> set[int]:
     return rows if 2 * len(rows) <= sum(cell not in ABSENT for cell in cells) else set()
 
 
-# A file of jumps, to a Network.
-
-
 _LOST = re.compile(r"\0(NaN|nan|#?N/A|n/a|<NA>|#[A-Z/0]+[!?])\0")
 _WHOLE = re.compile(r"-?[0-9]{1,15}(?:\.0*)?|[0-9](?:\.[0-9]{1,20})?[eE]\+0?[0-9]")
 
