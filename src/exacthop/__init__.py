@@ -75,7 +75,7 @@ _HOMES = {
     "stationary": "._api.statistics",
     "sweep": "._api.transport",
     "transport": "._api.transport",
-    "configurations": "._api.statistics",
+    "configurations": "._api.configurations",
     "Formula": "._formulas.formula",
     "chain": "._model.builders",
     "exclusion": "._model.builders",
@@ -94,10 +94,10 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from ._api.configurations import configurations
     from ._api.solver import Solver
     from ._api.statistics import (
         coefficients,
-        configurations,
         cumulants,
         derivative,
         entropy_production,

@@ -262,21 +262,21 @@ class ChunkSolver:
         """Fill in the chunk's output."""
         out = chunk.out
         warnings: Warnings = {}
-        left: Indices | range = range(len(out[0]))
+        left: Sequence[int] = range(len(out[0]))
         if self._precision == "double" and self._compiles and is_default():
             sample = Sample(*self.points.rates(chunk.rows), chunk.rows, math.prod(chunk.shape) > 1)
             # The fused kernel's success rules out a warning about rates rounded to doubles.
             direct = self._direct if largest_spacing(sample.rates) <= DOUBLE_SPACING else None
             if direct:
-                left = direct.fuse(sample, (out[0], out[1], None), job)
-            if len(left):
+                left = direct.fuse(sample, (out[0], out[1], None), job).tolist()
+            if left:
                 is_left = np.isin(np.arange(len(out[0])), left)
                 for points, arithmetic in self._groups(sample, is_left):
                     some = sample.at(points, direct is arithmetic.solvers[0])
                     proven = self._in_compiled_code(arithmetic, some, chunk, points, warnings, job)
                     is_left[proven] = False
-                left = np.flatnonzero(is_left)
-        for index in map(int, left):
+                left = np.flatnonzero(is_left).tolist()
+        for index in left:
             answer = self._alone(chunk, index, job)
             for array, field in zip(out, answer.fields.values()):
                 array[index] = field

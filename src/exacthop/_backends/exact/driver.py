@@ -33,7 +33,6 @@ from ..costs import (
 from ..objects import SITE_OPERATIONS, Field, chain_trace
 from ..routes import Route, choose_routes
 from .integers import C1, IntegerNetwork, bit_lengths, clear_denominators, scale_rates, used_axes
-from .multimodular import TOTAL_BITS, ModularRun
 
 # Which exact answers are refused, and which are warned of.
 
@@ -99,6 +98,8 @@ def by_elimination(route: Route, job: Job, warn_slow: bool) -> list[fmpq]:
 
     Fractions win when the input numbers are long, since residues cost the square of the length.
     """
+    from .multimodular import TOTAL_BITS, ModularRun
+
     check_states(route)
     quantity, network, d = route.quantity, route.network, route.network.dimension
     scaled = IntegerNetwork.of(network, used_axes(quantity))

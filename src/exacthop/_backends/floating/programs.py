@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -177,7 +177,12 @@ class ColumnProgram:
         The bound is relative to the doubles, so a zero with a finite bound is exact. It is
         infinite where an entry cannot be trusted, or a parameter is not finite.
         """
-        return self._program.run(values, *self._prepare(1), True)
+        constants, series = self._for_doubles
+        return self._program.run(values, constants, series, True)
+
+    @cached_property
+    def _for_doubles(self) -> tuple[Doubles, Tables]:
+        return self._prepare(1)  # whose lookup would take half as long as a run at one point
 
     @remembered
     def _prepare(self, terms: int) -> tuple[Doubles, Tables]:
