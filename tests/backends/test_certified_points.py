@@ -10,6 +10,7 @@ import samples
 from backend_calls import in_lanes
 
 import exacthop as eh
+from exacthop._backends.floating import balls
 from exacthop._backends.floating.compiled_levels import CompiledBalls, Lanes
 from exacthop._quantities.stationary import Probabilities
 from exacthop._quantities.transport import RelativeTransport, TransportQuantity
@@ -103,3 +104,13 @@ def test_large_fronts_and_the_stiffness(has_lanes, monkeypatch):
     jumps = with_rates(jumps, rates[1])
     found = [block[1] for block in blocks]
     assert reference.double_error(jumps, found, reference.dense_transport(jumps)) < 1e-15
+
+
+def test_points_that_are_solved_one_by_one_share_the_balls_of_their_steps(monkeypatch):
+    """Converting the fractions for each point made a sweep of a crystal seven times slower."""
+    monkeypatch.setattr(tuning, "LANE_STATES", 0)
+    solver = eh.Solver(eh.Model((a, b, rate, f"{step}/3") for a, b, rate, step in MOTOR))
+    rates = np.random.default_rng(0).uniform(1, 9, (20, 14))
+    with mock.patch.object(balls, "split_rationals", wraps=balls.split_rationals) as split:
+        solver.cumulants(rates, 3)
+    assert 1 <= split.call_count <= 2

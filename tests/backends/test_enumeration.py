@@ -179,3 +179,14 @@ def test_ctrl_c_is_heard_within_the_first_hundredth(model):
     finally:
         signal.signal(signal.SIGINT, previous)
     assert len(shares) == 1 and shares[0] < 0.01
+
+
+def test_irrational_rates_are_enumerated_in_balls():
+    jumps = [(a, b, f"exp({rate}/50)", step) for a, b, rate, step in samples.complete(4)]
+    by_sums, by_pivots = (
+        eh.coefficients(eh.Model(jumps), method=method, precision=30)
+        for method in ("enumerate", "eliminate")
+    )
+    for name in ("c1", "c2", "dc0", "dc1", "d2c0"):
+        assert getattr(by_sums, name).overlaps(getattr(by_pivots, name))
+        assert getattr(by_sums, name).rel_accuracy_bits() >= 100

@@ -12,7 +12,7 @@ from flint import fmpq
 
 import exacthop as eh
 from exacthop._backends import costs
-from exacthop._backends.exact import driver
+from exacthop._backends.exact import driver, multimodular
 from exacthop._backends.exact.integers import IntegerNetwork, clear_denominators
 from exacthop._backends.exact.multimodular import ModularRun, primes, reconstruct
 from exacthop._backends.objects import Field
@@ -218,7 +218,7 @@ def test_irrational_input_is_refused():
 
 def test_a_hopeless_job_is_refused_before_it_is_planned(monkeypatch):
     model = eh.Model.from_arrays(*samples.torus_arrays((60, 60, 60), samples.integers(0)))
-    monkeypatch.delattr(driver, "ModularRun")
+    monkeypatch.setattr(multimodular, "ModularRun", None)
     with pytest.raises(eh.LimitError, match=r"limit.*precision='double'"):
         eh.transport(model)
 
@@ -300,3 +300,20 @@ def test_an_answer_far_below_its_bound():
     model = eh.Model([(a, a + step, 1) for a in range(1, n) for step in (1, -1)])
     time = eh.first_passage(model, [0, n], workers=1).time
     assert [time[a] for a in range(n + 1)] == [F(a * (n - a), 2) for a in range(n + 1)]
+
+
+@pytest.mark.parametrize(
+    ("states", "irrationals", "is_answered"), [(12, 4, True), (13, 4, False), (12, 5, False)]
+)
+def test_the_stated_limits_of_a_rational_answer_from_irrational_rates(
+    states, irrationals, is_answered
+):
+    """With the same rate both ways across each bond, all states are equally likely."""
+    rates = [f"sqrt({prime})" for prime in (2, 3, 5, 7, 11)[:irrationals]]
+    rates += [1] * (states - irrationals)
+    model = eh.chain(rates, rates[-1:] + rates[:-1])
+    if is_answered:
+        assert set(eh.stationary(model).probability.values()) == {F(1, states)}
+    else:
+        with pytest.raises(eh.PrecisionError, match="not rational"):
+            eh.stationary(model)

@@ -137,7 +137,7 @@ def test_exact_routes(kind, name):
     if walk.n < 6 and kernel == "coefficients":
         assert exact.rationals(changed(quantity, is_enumerated=True), network, Job()) == expected
     if name == "ring" and kernel in ("coefficients", "transport"):
-        assert exact.by_product(route, Job()) == expected
+        assert exact.by_product(route, Job(), False) == expected
     if kernel == "transport" and name != "uneven rows":
         assert exact.by_adjugate(network) == expected
     if name == "small":

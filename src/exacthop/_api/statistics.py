@@ -171,9 +171,6 @@ def entropy_production(
     return convert(answer.fields["entropy_production"], "plain")
 
 
-# The public functions for the derivatives of V and D.
-
-
 @in_default_environment
 def sensitivity(
     model: Model,
@@ -232,6 +229,3 @@ def derivative(
         return Derivative(question, inputs, Answer(slopes, {}))
     _, inputs, answer = ask(question, network, precision, {} if at is None else at, job)
     return Derivative(replace(question, D_jumps=answer.warnings.get("D jumps")), inputs, answer)
-
-
-# The public function that lists the paper's configurations.

@@ -54,7 +54,6 @@ def transport(
     return Transport(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
-@in_default_environment
 def sweep(
     model: Model,
     values: Mapping[Any, object],
@@ -72,5 +71,12 @@ def sweep(
     array([[2., 1.],
            [4., 3.]])
     """
-    question = TransportQuestion(read_start(network := network_of(model), start))
-    return Transport(*ask(question, network, precision, values, Job(workers, progress, executor)))
+    return transport(
+        model,
+        start=start,
+        precision=precision,
+        workers=workers,
+        progress=progress,
+        at=values,
+        executor=executor,
+    )

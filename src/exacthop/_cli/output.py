@@ -21,7 +21,7 @@ import exacthop
 from .._expressions import Column, quoted
 from .._results.base import at_place, components_of
 from .._results.latex import text as latex_text
-from .._support import Doubles, Precision, Shape, decimal, printable
+from .._support import Doubles, Precision, Shape, decimal, holds_doubles, printable
 from .axes import Axis
 
 # The one form of all results, from which text, JSON, CSV and plots are made.
@@ -45,8 +45,9 @@ class Series(NamedTuple):
 
     def noise(self, point: int) -> float:
         """For doubles, a bound on the error near 0, so that it is not shown as digits."""
-        scale = self.block.scale
-        return 0.0 if scale is None else ACCURACY * float(scale(point)[self.place])
+        if self.block.scale and holds_doubles(self.values):
+            return ACCURACY * float(self.block.scale(point)[self.place])
+        return 0.0
 
     @property
     def title(self) -> str:
@@ -65,7 +66,7 @@ class Block(NamedTuple):
             and then the axes of a vector or a tensor.
         rows: the place on that axis of each state, jump or order to show, by its labels.
         legend: a pattern for the labels of a row, in a plot.
-        scale: for doubles, gives the scale of each of the `values` at a point.
+        scale: gives the scale of each of the `values` at a point. It is called only for doubles.
         of: the name of the parameter of a derivative, which is {1} in the patterns.
     """
 

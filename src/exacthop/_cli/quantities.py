@@ -36,11 +36,9 @@ def _block(key: str, latex: str, caption: str, data: object, **more: Any) -> Blo
     return Block(key, key + "{0}", latex, caption, data, as_array(data))._replace(**more)
 
 
-def _field(
-    request: Request, found: Result[Q], key: str, latex: str, caption: str, **more: object
-) -> Block:
+def _field(found: Result[Q], key: str, latex: str, caption: str, **more: object) -> Block:
     """The block for one field of a result, with the scales that the result gives its doubles."""
-    scale = partial(scale_of, found, key) if request.precision == "double" else None
+    scale = partial(scale_of, found, key)
     return _block(key, latex, caption, getattr(found, key), scale=scale, **more)
 
 
@@ -55,7 +53,7 @@ def _rows(states: Sequence[Hashable], shown: Iterable[Hashable]) -> dict[Labels,
 
 def transport(request: Request) -> Group:
     found = request.transport
-    blocks = [_field(request, found, x, x + "{0}", y) for x, y in zip("VD", (VELOCITY, DIFFUSION))]
+    blocks = [_field(found, x, x + "{0}", y) for x, y in zip("VD", (VELOCITY, DIFFUSION))]
     for tau in request.numbers("tau"):
         latex = r"D^{{\mathrm{{discrete}}}}{0}"
         scale = blocks[1].scale  # that of D, which is at least that of D_discrete
@@ -104,10 +102,8 @@ def cumulants(request: Request) -> Group:
     def scale(point: int) -> Doubles:
         return np.array([scale_of(found, f"cumulant_{k}", point) for (k,) in rows])
 
-    block = Block(
-        "cumulants", "cumulant", r"\kappa", "cumulants", list(found), values, rows, "order {}"
-    )
-    return Group([block._replace(scale=scale) if request.precision == "double" else block])
+    names = "cumulants", "cumulant", r"\kappa", "cumulants"
+    return Group([Block(*names, list(found), values, rows, "order {}", scale)])
 
 
 def coefficients(request: Request) -> Group:
@@ -134,7 +130,7 @@ def sensitivity(request: Request) -> Group:
             request.by_jump(getattr(found, key), kept, len(request.axes)),
             title=f"d{key}{{0}}/dln(rate)",
             rows=request.jumps,
-            scale=partial(scale, key) if request.precision == "double" else None,
+            scale=partial(scale, key),
         )
         for key in "VD"
     ]
@@ -147,7 +143,7 @@ def derivative(name: str, request: Request) -> Group:
     blocks = []
     for key in "VD":
         latex = rf"\frac{{{{\partial {key}{{0}}}}}}{{{{\partial {{1}}}}}}"
-        block = _field(request, found, key, latex, f"d{key}/d{name}")
+        block = _field(found, key, latex, f"d{key}/d{name}")
         blocks.append(block._replace(title=f"d{key}{{0}}/d{{1}}", of=(name,)))
     return Group(blocks, ("derivative", name))
 
@@ -189,7 +185,7 @@ def first_passage(request: Request) -> Group:
     if request.model.dimension:
         symbols["displacement"] = r"\langle x{0} \rangle"
         symbols["displacement_variance"] = r"\operatorname{{Var}}(x){0}"
-    blocks = [_field(request, found, x, symbols[x], x.replace("_", " "), **more) for x in symbols]
+    blocks = [_field(found, x, symbols[x], x.replace("_", " "), **more) for x in symbols]
     for tau in request.numbers("tau"):
         latex, data = r"\operatorname{{Var}}_\tau(t)", found.time_variance_discrete(tau)
         blocks += [_block("time_variance_discrete", latex, "time variance in steps", data, **more)]

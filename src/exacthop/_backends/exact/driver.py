@@ -161,7 +161,7 @@ def by_enumeration(route: Route, job: Job) -> list[fmpq]:
     return scaled.true_values(route.quantity, list(map(fmpq, values)))
 
 
-def by_product(route: Route, job: Job, warn_slow: bool = False) -> list[fmpq]:
+def by_product(route: Route, job: Job, warn_slow: bool) -> list[fmpq]:
     """For a chain, from the product of its transfer matrices in integers."""
     network, chain = route.network, route.chain
     assert chain

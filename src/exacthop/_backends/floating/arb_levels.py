@@ -1,7 +1,6 @@
 """The levels of precision on FLINT's own numbers, which serve any model and any precision."""
 
 import math
-from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -46,10 +45,10 @@ def longest_jump(steps: Column) -> Objects:
     return objects([reduce(arb.max, map(abs, _lift(candidates)), arb(0))])
 
 
-def finished(route: Route, balls: Sequence[arb], bits: int) -> ArbEnclosure:
+def finished(route: Route, balls: list[arb], bits: int) -> ArbEnclosure:
     """The enclosure of a route's values, from balls that still lack the quantity's last step."""
     with working(bits):
-        return _enclosure(route, route.finish(list(balls), _lift), bits)
+        return _enclosure(route, route.finish(balls, _lift), bits)
 
 
 def _enclosure(route: Route, balls: list[arb], bits: int) -> ArbEnclosure:

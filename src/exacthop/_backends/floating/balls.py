@@ -60,10 +60,10 @@ class Balls:
         data[0] = values.reshape(data.shape[1:])
         return cls(data, terms, True)
 
-    def arbs(self, point: int = 0) -> list[arb]:
-        """The balls at one point, at FLINT's working precision."""
+    def arbs(self) -> list[arb]:
+        """The balls at the first point, at FLINT's working precision."""
         balls = []
-        for *midpoint, radius in self.data[:, :, point].T.tolist():
+        for *midpoint, radius in self.data[:, :, 0].T.tolist():
             ball = arb(0, radius) if radius < math.inf else arb("nan")
             for term in reversed(midpoint):
                 ball += term
@@ -261,14 +261,11 @@ class NetworkBalls:
         return to_balls(rows[0].T if jumps is None else rows[0].T[jumps], terms)
 
     def steps(self, terms: int, rows: Rows = ()) -> list[Balls]:
-        return self._steps(terms, rows) if self.has_varying_steps else self._constant_steps(terms)
+        if rows and not self.has_varying_steps:
+            return self._constant_steps(terms)
+        return self._steps(terms, rows)
 
-    @remembered
-    def _constant_steps(self, terms: int) -> list[Balls]:
-        """Converting fractions takes longer than a solve, so the points of a batch share it."""
-        return self._steps(terms, ())
-
-    def _steps(self, terms: int, rows: Rows) -> list[Balls]:
+    def _steps(self, terms: int, rows: Rows = ()) -> list[Balls]:
         steps = [self._compiled(place)(terms, rows) for place in range(1, len(self._columns))]
         if self._part.network.basis is None:
             return steps
@@ -278,3 +275,6 @@ class NetworkBalls:
             reduce(operator.add, (step * basis.take(place) for step, place in zip(steps, column)))
             for column in places.swapaxes(0, 1)
         ]
+
+    # Converting fractions takes longer than a solve, so the points of a batch share the result.
+    _constant_steps = remembered(_steps)

@@ -1,7 +1,7 @@
 """Digits and doubles: a kernel in plain doubles where one can prove them, and else the search."""
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache, cached_property
 
 import numpy as np
@@ -70,11 +70,10 @@ def digits(task: Task, count: int, job: Job) -> Solution:
     """Balls with so many digits."""
     (route,) = choose_routes(task.quantity, task.network, "digits")
     found = enclose_model(route, count, job)
-    stiffness = 0.0 if route.chain else found.stiffness  # see `rounding_warning`
-    return Solution(regroup(task.quantity, found.values[:, 0]), Diagnostics(stiffness))
+    return Solution(regroup(task.quantity, found.values[:, 0]), Diagnostics(found.stiffness))
 
 
-def round_to_doubles(found: Enclosure, entries: Sequence[Entry] = ()) -> tuple[Doubles, arb | None]:
+def round_to_doubles(found: Enclosure) -> tuple[Doubles, arb | None]:
     """The doubles for one point, and the first value that was lost in giving it as 0.
 
     A value is not lost if it is negligible beside its scale, or if its Entry is `positive`.
@@ -82,7 +81,8 @@ def round_to_doubles(found: Enclosure, entries: Sequence[Entry] = ()) -> tuple[D
     if found.values.dtype == float:
         return found.values, None
     balls, lost = found.values[:, 0].tolist(), None
-    entries = [*entries, *[Entry((), 0, 0, 0)] * (len(balls) - len(entries))]
+    entries = flat_entries(found.quantity) if found.quantity else []
+    entries += [Entry((), 0, 0, 0)] * (len(balls) - len(entries))
     with working(64):
         doubles = [to_double(x, True, entry.may_overflow) for x, entry in zip(balls, entries)]
         tiny = [i for i, x in enumerate(balls) if underflows(x) and not entries[i].positive]
@@ -172,8 +172,7 @@ class DoubleSolver:
                 raise
             cause = spell(error, _NOT_FOR_DOUBLES)
             raise LimitError(f"this model is too stiff for plain doubles, and {cause}") from None
-        entries = flat_entries(route.quantity) if found.values.dtype == object else ()
-        values, underflow = round_to_doubles(found, entries)
+        values, underflow = round_to_doubles(found)
         diagnostics = Diagnostics(found.stiffness, 0.0, underflow)
         return Solution(regroup(route.quantity, values), diagnostics)
 
