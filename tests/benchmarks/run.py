@@ -4,6 +4,7 @@ import importlib
 import sys
 from pathlib import Path
 
+HEADER = "| Work | Baseline | exacthop | Ratio | Target or note |"
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent))  # for the model generators that the tests use too
 
@@ -14,6 +15,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or known:
         module = importlib.import_module(f"bench_{name}")
         print(f"\n{name}\n")
-        print(getattr(module, "HEADER", "| Work | Baseline | exacthop | Ratio | Target or note |"))
-        print("|---|---|---|---|---|")
+        header = getattr(module, "HEADER", HEADER)
+        print(header)
+        print("---".join("|" * header.count("|")))
         module.run()

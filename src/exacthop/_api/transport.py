@@ -54,6 +54,7 @@ def transport(
     return Transport(*ask(question, network, precision, at, Job(workers, progress, executor)))
 
 
+@in_default_environment
 def sweep(
     model: Model,
     values: Mapping[Any, object],
