@@ -83,7 +83,7 @@ _HOMES = {
     "Hops": "._model.crystal",
     "hops": "._model.crystal",
     "Model": "._model.model",
-    "read_jumps": "._model.model",
+    "read_jumps": "._model.reader",
     "Coefficients": "._results.transport",
     "Cumulants": "._results.transport",
     "Derivative": "._results.derivatives",
@@ -109,7 +109,8 @@ if TYPE_CHECKING:
     from ._formulas.formula import Formula
     from ._model.builders import chain, exclusion, sawtooth
     from ._model.crystal import Hops, hops
-    from ._model.model import Model, read_jumps
+    from ._model.model import Model
+    from ._model.reader import read_jumps
     from ._results.by_state import FirstPassage, Stationary
     from ._results.derivatives import Derivative, Sensitivity
     from ._results.transport import Coefficients, Cumulants, Transport

@@ -15,6 +15,7 @@ from flint import arb, fmpq, fmpz
 
 import exacthop as eh
 from exacthop._network.classes import dead_ends
+from exacthop._support import remembered
 
 
 def speed(rate):
@@ -252,9 +253,9 @@ class Motor(eh.Model):
 
 def test_pickles_name_the_public_class_and_its_source_can_be_read():
     model = eh.chain([2], [1])
-    assert (
-        model._network.cached("key", lambda: "kept") == model._network.cached("key", list) == "kept"
-    )
+    answers = iter(["kept", "made again"])
+    kept = remembered(lambda network: next(answers))
+    assert kept(model._network) == kept(model._network) == "kept"
     for protocol in range(pickle.HIGHEST_PROTOCOL + 1):
         data = pickle.dumps(model, protocol)
         assert pickle.loads(data) == model and b"exacthop._" not in data and b"kept" not in data

@@ -34,6 +34,7 @@ from .._support import (
     listing,
     objects,
     remedy,
+    remembered,
 )
 
 Q = TypeVar("Q", bound=Question)
@@ -72,11 +73,13 @@ def ask_of(question: Q, inputs: Inputs, job: Job) -> Asked[Q]:
     return question, inputs, answer
 
 
+@remembered
+def _index_by_label(network: Network) -> dict[object, int]:
+    return {label: state for state, label in enumerate(network.labels)}
+
+
 def state_indices(network: Network, labels: Iterable[object], what: str) -> list[int]:
-    index: dict[object, int] = network.cached(
-        state_indices, lambda: {label: state for state, label in enumerate(network.labels)}
-    )
-    found = []
+    index, found = _index_by_label(network), []
     for label in labels:
         try:
             found.append(index[label])

@@ -138,7 +138,7 @@ def choose_routes(
             yield route("fused")
 
     has_product = kernels.determinant in ("coefficients", "transport") and arithmetic != "lanes"
-    chain = (chain or find_chain(network)) if has_product else None
+    chain = find_chain(network) if has_product else None
     yield route("product" if chain else "elimination", chain)
 
 

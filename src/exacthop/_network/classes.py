@@ -8,7 +8,7 @@ from flint import fmpq
 
 from .._expressions import Number, add, dot, negated, to_numbers
 from .._ext.graph import ring_positions
-from .._support import Index, Indices, ReducibleModelError, T, brief, grouped, remedy
+from .._support import Index, Indices, ReducibleModelError, T, brief, grouped, remedy, remembered
 from .network import Network, Part
 
 # The parts of a network that matter: its jumps of positive rate, and its closed classes.
@@ -103,6 +103,7 @@ class Chain(NamedTuple):
         return sides[: self.period], sides[self.period :]
 
 
+@remembered
 def find_chain(network: Network) -> Chain | None:
     """The network as a chain, if it is one. It must have a single closed class."""
     graph = network.graph

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -47,6 +47,7 @@ from .._support import (
     listing,
     objects,
     remedy,
+    remembered,
     setting,
     working,
 )
@@ -163,7 +164,6 @@ class Network:
     stochastic: bool = False
     wants_formula: bool = False
     idle_parameters: tuple[str, ...] = ()
-    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     def checked(self) -> Network:
         """Refuse a negative rate or a flat lattice. Every network of a user's goes through this."""
@@ -184,13 +184,6 @@ class Network:
         """None if there are none, since a network that held itself would not be freed at once."""
         positive = positive_rates(self.rate, self.describe("rate"))
         return None if positive is None else live_part(self, positive)
-
-    def cached(self, key: Hashable, make: Callable[[], T]) -> T:
-        """`make()`, kept with this network. Racing threads get the same value."""
-        if key not in self._cache:
-            self._cache.setdefault(key, make())
-        value: T = self._cache[key]
-        return value
 
     @property
     def dimension(self) -> int:
@@ -263,15 +256,18 @@ class Network:
             weights = [dot(row, direction) for row in self.basis]
         return replace(self, scalar=True, basis=objects(weights).reshape(-1, 1))
 
+    @remembered
     def cartesian(self, axis: int) -> Column:
         """One component of steps @ basis, exactly. It is computed once for each distinct step."""
         if self.basis is None:
             return self.steps[axis]
         weights = self.basis[:, axis].tolist()
-        return self.cached(axis, lambda: tabulate(lambda *x: dot(x, weights), self.steps))
+        return tabulate(lambda *x: dot(x, weights), self.steps)
 
     @property
-    def cartesian_steps(self) -> list[Column]:
+    def cartesian_steps(self) -> Sequence[Column]:
+        if self.basis is None:
+            return self.steps
         return list(map(self.cartesian, range(self.dimension)))
 
     def require_values(self, what: str) -> None:

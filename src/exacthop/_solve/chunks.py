@@ -32,6 +32,7 @@ from .._support import (
     grouped,
     listing,
     objects,
+    remembered,
     tuning,
 )
 from .floating import InDoubles
@@ -148,10 +149,9 @@ class RatePoints(Points):
         return f"rates {listing(rows[0][index].tolist(), most=16)}"
 
 
+@remembered
 def points_of(network: Network, names: Names) -> Points:
-    return network.cached(
-        (Points, names), lambda: RatePoints(network) if names is None else Points(network, names)
-    )
+    return RatePoints(network) if names is None else Points(network, names)
 
 
 class Chunk(NamedTuple):

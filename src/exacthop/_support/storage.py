@@ -108,8 +108,10 @@ def _restore(stored: object) -> Any:
 
 
 def remembered(method: M) -> M:
-    """A method that works out its result once for each set of arguments, and keeps it with the
-    object. It takes no lock, and threads that race get the same value."""
+    """Work out a result once for each set of arguments, and keep it with the first of them.
+
+    It takes no lock, and threads that race get the same value.
+    """
 
     @wraps(method)
     def lookup(self: object, *arguments: Hashable) -> object:

@@ -177,7 +177,8 @@ class ColumnProgram:
         The bound is relative to the doubles, so a zero with a finite bound is exact. It is
         infinite where an entry cannot be trusted, or a parameter is not finite.
         """
-        return self._program.run(values, *self._for_doubles, True)
+        constants, series = self._for_doubles
+        return self._program.run(values, constants, series, True)
 
     @cached_property
     def _for_doubles(self) -> tuple[Doubles, Tables]:
