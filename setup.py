@@ -13,6 +13,7 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 from setuptools.command.sdist import sdist
 
 EXT = Path("ext")
@@ -114,6 +115,20 @@ class BuildExtensions(build_ext):
         super().build_extensions()
 
 
+class BuildModules(build_py):
+    """Drops the modules that an earlier build left behind and the source no longer has.
+
+    setuptools would install them, and an old package hides a new module of the same name.
+    """
+
+    def run(self):
+        package = Path(self.build_lib, "exacthop")
+        for path in [*package.rglob("*.py"), *package.rglob("*.pyi")]:
+            if not Path("src", path.relative_to(self.build_lib)).exists():
+                path.unlink()
+        super().run()
+
+
 class SourceArchive(sdist):
     """Adds what it takes to build, test and read the package."""
 
@@ -130,7 +145,7 @@ if __name__ == "__main__":
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     setup(
         ext_modules=list(extensions()),
-        cmdclass={"build_ext": BuildExtensions, "sdist": SourceArchive},
+        cmdclass={"build_py": BuildModules, "build_ext": BuildExtensions, "sdist": SourceArchive},
         options={
             "build": {"build_base": str(BUILD)},
             "build_ext": {"parallel": min(cores or 1, 8)},
