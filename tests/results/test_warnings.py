@@ -150,6 +150,18 @@ def test_rounded_input_in_a_batch():
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize("shape", [(), (3,)])
+def test_rounded_input_is_examined_only_for_the_first_result(precision, shape, monkeypatch):
+    jumps = channels(in_floats, 70)
+    rates = np.broadcast_to([rate for _, _, rate, _ in jumps], (*shape, len(jumps)))
+    with pytest.warns(eh.RoundingWarning, match="float rates"):
+        t = eh.Solver(eh.Model(jumps)).transport(rates, precision=precision).to_float()
+    monkeypatch.setattr("exacthop._solve.solver.rounding_warning", None)
+    assert t.D_discrete("1/10")[..., 0, 0] == pytest.approx(t.D[..., 0, 0], 1e-11)
+    assert t.principal()[0][..., 1] == pytest.approx(t.D[..., 0, 0], 1e-9)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
 def test_no_word_of_rounding_where_it_does_not_matter(precision):
     same = [(a, b, F(rate), F(step)) for a, b, rate, step in ring(float, 1e-20)]
     assert float(eh.transport(eh.Model(same), precision=precision).D) > 1e-14

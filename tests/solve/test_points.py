@@ -178,6 +178,11 @@ def test_a_closed_class_without_jumps(precision):
 def test_what_a_result_computes_later_keeps_to_its_workers(at, monkeypatch):
     run = eh.first_passage(eh.chain([1, 2, 3], [1, 1, 1]), [0, 1], workers=1, at=at)
     seen, start = [], Job.__init__
-    monkeypatch.setattr(Job, "__init__", lambda job, *x: seen.append(x[:1]) or start(job, *x))
+
+    def noted(job, *arguments, **keywords):
+        seen.append(arguments[:1])
+        start(job, *arguments, **keywords)
+
+    monkeypatch.setattr(Job, "__init__", noted)
     assert run.probability[0][2] == F(3, 4)
     assert set(seen) == {(1,)}

@@ -114,7 +114,7 @@ class Batch(Inputs):
     def confirm(self, question: Question, fields: Fields) -> None:
         if self._checksum == _UNKNOWN:  # so see whether they still give these fields
             with suppress(ExactHopError):
-                again = self.answer(question, Job(self.workers)).fields
+                again = self.answer(question, self.further_job()).fields
                 if all(np.allclose(again[x], fields[x], 1e-11, 0) for x in fields):
                     return
         elif self._is_intact():

@@ -318,7 +318,7 @@ class ChunkSolver:
             warnings.setdefault("transient", f"{self._place(chunk, points[0])}, " + message)
         if arithmetic.has_vanished(values):
             warnings["underflow"] = UNDERFLOW
-        if self.question.is_transport and any(self._network.floats) and "rounding" not in warnings:
+        if arithmetic.checks_rounding(job) and "rounding" not in warnings:
             # Only a single model is examined for rounded input, so the stiffest are taken as such.
             for index in points[suspects(diagnostics, sample.rates, self._network.floats[1])]:
                 if message := self._alone(chunk, index, job).warnings.get("rounding"):

@@ -16,7 +16,6 @@ from .._support import (
     Doubles,
     Indices,
     InexactInputError,
-    Job,
     ModelError,
     Objects,
     Precision,
@@ -38,7 +37,7 @@ def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: N
     precision, shape, question = inputs.precision, inputs.shape, RelativeQuestion(asked.start)
     has_flushed = False
     if precision == "double":
-        answer = inputs.answer(question, Job(inputs.workers))
+        answer = inputs.answer(question, inputs.further_job())
         fields, has_flushed = answer.fields, "underflow" in answer.warnings
     velocity, diffusion = (as_array(x).ravel() for x in fields.values())
     if precision == "double" and not free_names(step):

@@ -32,7 +32,8 @@ from .solver import Answer, Arithmetic, solve
 class InFormulas(Arithmetic):
     """For free parameters. The formulas take all those of the whole model."""
 
-    checks_rounding = False
+    def checks_rounding(self, job: Job) -> bool:
+        return False
 
     def compute(self, task: Task, job: Job) -> Solution:
         quantity, backend = task.quantity, formulas if task.network.expressions() else rationals

@@ -101,7 +101,6 @@ class Arithmetic:
     """
 
     zero: object = ZERO
-    checks_rounding = True  # whether to warn where the last bits of float input decide D
 
     def __init__(
         self, question: Question, network: Network, problem: Problem, precision: Precision
@@ -127,12 +126,15 @@ class Arithmetic:
     def answer(self, job: Job) -> Answer:
         return self.report(self.solve(job), job)
 
+    def checks_rounding(self, job: Job) -> bool:
+        """Whether to warn where the last bits of float input decide D."""
+        return self.question.is_transport and any(self.network.floats) and not job.is_follow_up
+
     def report(self, solution: Solution, job: Job) -> Answer:
         """The fields, with the warnings that the diagnostics call for."""
         problem, (values, diagnostics) = self.problem, solution
         warnings: Warnings = {"transient": problem.transient} if problem.transient else {}
-        is_new = self.checks_rounding and not problem.tasks[0].known
-        if is_new and self.question.is_transport and any(self.network.floats):
+        if self.checks_rounding(job):
             for task in problem.tasks:
                 if message := rounding_warning(task.network, diagnostics, job):
                     warnings["rounding"] = message
@@ -194,6 +196,9 @@ class Inputs:
     def __init__(self, network: Network, precision: Precision, workers: int | None = None) -> None:
         self.network, self.precision, self.workers = network, precision, workers
 
+    def further_job(self) -> Job:
+        return Job(self.workers, is_follow_up=True)
+
     def answer(self, question: Question, job: Job, known: Values | None = None) -> Answer:
         return solve(question, self.network, self.precision, job, known)
 
@@ -212,7 +217,7 @@ class Inputs:
         """At one point alone, where a value that is too small for a double is given as 0."""
         network, values = self.point(index)
         question = question.at(self.network, values)
-        return solve(question, network, precision, Job(self.workers), may_flush=True)
+        return solve(question, network, precision, self.further_job(), may_flush=True)
 
     def follow_up(self, question: Question, known: Callable[[], Values] | None = None) -> Fields:
         """The fields of a further question. Only underflow can call for a new warning.
@@ -221,7 +226,7 @@ class Inputs:
         point, since rounded ones may lose their digits in the last step.
         """
         is_exact = self.precision == "exact" and not self.shape
-        answer = self.answer(question, Job(self.workers), known() if known and is_exact else None)
+        answer = self.answer(question, self.further_job(), known() if known and is_exact else None)
         give({cause: text for cause, text in answer.warnings.items() if cause == "underflow"})
         return answer.fields
 

@@ -35,6 +35,8 @@ class Job:
     Work is counted in any unit: `expect` adds to the total, and `advance` adds to what is
     done. Kernels call `advance` as they go, and it raises to stop them once the job has
     failed. Reports are made from the calling thread only, and never go backwards.
+
+    A follow-up asks more about an earlier result, which has given the warnings about its input.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class Job:
         workers: int | None = None,
         progress: Progress = None,
         executor: Executor | None = None,
+        is_follow_up: bool = False,
     ) -> None:
         if workers is not None and (
             isinstance(workers, bool) or not isinstance(workers, numbers.Integral) or workers < 1
@@ -55,7 +58,7 @@ class Job:
             raise ModelError(
                 f"executor must be a concurrent.futures.Executor, not {brief(executor)}"
             )
-        self.workers, self.executor = workers, executor
+        self.workers, self.executor, self.is_follow_up = workers, executor, is_follow_up
         self._progress = ProgressBar() if progress is True else progress or None
         self._owner = threading.get_ident()
         self._done = 0.0
@@ -90,7 +93,8 @@ class Job:
 
         It stops when this one does, and its work is not added to this one's progress.
         """
-        return Job(self.workers if threaded else 1, lambda done, total: self.advance())
+        workers = self.workers if threaded else 1
+        return Job(workers, lambda done, total: self.advance(), is_follow_up=self.is_follow_up)
 
     def _report(self, finished: bool = False) -> None:
         if self._progress is not None and threading.get_ident() == self._owner:
