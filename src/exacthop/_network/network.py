@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb_mat, fmpq_mat
@@ -59,16 +59,13 @@ class Graph:
 
     def __init__(self, n: int, source: ArrayLike, target: ArrayLike) -> None:
         self.n = n
-        self._derived: dict[object, Any] = {}
         self.source = np.ascontiguousarray(source, np.int32)
         self.target = np.ascontiguousarray(target, np.int32)
 
+    @remembered
     def derived(self, analysis: Callable[[int, Index, Index], T]) -> T:
         """`analysis(n, source, target)`, computed on the first call and then kept."""
-        if analysis not in self._derived:
-            self._derived[analysis] = analysis(self.n, self.source, self.target)
-        result: T = self._derived[analysis]
-        return result
+        return analysis(self.n, self.source, self.target)
 
     @property
     def plan(self) -> Plan:
