@@ -10,7 +10,7 @@ from .._expressions import Column, check_plain
 from .._ext.tabular import number_labels
 from .._network import Graph, Network, declare, from_jumps
 from .._support import ModelError, brief, objects, warn
-from .tables.cells import ABSENT, Where, as_cell, read_cells, to_network
+from .tables.cells import ABSENT, TableRows, Where, as_cell, read_cells, to_network
 from .tables.headings import AXES, ENDS, NEEDS, Headings, heading_text, nearly_names, plain
 from .tables.ignored_columns import Ignored, check_ignored, doubtful_columns, warn_of_unit_columns
 
@@ -33,30 +33,30 @@ def from_frame(frame: Any, columns: Mapping[str, Hashable] | None, lattice: obje
     if not len(frame):
         raise ModelError("the model is empty: the DataFrame has no rows")
     used = {role: series[place] for role, place in places.items()}
-    rows = np.arange(0)
+    reversed_rows = np.arange(0)
     if "reverse_rate" in used:
         reverse = used["reverse_rate"]
         absent = np.array(reverse.isna())
         if reverse.dtype.kind not in "iuf":
             absent |= [isinstance(x, str) and x.strip() in ABSENT for x in reverse.tolist()]
-        used["reverse_rate"] = reverse.take(rows := np.flatnonzero(~absent))
+        used["reverse_rate"] = reverse.take(reversed_rows := np.flatnonzero(~absent))
 
-    def where(role: str, index: int) -> str:
-        row = rows[index] if role == "reverse_rate" else index
-        return f"the {role} of row {brief(frame.index[row : row + 1].tolist()[0])}"
+    def name(row: int) -> str:
+        return f"row {brief(frame.index[row : row + 1].tolist()[0])}"
 
+    rows = TableRows(name, reversed_rows)
     for role, column in used.items():
         check_plain(column, f"the column {brief(names[places[role]])}")
         if (missing := np.asarray(column.isna())).any():
             hint = "; write 0 for none" if role.startswith("d") else ""
-            raise ModelError(f"{where(role, int(missing.argmax()))} is missing{hint}")
+            raise ModelError(f"{rows.where(role, int(missing.argmax()))} is missing{hint}")
     try:
         states, source, target = number_labels(*(used.pop(end).tolist() for end in ENDS))
     except TypeError as error:
         raise ModelError(f"the DataFrame has a state that is not hashable ({error})") from None
-    numbers = _read_text({role: column.to_numpy() for role, column in used.items()}, where)
+    numbers = _read_text({role: column.to_numpy() for role, column in used.items()}, rows.where)
     graph = Graph(len(states), source, target)
-    network = to_network(graph, tuple(states), numbers, rows, where, lattice)
+    network = to_network(graph, tuple(states), numbers, rows, lattice)
     others = (place for place in range(frame.shape[1]) if place not in places.values())
     ignored = [Ignored(names[x].strip(), x, partial(_as_text, series[x])) for x in others]
     check_ignored(names, places, ignored, headings, network)

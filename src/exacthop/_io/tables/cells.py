@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
@@ -210,6 +211,18 @@ def parameters_in(cell: str) -> frozenset[str] | None:
 Where = Callable[[str, int], str]  # names the cell at an index of a role's column, for a message
 
 
+class TableRows(NamedTuple):
+    """`name` gives the words for a row in a message. The rows `reversed` have a reverse rate."""
+
+    name: Callable[[int], str]
+    reversed: Indices
+
+    def where(self, role: str, index: int) -> str:
+        """See Where. The column of reverse rates has only the rows that give one."""
+        row = self.reversed[index] if role == "reverse_rate" else index
+        return f"the {role} of {self.name(row)}"
+
+
 def read_cells(
     columns: Mapping[str, list[str]],
     delimiter: str,
@@ -243,34 +256,31 @@ def to_network(
     graph: Graph,
     states: Sequence[Hashable],
     numbers: Mapping[str, GivenNumbers],
-    reversed_rows: Indices,
-    where: Where,
+    rows: TableRows,
     lattice: object,
     lines: Words | None = None,
 ) -> Network:
-    """The jump of each row, followed by its opposite in the `reversed_rows`.
+    """The jump of each row, followed by its opposite in the rows that are `reversed`.
 
     `numbers` has a column for each role, and that of reverse_rate has only those rows.
     """
 
     def column(role: str) -> Column:
-        return to_column(numbers[role], partial(where, role))
+        return to_column(numbers[role], partial(rows.where, role))
 
     steps: GivenNumbers | None = numbers.get("dx")
     if "dy" in numbers:
         steps = side_by_side([column(axis) for axis in AXES if axis in numbers])
     network = forward = assemble(graph, states, numbers["rate"], steps, lattice, lines=lines)
-    if len(reversed_rows):
+    if len(rows.reversed):
         reverse = column("reverse_rate")
-        network = _with_reverse_jumps(forward, reversed_rows, reverse)
-        _warn_of_both_directions(forward, reversed_rows, reverse, where)
+        network = _with_reverse_jumps(forward, rows.reversed, reverse)
+        _warn_of_both_directions(forward, rows, reverse)
     warn_of_lookalikes(forward)
     return network
 
 
-def _warn_of_both_directions(
-    forward: Network, rows: Indices, reverse: Column, where: Where
-) -> None:
+def _warn_of_both_directions(forward: Network, rows: TableRows, reverse: Column) -> None:
     """Warn if one row's reverse jump is another's own. Rows whose rates disagree are two paths."""
     if first_pair(find_reverses(forward.graph, forward.steps)) is None:
         return  # before the rates are copied
@@ -278,13 +288,13 @@ def _warn_of_both_directions(
     rates = join([forward.rate, np.zeros(count, np.int64), reverse])
     rate, zero = rates[:count], rates[count : 2 * count]
     back = zero.copy()
-    back[rows] = rates[2 * count :]
+    back[rows.reversed] = rates[2 * count :]
     has_back = np.zeros(count, bool)
-    has_back[rows] = reverse != 0
+    has_back[rows.reversed] = reverse != 0
     for wanted in rate, zero:  # the other row gives this one's rate as its reverse, or gives none
         reverses = find_reverses(forward.graph, forward.steps, [rate, back], [back, wanted])
         if pair := first_pair(np.where(has_back, reverses, -1)):
-            first, second = (where("rate", row).removeprefix("the rate of ") for row in pair)
+            first, second = map(rows.name, pair)
             warn(
                 f"{first} and {second} list one hop in both directions, but reverse_rate already "
                 "adds the reverse of a row, so a jump comes twice. List each hop once, or give "

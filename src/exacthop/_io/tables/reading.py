@@ -10,7 +10,7 @@ import numpy as np
 from ..._ext.tabular import number_labels
 from ..._network import Graph, Network
 from ..._support import ExactHopError, ModelError, about, brief, remedy, warn
-from .cells import ABSENT, read_cells, to_network, unwrap
+from .cells import ABSENT, TableRows, read_cells, to_network, unwrap
 from .decoding import CodePageWarning, Source, read_content, to_text
 from .header import Header
 from .headings import ENDS, Headings, plain
@@ -128,16 +128,13 @@ def read_file(
 def _network(table: Table, headings: Headings, lattice: object, decimal: str | None) -> Network:
     states, graph = _graph(table)
     cells = {role: column for role, column in table.columns.items() if role not in ENDS}
-    rows = np.arange(len(reverse := cells.get("reverse_rate", [])))
+    reversed_rows = np.arange(len(reverse := cells.get("reverse_rate", [])))
     if not ABSENT.isdisjoint(reverse):
-        rows = np.flatnonzero([cell not in ABSENT for cell in reverse])
+        reversed_rows = np.flatnonzero([cell not in ABSENT for cell in reverse])
         cells["reverse_rate"] = [cell for cell in reverse if cell not in ABSENT]
-
-    def where(role: str, index: int) -> str:
-        return f"the {role} of line {table.lines[rows[index] if role == 'reverse_rate' else index]}"
-
-    numbers = read_cells(cells, table.header.delimiter, decimal, where)
-    network = to_network(graph, states, numbers, rows, where, lattice, np.array(table.lines))
+    rows = TableRows(lambda row: f"line {table.lines[row]}", reversed_rows)
+    numbers = read_cells(cells, table.header.delimiter, decimal, rows.where)
+    network = to_network(graph, states, numbers, rows, lattice, np.array(table.lines))
     header = table.header
     ignored = [Ignored(header.cells[x].strip(), x, y.__iter__) for x, y in table.ignored.items()]
     check_ignored(header.cells, header.columns, ignored, headings, network)
