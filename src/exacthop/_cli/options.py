@@ -24,9 +24,6 @@ from .values import (
     whole_number,
 )
 
-# The options of the command, and its help.
-
-
 _DESCRIPTION = """\
 The drift velocity V and diffusion coefficient D of a periodic Markov model.
 
@@ -187,7 +184,7 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-# The options of the command, checked as far as they can be without the file.
+# Reading the options, and checking how they go together.
 
 
 _OF_TABLES = {"lattice", "column", "sheet", "encoding"}

@@ -31,7 +31,7 @@ from .parser import parse
 # has `is_dimensionless`.
 _UNIT_NAMES = ("units", "unit", "is_dimensionless")
 _BARE = frozenset({int, float, str, Fraction, fmpq, np.float64, np.int64, np.ndarray})
-_MOST_DEPTH = 32  # of nested lists; NumPy takes no more, and a list may contain itself
+_MOST_NESTED_LISTS = 32  # NumPy takes no more, and a list may contain itself
 _BYTES_PER_ITEM = 100  # of a Python number in a list, and then in an array
 _PIECE = 2**18  # items read from an iterator between two checks
 
@@ -52,7 +52,7 @@ def check_plain(value: object, what: str, depth: int = 0) -> None:
     if isinstance(value, range):
         check_count(_length(value), what)
     if isinstance(value, Sequence) and not isinstance(value, str | bytes | range):
-        if depth == _MOST_DEPTH:
+        if depth == _MOST_NESTED_LISTS:
             raise ModelError(f"{what.partition('[')[0]} is nested too deeply to be an array")
         if not _BARE.issuperset(map(type, value)):
             for index, item in enumerate(value):
@@ -103,7 +103,7 @@ def has_units(value: object) -> bool:
     return any(_attribute(holder, name) is not None for holder in holders for name in _UNIT_NAMES)
 
 
-# Every number type that users may pass, to and from Numbers.
+# The conversions themselves.
 
 
 _SYMPY_FUNCTIONS = {"Abs": "abs", "Min": "min", "Max": "max"}

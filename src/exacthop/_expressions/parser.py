@@ -171,9 +171,9 @@ class _Parser:
         return values
 
     def call(self, function: str, start: int) -> Number:
-        if function not in ex.FUNCTIONS:
-            advice = f"known: {', '.join(ex.FUNCTIONS)}; a product needs a *"
-            if function.lower() in ex.FUNCTIONS:
+        if function not in FUNCTIONS:
+            advice = f"known: {', '.join(FUNCTIONS)}; a product needs a *"
+            if function.lower() in FUNCTIONS:
                 advice = f"write {function.lower()}"
             self.fail(f"unknown function {brief(function)}", start, advice)
         several = function in ("min", "max")

@@ -189,9 +189,8 @@ def rational_value(tree: Tree) -> fmpq | None:
         return None
     try:
         flat = normal_form(tree)
-        quotient = (
-            flat.side(1).expanded() / flat.side(-1).expanded()
-        )  # equal ones cancel, with no gcd
+        # Equal sides cancel, with no gcd.
+        quotient = flat.side(1).expanded() / flat.side(-1).expanded()
     except LimitError:  # the formula still has its value, and its digits
         return None
     lowered = lower_roots(quotient, NormalReader(positive=True))

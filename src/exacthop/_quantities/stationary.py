@@ -136,9 +136,7 @@ class EntropyQuestion(Question):
 
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         reverse = reverse_jumps(network, live)
-        part, _ = only_class(
-            live.with_steps()
-        )  # which is all of it, since every jump has a reverse
+        part, _ = only_class(live.with_steps())  # all of it, since every jump has a reverse
         rates = to_numbers(part.network.rate)
         bonds = [(j, back) for j, back in enumerate(reverse.tolist()) if j < back]
         if precision == "exact":

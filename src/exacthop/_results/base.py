@@ -37,6 +37,9 @@ from .._support import (
     working,
 )
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 # Single values of each arithmetic (fmpq, arb, float, Formula) in the forms that users get.
 
 
@@ -136,8 +139,8 @@ def show(field: object) -> str:
     return repr(field) if isinstance(field, float) else brief(field)
 
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
+# The results themselves.
+
 
 R = TypeVar("R", bound="Result[Any]")
 Q = TypeVar("Q", bound=Question)

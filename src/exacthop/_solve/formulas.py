@@ -97,9 +97,9 @@ def limit_of_derivatives(
         solve(TransportQuestion(), replace(x, wants_formula=True).checked(), "exact", job)
         for x in (point.near, network)
     )
-    formulas = components(near.fields)
-    values = [limit(as_formula(x), VARIABLE, point.value, free) for x in formulas]
-    slopes = [limit(slope(x, VARIABLE), VARIABLE, point.value, free) for x in formulas]
+    nearby = components(near.fields)
+    values = [limit(as_formula(x), VARIABLE, point.value, free) for x in nearby]
+    slopes = [limit(slope(x, VARIABLE), VARIABLE, point.value, free) for x in nearby]
     jumps = [x is None or x != as_formula(y) for x, y in zip(values, components(here.fields))]
     if any(x is not None and jump for x, jump in zip(values[:d], jumps)):
         raise ModelError(

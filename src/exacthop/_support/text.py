@@ -99,9 +99,8 @@ class Remedy(NamedTuple):
     values: tuple[object, ...]
 
 
-Spellings = Mapping[
-    str, str | Callable[..., str]
-]  # by name: the words, or a function of the values
+# For each remedy by name: its words, or a function from its values to them.
+Spellings = Mapping[str, str | Callable[..., str]]
 
 
 class Message(str):

@@ -18,9 +18,6 @@ from ..._support import Doubles, Index, Indices, Job, objects, remembered, tunin
 from ..costs import ball_product_seconds
 from ..simd import kernel
 
-# Arrays of balls whose midpoints are sums of several doubles, with compiled arithmetic.
-
-
 # These are the constants of multidouble.h.
 MOST_TERMS = 12
 TERM_BITS = 53

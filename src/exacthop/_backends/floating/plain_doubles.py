@@ -23,11 +23,10 @@ from ..routes import Route, fast_kernels
 from ..simd import kernel
 from .balls import Balls, Sample, to_balls
 
-# Elimination in plain doubles: the threads that share it, and its factors as a solver.
-
-
 if TYPE_CHECKING:
     from ..._ext.doubles import Factorisation, Layout, Run
+
+# Elimination in plain doubles: the threads that share it, and its factors as a solver.
 
 
 # A compiled kernel's work on a Range. Given a Team as well, it shares that work out itself.

@@ -22,6 +22,9 @@ from ..simd import kernel
 from .balls import MOST_TERMS
 from .rearrange import Rearranger
 
+if TYPE_CHECKING:
+    from ..._ext.programs import Program, Tables
+
 # The Taylor series and constants of the compiled elementary functions, with proven bounds.
 #
 # Everything here is exact rational arithmetic, or a ball from Arb. docs/proof-rates.md derives
@@ -138,8 +141,7 @@ def _exact(x: float) -> fmpq:
     return fmpq(*x.as_integer_ratio())
 
 
-if TYPE_CHECKING:
-    from ..._ext.programs import Program, Tables
+# The program of a column.
 
 
 _ROUND_UP = 1 + 2.0**-40
