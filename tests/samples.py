@@ -48,6 +48,22 @@ def ratchet_arrays(points):
     return source, target, rate, step[:, None]
 
 
+def tracer_arrays(side):
+    """A tracer and one vacancy in a box of side^3 primitive cells of FCC, with all rates 1.
+
+    A state is the place of the vacancy, seen from the tracer. Neighbours are sqrt(2) apart.
+    """
+    cell = np.array([[0, 1, 1], [1, 0, 1], [1, 1, 0]])
+    unit = np.eye(3, dtype=int)
+    moves = np.concatenate([unit, unit - np.roll(unit, 1, 0)])
+    moves, places = np.concatenate([moves, -moves]), np.indices((side,) * 3).reshape(3, -1).T[1:]
+    ends = (places[:, None] + moves) % side
+    swaps = ~ends.any(axis=2, keepdims=True)  # the vacancy takes the tracer's site
+    target = np.where(swaps, moves % side, ends) @ [side**2, side, 1] - 1
+    step = np.where(swaps, -moves @ cell, 0).reshape(-1, 3)
+    return np.arange(len(places)).repeat(12), target.ravel(), np.ones(len(step), int), step
+
+
 def as_jumps(source, target, rate, displacement):
     return list(
         zip(source.tolist(), target.tolist(), rate.tolist(), map(tuple, displacement.tolist()))

@@ -123,7 +123,7 @@ def search_tree(int32_t n, cnp.ndarray source, cnp.ndarray target, int32_t root)
 def ring_positions(int32_t n, cnp.ndarray source, cnp.ndarray target):
     """Each state's place round a ring such that every jump joins neighbours, or None.
 
-    The graph is connected and has three states or more. A path counts as a ring.
+    The graph has three states or more. A path counts as a ring.
     """
     cdef Py_ssize_t j, jumps = source.shape[0]
     cdef int32_t* tail = int32s(source, jumps)
@@ -140,9 +140,11 @@ def ring_positions(int32_t n, cnp.ndarray source, cnp.ndarray target):
         if neighbours[2 * <Py_ssize_t> a + 1] < 0:
             here = a
             break
-    result = np.empty(n, np.int32)
+    result = np.full(n, -1, np.int32)
     cdef int32_t* place = int32s(result, n)
     for a in range(n):
+        if here < 0 or place[here] >= 0:  # the graph is not connected
+            return None
         place[here] = a
         j = 2 * <Py_ssize_t> here
         here, before = neighbours[j + (neighbours[j] == before)], here
@@ -157,3 +159,65 @@ cdef inline bint meet(int32_t* neighbours, Py_ssize_t a, int32_t b) noexcept:
             neighbours[i] = b
             return True
     return False
+
+
+def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots, int32_t narrow):
+    """(depth, width, degree), from the layers of states at each distance to the roots.
+
+    The depth is their number. A layer falls into pieces that no path through deeper layers joins,
+    and the width is the largest piece: a dissection needs separators of about that size. Where no
+    whole layer is above `narrow`, the largest stands in for it. The degree is the most jumps into
+    a state.
+    """
+    cdef Adjacency into = Adjacency(n, target, source)
+    cdef list held = []
+    cdef const int64_t* ptr = into.targets.ptr
+    cdef const int32_t* root = int32s(roots, 0)
+    cdef int32_t* level = filled32(held, n, UNREACHED)
+    cdef int32_t* queue = <int32_t*> reserve(held, n + len(roots), sizeof(int32_t))
+    cdef int32_t* size = filled32(held, n, 0)
+    cdef Py_ssize_t i = 0, j, top, count = len(roots), width = 0, degree = 0
+    cdef int32_t a, b, depth = 0
+    with nogil:
+        for j in range(count):
+            queue[j], level[root[j]] = root[j], 0
+        while i < count:
+            a = queue[i]
+            depth, degree = level[a] + 1, max(degree, ptr[a + 1] - ptr[a])
+            size[level[a]] += 1
+            width = max(width, size[level[a]])
+            for j in range(ptr[a], ptr[a + 1]):
+                b = into.targets.items[j]
+                if level[b] == UNREACHED:
+                    level[b], queue[count] = depth, b
+                    count += 1
+            i += 1
+    if width <= narrow:
+        return depth, width, degree
+    cdef int32_t* leader = <int32_t*> reserve(held, n, sizeof(int32_t))  # a union-find forest
+    with nogil:
+        for a in range(n):
+            leader[a], size[a] = a, 0
+        width, top = 0, count
+        for i in range(count - 1, -1, -1):
+            a = queue[i]
+            for j in range(ptr[a], ptr[a + 1]):
+                b = into.targets.items[j]
+                if level[b] >= level[a]:
+                    leader[find_leader(leader, a)] = find_leader(leader, b)
+            if i == 0 or level[queue[i - 1]] < level[a]:
+                for j in range(i, top):
+                    b = find_leader(leader, queue[j])
+                    size[b] += 1
+                    width = max(width, size[b])
+                for j in range(i, top):
+                    size[find_leader(leader, queue[j])] = 0
+                top = i
+    return depth, width, degree
+
+
+cdef inline int32_t find_leader(int32_t* leader, int32_t a) noexcept nogil:
+    while leader[a] != a:
+        leader[a] = leader[leader[a]]
+        a = leader[a]
+    return a

@@ -46,7 +46,9 @@ def compare(work, ours, baseline, target, agree):
         raise AssertionError(f"{work}: the answer differs from the baseline's")
     verdict = "met" if theirs / mine >= target else "SHORT"
     ratio = float(f"{theirs / mine:.3g}")
-    row(work, show(theirs), show(mine), f"{ratio:g}x", f"{target:.3g}x, {verdict}")
+    row(
+        work, show(theirs), show(mine), f"{ratio:g}x", f"{target:.3g}x, {verdict}" if target else ""
+    )
 
 
 def _peak_bytes():

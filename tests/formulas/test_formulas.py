@@ -359,8 +359,8 @@ def test_threads_share_nothing():
 
 
 def big_lattice():
-    jumps = samples.torus((60, 60), np.ones)
-    return eh.Model((a, b, "a" if x[0] > 0 else "b" if x[1] > 0 else 1, x) for a, b, _, x in jumps)
+    jumps = samples.torus((60, 60), samples.integers(0))
+    return eh.Model((a, b, "a" if x[0] > 0 else "b" if x[1] > 0 else k, x) for a, b, k, x in jumps)
 
 
 @pytest.mark.parametrize(

@@ -44,6 +44,11 @@ def ball_product_seconds(terms: int) -> float:
     return 1e-9 * tuning.BALL_MULTIPLY_NS * (terms * terms + tuning.BALL_OVERHEAD)
 
 
+def iteration_seconds(graph: Graph) -> float:
+    """About the time of one iteration of the Krylov solver, for one right side on one thread."""
+    return 1e-9 * tuning.ITERATION_NS * (len(graph.source) + tuning.ITERATION_STATE * graph.n)
+
+
 def product_nanoseconds(bits: float) -> float:
     """About the time that FLINT takes to multiply two numbers of this length."""
     words = bits / 64

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Literal, NamedTuple
@@ -16,7 +17,8 @@ import numpy as np
 from flint import arb
 
 from .._expressions import Column, Expr, expressions
-from .._network import Chain, Graph, Network, find_chain
+from .._ext.graph import ring_positions
+from .._network import Chain, Graph, Layers, Network, find_chain
 from .._quantities import (
     Characteristic,
     CumulantsQuantity,
@@ -28,13 +30,16 @@ from .._quantities import (
     R,
     RelativeTransport,
     T,
+    Task,
     TransportQuantity,
     Values,
     flatten,
     regroup,
     to_transport,
 )
-from .._support import Doubles, Indices, Job, objects, tuning
+from .._support import Doubles, Indices, Job, LimitError, objects, tuning
+from .costs import double_seconds, iteration_seconds
+from .lumping import Numbers, directions
 from .objects import SITE_OPERATIONS, Field, ObjectSystem, chain_coefficients, chain_trace
 
 # What a backend returns: values, and what it learnt on the way to them.
@@ -65,7 +70,15 @@ class Solution(NamedTuple):
 
 Lift = Callable[[Column], list[R]]  # takes numbers into a Field
 Way = Literal[
-    "adjugate", "fractions", "fused", "probabilities", "product", "enumeration", "elimination"
+    "adjugate",
+    "fractions",
+    "iteration",
+    "directions",
+    "fused",
+    "probabilities",
+    "product",
+    "enumeration",
+    "elimination",
 ]
 
 
@@ -100,7 +113,8 @@ def fast_kernels(quantity: Quantity) -> FastKernels:
 def choose_routes(
     quantity: Quantity,
     network: Network,
-    arithmetic: Literal["exact", "formula", "digits", "double", "lanes"],
+    arithmetic: Numbers,
+    bits: int = 53,
 ) -> Iterator[Route]:
     """The routes to try, quickest first. A kernel may decline, but the last route never does.
 
@@ -108,12 +122,12 @@ def choose_routes(
         enumeration: The paper's sum over configurations, only where the user asks for it.
         adjugate: V and D of a few states in machine integers. It declines long numbers.
         fractions: Elimination in fractions, for a model too small to repay an estimate.
+        iteration: A Krylov solver, for so many `bits`. It declines where it stalls.
+        directions: V and D from a lumped model for each direction. In balls it may decline.
         fused: V and D in plain doubles. It declines what it cannot prove.
         probabilities: Those, likewise: by the same kernel, or for a long chain by products.
         product: The coefficients of a chain, from its transfer matrices.
         elimination: `Quantity.evaluate`, on the System that the backend estimates to be quickest.
-
-    "lanes" stands for doubles at many points, with one in each SIMD lane.
     """
     kernels, n, jumps = fast_kernels(quantity), network.graph.n, len(network.rate)
     route = partial(Route, quantity, network)
@@ -126,6 +140,18 @@ def choose_routes(
         is_small = n <= tuning.SMALL_STATES and jumps * quantity.effort().sweeps < tuning.SMALL_WORK
         if is_small and network.rate.dtype != object:
             yield route("fractions")
+
+    is_exact, is_wide = arithmetic in ("exact", "formula"), False
+    if not is_exact and n >= tuning.LEAST_TO_ITERATE:
+        iteration = route("iteration")
+        if is_wide := iteration.can_iterate and iteration.iteration_pays(bits):
+            yield iteration
+    may_turn = kernels.determinant == "transport" and network.dimension > 1
+    may_turn = may_turn and (is_exact or (is_wide and arithmetic != "lanes"))
+    if may_turn and (parts := directions(network, arithmetic)):
+        yield route("directions", None, parts)
+        if is_exact:
+            return
 
     chain = None
     if arithmetic in ("double", "lanes") and kernels.doubles:
@@ -158,6 +184,8 @@ class Route:
     network: Network
     way: Way = "elimination"
     chain: Chain | None = None
+    parts: Sequence[Task] = ()  # for the directions
+    is_last_resort: bool = False  # for an iteration, after elimination has been refused
 
     @property
     def graph(self) -> Graph:
@@ -194,6 +222,39 @@ class Route:
         operations = plan.work * effort.factorisations + 2 * plan.entries * effort.solves
         held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * effort.solves
         return RouteSize(operations + (jumps + graph.n) * effort.sweeps, held, plan.depth)
+
+    @property
+    def can_iterate(self) -> bool:
+        """Whether solves give the quantity, with no determinant, and the network is no chain."""
+        has_determinants = any(entry.determinants for entry in self.quantity.entries())
+        return not has_determinants and self.graph.derived(ring_positions) is None
+
+    @property
+    def layers(self) -> Layers:
+        return self.graph.layers(self.quantity.roots)
+
+    def iterating_seconds(self, bits: float) -> float:
+        """About the time by iteration, on one thread."""
+        effort, per_digit = self.effort, tuning.DIGIT_ITERATIONS * (1 + self.layers.depth / 20)
+        digits = (bits + 2 * math.log2(self.graph.n)) * math.log10(2)
+        iterations = per_digit * digits * (1 + effort.solves / 3)
+        return iteration_seconds(self.graph) * (
+            iterations + tuning.SWEEP_ITERATIONS * effort.sweeps
+        )
+
+    def eliminating_seconds(self, bits: float) -> float:
+        """About the time by elimination, on one thread, from the layers and with no plan."""
+        width, solves = self.layers.width, self.effort.solves * bits / 53
+        return 1e-9 * width**2 * (tuning.CUBED_WIDTH_NS * width + tuning.SQUARED_WIDTH_NS * solves)
+
+    def iteration_pays(self, bits: float) -> bool:
+        graph, seconds = self.graph, self.iterating_seconds(bits)
+        if self.eliminating_seconds(bits) < seconds:
+            return False
+        if self.layers.degree * graph.n > tuning.HUB * len(graph.source):
+            with suppress(LimitError):  # a hub makes any layers wide, and is eliminated last
+                return double_seconds(graph, self.effort) > seconds
+        return True
 
     def evaluate(self, field: Field[R], lift: Lift[R], job: Job) -> list[R]:
         """The values in Python numbers of any field, not yet finished."""

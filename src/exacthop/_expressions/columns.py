@@ -15,6 +15,7 @@ from flint import fmpq, fmpz
 from numpy.typing import NDArray
 
 from .._ext.lists import machine_column, rationals
+from .._ext.lumping import distinct_rows
 from .._support import Doubles, ExactHopError, Indices, Mask, ModelError, T, about, brief, objects
 from .enclosures import check_real, nearest_double, sign
 from .expression import Substitution
@@ -161,10 +162,9 @@ def to_numbers(column: Column) -> list[Number]:
 def factorise(column: Column) -> tuple[list[Number], Indices]:
     """The distinct values, and for each entry its index among them."""
     if column.dtype != object:
-        values, codes = np.unique(column, return_inverse=True)
-        return to_numbers(values), codes
-    identities = np.fromiter(map(id, column.tolist()), np.uintp, len(column))
-    _, first, codes = np.unique(identities, return_index=True, return_inverse=True)
+        first, codes = distinct_rows([column])
+        return to_numbers(column[first]), codes
+    first, codes = distinct_rows([np.fromiter(map(id, column.tolist()), np.uint64, len(column))])
     numbers = column[first].tolist()
     # An fmpq hashes through Fraction, which is slow.
     keys = [x if isinstance(x, Expr) else (x.p, x.q) for x in numbers]
@@ -178,9 +178,7 @@ def factorise(column: Column) -> tuple[list[Number], Indices]:
 def tabulate(function: Callable[..., Number], columns: Sequence[Column]) -> Column:
     """`function` of each row. It is called once for equal rows, which share the result."""
     values, codes = zip(*map(factorise, columns))
-    row = codes[0]
-    for distinct, code in zip(values, codes):
-        _, first, row = np.unique(row * len(distinct) + code, True, True)
+    first, row = distinct_rows(list(codes))
     arguments = [objects(distinct)[code[first]] for distinct, code in zip(values, codes)]
     results: Column = compact(list(map(function, *arguments)))[row]
     return results

@@ -130,32 +130,42 @@ def exclusion(right: object, left: object, particles: int) -> Model:
     # In pieces, because Ctrl-C is not noticed during one long call into C.
     pieces = list(iter(lambda: list(itertools.islice(arrangements, 50_000)), []))
     states = tuple(itertools.chain.from_iterable(pieces))
-    sites = np.concatenate([np.array(x, np.int32).reshape(len(x), count) for x in pieces])
-    index = np.argsort(_ranks(sites, period))
-    moves = [np.zeros((3, 0), dtype=np.intp)]  # source, target, index into rates
-    for particle, (side, step) in itertools.product(range(count), enumerate((1, -1))):
-        landing = (sites[:, particle] + step) % period
-        free = np.flatnonzero((landing != sites[:, (particle + step) % count]) | (count == 1))
-        moved = sites[free]
-        moved[:, particle] = landing[free]
-        moved.sort(axis=1)
-        rate = side * period + sites[free, particle]
-        moves.append(np.stack([free, index[_ranks(moved, period)], rate]))
-    jumps = np.concatenate(moves, axis=1)
-    source, target, which = jumps[:, np.argsort(jumps[0], kind="stable")]
+    table = _later_arrangements(period, count)
+    moves = (_moves(piece, period, table, len(states) - 1) for piece in pieces)
+    source, target, which = np.concatenate(list(moves), axis=1)
     steps = np.where(which < period, 1, -1).astype(np.int64)
     return _model(Graph(len(states), source, target), states, rates[which], steps, floats)
 
 
-def _ranks(sites: Index, period: int) -> Words:
-    """The rank of each arrangement among all, in the combinatorial number system.
+def _later_arrangements(period: int, count: int) -> Words:
+    """By particle i and the empty sites before it, binomial(the sites after it, count - i).
 
-    A sorted row of sites c[0] < c[1] < ... has the rank sum(binomial(c[i], i + 1)).
+    Their sum over the particles is the number of later arrangements in lexical order. That is the
+    combinatorial number system.
     """
-    rank = np.zeros(len(sites), dtype=np.int64)
-    if len(sites):
-        binomials = np.arange(period - sites.shape[1] + 1)  # C(i + gap, i + 1), by gap
-        for i in range(sites.shape[1]):
-            rank += binomials[sites[:, i] - i]
-            binomials = binomials.cumsum()
-    return rank
+    table, binomials = (
+        np.empty((count, period - count + 1), np.int64),
+        np.arange(period - count + 1),
+    )
+    for row in table[::-1]:
+        row[::-1], binomials = binomials, binomials.cumsum()
+    return table
+
+
+def _moves(states: list[tuple[int, ...]], period: int, table: Words, last: int) -> Index:
+    """The sources, the targets and the indices of the rates of the jumps out of some states."""
+    count, particles = len(table), np.arange(len(table))
+    sites = np.fromiter(itertools.chain.from_iterable(states), np.int32).reshape(len(states), count)
+    room = (np.roll(sites, -1, 1) - sites - 1) % period  # to the right of each particle
+    is_free = np.stack([room, np.roll(room, 1, 1)], 2) + (count == 1) > 0
+    place, side = np.divmod(np.flatnonzero(is_free), 2)
+    state, site, step = place // max(count, 1), sites.take(place), 1 - 2 * side
+    cells = sites + particles * (table.shape[1] - 1)  # of the flat table
+    source, cell = last - table.take(cells).sum(axis=1)[state], cells.take(place)
+    target = source + table.take(cell) - table.take(cell + step, mode="clip")
+    # A particle that goes round the end of the ring changes the number of every other.
+    wraps = np.flatnonzero(site == np.where(side, 0, period - 1))
+    moved = sites[state[wraps]]
+    moved = np.sort(np.where(moved == site[wraps, None], period - 1 - moved, moved))
+    target[wraps] = last - table[particles, moved - particles].sum(axis=1)
+    return np.array([source, target, side * period + site], np.int32)

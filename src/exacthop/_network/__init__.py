@@ -13,12 +13,13 @@ from .intake import (
     labelled_axes,
     positions,
 )
-from .network import Graph, Network, Part, check_temperature, irrational, live_part
+from .network import Graph, Layers, Network, Part, check_temperature, irrational, live_part
 from .timestep import check_time_step, fits_time_step, read_positive
 
 __all__ = [
     "Chain",
     "Graph",
+    "Layers",
     "Network",
     "Part",
     "align",

@@ -32,7 +32,7 @@ from .._expressions import (
     tabulate,
     to_numbers,
 )
-from .._ext.graph import closed_classes, search_tree
+from .._ext.graph import closed_classes, layers, search_tree
 from .._support import (
     Doubles,
     Index,
@@ -49,9 +49,19 @@ from .._support import (
     remedy,
     remembered,
     setting,
+    tuning,
     working,
 )
 from .plan import Plan, analyse
+
+
+class Layers(NamedTuple):
+    """Of the states at each distance from the roots: how many layers there are, and the largest
+    connected piece of one. The degree is the most jumps into a state."""
+
+    depth: int
+    width: int
+    degree: int
 
 
 class Graph:
@@ -85,6 +95,15 @@ class Graph:
     def roots(self, given: Indices | None) -> Indices:
         """Those that a quantity names, or else `root` alone."""
         return np.array([self.root]) if given is None else given
+
+    def layers(self, roots: Indices | None) -> Layers:
+        """A quick survey, which needs no plan."""
+        return self._layers(*self.roots(roots).tolist())
+
+    @remembered
+    def _layers(self, *roots: int) -> Layers:
+        starts = np.array(roots, np.int32)
+        return Layers(*layers(self.n, self.source, self.target, starts, tuning.NARROW_LAYER))
 
     @cached_property
     def backwards(self) -> Graph:

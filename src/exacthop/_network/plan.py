@@ -160,8 +160,8 @@ class _Orders:
         return LimitError(
             f"the {self.n:,} states are too densely linked to eliminate: the best order found "
             f"needs at least {entries:.1e} matrix entries and {work:.1e} multiply-adds, and the "
-            f"limits are {MAX_ENTRIES:.0e} and {MAX_WORK:.0e}. Use a smaller cell, lump "
-            "equivalent states, or drop negligible long-range jumps."
+            f"limits are {MAX_ENTRIES:.0e} and {MAX_WORK:.0e}. Use a smaller cell, or drop "
+            "negligible long-range jumps"
         )
 
     def _eliminate(self, sequence: Index, stage: Index, max_work: float) -> _Tree | None:

@@ -39,7 +39,7 @@ class Characteristic(LongRunQuantity):
     derivatives of the other. `transient` says whether the model has transient states.
     """
 
-    transient = False
+    transient, lumping = False, None  # they belong to the whole matrix
 
     def entries(self) -> list[Entry]:
         first = [((m,), power) for power in (0, 1) for m in range(self.d)]

@@ -105,12 +105,14 @@ def gradient_entry(axes: Axes) -> Entry:
 class SensitivityQuantity(LongRunQuantity):
     """V and the upper triangle of D, and then their derivatives in each rate's logarithm."""
 
+    lumping = "by jump"
+
     def __init__(self, d: int, jumps: int) -> None:
         super().__init__(d)
-        self.jumps = jumps
+        self.size = jumps
 
     def entries(self) -> list[Entry]:
-        gradients = [gradient_entry(x)._replace(size=self.jumps) for x in transport_axes(self.d)]
+        gradients = [gradient_entry(x)._replace(size=self.size) for x in transport_axes(self.d)]
         return TransportQuantity(self.d).entries() + gradients
 
     def evaluate(self, system: System[T]) -> list[T]:
@@ -139,7 +141,7 @@ class InputGradients(SensitivityQuantity):
 
     def entries(self) -> list[Entry]:
         in_steps = [
-            cumulant_entry((m, m))._replace(axes=(m,), size=self.jumps) for m in range(self.d)
+            cumulant_entry((m, m))._replace(axes=(m,), size=self.size) for m in range(self.d)
         ]
         return super().entries() + in_steps
 
@@ -185,13 +187,15 @@ class DerivativeQuantity(SensitivityQuantity):
     so one more axis has the rates themselves.
     """
 
+    lumping = "forward"
+
     def __init__(self, d: int, jumps: int, root: int, still: Set[int] = frozenset()) -> None:
         super().__init__(d, jumps)
         self.gauge_axes = 2 * d  # the later axes are not displacements
-        self.roots, self.still = np.array([root]), still
+        self.roots, self.still, self._sum_bits = np.array([root]), still, math.log2(1 + jumps)
 
     def entries(self) -> list[Entry]:
-        d, sum_bits = self.d, math.log2(1 + self.jumps)
+        d, sum_bits = self.d, self._sum_bits
         through_rates = [
             Entry((*x.axes, 2 * d), 0, x.c1_power, x.term_bits + sum_bits)
             for x in map(gradient_entry, transport_axes(d))

@@ -47,9 +47,10 @@ class _Stopped(Quantity):
     """A quantity of a walk on n states that stops at the states `until`, which no jump leaves."""
 
     roots: Indices
+    lumping = "forward"
 
     def __init__(self, n: int, until: Indices, d: int = 0, *constants: Number) -> None:
-        self.n, self.roots, self.d, self.constants = n, until, d, constants
+        self.size, self.roots, self.d, self.constants = n, until, d, constants
 
 
 class PassageMoments(_Stopped):
@@ -64,7 +65,7 @@ class PassageMoments(_Stopped):
                 time,
                 order,
                 2 * (order - 1),
-                size=self.n,
+                size=self.size,
                 positive=not axes,
                 may_overflow=order == 2,
             )
@@ -90,7 +91,7 @@ class PassageMoments(_Stopped):
         return [OWN, OWN, *(Scale(size**0.5) for size in sizes), *covariance]
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        zeros = np.zeros(self.n, bool)
+        zeros = np.zeros(self.size, bool)
         zeros[self.roots] = True
         if index >= 2 + self.d:
             for axis in pairs(self.d)[index - 2 - self.d]:
@@ -122,8 +123,12 @@ class DiscreteTime(PassageMoments):
 class HittingProbabilities(_Stopped):
     """For each state of `until`, and by start state, the chance that the walk ends there."""
 
+    def __init__(self, n: int, until: Indices) -> None:
+        super().__init__(n, until)
+        self.apart = until.tolist()
+
     def entries(self) -> list[Entry]:
-        return [Entry((), 0, 1, 0, size=self.n, positive=True)] * len(self.roots)
+        return [Entry((), 0, 1, 0, size=self.size, positive=True)] * len(self.roots)
 
     def evaluate(self, system: System[T]) -> list[T]:
         ends = list(map(system.indicator, self.roots[:, None]))
@@ -144,11 +149,15 @@ class EndingChances(_Stopped):
     The last state must be able to reach them all. One transposed solve serves any number.
     """
 
+    def __init__(self, n: int, until: Indices) -> None:
+        super().__init__(n, until)
+        self.apart = [*until.tolist(), n - 1]
+
     def entries(self) -> list[Entry]:
         return [Entry((), 0, 1, 0)] * len(self.roots)
 
     def evaluate(self, system: System[T]) -> list[T]:
-        (visits,) = system.solve([system.indicator(np.array([self.n - 1]))], True)
+        (visits,) = system.solve([system.indicator(np.array([self.size - 1]))], True)
         arrivals = system.apply_moment((), visits, True)
         return [system.dot(arrivals, system.indicator(end)) for end in self.roots[:, None]]
 

@@ -7,7 +7,8 @@ which kind the other is. docs/architecture.md walks through adding a quantity.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from copy import copy
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -189,14 +190,22 @@ class Quantity(ABC):
         roots: States of which every state can reach one. None lets a backend pick a recurrent one.
         gauge_axes: Along how many of the first axes the states may be moved without changing a
             value. That adds h[target] - h[source] to each displacement, and spares stiff models
-            digits.
+            digits. A quantity that has any is the same with any recurrent state for its root.
         constants: Numbers that `finish` needs, and the model does not hold.
+        size: The length of its vectors, if it has any.
+        lumping: Whether equivalent states may be lumped. With "forward" they need the same jumps
+            out of them, and a vector has the same value at each. With "by state" or "by jump" they
+            also need the same jumps into them, and share out the value that their block has.
+        apart: States that must not be lumped with any other.
     """
 
     is_enumerated = False
     roots: Indices | None = None
     gauge_axes = 0
     constants: Sequence[Number] = ()
+    size = 0
+    lumping: Literal["forward", "by state", "by jump"] | None = None
+    apart: Sequence[int] = ()
 
     @abstractmethod
     def entries(self) -> list[Entry]:
@@ -234,6 +243,14 @@ class Quantity(ABC):
         """
         return False
 
+    def lumped(self, graph: Graph, block: Index) -> "Quantity":
+        """The same quantity of the graph in which each state has become its `block`."""
+        other = copy(self)
+        other.size = len(graph.source) if self.lumping == "by jump" else graph.n
+        other.roots = None if self.roots is None else np.unique(block[self.roots]).astype(np.intp)
+        other.apart = block[list(self.apart)].tolist()
+        return other
+
     def finish(self, values: list[T], constants: Sequence[T]) -> list[T]:
         """A last step, for results that mix entries of several dimensions. It may add scalars.
 
@@ -245,6 +262,8 @@ class Quantity(ABC):
 
 class LongRunQuantity(Quantity):
     """One of the displacement along d axes in the long run, which only whole cycles add to."""
+
+    lumping = "forward"
 
     def __init__(self, d: int = 1) -> None:
         self.d = self.gauge_axes = d

@@ -1,7 +1,9 @@
 """The stationary state: its probabilities, its fluxes and its entropy production."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from flint import fmpq
@@ -32,11 +34,13 @@ from .transport import cumulant_entry
 class Probabilities(Quantity):
     """The stationary probability of each of n states, all of them recurrent."""
 
+    lumping = "by state"
+
     def __init__(self, n: int, sums: int = 0) -> None:
-        self.n, self._sums = n, sums  # as in Effort
+        self.size, self._sums = n, sums  # as in Effort
 
     def entries(self) -> list[Entry]:
-        return [Entry((), 0, 1, 0, size=self.n, positive=True)]
+        return [Entry((), 0, 1, 0, size=self.size, positive=True)]
 
     def evaluate(self, system: System[T]) -> list[T]:
         return [system.weights * system.row_scale / system.dot(system.weights, system.row_scale)]
@@ -48,8 +52,10 @@ class Probabilities(Quantity):
 class Fluxes(Probabilities):
     """The stationary flux of each of n jumps."""
 
+    lumping = "by jump"
+
     def entries(self) -> list[Entry]:
-        return [Entry((), -1, 1, 0, size=self.n, positive=True)]
+        return [Entry((), -1, 1, 0, size=self.size, positive=True)]
 
     def evaluate(self, system: System[T]) -> list[T]:
         weights = system.weights / system.dot(system.weights, system.row_scale)
@@ -110,10 +116,10 @@ class EntropyQuantity(LongRunQuantity):
 
     That is Schnakenberg's entropy production (Rev. Mod. Phys. 48, 571, 1976). It is positive
     unless the axis is flat, which is Kolmogorov's criterion for detailed balance. For rational
-    rates, `reverse` has each jump's reverse, so that the criterion needs no logarithms.
+    rates, `is_balanced` tests that with no logarithms.
     """
 
-    reverse: Indices | None = None
+    is_balanced: Callable[[], bool] | None = None
 
     def entries(self) -> list[Entry]:
         return [cumulant_entry((0,))]
@@ -126,7 +132,7 @@ class EntropyQuantity(LongRunQuantity):
         return Effort(1, 1, 2)
 
     def zeros(self, index: int, cycles: Cycles) -> Zeros:
-        return cycles.is_flat(0) if self.reverse is None else cycles.is_balanced(self.reverse)
+        return self.is_balanced() if self.is_balanced else cycles.is_flat(0)
 
 
 class EntropyQuestion(Question):
@@ -155,7 +161,8 @@ class EntropyQuestion(Question):
             affinity[j] = _log_ratio(rates[j], rates[back])
             affinity[back] = -affinity[j]
         entropy = EntropyQuantity()
-        entropy.reverse = None if expressions(part.network.rate) else reverse
+        if not expressions(part.network.rate):
+            entropy.is_balanced = partial(Cycles(part.network).is_balanced, reverse)
         part = part.with_steps(affinity)
         return Problem([Task(entropy, part)], lambda values, _: values)
 

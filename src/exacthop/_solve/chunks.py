@@ -211,14 +211,17 @@ class ChunkSolver:
         """
         network, usual = self._network, self._usual
         is_plain = self.question.is_transport and not (self.question.numbers() or network.floats[1])
-        is_whole = usual and not usual.problem.mixture and usual.problem.tasks[0].part.jumps is None
-        return usual.solvers[0] if usual and is_plain and is_whole else None
+        is_whole = usual and not usual.problem.mixture and usual.solvers[0].task.part.jumps is None
+        fuses = usual and is_plain and is_whole and usual.solvers[0].lane_routes[0].way == "fused"
+        return usual.solvers[0] if usual and fuses else None
 
     def _seconds(self) -> float:
         """About the time for one point in compiled code; infinite if none is likely to go there."""
         if not (self._compiles and self._usual):
             return math.inf
         (route, *others), tasks = self._usual.solvers[-1].lane_routes, self._usual.problem.tasks
+        if route.way == "iteration":
+            return route.iterating_seconds(53)
         work = route.graph, route.effort
         each = double_seconds(*work) if others else ball_seconds(*work, 2)
         return each * len(tasks) / tuning.LANES

@@ -88,6 +88,31 @@ REFINE_SETTLED = 2.0**10  # a residual this far above its own rounding is not co
 REFINE_LOOSE = 2.0**6  # a bound this much wider than its residual calls for a better z
 REFINE_MARGINS = (0.0, 2.0**-48, 2.0**-40)  # of a row's terms: enough to outweigh the errors of z
 
+# Lumping. The search costs some 10 ns for each jump, and 8 ns more for each pass over them.
+MOST_PASSES = 60  # rings of particles, supercells and boxes with a vacancy need 3 at most
+THIN_LAYER = 6  # states, as in a chain or a ladder
+WIDTH_PER_PASS = 40  # states in a layer, for which a solve in doubles can afford one more pass
+LEAST_TO_LUMP = 24  # states, but for formulas, which gain from the fewest
+MOST_BLOCKS = 0.75  # of the states; with more, too little is gained
+DIRECTION_SHARE = 0.02  # of the time for the whole, that each direction adds in any case
+# The power of the states in the time of an elimination, and the states that its set-up counts as.
+DIRECTION_COSTS = {"exact": (2, 150), "formula": (4, 0), "digits": (1.5, 0), "double": (1.5, 0)}
+
+# Iteration. Fitted to cubic lattices of 16 to 64 a side, and to half-filled rings of 14 to 22.
+LEAST_TO_ITERATE = 2000  # states
+NARROW_LAYER = 500  # states; a layer that is no larger is not examined for its pieces
+HUB = 20  # times as many jumps into a state as the mean
+CUBED_WIDTH_NS, SQUARED_WIDTH_NS = 0.15, 20  # of an elimination, and of each solve with it
+ITERATION_NS, ITERATION_STATE = 2.0, 8  # for each jump, and the jumps that a state counts as
+DIGIT_ITERATIONS = 1.0  # for each digit, and as many again for every 20 layers
+SWEEP_ITERATIONS = 8  # as long as one pass over the jumps in balls
+PATIENCE = (50, 1000)  # the least and the most iterations to wait for one more digit
+PATIENCE_SHARE = 0.1  # of the time for an elimination, between those limits
+BLOCK_STATES = 8192  # four times as many states get twice as many blocks, each for one thread
+ROUGH_RESIDUAL, COMPARISON_RESIDUAL = 1e-4, 0.1
+MOST_SOLVE_BITS = 44  # that one solve in doubles is asked to gain
+ITERATED_SPARE_BITS = 4
+
 # Many points. These are estimates from the costs above, or choices that bound the memory.
 LANES = 8  # the most that any processor has
 LANE_TERMS = (2, 3, 4, 6, 8, 12)  # few precisions, so that hard points still fill the lanes

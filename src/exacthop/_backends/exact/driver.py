@@ -6,9 +6,9 @@ from itertools import starmap
 import numpy as np
 from flint import fmpq, fmpz
 
-from ..._expressions import ONE, ZERO, to_rationals
+from ..._expressions import HALF, ONE, ZERO, to_rationals
 from ..._ext import tiny
-from ..._network import Network
+from ..._network import Network, Part
 from ..._quantities import (
     Complement,
     Entry,
@@ -30,6 +30,7 @@ from ..costs import (
     product_nanoseconds,
     warn_if_slow,
 )
+from ..lumping import from_directions, lump
 from ..objects import SITE_OPERATIONS, Field, chain_trace
 from ..routes import Route, choose_routes
 from .integers import C1, IntegerNetwork, bit_lengths, clear_denominators, scale_rates, used_axes
@@ -83,11 +84,18 @@ def rationals(
 
     Pass `warn_slow` if it is the user who asked for an exact answer, and not another backend.
     """
+    if lumped := lump(quantity, Part(network), "exact"):
+        return lumped.spread_flat(
+            rationals(lumped.task.quantity, lumped.task.network, job, warn_slow)
+        )
     for route in choose_routes(quantity, network, "exact"):
         if route.way == "adjugate" and (values := by_adjugate(network)):
             return values
         if route.way == "fractions":
             return by_fractions(route, job)
+    if route.way == "directions":
+        parts = [rationals(x.quantity, x.network, job, warn_slow) for x in route.parts]
+        return from_directions(network.dimension, parts, HALF)
     if route.way == "enumeration":
         return by_enumeration(route, job)
     return (by_product if route.chain else by_elimination)(route, job, warn_slow)

@@ -24,6 +24,7 @@ from ..._support import (
     working,
 )
 from ..costs import ball_seconds
+from ..lumping import from_directions
 from ..routes import Route
 from .arb_levels import finished
 from .balls import MOST_TERMS, TERM_BITS, UNDERFLOW, Balls, NetworkBalls, Rows, to_balls
@@ -146,7 +147,54 @@ class _WithoutDeterminant(BallSystem):
         return Balls.exact(np.ones(1))
 
 
-class CompiledBalls(Level):
+class InBalls(Level):
+    """What the levels for one model share. `rows` may have the one point that it is at."""
+
+    _stiffness = math.inf
+
+    def __init__(
+        self, route: Route, numbers: NetworkBalls, rule: Rule, job: Job, rows: Rows = ()
+    ) -> None:
+        self._route, self._job = route, job
+        self._quantity, self._graph = route.quantity, route.graph
+        self._numbers = lru_cache(1)(lambda k: (numbers.rates(k, rows), numbers.steps(k, rows)))
+        has_determinants = any(entry.determinants for entry in route.quantity.entries())
+        self._gives_doubles = rule.is_double and (bool(rows) or not has_determinants)
+
+    def plain_rates(self, terms: int) -> Doubles:
+        """In doubles, with zero for a jump from a state to itself."""
+        rates = self._numbers(terms)[0].data[0, :, 0]
+        return np.where(self._graph.source == self._graph.target, 0, rates)
+
+    def check_memory(self, terms: int) -> None:
+        quantity, graph = self._quantity, self._graph
+        vectors = quantity.count + graph.n * quantity.effort().solves
+        vectors += (len(graph.source) + 6 * graph.n) * (3 + self._route.network.dimension)
+        check_limits("working in balls", "use a smaller cell", memory=8 * (terms + 1) * vectors)
+
+    def enclose(self, values: list[Balls], terms: int, pivots: Balls | None = None) -> Enclosure:
+        """The finished values. `pivots` are the factors of a determinant that they still lack."""
+        found: Enclosure
+        quantity, steps = self._quantity, self._numbers(terms)[1]
+        if self._gives_doubles:
+            found = DoubleEnclosure(*_in_doubles(quantity, values, terms, 1))
+            found.quantity, found.lengths = quantity, lambda: longest_steps(steps)
+        else:
+            with working(bits := TERM_BITS * terms + 32):
+                balls = [x for value in values for x in value.arbs()]
+                if pivots:  # all have the same power of it
+                    factor = math.prod(pivots.arbs()) ** quantity.entries()[0].determinants
+                    balls = [ball * factor for ball in balls]
+            found = finished(self._route, balls, bits)
+            found.lengths = lambda: [each(arb, length) for length in longest_steps(steps)]
+        found.stiffness = self._stiffness
+        return found
+
+    def after(self, precision: int, found: Enclosure, missing: Doubles) -> float:
+        return _whole_terms(_terms_after(precision, found, missing).item())
+
+
+class CompiledBalls(InBalls):
     """One model. Solves are refined from factors in plain doubles, or eliminated in balls.
 
     The factors in doubles serve every precision. They also give the stiffness, which is the
@@ -156,15 +204,10 @@ class CompiledBalls(Level):
     def __init__(
         self, route: Route, numbers: NetworkBalls, rule: Rule, job: Job, rows: Rows = ()
     ) -> None:
-        self._route, self._job = route, job
-        self._quantity, self._graph = quantity, graph = route.quantity, route.graph
-        self._numbers = lru_cache(1)(lambda k: (numbers.rates(k, rows), numbers.steps(k, rows)))
-        has_determinants = any(entry.determinants for entry in quantity.entries())
-        self._gives_doubles = rule.is_double and (bool(rows) or not has_determinants)
+        super().__init__(route, numbers, rule, job, rows)
+        quantity, graph = route.quantity, route.graph
         self._has_overflowed, self._gauge = False, None
-
-        rates = self._numbers(max(2, math.ceil(rule.bits / TERM_BITS)))[0].data[0, :, 0]
-        rates = np.where(graph.source == graph.target, 0, rates)
+        rates = self.plain_rates(max(2, math.ceil(rule.bits / TERM_BITS)))
         with np.errstate(all="ignore"):
             weights = self._factor(rates)
             if weights is not None and quantity.gauge_axes:
@@ -218,45 +261,50 @@ class CompiledBalls(Level):
 
     def system(self, terms: int, is_refined: bool) -> BallSystem:
         quantity, graph = self._quantity, self._graph
+        self.check_memory(terms)
         rates, steps = self._numbers(terms)
-        vectors = quantity.count + graph.n * quantity.effort().solves
-        vectors += (len(graph.source) + 6 * graph.n) * (3 + len(steps))
-        check_limits("working in balls", "use a smaller cell", memory=8 * (terms + 1) * vectors)
         if self._gauge:
             steps = [*map(self._gauge, steps[: quantity.gauge_axes]), *steps[quantity.gauge_axes :]]
         kind = BallSystem if self._gives_doubles else _WithoutDeterminant
         approximate = self._factors.solve if is_refined else None
         return kind(graph, rates, steps, self._roots, self._job, approximate)
 
-    def solve(self, precision: int, points: Indices) -> Enclosure:
-        quantity, is_refined = self._quantity, self.is_refined(precision)
-        system = self.system(precision, is_refined)
-        values = quantity.evaluate(system)
+    def evaluate(self, terms: int) -> tuple[list[Balls], BallSystem]:
+        system = self.system(terms, is_refined := self.is_refined(terms))
+        values = self._quantity.evaluate(system)
         # More terms alone would not mend balls that say nothing.
         if is_refined:
             self.may_refine = all(ball.data[-1].max(initial=0) < math.inf for ball in values)
         else:
             self._has_overflowed = not all(np.isfinite(ball.data[0]).all() for ball in values)
+        return values, system
 
-        found: Enclosure
-        steps = self._numbers(precision)[1]
-        if self._gives_doubles:
-            found = DoubleEnclosure(*_in_doubles(quantity, values, precision, 1))
-            found.quantity, found.lengths = quantity, lambda: longest_steps(steps)
-        else:
-            with working(bits := TERM_BITS * precision + 32):
-                balls = [x for value in values for x in value.arbs()]
-                if power := quantity.entries()[0].determinants:  # all have the same
-                    determinant = math.prod(Balls(system.factors.kernel.pivots()).arbs())
-                    balls = [ball * determinant**power for ball in balls]
-            found = finished(self._route, balls, bits)
-            found.lengths = lambda: [each(arb, length) for length in longest_steps(steps)]
-        found.stiffness = self._stiffness
-        return found
+    def solve(self, precision: int, points: Indices) -> Enclosure:
+        values, system = self.evaluate(precision)
+        lacks = self._quantity.entries()[0].determinants and not self._gives_doubles
+        pivots = Balls(system.factors.kernel.pivots()) if lacks else None
+        return self.enclose(values, precision, pivots)
 
     def after(self, precision: int, found: Enclosure, missing: Doubles) -> float:
-        wanted = _terms_after(precision, found, missing).item()
-        return math.inf if self._has_overflowed else _whole_terms(wanted)
+        return math.inf if self._has_overflowed else super().after(precision, found, missing)
+
+
+class Directions(InBalls):
+    """V and D from the lumped models along each direction, which are the parts of the route."""
+
+    def __init__(self, route: Route, numbers: NetworkBalls, rule: Rule, job: Job) -> None:
+        super().__init__(route, numbers, rule, job)
+        self._levels = [
+            CompiledBalls(Route(x.quantity, x.network), NetworkBalls(x.part), rule, job)
+            for x in route.parts
+        ]
+        self.start = max(level.start for level in self._levels)
+        self._stiffness = max(level._stiffness for level in self._levels)
+
+    def solve(self, precision: int, points: Indices) -> Enclosure:
+        values = [level.evaluate(precision)[0] for level in self._levels]
+        d, half = self._route.network.dimension, Balls.exact(np.array([0.5]))
+        return self.enclose(from_directions(d, values, half), precision)
 
 
 class RaisedWeights(Level):

@@ -1,8 +1,11 @@
 """Digits and doubles: a kernel in plain doubles where one can prove them, and else the search."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property
+from typing import cast
 
 import numpy as np
 from flint import arb
@@ -18,6 +21,8 @@ from ..._support import (
     Job,
     LimitError,
     Precision,
+    T,
+    bits_for,
     has_remedy,
     spell,
     to_double,
@@ -25,12 +30,14 @@ from ..._support import (
     underflows,
     working,
 )
+from ..lumping import lump
 from ..routes import Diagnostics, Route, Solution, choose_routes
 from .arb_levels import ArbBalls, Fractions, cancelling_bits, warn_of_slow_pass, wide_product
 from .balls import MOST_TERMS, TERM_BITS, Names, NetworkBalls, Sample
-from .compiled_levels import CompiledBalls, Lanes, RaisedWeights
+from .compiled_levels import CompiledBalls, Directions, Lanes, RaisedWeights
+from .iteration import Iterated, Stalled, patience_for
 from .plain_doubles import Goal, Kernels, Outputs, Steps, goal_of, probabilities, to_steps
-from .search import Enclosure, Given, Level, Rule, certify, search
+from .search import DOUBLE_DIGITS, Enclosure, Given, Level, Rule, certify, search
 from .zeros import ExactIsQuicker, GraphZeros, ModelZeros
 
 # If a job in doubles needs Arb or fractions and they refuse, their advice is for their own users.
@@ -41,6 +48,12 @@ _NOT_FOR_DOUBLES = dict.fromkeys(
 
 def levels(route: Route, rule: Rule, job: Job) -> Iterator[Level]:
     """The levels for one model, cheapest first. Each is set up only if those before it fail."""
+    if route.way in ("iteration", "directions"):
+        if not is_default() or route.has_balls:
+            raise Stalled("does not take input balls")
+        kind = Iterated if route.way == "iteration" else Directions
+        yield kind(route, NetworkBalls(Part(route.network)), rule, job)
+        raise Stalled("does not reach the digits")
     if is_default():  # the rounding mode that compiled code needs; a user's callback may change it
         if found := wide_product(route, rule, job):
             yield Given(found)
@@ -66,10 +79,38 @@ def enclose_model(route: Route, precision: Precision, job: Job) -> Enclosure:
         return certify([Fractions(route, rule, job)], rule)
 
 
+def first_to_succeed(routes: Iterable[Route], take: Callable[[Route], T | None]) -> T:
+    """What the first route gives that does not decline. If an elimination is refused, iteration
+    gets its turn, or one more with all its patience."""
+    stall = None
+    for route in routes:
+        try:
+            if (found := take(route)) is not None:
+                return found
+        except Stalled as error:
+            stall = stall or (route, error)
+        except LimitError as refusal:
+            route = replace(route, way="iteration", is_last_resort=True)
+            if route.graph.n < tuning.LEAST_TO_ITERATE or not route.can_iterate:
+                raise
+            try:
+                if stall and patience_for(stall[0], 53) == patience_for(route, 53):
+                    raise stall[1] from None
+                return cast(T, take(route))
+            except Stalled as error:
+                raise LimitError(refusal.args[0] + f". Iteration {error}") from None
+    raise AssertionError("the last route has declined; this is a bug")
+
+
 def digits(task: Task, count: int, job: Job) -> Solution:
     """Balls with so many digits."""
-    (route,) = choose_routes(task.quantity, task.network, "digits")
-    found = enclose_model(route, count, job)
+    is_cheap = count < 2 * DOUBLE_DIGITS  # they take hardly longer than doubles
+    if lumped := lump(task.quantity, task.part, "double" if is_cheap else "digits"):
+        values, diagnostics = digits(lumped.task, count, job)
+        with working(bits_for(count) + 64):
+            return Solution(lumped.spread(values), diagnostics)
+    routes = choose_routes(task.quantity, task.network, "digits", bits_for(count))
+    found = first_to_succeed(routes, lambda route: enclose_model(route, count, job))
     return Solution(regroup(task.quantity, found.values[:, 0]), Diagnostics(found.stiffness))
 
 
@@ -108,7 +149,11 @@ class DoubleSolver:
     """
 
     def __init__(self, task: Task, names: Names = (), may_fuse: bool = True) -> None:
-        self.task, self._may_fuse, self._numbers = task, may_fuse, NetworkBalls(task.part, names)
+        self._lumped = None
+        if names is not None:  # or else any rates may come
+            self._lumped = lump(task.quantity, task.part, "lanes" if names else "double")
+        self.task = task = self._lumped.task if self._lumped else task
+        self._may_fuse, self._numbers = may_fuse, NetworkBalls(task.part, names)
         self._fused: tuple[Kernels, Goal, Steps | None] | None = None  # prepared on first use
 
     def solve(self, job: Job, sample: Sample | None = None) -> Solution:
@@ -117,18 +162,12 @@ class DoubleSolver:
         The rates of a sample must be finite and not negative. At its points it uses
         compiled code alone, and leaves what that cannot prove.
         """
-        quantity, part, _ = self.task
-        quick = None
-        routes = self.lane_routes if sample else choose_routes(quantity, part.network, "double")
-        for route in routes:
-            if not self._may_fuse:
-                continue
-            if route.way == "fused" and not (sample and sample.is_hard):
-                if not len((quick := self.in_plain_doubles(job, sample)).diagnostics.left):
-                    return quick
-            elif route.way == "probabilities" and (found := probabilities(route, job)) is not None:
-                return Solution([found[:, None]])
-        return self._at_points(route, sample, quick, job) if sample else self._alone(route, job)
+        if sample:
+            found = self._at_points(sample, job)
+        else:
+            routes = choose_routes(self.task.quantity, self.task.network, "double")
+            found = first_to_succeed(routes, lambda route: self._alone(route, job))
+        return found._replace(values=self._lumped.spread(found.values)) if self._lumped else found
 
     @cached_property
     def lane_routes(self) -> list[Route]:
@@ -164,7 +203,13 @@ class DoubleSolver:
                 values[d:d] = map(np.add, values[d:], drifts)
         return Solution(values, Diagnostics(0.0, stiffness, None, left))
 
-    def _alone(self, route: Route, job: Job) -> Solution:
+    def _alone(self, route: Route, job: Job) -> Solution | None:
+        if route.way == "fused":
+            quick = self.in_plain_doubles(job) if self._may_fuse else None
+            return None if quick is None or len(quick.diagnostics.left) else quick
+        if route.way == "probabilities":
+            shares = probabilities(route, job) if self._may_fuse else None
+            return None if shares is None else Solution([shares[:, None]])
         try:
             found = enclose_model(route, "double", job)
         except LimitError as error:
@@ -176,10 +221,14 @@ class DoubleSolver:
         diagnostics = Diagnostics(found.stiffness, 0.0, underflow)
         return Solution(regroup(route.quantity, values), diagnostics)
 
-    def _at_points(
-        self, route: Route, sample: Sample, quick: Solution | None, job: Job
-    ) -> Solution:
-        """The search, for the points that the fused kernel has left. The rest get NaN."""
+    def _at_points(self, sample: Sample, job: Job) -> Solution:
+        """The fused kernel, and the search for the points that it leaves. The rest get NaN."""
+        first, quick = self.lane_routes[0], None
+        if first.way == "fused" and self._may_fuse and not sample.is_hard:
+            quick = self.in_plain_doubles(job, sample)
+            if not len(quick.diagnostics.left):
+                return quick
+        route = first if first.way == "iteration" else self.lane_routes[-1]
         count, graph = len(sample.rates), route.graph
         rule = Rule("double", GraphZeros(route, job))
         is_left, stiffness, values = np.ones(count, bool), np.zeros(count), None
@@ -191,21 +240,23 @@ class DoubleSolver:
 
         groups = np.flatnonzero(is_left)[None]
         # Large fronts fill the lanes by themselves, and refinement is then quicker.
-        is_narrow = graph.plan.work <= tuning.LANE_WORK * graph.n + 1e6
-        in_lanes = is_narrow and graph.n < tuning.LANE_STATES
+        is_small = route.way != "iteration" and graph.n < tuning.LANE_STATES
+        in_lanes = is_small and graph.plan.work <= tuning.LANE_WORK * graph.n + 1e6
+        kind = Iterated if route.way == "iteration" else CompiledBalls
         for group in filter(len, groups if in_lanes else groups.T):
             rows = [row[group] for row in sample.rows] or [group]
-            level = (
-                Lanes(route, self._numbers, rows, job)
-                if in_lanes
-                else CompiledBalls(route, self._numbers, rule, job.inner(True), rows)
-            )
-            for points, found, is_accepted in search([level], rule, len(group)):
-                if values is None:
-                    values = np.full((len(found.values), count), np.nan)
-                proven = group[points[is_accepted]]
-                values[:, proven], is_left[proven] = found.values[:, is_accepted], False
-                stiffness[group[points]] = found.stiffness
+            with suppress(Stalled):
+                level = (
+                    Lanes(route, self._numbers, rows, job)
+                    if in_lanes
+                    else kind(route, self._numbers, rule, job.inner(True), rows)
+                )
+                for points, found, is_accepted in search([level], rule, len(group)):
+                    if values is None:
+                        values = np.full((len(found.values), count), np.nan)
+                    proven = group[points[is_accepted]]
+                    values[:, proven], is_left[proven] = found.values[:, is_accepted], False
+                    stiffness[group[points]] = found.stiffness
         blocks = [] if values is None else regroup(route.quantity, values)
         return Solution(
             blocks, Diagnostics(stiffness, fused_stiffness, None, np.flatnonzero(is_left))

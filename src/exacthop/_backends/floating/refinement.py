@@ -20,34 +20,67 @@ Approximate = Callable[[Doubles, bool], Doubles]
 _LEAST_ALLOWANCE = 2.0**60 * UNDERFLOW
 
 
-class Refinement:
-    """Solves with A, which is -Q without the rows and columns of the `roots`, for one model.
+class Residuals:
+    """The proof, with A, which is -Q without the rows and columns of the `roots`, for one model.
 
-    `rates` has a ball for each jump, around a rate that is not negative. If `approximate` is too
-    poor, solutions have wide or infinite radii.
+    `rates` has a ball for each jump, around a rate that is not negative.
     """
+
+    def __init__(self, graph: Graph, rates: Balls, roots: Indices, job: Job) -> None:
+        loops = graph.source == graph.target
+        if loops.any():  # they cancel in A
+            rates = Balls(np.where(loops[:, None], 0.0, rates.data), rates.terms)
+        self._graph, self._roots, self._job, self._terms = graph, roots, job, rates.terms
+        totals = sum_over_jumps(graph, rates, None, False, job)
+        self._matrices = (rates, totals), (rates.with_terms(2), totals.with_terms(2))
+        self._totals = totals.nearest()[0][:, 0]
+
+    def apply(self, x: Balls, transposed: bool, is_coarse: bool = False) -> Balls:
+        """A x, or x A, for an x that is zero at the roots."""
+        rates, totals = self._matrices[is_coarse]
+        return totals * x - sum_over_jumps(self._graph, rates, x, transposed, self._job)
+
+    def nearest(self, vector: Balls) -> tuple[Doubles, Doubles]:
+        """Doubles and their errors, with zeros at the roots."""
+        middle, radius = vector.nearest()
+        middle[self._roots] = radius[self._roots] = 0
+        return middle[:, 0], radius[:, 0]
+
+    def least_image(self, z: Doubles, transposed: bool) -> Doubles | None:
+        """At most A z, for a z that is zero at the roots. None unless z >= 0 and A z > 0."""
+        middle, radius = self.nearest(self.apply(Balls.exact(z), transposed, True))
+        least = middle - radius
+        least[self._roots] = 1
+        return least if least.min() > 0 and z.min() >= 0 else None
+
+    def ratio(self, residual: Doubles, least: Doubles | None) -> float:
+        """At least the largest residual / (A z), from the `least_image` of z."""
+        if least is None:
+            return np.inf
+        return float((residual / least).max()) * INFLATE + UNDERFLOW if residual.any() else 0.0
+
+    def enclose(self, x: Balls, ratio: float, z: Doubles) -> Balls:
+        """Balls around the true solution, from the `ratio` of the residual of x."""
+        radius = ratio * np.abs(z) * INFLATE + UNDERFLOW if ratio else np.zeros_like(z)
+        radius[self._roots] = 0
+        return x.with_radius(radius[:, None])
+
+
+class Refinement(Residuals):
+    """Solves with A. If `approximate` is too poor, solutions have wide or infinite radii."""
 
     def __init__(
         self, graph: Graph, rates: Balls, roots: Indices, approximate: Approximate, job: Job
     ) -> None:
-        loops = graph.source == graph.target
-        if loops.any():  # they cancel in A
-            rates = Balls(np.where(loops[:, None], 0.0, rates.data), rates.terms)
-        self._graph, self._roots, self._solver, self._job = graph, roots, approximate, job
-        self._terms = rates.terms
-        totals = sum_over_jumps(graph, rates, None, False, job)
-        self._matrix = rates, totals
-        self._coarse_matrix = rates.with_terms(2), totals.with_terms(2)
-        self._totals = totals.nearest()[0][:, 0]
+        super().__init__(graph, rates, roots, job)
+        self._solver = approximate
 
     def solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
         """G times each vector, or each vector times G; G is the inverse of A, 0 at the roots."""
         if not vectors:
             return []
         with np.errstate(all="ignore"):
-            guesses = self._approximate(
-                np.array([self._nearest(b)[0] for b in vectors]), transposed
-            )
+            guesses = self._approximate(np.array([self.nearest(b)[0] for b in vectors]), transposed)
             unit = 2.0 ** (-TERM_BITS * self._terms)
             floors = 4 * unit * self._totals * np.abs(guesses) + _LEAST_ALLOWANCE
             solutions = [Balls.exact(guess, self._terms) for guess in guesses]
@@ -58,8 +91,8 @@ class Refinement:
             while True:
                 before = excess.copy()
                 for i in pending:
-                    image = self._apply(self._matrix, solutions[i], transposed)
-                    residuals[i], radius = self._nearest(vectors[i] - image)
+                    image = self.apply(solutions[i], transposed)
+                    residuals[i], radius = self.nearest(vectors[i] - image)
                     size = np.abs(residuals[i])
                     sizes[i] = size + radius
                     # Rounding the residual to one double widened it, but is no limit to its size.
@@ -76,52 +109,29 @@ class Refinement:
                     break
                 for i, correction in zip(pending, corrections):
                     solutions[i] = (solutions[i] + Balls.exact(correction)).with_radius(0.0)
-            bounds = zip(sizes, sizes + floors, comparisons, excess)
-            return [
-                x.with_radius(self._bound(*bound, transposed)[:, None])
-                for x, bound in zip(solutions, bounds)
-            ]
+            bounds = zip(solutions, sizes, sizes + floors, comparisons, excess)
+            return [self._bound(*bound, transposed) for bound in bounds]
 
     def _bound(
-        self, residual: Doubles, allowance: Doubles, z: Doubles, excess: float, transposed: bool
-    ) -> Doubles:
-        """At least G times `residual`. It tries `z`, and then the solution for `allowance`."""
-        ratio = self._ratio(residual, z, transposed)
+        self,
+        x: Balls,
+        residual: Doubles,
+        allowance: Doubles,
+        z: Doubles,
+        excess: float,
+        transposed: bool,
+    ) -> Balls:
+        """x with its radii. It tries `z`, and then the solution for `allowance`."""
+        ratio = self.ratio(residual, self.least_image(z, transposed))
         if not ratio <= tuning.REFINE_LOOSE * np.clip(excess, 1, tuning.REFINE_SETTLED):
             for margin in tuning.REFINE_MARGINS:
                 z = self._approximate((allowance + margin * self._totals * z)[None], transposed)[0]
-                ratio = self._ratio(residual, z, transposed)
+                ratio = self.ratio(residual, self.least_image(z, transposed))
                 if ratio <= tuning.REFINE_LOOSE:
                     break
-        if ratio == 0:
-            return np.zeros_like(z)
-        bound = ratio * np.abs(z) * INFLATE + UNDERFLOW
-        bound[self._roots] = 0
-        return bound
-
-    def _ratio(self, residual: Doubles, z: Doubles, transposed: bool) -> float:
-        """At least the largest residual / (A z), or infinity unless z >= 0 and A z > 0."""
-        middle, radius = self._nearest(self._apply(self._coarse_matrix, Balls.exact(z), transposed))
-        least = middle - radius
-        least[self._roots] = 1
-        if not (least.min() > 0 and z.min() >= 0):
-            return np.inf
-        if not residual.any():
-            return 0.0
-        return float((residual / least).max()) * INFLATE + UNDERFLOW
+        return self.enclose(x, ratio, z)
 
     def _approximate(self, sides: Doubles, transposed: bool) -> Doubles:
         solutions = self._solver(sides, transposed)
         solutions[:, self._roots] = 0
         return solutions
-
-    def _apply(self, matrix: tuple[Balls, Balls], x: Balls, transposed: bool) -> Balls:
-        """A x, or x A, for an x that is zero at the roots."""
-        rates, totals = matrix
-        return totals * x - sum_over_jumps(self._graph, rates, x, transposed, self._job)
-
-    def _nearest(self, vector: Balls) -> tuple[Doubles, Doubles]:
-        """Doubles and their errors, with zeros at the roots."""
-        middle, radius = vector.nearest()
-        middle[self._roots] = radius[self._roots] = 0
-        return middle[:, 0], radius[:, 0]

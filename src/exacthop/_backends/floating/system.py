@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -57,6 +58,11 @@ class BallFactors:
         return self._job.map(lambda x: Balls(self.kernel.solve(x, transposed)), sides, threads)
 
 
+class Solver(Protocol):
+    def solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
+        """Balls that hold G times each vector, or each vector times G."""
+
+
 class BallSystem(System[Balls]):
     """See System. Its precision is that of `rates`, whose true values must not be negative.
 
@@ -83,7 +89,7 @@ class BallSystem(System[Balls]):
         return BallFactors(self.graph, self._rates, self.roots, self._job)
 
     @cached_property
-    def _solver(self) -> BallFactors | Refinement:
+    def solver(self) -> Solver:
         if self._approximate is None:
             return self.factors
         return Refinement(self.graph, self._rates, self.roots, self._approximate, self._job)
@@ -115,7 +121,7 @@ class BallSystem(System[Balls]):
         return sum_over_jumps(self.graph, self.moment(axes), vector, backwards, self._job)
 
     def solve(self, vectors: Sequence[Balls], transposed: bool = False) -> list[Balls]:
-        return self._solver.solve(vectors, transposed)
+        return self.solver.solve(vectors, transposed)
 
     def take(self, vector: Balls, states: Index) -> Balls:
         return vector.take(states)

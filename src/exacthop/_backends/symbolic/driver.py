@@ -10,17 +10,18 @@ from dataclasses import replace
 import numpy as np
 from flint import fmpq
 
-from ..._expressions import ONE, ZERO, expressions, is_plainly_positive
+from ..._expressions import HALF, ONE, ZERO, expressions, is_plainly_positive
 from ..._formulas.formula import Formula, as_formula
 from ..._formulas.ratio import Ratio
 from ..._formulas.relations import build, from_number, is_zero
 from ..._formulas.sizes import Polynomial, multiply
 from ..._formulas.tree import Node
-from ..._network import Chain, Network, live_part, transient_states
+from ..._network import Chain, Network, Part, live_part, transient_states
 from ..._quantities import Characteristic, Quantity, flat_entries, pairs
 from ..._support import Job, ModelError, brief, check_limits, memory_limit, objects, tuning
 from ..enumeration import enumerated, winding
 from ..exact.driver import rationals
+from ..lumping import from_directions, lump
 from ..objects import SITE_OPERATIONS, Field, chain_coefficients, chain_trace
 from ..routes import choose_routes, fast_kernels
 from .elimination import Elimination
@@ -52,7 +53,12 @@ def check_rates(network: Network) -> None:
 
 def formulas(quantity: Quantity, network: Network, job: Job) -> list[Formula]:
     """The quantity's values, flattened and not yet finished."""
+    if lumped := lump(quantity, Part(network), "formula"):
+        return lumped.spread_flat(formulas(lumped.task.quantity, lumped.task.network, job))
     (route,) = choose_routes(quantity, network, "formula")
+    if route.way == "directions":
+        parts = [formulas(x.quantity, x.network, job) for x in route.parts]
+        return from_directions(network.dimension, parts, as_formula(HALF))
     scaled = PolynomialNetwork(network, quantity)
     if route.way == "enumeration":
         scaled.size.admit("the formula", ADVICE)
