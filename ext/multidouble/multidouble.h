@@ -20,7 +20,7 @@
 
 #include "lanes.h"
 
-#define EH_MOST_TERMS 12
+#define EH_MOST_TERMS 16
 
 /* The bound on the relative error of one rounding to nearest. */
 #define EH_UNIT 0x1p-53
@@ -51,7 +51,7 @@ typedef struct {
     }
 
 /* Defines a function that is inlined where K is a constant, and called elsewhere. Without
-   that, each use with a run-time K would be unrolled for all twelve terms. */
+   that, each use with a run-time K would be unrolled for all sixteen terms. */
 #define EH_OPERATION(name, parameters, arguments)       \
     EH_INLINE void name##_inline parameters;            \
     EH_OUTLINE void name##_called parameters {          \

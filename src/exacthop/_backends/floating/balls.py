@@ -19,7 +19,7 @@ from ..costs import ball_product_seconds
 from ..simd import kernel
 
 # These are the constants of multidouble.h.
-MOST_TERMS = 12
+MOST_TERMS = 16
 TERM_BITS = 53
 UNDERFLOW = 2.0**-960
 INFLATE = 1 + 2.0**-30

@@ -31,13 +31,12 @@ class Residuals:
         if loops.any():  # they cancel in A
             rates = Balls(np.where(loops[:, None], 0.0, rates.data), rates.terms)
         self._graph, self._roots, self._job, self._terms = graph, roots, job, rates.terms
-        totals = sum_over_jumps(graph, rates, None, False, job)
-        self._matrices = (rates, totals), (rates.with_terms(2), totals.with_terms(2))
-        self._totals = totals.nearest()[0][:, 0]
+        self._matrix = rates, sum_over_jumps(graph, rates, None, False, job)
+        self._totals = self._matrix[1].nearest()[0][:, 0]
 
-    def apply(self, x: Balls, transposed: bool, is_coarse: bool = False) -> Balls:
-        """A x, or x A, for an x that is zero at the roots."""
-        rates, totals = self._matrices[is_coarse]
+    def apply(self, x: Balls, transposed: bool) -> Balls:
+        """A x, or x A, with as many terms as x, which must be zero at the roots."""
+        rates, totals = (part.with_terms(x.terms) for part in self._matrix)
         return totals * x - sum_over_jumps(self._graph, rates, x, transposed, self._job)
 
     def nearest(self, vector: Balls) -> tuple[Doubles, Doubles]:
@@ -48,7 +47,7 @@ class Residuals:
 
     def least_image(self, z: Doubles, transposed: bool) -> Doubles | None:
         """At most A z, for a z that is zero at the roots. None unless z >= 0 and A z > 0."""
-        middle, radius = self.nearest(self.apply(Balls.exact(z), transposed, True))
+        middle, radius = self.nearest(self.apply(Balls.exact(z, 2), transposed))
         least = middle - radius
         least[self._roots] = 1
         return least if least.min() > 0 and z.min() >= 0 else None
@@ -83,7 +82,10 @@ class Refinement(Residuals):
             guesses = self._approximate(np.array([self.nearest(b)[0] for b in vectors]), transposed)
             unit = 2.0 ** (-TERM_BITS * self._terms)
             floors = 4 * unit * self._totals * np.abs(guesses) + _LEAST_ALLOWANCE
-            solutions = [Balls.exact(guess, self._terms) for guess in guesses]
+            solutions = list(map(Balls.exact, guesses))
+            for terms in range(2, self._terms):  # a correction gains less than one term
+                solutions = self._corrected(solutions, vectors, terms, transposed)
+            solutions = [x.with_terms(self._terms) for x in solutions]
             residuals, sizes, slacks = np.empty((3, *guesses.shape))
             excess = np.full(len(vectors), np.inf)  # of each residual over its allowance
             comparisons: Doubles | None = None  # a z for each vector
@@ -111,6 +113,18 @@ class Refinement(Residuals):
                     solutions[i] = (solutions[i] + Balls.exact(correction)).with_radius(0.0)
             bounds = zip(solutions, sizes, sizes + floors, comparisons, excess)
             return [self._bound(*bound, transposed) for bound in bounds]
+
+    def _corrected(
+        self, solutions: list[Balls], vectors: Sequence[Balls], terms: int, transposed: bool
+    ) -> list[Balls]:
+        """After one step of refinement in so many terms, which need prove nothing."""
+        solutions = [x.with_terms(terms) for x in solutions]
+        sides = [
+            self.nearest(b.with_terms(terms) - self.apply(x, transposed))[0]
+            for b, x in zip(vectors, solutions)
+        ]
+        corrections = self._approximate(np.array(sides), transposed)
+        return [(x + Balls.exact(y)).with_radius(0.0) for x, y in zip(solutions, corrections)]
 
     def _bound(
         self,
