@@ -106,18 +106,19 @@ cdef class Run:
         """Scale each lane's rates by a power of two. One that is not positive spoils its lane."""
         cdef Py_ssize_t j, jumps = self.walk.jumps
         cdef T total = splat(0), smallest = splat(1)
-        load(&self.rates, points, self.rate, jumps)
+        cdef T* rate = self.rate
+        load(&self.rates, points, rate, jumps)
         self.walk.rate_error = splat(0)
         if self.rate_errors.data:
             load(&self.rate_errors, points, &self.walk.rate_error, 1)
         for j in range(jumps):
-            total += self.rate[j]
-            smallest = least(smallest, self.rate[j])
+            total += rate[j]
+            smallest = least(smallest, rate[j])
         cdef T valid = (smallest + magnitude(smallest)) / (smallest + smallest)  # 1, 0 or NaN
         self.unit[0] = power_below(total) * valid
         cdef T scale = splat(1) / self.unit[0]
         for j in range(jumps):
-            self.rate[j] *= scale
+            rate[j] *= scale
 
     cdef void load_steps(self, const Py_ssize_t* points) noexcept nogil:
         cdef Py_ssize_t size = self.walk.d * self.walk.jumps
@@ -130,7 +131,7 @@ cdef class Run:
         """Find the factors and the stationary state. False if a number leaves the range."""
         self.walk.root = root
         self.walk.lu.root = self.walk.lu.shape.fronts.place[root] if BY_STATE else root
-        factorise(&self.walk.lu, &self.poll)
+        factorise_walk(&self.walk, &self.poll)
         if W == 1 and out_of_range():
             return False
         find_stationary(&self.walk, &self.poll)
@@ -167,10 +168,11 @@ cdef class Run:
             return False
         for m in range(d):
             size = fabs(velocity[m * W])
-            if not self.relative and length[m] > 0:
-                size = max(size, diffusion[(m * d + m) * W] / length[m])
             if not (error[m * W] <= tolerance * size and fits(velocity[m * W], size, unit)):
-                return False
+                if not self.relative and length[m] > 0:
+                    size = max(size, diffusion[(m * d + m) * W] / length[m])
+                if not (error[m * W] <= tolerance * size and fits(velocity[m * W], size, unit)):
+                    return False
             self.velocities[point * d + m] = velocity[m * W] * unit
             for s in range(m, d):
                 size = diffusion[(m * d + m) * W]

@@ -149,8 +149,7 @@ cdef int find_velocity(Walk* walk, const Steps* steps, Shifted* shifted,
     for j in range(d * walk.jumps if steps.low else 0):
         shifted.own_errors[j] = splat(2 * U) * magnitude(steps.low[j]) + (
             steps.absolute_error[j] if steps.absolute_error else splat(0))
-    clear(walk.excess, 2 * d * walk.n)
-    clear(walk.arrival, 2 * d * walk.n)
+    clear(walk.excess, 4 * d * walk.n)  # and the arrivals, which follow it
     for m in range(d):
         at = m * walk.jumps
         low = steps.low + at if steps.low else NULL

@@ -5,6 +5,7 @@ cdef extern from "lanes.h" nogil:
 
 cdef enum:
     MOST_LANES = 8
+    GROUPS_AHEAD = 2  # of lanes: how early their rows are fetched from memory
 
 
 cdef struct Table:  # a row for each point
@@ -37,6 +38,7 @@ cdef inline void load(const Table* rows, const Py_ssize_t* points, T* out,
         row[i] = rows.data + points[i] * rows.stride
     for i in range(size):
         out[i] = gather(row, i)
+        fetch(<void*> (<size_t> row[0] + 8 * W * (i + GROUPS_AHEAD * rows.stride)))
 
 
 cdef inline T* view(const Table* rows, const Py_ssize_t* points, T* workspace,

@@ -8,6 +8,13 @@ cdef extern from "dense.h" nogil:
     T product_error "eh_product_error"(T a, T b, T product)
     double lane_of "eh_lane"(T x, int lane)
 
+cdef extern from "small.h" nogil:
+    enum:
+        SMALL_STATES "EH_SMALL_STATES"
+    void small_factor "eh_small_factor"(Py_ssize_t n, T* factors, const T* rate,
+                                        const int32_t* tail, const int32_t* tip, Py_ssize_t jumps)
+    void small_solve "eh_small_solve"(Py_ssize_t n, const T* factors, T* b, bint transposed)
+
 cdef extern from *:
     const double U "1.1102230246251565e-16"  # 2^-53, the relative error of one rounding
 
@@ -77,11 +84,29 @@ cdef inline T weighted_sum(const T* weight, const T* x, Py_ssize_t n) noexcept n
     return total.high + total.low
 
 
+cdef inline bint is_small(const Walk* walk) noexcept nogil:
+    """Whether small.h takes the place of the fronts."""
+    return (not BY_STATE and walk.n <= SMALL_STATES and walk.root == 0
+            and walk.lu.shape.fronts.count == 1)
+
+
+cdef inline int factorise_walk(Walk* walk, InterruptPoll* poll) except -1 nogil:
+    if not is_small(walk):
+        return factorise(&walk.lu, poll)
+    small_factor(walk.n, walk.lu.inverse, walk.lu.rate, walk.lu.shape.tail, walk.lu.shape.tip,
+                 walk.jumps)
+    return 0
+
+
 cdef inline int solve_in_place(Walk* walk, T* vectors, Py_ssize_t count, bint transposed,
                                InterruptPoll* poll) except -1 nogil:
     cdef Py_ssize_t v
     if BY_STATE:
         return solve(&walk.lu, vectors, vectors, count, transposed, walk.sides, poll)
+    if is_small(walk):
+        for v in range(count):
+            small_solve(walk.n, walk.lu.inverse, vectors + v * walk.n, transposed)
+        return 0
     for v in range(count):
         vectors[v * walk.n + walk.root] = splat(0)
     return solve_sides(&walk.lu, <Sides*> vectors, count, transposed, poll)

@@ -11,7 +11,6 @@ cdef enum:
 cdef inline uint64_t mix(uint64_t state, uint64_t word) noexcept nogil:
     """One to one in either argument, so that a change of one word always shows."""
     state = (state ^ word) * 0x9E3779B97F4A7C15ULL
-    state = (state ^ state >> 32) * 0xD6E8FEB86659FD93ULL
     return state ^ state >> 29
 
 
