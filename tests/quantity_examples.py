@@ -28,6 +28,7 @@ from exacthop._quantities.transport import (
     CumulantsQuantity,
     DiscreteTransport,
     RelativeTransport,
+    SharpTransport,
     TransportQuantity,
 )
 
@@ -183,6 +184,7 @@ def _reached_ends(walk):
 EXAMPLES = {
     TransportQuantity: Example(lambda w: TransportQuantity(w.d), Walk.transport),
     RelativeTransport: Example(lambda w: RelativeTransport(w.d), Walk.transport),
+    SharpTransport: Example(lambda w: SharpTransport(w.d), Walk.transport),
     DiscreteTransport: Example(
         lambda w: DiscreteTransport(w.d, time_step(w)), Walk.transport, finish=discrete
     ),

@@ -4,9 +4,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
-from .._network import Network, Part, transient_note
+from .._network import Network, Part, find_chain, transient_note
 from .._support import Precision, Shape
-from .protocol import OWN, Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, or_else
+from .cycles import Cycles
+from .protocol import (
+    OWN,
+    Effort,
+    Entry,
+    LongRunQuantity,
+    Magnitudes,
+    Scale,
+    System,
+    T,
+    Zeros,
+    or_else,
+)
 from .question import Problem, Question, Task
 from .tensors import Values, diagonal, pairs, vector_and_tensor, vector_shape
 from .transport import check_displacements
@@ -62,6 +74,14 @@ class Characteristic(LongRunQuantity):
 
     def effort(self) -> Effort:
         return Effort(4, 2 + self.d, self.d * (self.d + 5) // 2)
+
+    def zeros(self, index: int, cycles: Cycles) -> Zeros:
+        """dc1 sums over the cycles that leave out a state. In a chain, none of those winds."""
+        graph, is_dc1 = cycles.network.graph, 0 <= index - 2 - self.d < self.d
+        is_short = graph.n == 1 or (graph.n == 2 and (graph.source != graph.target).all())
+        return bool(is_dc1 and (is_short or find_chain(cycles.network))) or super().zeros(
+            index, cycles
+        )
 
     def scales(self, values: Magnitudes, lengths: Magnitudes) -> list[Scale]:
         c1, c2 = values[:2]

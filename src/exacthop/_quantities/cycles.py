@@ -3,10 +3,12 @@
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
 from flint import fmpq_mat
 
 from .._expressions import ONE, ZERO, Column, Expr, Number, settle, to_numbers, to_rationals
 from .._network import Network
+from .._network.labels import find_reverses
 from .._support import ExactHopError, Indices, Mask, PrecisionError, brief, remembered
 
 
@@ -41,6 +43,13 @@ class Cycles:
             weight[b] = weight[a] * rates[j] / backward[j]
         jumps = zip(ends, rates, backward)
         return all(weight[a] * there == weight[b] * back for (a, b), there, back in jumps)
+
+    @remembered
+    def is_reversible(self) -> bool:
+        """Whether each jump has a reverse of its own, and the rational rates are in balance."""
+        reverse = find_reverses(self.network.graph, self.network.steps)
+        is_paired = reverse.min() >= 0 and (reverse[reverse] == np.arange(len(reverse))).all()
+        return bool(is_paired) and self.is_balanced(reverse)
 
     @remembered
     def has_fixed_displacement(self, axis: int, *roots: int) -> Mask:

@@ -32,7 +32,18 @@ from .._expressions.differentiate import differentiate, kinks, smooth_near
 from .._network import Network, Part
 from .._support import Mask, ModelError, Precision, Shape, brief, objects
 from .cycles import Cycles
-from .protocol import Effort, Entry, LongRunQuantity, Magnitudes, Scale, System, T, Zeros, or_else
+from .protocol import (
+    Effort,
+    Entry,
+    LongRunQuantity,
+    Lumping,
+    Magnitudes,
+    Scale,
+    System,
+    T,
+    Zeros,
+    or_else,
+)
 from .question import VARIABLE, Problem, Question, SingularPoint, Task, only_class
 from .tensors import Axes, Values, pairs, scatter, transport_axes, vector_and_tensor, vector_shape
 from .transport import (
@@ -105,7 +116,7 @@ def gradient_entry(axes: Axes) -> Entry:
 class SensitivityQuantity(LongRunQuantity):
     """V and the upper triangle of D, and then their derivatives in each rate's logarithm."""
 
-    lumping = "by jump"
+    lumping: Lumping = "by jump"
 
     def __init__(self, d: int, jumps: int) -> None:
         super().__init__(d)

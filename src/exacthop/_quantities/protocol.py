@@ -61,6 +61,7 @@ def tensor_scales(diagonal: Magnitudes, on_diagonal: Sequence[Scale]) -> list[Sc
 
 T = TypeVar("T", bound="Value")
 Zeros = bool | Mask  # for all of an entry, or for each of its elements
+Lumping = Literal["forward", "by state", "by jump", None]
 
 
 R = TypeVar("R", bound="Ring")
@@ -192,6 +193,7 @@ class Quantity(ABC):
             value. That adds h[target] - h[source] to each displacement, and spares stiff models
             digits. A quantity that has any is the same with any recurrent state for its root.
         constants: Numbers that `finish` needs, and the model does not hold.
+        double_digits: The digits that its doubles need, if that is more than usual.
         size: The length of its vectors, if it has any.
         lumping: Whether equivalent states may be lumped. With "forward" they need the same jumps
             out of them, and a vector has the same value at each. With "by state" or "by jump" they
@@ -203,8 +205,9 @@ class Quantity(ABC):
     roots: Indices | None = None
     gauge_axes = 0
     constants: Sequence[Number] = ()
+    double_digits = 0
     size = 0
-    lumping: Literal["forward", "by state", "by jump"] | None = None
+    lumping: Lumping = None
     apart: Sequence[int] = ()
 
     @abstractmethod
@@ -263,7 +266,7 @@ class Quantity(ABC):
 class LongRunQuantity(Quantity):
     """One of the displacement along d axes in the long run, which only whole cycles add to."""
 
-    lumping = "forward"
+    lumping: Lumping = "forward"
 
     def __init__(self, d: int = 1) -> None:
         self.d = self.gauge_axes = d

@@ -23,7 +23,7 @@ from .._expressions import (
 from .._network import Network, Part
 from .._support import Indices, ModelError, Precision, Shape, objects
 from .cycles import Cycles
-from .protocol import Effort, Entry, LongRunQuantity, Quantity, System, T, Zeros
+from .protocol import Effort, Entry, LongRunQuantity, Lumping, Quantity, System, T, Zeros
 from .question import Mixture, Problem, Question, Start, Task, long_run, only_class
 from .tensors import Values, scatter
 from .transport import cumulant_entry
@@ -34,7 +34,7 @@ from .transport import cumulant_entry
 class Probabilities(Quantity):
     """The stationary probability of each of n states, all of them recurrent."""
 
-    lumping = "by state"
+    lumping: Lumping = "by state"
 
     def __init__(self, n: int, sums: int = 0) -> None:
         self.size, self._sums = n, sums  # as in Effort

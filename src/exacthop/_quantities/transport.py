@@ -119,6 +119,12 @@ class RelativeTransport(TransportQuantity):
         return [Scale(scale.size, True) for scale in super().scales(values, lengths)]
 
 
+class SharpTransport(TransportQuantity):
+    """V and D, in doubles that are nearly as good as doubles can be."""
+
+    double_digits = 14
+
+
 class DiscreteTransport(TransportQuantity):
     """V, the upper triangle of D, and that of D^D = D - tau V V / 2."""
 
@@ -185,6 +191,11 @@ class RelativeQuestion(TransportQuestion):
 
     def quantity(self, d: int) -> Quantity:
         return RelativeTransport(d)
+
+
+class SharpQuestion(TransportQuestion):
+    def quantity(self, d: int) -> Quantity:
+        return SharpTransport(d)
 
 
 @dataclass(frozen=True, repr=False)

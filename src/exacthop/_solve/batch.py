@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .._quantities import Fields, Question, Values
 from .._support import (
     FORMAT,
     ExactHopError,
+    Indices,
     Job,
     Precision,
     Shape,
@@ -29,10 +30,6 @@ from .._support import (
 )
 from .chunks import Chunk, ChunkSolver, points_of
 from .solver import Answer, Inputs, Point, Warnings
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
 
 _MOST_COPIED = 2**20  # entries of an input array; a larger one in doubles is only borrowed
 
@@ -62,9 +59,10 @@ class Batch(Inputs):
         self._names, self.shape = names, shape
         self._points = points_of(network, names)
         super().__init__(self._points.network, precision, workers)
+        self.names = self._points.names
         self._checksum: int | None = None
         if shape and precision == "double" and any(x.size > _MOST_COPIED for x in arrays):
-            self._arrays, self._checksum = arrays, _checksum(arrays)
+            self._arrays, self._checksum = arrays, _checksum(arrays, Job(workers))
         else:
             self._arrays = list(map(np.ndarray.copy, arrays))
 
@@ -74,8 +72,10 @@ class Batch(Inputs):
     def answer(self, question: Question, job: Job, known: Values | None = None) -> Answer:
         solver = self._points.solver(question, self.precision)
         out = solver.allocate(math.prod(self.shape))
-        if job.executor:
-            warnings = self._run_on(job.executor, solver, out, job)
+        has_values = set(self.network.parameters()) <= set(self.names)
+        shares_primes = len(out[0]) == 1 and self.precision == "exact" and has_values
+        if job.executor and not shares_primes:
+            warnings = self._run_on(solver, out, job)
         elif self.shape:
             warnings = solver.run_in_parts(Chunk(self._arrays, 0, self.shape, out), self.shape, job)
         else:
@@ -86,29 +86,23 @@ class Batch(Inputs):
             fields = [x[0] if x.ndim > 1 else x.item() for x in out]
         return Answer(dict(zip(question.names, fields)), warnings)
 
-    def _run_on(self, executor: Executor, solver: ChunkSolver, out: Values, job: Job) -> Warnings:
+    def _run_on(self, solver: ChunkSolver, out: Values, job: Job) -> Warnings:
         job.expect(count := len(out[0]))
         size = max(1, min(-(-count // tuning.EXECUTOR_TASKS), 16 * solver.most_points))
         if self.precision == "double":  # whole groups of lanes, so that no last bit differs
             size += -size % tuning.LANES
         warnings: Warnings = {}
         task = model_of(self.network), self._names, solver.question, self.precision
-        for first in range(0, count, wave := size * tuning.EXECUTOR_TASKS):
-            futures = {}
-            try:
-                for start in range(first, min(count, first + wave), size):
-                    stop = min(count, start + size)
-                    chunk = Chunk(self._rows(start, stop), start, self.shape, [])
-                    futures[start] = executor.submit(_run_elsewhere, *task, chunk, stop - start)
-                for start, future in futures.items():
-                    stored, found = future.result()
-                    for array, part in zip(out, stored):
-                        array[start : start + size] = restore(part)
-                    job.advance(len(stored[0]))
-                    warnings = found | warnings  # the first for each cause
-            finally:
-                for future in futures.values():
-                    future.cancel()
+        spans = [(start, min(count, start + size)) for start in range(0, count, size)]
+
+        def take(index: int, result: tuple[Values, Warnings]) -> None:
+            for array, part in zip(out, result[0]):
+                array[slice(*spans[index])] = restore(part)
+            job.advance(len(result[0][0]))
+            warnings.update(result[1] | warnings)  # the first for each cause
+
+        calls = ((*task, Chunk(self._rows(a, b), a, self.shape, []), b - a) for a, b in spans)
+        job.map_elsewhere(_run_elsewhere, calls, take)
         return warnings
 
     def confirm(self, question: Question, fields: Fields) -> None:
@@ -125,10 +119,27 @@ class Batch(Inputs):
         )
 
     def _is_intact(self) -> bool:
-        return self._checksum is None or self._checksum == _checksum(self._arrays)
+        return self._checksum is None or self._checksum == _checksum(
+            self._arrays, Job(self.workers)
+        )
 
     def parameters(self) -> dict[str, Column]:
-        return dict(zip(self._points.names, self._rows(0, math.prod(self.shape))))
+        return dict(zip(self.names, self._rows(0, math.prod(self.shape))))
+
+    def rows_at(self, points: Indices) -> Rows:
+        return [row[points] for row in self._rows(0, math.prod(self.shape))]
+
+    def with_rows(self, rows: Rows) -> Batch:
+        """The same model at other points."""
+        return Batch(self.network, self._names, rows, (len(rows[0]),), self.precision, self.workers)
+
+    def answer_at(self, question: Question, points: Indices) -> Answer:
+        """A follow-up at only these flat indices."""
+        try:
+            return self.with_rows(self.rows_at(points)).answer(question, self.further_job())
+        except ExactHopError:
+            self.answer(question, self.further_job())  # whose error has the true index
+            raise
 
     def point(self, index: int) -> Point:
         return self._points.point(self._rows(index, index + 1), 0)
@@ -148,14 +159,20 @@ class Batch(Inputs):
         self._arrays, self._checksum = arrays, mark if state[0] > 2 else _UNKNOWN if mark else None
 
 
-def _checksum(arrays: Rows) -> int:
+def _checksum(arrays: Rows, job: Job) -> int:
     """Of the contents, in the order in which they lie in memory."""
-    total = 0
-    for array in arrays:
-        once = array[(*(slice(None if stride else 1) for stride in array.strides), ...)]
-        for block in np.nditer(once, *_IN_BLOCKS, buffersize=2**16):
+
+    def of_piece(piece: Column) -> int:
+        total = 0
+        for block in np.nditer(piece, *_IN_BLOCKS, buffersize=2**16):
             total = checksum(block, total)
-    return total
+        return total
+
+    pieces = []
+    for array in map(np.atleast_1d, arrays):
+        once = array[tuple(slice(None if stride else 1) for stride in array.strides)]
+        pieces += np.array_split(once, 1 + once.size // _MOST_COPIED, int(np.argmax(once.strides)))
+    return hash(tuple(job.map(of_piece, pieces, job.threads(1e-3 * len(pieces))))) % 2**62
 
 
 @in_default_environment

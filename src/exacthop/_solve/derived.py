@@ -11,11 +11,20 @@ from flint import arb, fmpq
 from .._backends.floating.search import ArbEnclosure, Enclosure, Given, Level, Rule, certify
 from .._expressions import Expr, Number, enclose_to, free_names, nearest_double, substitute
 from .._network import Network, irrational, read_positive
-from .._quantities import Cycles, Fields, RelativeQuestion, TransportQuestion, components, rank
+from .._quantities import (
+    Cycles,
+    Fields,
+    RelativeQuestion,
+    SharpQuestion,
+    TransportQuestion,
+    components,
+    rank,
+)
 from .._support import (
     Doubles,
     Indices,
     InexactInputError,
+    Mask,
     ModelError,
     Objects,
     Precision,
@@ -29,17 +38,28 @@ from .._support import (
     warn,
     working,
 )
+from .batch import Batch
 from .solver import Inputs, check_values
+from .standstill import standstills
 
 
 def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: Number) -> Any:
     """2 D / (step V). Where V may be zero it is NaN in an array, and else an error."""
     precision, shape, question = inputs.precision, inputs.shape, RelativeQuestion(asked.start)
-    has_flushed = False
+    velocity, diffusion = (as_array(x).flatten() for x in fields.values())
+    has_flushed, is_zero = False, np.zeros(len(velocity), bool)
     if precision == "double":
-        answer = inputs.answer(question, inputs.further_job())
-        fields, has_flushed = answer.fields, "underflow" in answer.warnings
-    velocity, diffusion = (as_array(x).ravel() for x in fields.values())
+        answer = None
+        if not (
+            isinstance(inputs, Batch) and (is_zero := standstills(inputs, question, fields)).any()
+        ):
+            answer = inputs.answer(question, inputs.further_job())
+        elif not is_zero.all():
+            answer = inputs.answer_at(question, np.flatnonzero(~is_zero))
+        velocity[is_zero] = 0
+        if answer:
+            velocity[~is_zero], diffusion[~is_zero] = map(np.ravel, answer.fields.values())
+            has_flushed = "underflow" in answer.warnings
     if precision == "double" and not free_names(step):
         length, error = nearest_double(step)
         with np.errstate(all="ignore"):
@@ -47,7 +67,7 @@ def randomness(inputs: Inputs, asked: TransportQuestion, fields: Fields, step: N
             result = np.where(velocity == 0, math.nan, ratio * 2 / length)
         sizes = np.abs([ratio, result])
         good = ((sizes > 1e-300) & (sizes < 1e300)).all(axis=0) & (error < 1e-14 * length)
-        rest = np.flatnonzero(~good & (has_flushed | (velocity != 0))).tolist()
+        rest = np.flatnonzero(~good & ~is_zero & (has_flushed | (velocity != 0))).tolist()
     else:
         result = np.empty(len(velocity), float if precision == "double" else object)
         rest = list(range(len(velocity)))
@@ -105,7 +125,7 @@ def _ratio(velocity: Any, diffusion: Any, step: Number, precision: Precision) ->
 # is not zero. How many are zero follows from the cycles of the graph.
 
 _DIGITS = 15  # with the bits that the rule adds, all those of a double
-_LEAST_SHARE = 0.011  # of the trace; doubles leave so large an eigenvalue right to 1e-10
+_TOLERANCE = 9e-11  # of the promise of 1e-10
 _LEAST_VALUE = 1e-290  # beside which an entry of D that underflowed is negligible
 _NEGLIGIBLE = fmpq(1, 10**330)  # an error that no double shows
 _ADVICE = "principal values are doubles at any precision, so choose other units"
@@ -123,12 +143,10 @@ def principal(inputs: Inputs, asked: TransportQuestion, fields: Fields) -> tuple
     values, axes = np.zeros((len(tensors), d)), np.zeros((len(tensors), d, d))
     is_done = np.zeros(len(tensors), bool)
     if inputs.precision == "double":
-        values, axes = np.linalg.eigh(tensors.astype(float))
-        # A diagonal entry of 0 is exact or too small for a double, and so is an eigenvalue.
-        is_zero = np.arange(d) < (tensors.diagonal(0, 1, 2) == 0).sum(axis=1, keepdims=True)
-        values[is_zero] = 0
-        least = np.maximum(_LEAST_SHARE * values.sum(axis=1, keepdims=True), _LEAST_VALUE)
-        is_done = (is_zero | (values > least)).all(axis=1)
+        values, axes, is_done = _in_doubles(tensors.astype(float), 1e-12)
+        if isinstance(inputs, Batch) and len(hard := np.flatnonzero(~is_done)) > 1:
+            sharper = inputs.answer_at(SharpQuestion(asked.start), hard).fields["D"]
+            values[hard], axes[hard], is_done[hard] = _in_doubles(sharper.reshape(-1, d, d), 3e-14)
     has_flushed = False
     for index in np.flatnonzero(~is_done).tolist():
         level = _Eigenvalues(inputs, asked, index, tensors[index])
@@ -146,6 +164,29 @@ def principal(inputs: Inputs, asked: TransportQuestion, fields: Fields) -> tuple
             "some principal values are too small for a double, and are given as 0", RoundingWarning
         )
     return values.reshape(*inputs.shape, d), axes.reshape(*inputs.shape, d, d)
+
+
+def _in_doubles(tensors: Doubles, error: float) -> tuple[Doubles, Doubles, Mask]:
+    """The values and the axes, and by point whether they keep the promise. Each entry of a tensor
+    is within `error` of its scale. docs/proof.md has both tests."""
+    values, axes = np.linalg.eigh(tensors)
+    # A diagonal entry of 0 is exact or too small for a double, and so is an eigenvalue.
+    sizes, d = tensors.diagonal(0, 1, 2), tensors.shape[1]
+    is_zero = np.arange(d) < (sizes == 0).sum(axis=1, keepdims=True)
+    values[is_zero] = 0
+    with np.errstate(all="ignore"):
+        least = np.maximum(error / _TOLERANCE * values.sum(axis=1, keepdims=True), _LEAST_VALUE)
+        is_done: Mask = (is_zero | (values > least)).all(axis=1)
+        if len(hard := np.flatnonzero(~is_done & (is_zero | (values > _LEAST_VALUE)).all(axis=1))):
+            is_live, sizes = ~is_zero[hard, None], sizes[hard, :, None]
+            turn = np.where(is_live, axes[hard] / np.sqrt(values[hard, None]), 0)
+            defect = abs(turn.swapaxes(1, 2) @ tensors[hard] @ turn - np.eye(d) * is_live)
+            defect += (
+                (error + 5e-16 * d) * (abs(turn) * np.sqrt(sizes)).sum(1, keepdims=True) ** 2 / d
+            )
+            defect += axes[hard] ** 2 * (is_live & (sizes == 0))
+            is_done[hard] = defect.sum(axis=(1, 2)) < _TOLERANCE
+    return values, axes, is_done
 
 
 def _rank(question: TransportQuestion, network: Network) -> int:

@@ -7,7 +7,9 @@ import numbers
 import os
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
 
 from .._errors import ModelError
@@ -16,7 +18,7 @@ from .arrays import T
 from .text import brief
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
 
     from tqdm import tqdm
 
@@ -147,6 +149,30 @@ class Job:
         if failures:
             raise failures[min(failures)]
         return results
+
+    def map_elsewhere(
+        self,
+        task: Callable[..., R],
+        calls: Iterable[Sequence[object]],
+        take: Callable[[int, R], object],
+    ) -> None:
+        """Run `task` on the executor with each list of arguments, and `take` the results in order,
+        each with its index. Only a few are under way at a time, and a failure cancels them."""
+        assert self.executor
+        submit, waiting, index = self.executor.submit, iter(calls), 0
+        futures: deque[Future[R]] = deque()
+        try:
+            while True:
+                more = islice(waiting, tuning.EXECUTOR_TASKS - len(futures))
+                futures += (submit(task, *arguments) for arguments in more)
+                if not futures:
+                    return
+                take(index, futures[0].result())
+                futures.popleft()
+                index += 1
+        finally:
+            for future in futures:
+                future.cancel()
 
 
 class ProgressBar:

@@ -120,8 +120,9 @@ LANE_STATES = 10_000  # with more, a chunk has too few points for the lanes
 LANE_FRONT = 48  # states; in doubles, a wider front fills the SIMD registers by itself
 LANE_WORK = 500  # multiply-adds for each state; beyond it, refining one point at a time is quicker
 CHUNK_NUMBERS = 2**18  # of input and output
-EXECUTOR_TASKS = 64  # that are submitted together
+EXECUTOR_TASKS = 64  # that are under way together, and so the workers that an estimate counts on
 MOST_PREPARED = 64  # questions that a model keeps, and patterns of zero rates that each keeps
+MOST_FAMILIES = 8  # of points where V may be zero, that are each tested as one
 MOST_SUSPECTS = 2  # of the stiffest points in a chunk, that are examined for rounded input
 
 # Compiled rates. A unit of rearranging is about one product of two monomials, and takes one or two

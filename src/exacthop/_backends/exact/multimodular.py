@@ -3,26 +3,31 @@
 import math
 import threading
 from collections.abc import Iterator
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
 from flint import fmpq, fmpz
 
+from ..._environment import in_default_environment
 from ..._ext.newton import weighted_sums
+from ..._network import Graph
 from ..._quantities import Quantity, flat_entries
 from ..._support import (
+    Index,
     Indices,
     Job,
     LimitError,
     Objects,
     Words,
     check_limits,
+    each,
     memory_limit,
     objects,
     tuning,
 )
 from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, residue_seconds
-from .integers import BitBound, IntegerNetwork
+from .integers import BitBound, IntegerNetwork, Integers, ScaledRates
 from .modular_system import ModularNetwork, ModularSystem, Table
 
 # Primes below 2^24, and Chinese remaindering.
@@ -131,7 +136,7 @@ class ModularRun:
     def __init__(
         self, quantity: Quantity, scaled: IntegerNetwork, roots: Indices | None = None
     ) -> None:
-        self.quantity, entries = quantity, quantity.entries()
+        self.quantity, self._scaled, entries = quantity, scaled, quantity.entries()
         self.network = network = ModularNetwork(scaled, quantity.roots if roots is None else roots)
         bound = BitBound(scaled.graph, scaled.rates, scaled.steps)
         self.bits = bound.bits(entries, len(network.roots))
@@ -151,16 +156,45 @@ class ModularRun:
         self.memory = 8 * residues * self._count + answer_bytes(self._count, self.bits)
 
     def seconds(self, job: Job) -> float:
-        """About how long `exact` takes. Only the eliminations are shared among threads."""
+        """About how long `exact` takes. Only the eliminations are shared out."""
         blocks = 1 + self.bits / (PRIME_BITS * self.network.kernel.WIDTH)
         shared = blocks * self._block_seconds
         serial = 1e-9 * tuning.PRIME_NS * self.bits / PRIME_BITS + self._count * self._value_seconds
         groups = min(blocks, 1 + shared / tuning.GROUP_SECONDS)
         serial += 1e-9 * tuning.SWEEP_NS * groups * self.quantity.effort().sweeps
-        return float(shared / job.threads(shared) + serial)
+        workers = min(blocks, tuning.EXECUTOR_TASKS) if job.executor else job.threads(shared)
+        return float(shared / workers + serial)
 
     def residues(self, moduli: Words, job: Job) -> tuple[Words, Table]:
         """Those of the primes that divide no pivot, and `ModularSystem.numerators` for each."""
+        seconds = len(moduli) / self.network.kernel.WIDTH * self._block_seconds
+        tasks = min(int(seconds / tuning.PIECE_SECONDS), 4 * tuning.EXECUTOR_TASKS)
+        is_shared = job.executor and tasks > 1
+        table = self._elsewhere(moduli, tasks, job) if is_shared else self.table(moduli, job)
+        good = table[:, 0] != 0
+        return moduli[good], table[good]
+
+    def _elsewhere(self, moduli: Words, tasks: int, job: Job) -> Table:
+        """`table`, on the executor. The model goes in Python's own integers, which pickle."""
+        graph, (rate, row_scale, _), steps, _ = self._scaled
+        columns = [
+            x if x is None or x.dtype != object else each(int, x) for x in (rate, row_scale, *steps)
+        ]
+        quantity, tables = copy(self.quantity), []
+        quantity.constants = ()
+        model = quantity, (graph.n, graph.source, graph.target), columns, self.network.roots
+        size = tuning.LANES * math.ceil(len(moduli) / tasks / tuning.LANES)
+
+        def take(_: int, table: Table) -> None:
+            tables.append(table)
+            job.advance(len(table) / self.network.kernel.WIDTH * self._block_seconds * 1e9)
+
+        calls = ((*model, moduli[start : start + size]) for start in range(0, len(moduli), size))
+        job.map_elsewhere(_table_of, calls, take)
+        return np.concatenate(tables)
+
+    def table(self, moduli: Words, job: Job) -> Table:
+        """A row for each prime. Their number is a multiple of the kernel's width."""
         network, width = self.network, self.network.kernel.WIDTH
         blocks = len(moduli) // width
         threads = job.threads(blocks * self._block_seconds)
@@ -184,8 +218,7 @@ class ModularRun:
             job.advance(len(part) / width * self._block_seconds * 1e9)
 
         job.map(run, range(0, len(table), size), max(1, min(threads, memory_limit() // memory)))
-        good = table[:, 0] != 0
-        return moduli[good], table[good]
+        return table
 
     def numerators(self, job: Job) -> Iterator[fmpz]:
         """c1, and then 2 * entry * c1^c1_power for each value."""
@@ -212,3 +245,17 @@ class ModularRun:
             values.append(fmpq(numerator, 2 * c1**entry.c1_power))
             job.advance(1e9 * self._value_seconds)
         return values
+
+
+@in_default_environment
+def _table_of(
+    quantity: Quantity,
+    graph: tuple[int, Index, Index],
+    columns: list[Integers],
+    roots: Indices,
+    moduli: Words,
+) -> Table:
+    """What an executor runs. Its processor may have more lanes than the caller's."""
+    scaled = IntegerNetwork(Graph(*graph), ScaledRates(columns[0], columns[1]), columns[2:], ())
+    padded = np.resize(moduli, len(moduli) + -len(moduli) % tuning.LANES)
+    return ModularRun(quantity, scaled, roots).table(padded, Job(1))[: len(moduli)]

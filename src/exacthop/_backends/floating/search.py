@@ -121,7 +121,8 @@ class Rule:
 
     def __init__(self, precision: Precision, zeros: GraphZeros | None = None) -> None:
         self.is_double, self._zeros = precision == "double", zeros
-        self.digits = precision if isinstance(precision, int) else DOUBLE_DIGITS
+        in_doubles = max(DOUBLE_DIGITS, zeros.route.quantity.double_digits if zeros else 0)
+        self.digits = precision if isinstance(precision, int) else in_doubles
         self.bits = bits_for(self.digits) + _SPARE_BITS
 
     def judge(self, found: Enclosure) -> Doubles:
