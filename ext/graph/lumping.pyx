@@ -173,7 +173,7 @@ cdef class Partition:
                    Py_ssize_t most) except -1 nogil:
         """Put these states in groups, and give each a block. False if that makes over `most`."""
         cdef Py_ssize_t i, g, slot, slots = 2, groups = 0
-        cdef int32_t a
+        cdef int32_t a, heir
         cdef Group* group
         while slots < 2 * count:
             slots *= 2
@@ -198,8 +198,8 @@ cdef class Partition:
         add_work(&self.poll, 50.0 * count)
         for g in range(groups):
             group = self.groups + g
-            if self.size[group.old] == 0 and (
-                    self.heir[group.old] < 0 or group.size > self.groups[self.heir[group.old]].size):
+            heir = self.heir[group.old]
+            if self.size[group.old] == 0 and (heir < 0 or group.size > self.groups[heir].size):
                 self.heir[group.old] = g
         for g in range(groups):
             group = self.groups + g

@@ -440,7 +440,7 @@ def test_misuse_is_refused():
     for y in (np.arange(3), [1.0] * 3, x.astype(">f8")):
         with pytest.raises(TypeError, match="array"):
             program.doubles([x, y])
-    for terms in (0, 13):
+    for terms in (0, 17):
         with pytest.raises(ValueError, match="terms"):
             program.evaluate([x, x], terms)
     with pytest.raises(ValueError, match="'z'"):

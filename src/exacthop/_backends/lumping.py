@@ -84,16 +84,16 @@ class Lumped(NamedTuple):
     def spread(self, values: Values) -> Values:
         """From values as `regroup` gives them. Doubles have one more axis, for the points."""
         quantity, (part, block, image) = self.task.quantity, self.quotient
-        whole, sizes = list(values), np.bincount(block)
-        if quantity.lumping == "by jump":
-            block, sizes = image, sizes[part.network.graph.source]
+        whole, sizes, is_by_jump = list(values), np.bincount(block), quantity.lumping == "by jump"
+        if is_by_jump:
+            sizes = sizes[part.network.graph.source]
         for index, (entry, value) in enumerate(zip(quantity.entries(), values)):
             if entry.size is not None:
                 if quantity.lumping != "forward":  # the block shares it out
                     value = (value.T / sizes).T
                     if entry.positive and value.dtype == float:
                         value[value < SMALLEST] = 0
-                whole[index] = value[block]
+                whole[index] = value[image if is_by_jump else block]
         return whole
 
     def spread_flat(self, values: Values) -> Values:

@@ -146,9 +146,9 @@ def choose_routes(
         iteration = route("iteration")
         if is_wide := iteration.can_iterate and iteration.iteration_pays(bits):
             yield iteration
-    may_turn = kernels.determinant == "transport" and network.dimension > 1
-    may_turn = may_turn and (is_exact or (is_wide and arithmetic != "lanes"))
-    if may_turn and (parts := directions(network, arithmetic)):
+    has_directions = kernels.determinant == "transport" and network.dimension > 1
+    is_costly = is_exact or (is_wide and arithmetic != "lanes")
+    if has_directions and is_costly and (parts := directions(network, arithmetic)):
         yield route("directions", None, parts)
         if is_exact:
             return
@@ -222,6 +222,11 @@ class Route:
         operations = plan.work * effort.factorisations + 2 * plan.entries * effort.solves
         held = 2 * (plan.entries + plan.largest**2) + (jumps + graph.n) * effort.solves
         return RouteSize(operations + (jumps + graph.n) * effort.sweeps, held, plan.depth)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it is taken to avoid an elimination of the whole, and so has no plan."""
+        return self.way in ("iteration", "directions")
 
     @property
     def can_iterate(self) -> bool:

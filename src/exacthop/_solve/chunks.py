@@ -211,9 +211,8 @@ class ChunkSolver:
         """
         network, usual = self._network, self._usual
         is_plain = self.question.is_transport and not (self.question.numbers() or network.floats[1])
-        is_whole = usual and not usual.problem.mixture and usual.solvers[0].task.part.jumps is None
-        fuses = usual and is_plain and is_whole and usual.solvers[0].lane_routes[0].way == "fused"
-        return usual.solvers[0] if usual and fuses else None
+        solver = usual.solvers[0] if usual and is_plain and not usual.problem.mixture else None
+        return solver if solver and solver.fuses and solver.task.part.jumps is None else None
 
     def _seconds(self) -> float:
         """About the time for one point in compiled code; infinite if none is likely to go there."""
@@ -247,6 +246,8 @@ class ChunkSolver:
             seconds = min(self._seconds(), tuning.PIECE_SECONDS)
             size = min(self.most_points, int(tuning.PIECE_SECONDS / seconds))
             size, threads = size + -size % tuning.LANES, job.threads(count * seconds)
+            if self._compiles and self._usual and self._usual.solvers[-1].lane_routes[0].is_wide:
+                size = threads = 1  # the threads share each solve, and only one is in memory
 
         def run_part(start: int) -> Warnings:
             stop = min(count, start + size)

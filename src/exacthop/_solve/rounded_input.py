@@ -94,7 +94,7 @@ def rounding_warning(network: Network, diagnostics: Diagnostics, job: Job) -> st
     try:
         if diagnostics.stiffness:  # so the fused kernel has not succeeded, and may not have run
             probe = DoubleSolver(Task(TransportQuantity(network.dimension), Part(network)))
-            if is_safe(probe.in_plain_doubles(job.inner(True)).diagnostics):
+            if probe.fuses and is_safe(probe.in_plain_doubles(job.inner(True)).diagnostics):
                 return None
         found = DoubleSolver(Task(gradients, Part(network))).solve(job.inner(True))
         shares = _shares(network, errors, [value[..., 0] for value in found.values])

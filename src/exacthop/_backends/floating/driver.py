@@ -48,7 +48,7 @@ _NOT_FOR_DOUBLES = dict.fromkeys(
 
 def levels(route: Route, rule: Rule, job: Job) -> Iterator[Level]:
     """The levels for one model, cheapest first. Each is set up only if those before it fail."""
-    if route.way in ("iteration", "directions"):
+    if route.is_wide:
         if not is_default() or route.has_balls:
             raise Stalled("does not take input balls")
         kind = Iterated if route.way == "iteration" else Directions
@@ -173,6 +173,11 @@ class DoubleSolver:
     def lane_routes(self) -> list[Route]:
         return list(choose_routes(self.task.quantity, self.task.network, "lanes"))
 
+    @property
+    def fuses(self) -> bool:
+        """Whether the fused kernel is the first way that points take."""
+        return self._may_fuse and self.lane_routes[0].way == "fused"
+
     def fuse(self, sample: Sample, out: Outputs, job: Job) -> Indices:
         """As `Kernels.transport`, for the rates of the task's own jumps."""
         if self._fused is None:
@@ -224,7 +229,7 @@ class DoubleSolver:
     def _at_points(self, sample: Sample, job: Job) -> Solution:
         """The fused kernel, and the search for the points that it leaves. The rest get NaN."""
         first, quick = self.lane_routes[0], None
-        if first.way == "fused" and self._may_fuse and not sample.is_hard:
+        if self.fuses and not sample.is_hard:
             quick = self.in_plain_doubles(job, sample)
             if not len(quick.diagnostics.left):
                 return quick

@@ -84,7 +84,7 @@ class Krylov:
             job.map(run.work, [job.advance] * threads, threads)
             solutions[some] = run.solutions
         solutions[:, self.roots] = 0  # the proof needs that, and does not trust the kernel
-        return solutions * sizes[:, None]
+        return np.asarray(solutions * sizes[:, None])
 
     @remembered
     def comparison(self, transposed: bool) -> Doubles:
@@ -113,14 +113,12 @@ class IterativeRefinement(Residuals):
             if least is None:
                 raise Stalled("stalls")
             while len(pending):
-                for i in pending:
+                for i in pending.tolist():
                     x = solutions[i]
                     image = zero if x.data is zero.data else self.apply(x, transposed)
                     residuals[i], radius = self.nearest(vectors[i] - image)
-                    bounds[i], size = (
-                        abs(residuals[i]) + radius,
-                        krylov.size(residuals[i], transposed),
-                    )
+                    bounds[i] = abs(residuals[i]) + radius
+                    size = krylov.size(residuals[i], transposed)
                     largest = max(size, abs(x.data[0, :, 0] / krylov.envelopes[transposed]).max())
                     noise = krylov.size(radius, transposed) - size * 2.0**-52
                     goals[i] = max(self._unit * largest, noise)
@@ -134,7 +132,7 @@ class IterativeRefinement(Residuals):
                 corrections = krylov.solve(
                     residuals[pending], transposed, sizes[pending] / 2**gains
                 )
-                for i, correction in zip(pending, corrections):
+                for i, correction in zip(pending.tolist(), corrections):
                     solutions[i] = (solutions[i] + Balls.exact(correction)).with_radius(0.0)
             krylov.guesses.update(zip(keys, solutions))
             return [self.enclose(x, self.ratio(y, least), z) for x, y in zip(solutions, bounds)]

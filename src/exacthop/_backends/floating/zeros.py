@@ -11,7 +11,7 @@ from flint import fmpq, fmpz, nmod, nmod_mat
 from ..._expressions import Column, span, to_rationals
 from ..._network import Part
 from ..._quantities import Probabilities, Quantity, Task, regroup
-from ..._support import Doubles, Indices, Job, Mask, tuning, working
+from ..._support import Doubles, Indices, Job, LimitError, Mask, check_limits, tuning, working
 from ..costs import product_nanoseconds
 from ..exact.integers import IntegerNetwork, used_axes
 from ..exact.multimodular import ModularRun
@@ -53,18 +53,30 @@ class GraphZeros:
 class ModelZeros(GraphZeros):
     """For one model. A rational value is tested, and an irrational one sought to some depth."""
 
+    def implied(self, rows: Indices) -> Mask:
+        """Where the test needs an elimination that was avoided, detailed balance is tried first.
+        It makes the odd cumulants vanish."""
+        route, is_zero = self.route, super().implied(rows)
+        if route.is_wide and route.kernels.determinant in ("transport", "cumulants"):
+            odd = [i for i, entry in enumerate(route.quantity.entries()) if len(entry.axes) % 2]
+            is_odd = np.isin(rows, odd) & ~is_zero
+            if is_odd.any() and not route.irrationals and route.cycles.is_reversible():
+                is_zero |= is_odd
+        return is_zero
+
     def depth(self, rows: Indices) -> Doubles | float:
-        if self.route.irrationals:
-            return self._irrational_depth
-        if answer_bits(self.route) < tuning.SHORT_ANSWER:
+        if not self.route.irrationals and answer_bits(self.route) < tuning.SHORT_ANSWER:
             raise ExactIsQuicker
+        if self.route.irrationals or self._vanishing is None:
+            return self._untested_depth
         return np.where(self._vanishing, 0, math.inf)[rows, None]
 
     @cached_property
-    def _irrational_depth(self) -> float:
+    def _untested_depth(self) -> float:
         route = self.route
         reach = max(span(route.irrationals), *map(column_bits, route.network.columns()))
-        is_quick = route.size.operations * product_nanoseconds(_LEAST_DEPTH) < 1e8
+        each = product_nanoseconds(_LEAST_DEPTH)
+        is_quick = not route.is_wide and route.size.operations * each < 1e8
         return max(2 * (reach + self._rarity()), _LEAST_DEPTH if is_quick else 0)
 
     def _rarity(self) -> float:
@@ -84,19 +96,24 @@ class ModelZeros(GraphZeros):
             return -float(min(x.mid() for x in shares).log_base(2))
 
     @cached_property
-    def _vanishing(self) -> list[bool]:
-        """Which values are zero modulo random primes.
+    def _vanishing(self) -> list[bool] | None:
+        """Which values are zero modulo random primes; None if the model is too wide to eliminate.
 
         One with a numerator of B bits passes for zero with a chance below B / 10^18. Even then its
         ball is right, and only short of digits.
         """
         route, job = self.route, self._job
         has_last_step = type(route.quantity).finish is not Quantity.finish
-        if not (has_last_step or route.chain) and (zeros := _by_short_primes(route, job)):
-            return zeros
-        while True:
-            with suppress(ZeroDivisionError):  # the prime divides a pivot or a denominator
-                return [not int(value) for value in _residues(route, _random_prime(63), job)]
+        try:
+            if not (has_last_step or route.chain) and (zeros := _by_short_primes(route, job)):
+                return zeros
+            while True:
+                with suppress(ZeroDivisionError):  # the prime divides a pivot or a denominator
+                    return [not int(value) for value in _residues(route, _random_prime(63), job)]
+        except LimitError:
+            if route.is_wide:
+                return None
+            raise
 
 
 def answer_bits(route: Route) -> float:
@@ -142,5 +159,7 @@ def _residues(route: Route, prime: int, job: Job) -> list[nmod]:
         return [nmod(x.p, prime) / nmod(x.q, prime) for x in to_rationals(column)]
 
     field = Field(nmod(0, prime), nmod(1, prime), 100, lambda m, n, x: nmod_mat(m, n, x, prime))
-    job.expect(field.cost * route.size.operations)
+    work, what = field.cost * route.size.operations, "telling a zero from a small value"
+    check_limits(what, "use a smaller cell", memory=60 * route.size.held, seconds=1e-9 * work)
+    job.expect(work)
     return route.finish(route.evaluate(field, lift, job), lift)
