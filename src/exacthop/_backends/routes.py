@@ -243,14 +243,17 @@ class Route:
         effort, per_digit = self.effort, tuning.DIGIT_ITERATIONS * (1 + self.layers.depth / 20)
         digits = (bits + 2 * math.log2(self.graph.n)) * math.log10(2)
         iterations = per_digit * digits * (1 + effort.solves / 3)
-        return iteration_seconds(self.graph) * (
-            iterations + tuning.SWEEP_ITERATIONS * effort.sweeps
-        )
+        if self.kernels.doubles:  # or else an elimination has the same sweeps in balls
+            iterations += tuning.SWEEP_ITERATIONS * effort.sweeps
+        return iteration_seconds(self.graph) * iterations
 
     def eliminating_seconds(self, bits: float) -> float:
         """About the time by elimination, on one thread, from the layers and with no plan."""
-        width, solves = self.layers.width, self.effort.solves * bits / 53
-        return 1e-9 * width**2 * (tuning.CUBED_WIDTH_NS * width + tuning.SQUARED_WIDTH_NS * solves)
+        (depth, width, _), solves = self.layers, self.effort.solves * bits / 53
+        # Layers grow and shrink across a cube. States beyond that make a rod of several cubes.
+        cubes = 1 + tuning.ROD_CUBES * max(0, self.graph.n - depth * width / 2) / width**1.5
+        each = tuning.CUBED_WIDTH_NS * width + tuning.SQUARED_WIDTH_NS * solves
+        return float(1e-9 * cubes * width**2 * each)
 
     def iteration_pays(self, bits: float) -> bool:
         graph, seconds = self.graph, self.iterating_seconds(bits)

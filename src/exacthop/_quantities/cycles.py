@@ -44,12 +44,16 @@ class Cycles:
         jumps = zip(ends, rates, backward)
         return all(weight[a] * there == weight[b] * back for (a, b), there, back in jumps)
 
+    def only_reverses(self) -> Indices | None:
+        """For each jump its reverse, if each has exactly one."""
+        reverse = find_reverses(self.network.graph, self.network.steps)
+        is_paired = (reverse >= 0) & (reverse[reverse] == np.arange(len(reverse)))
+        return reverse if is_paired.all() else None
+
     @remembered
     def is_reversible(self) -> bool:
-        """Whether each jump has a reverse of its own, and the rational rates are in balance."""
-        reverse = find_reverses(self.network.graph, self.network.steps)
-        is_paired = reverse.min() >= 0 and (reverse[reverse] == np.arange(len(reverse))).all()
-        return bool(is_paired) and self.is_balanced(reverse)
+        """Whether each jump has one reverse, and the rational rates are in balance."""
+        return (reverse := self.only_reverses()) is not None and self.is_balanced(reverse)
 
     @remembered
     def has_fixed_displacement(self, axis: int, *roots: int) -> Mask:

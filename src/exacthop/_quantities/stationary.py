@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from operator import neg
 
 import numpy as np
 from flint import fmpq
@@ -16,8 +17,10 @@ from .._expressions import (
     call,
     divide,
     expressions,
+    map_distinct,
     negated,
     operands,
+    tabulate,
     to_numbers,
 )
 from .._network import Network, Part
@@ -143,25 +146,22 @@ class EntropyQuestion(Question):
     def pose(self, network: Network, live: Part, precision: Precision) -> Problem:
         reverse = reverse_jumps(network, live)
         part, _ = only_class(live.with_steps())  # all of it, since every jump has a reverse
-        rates = to_numbers(part.network.rate)
-        bonds = [(j, back) for j, back in enumerate(reverse.tolist()) if j < back]
+        rates, forth = part.network.rate, np.flatnonzero(np.arange(len(reverse)) < reverse)
+        back = reverse[forth]
         if precision == "exact":
             from .._formulas.formula import Formula
 
             def layout(values: Values, zero: object) -> Values:
-                flux = values[0]
-                ratios = (divide(rates[j], rates[back]) for j, back in bonds)
-                net = (flux[j] - flux[back] for j, back in bonds)
-                return [Formula._log_sum(zip(net, ratios))]
+                ratios = map(divide, to_numbers(rates[forth]), to_numbers(rates[back]))
+                return [Formula._log_sum(zip(values[0][forth] - values[0][back], ratios))]
 
-            quantity = Fluxes(len(rates), _SUMS_PER_BOND * len(bonds))
+            quantity = Fluxes(len(rates), _SUMS_PER_BOND * len(forth))
             return Problem([Task(quantity, part)], layout)
         affinity = objects([ZERO] * len(rates))
-        for j, back in bonds:
-            affinity[j] = _log_ratio(rates[j], rates[back])
-            affinity[back] = -affinity[j]
+        affinity[forth] = ratios = to_numbers(tabulate(_log_ratio, [rates[forth], rates[back]]))
+        affinity[back] = map_distinct(neg, ratios)
         entropy = EntropyQuantity()
-        if not expressions(part.network.rate):
+        if not expressions(rates):
             entropy.is_balanced = partial(Cycles(part.network).is_balanced, reverse)
         part = part.with_steps(affinity)
         return Problem([Task(entropy, part)], lambda values, _: values)
@@ -172,6 +172,8 @@ class EntropyQuestion(Question):
 
 def reverse_jumps(network: Network, live: Part) -> Indices:
     """For each live jump, the one with swapped ends and the opposite displacement."""
+    if (only := Cycles(live.network).only_reverses()) is not None:
+        return only
     graph, steps = live.network.graph, live.network.steps
     keys = list(zip(graph.ends(), *(step.tolist() for step in steps)))
     opposite = zip(graph.backwards.ends(), *(negated(step).tolist() for step in steps))

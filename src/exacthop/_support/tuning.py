@@ -103,6 +103,7 @@ LEAST_TO_ITERATE = 2000  # states
 NARROW_LAYER = 500  # states; a layer that is no larger is not examined for its pieces
 HUB = 20  # times as many jumps into a state as the mean
 CUBED_WIDTH_NS, SQUARED_WIDTH_NS = 0.15, 20  # of an elimination, and of each solve with it
+ROD_CUBES = 6  # from 200 x 24 x 24 and 500 x 12 x 12
 ITERATION_NS, ITERATION_STATE = 2.0, 8  # for each jump, and the jumps that a state counts as
 DIGIT_ITERATIONS = 1.0  # for each digit, and as many again for every 20 layers
 SWEEP_ITERATIONS = 8  # as long as one pass over the jumps in balls

@@ -84,13 +84,13 @@ class Krylov:
             job.map(run.work, [job.advance] * threads, threads)
             solutions[some] = run.solutions
         solutions[:, self.roots] = 0  # the proof needs that, and does not trust the kernel
-        return np.asarray(solutions * sizes[:, None])
+        return solutions * sizes[:, None]
 
     @remembered
     def comparison(self, transposed: bool) -> Doubles:
         """A vector z for which A z is about the total rates times the envelope."""
         side = self.totals * self.envelopes[transposed]
-        return self.solve(side[None], transposed, np.array([tuning.COMPARISON_RESIDUAL]))[0]
+        return self.solve(side[None], transposed, np.array([tuning.COMPARISON_RESIDUAL])).ravel()
 
 
 class IterativeRefinement(Residuals):
