@@ -166,8 +166,9 @@ def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots,
 
     The depth is their number. A layer falls into pieces that no path through deeper layers joins,
     and the width is the largest piece: a dissection needs separators of about that size. Where no
-    whole layer is above `narrow`, the largest stands in for it. The degree is the most jumps into
-    a state.
+    whole layer is above `narrow`, the largest stands in for it. A one-way jump may pass over
+    layers, and each that does adds one, up to twice the width. The degree is the most jumps into a
+    state.
     """
     cdef Adjacency into = Adjacency(n, target, source)
     cdef list held = []
@@ -176,7 +177,7 @@ def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots,
     cdef int32_t* level = filled32(held, n, UNREACHED)
     cdef int32_t* queue = <int32_t*> reserve(held, n + len(roots), sizeof(int32_t))
     cdef int32_t* size = filled32(held, n, 0)
-    cdef Py_ssize_t i = 0, j, top, count = len(roots), width = 0, degree = 0
+    cdef Py_ssize_t i = 0, j, top, count = len(roots), width = 0, degree = 0, passing = 0
     cdef int32_t a, b, depth = 0
     with nogil:
         for j in range(count):
@@ -191,9 +192,10 @@ def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots,
                 if level[b] == UNREACHED:
                     level[b], queue[count] = depth, b
                     count += 1
+                passing += level[b] < depth - 2
             i += 1
     if width <= narrow:
-        return depth, width, degree
+        return depth, width + min(width, passing), degree
     cdef int32_t* leader = <int32_t*> reserve(held, n, sizeof(int32_t))  # a union-find forest
     with nogil:
         for a in range(n):
@@ -213,7 +215,7 @@ def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots,
                 for j in range(i, top):
                     size[find_leader(leader, queue[j])] = 0
                 top = i
-    return depth, width, degree
+    return depth, width + min(width, passing), degree
 
 
 cdef inline int32_t find_leader(int32_t* leader, int32_t a) noexcept nogil:

@@ -144,7 +144,7 @@ def choose_routes(
     is_exact, is_wide = arithmetic in ("exact", "formula"), False
     if not is_exact and n >= tuning.LEAST_TO_ITERATE:
         iteration = route("iteration")
-        if is_wide := iteration.can_iterate and iteration.iteration_pays(bits):
+        if is_wide := iteration.iteration_pays(bits):
             yield iteration
     has_directions = kernels.determinant == "transport" and network.dimension > 1
     is_costly = is_exact or (is_wide and arithmetic != "lanes")
@@ -229,10 +229,12 @@ class Route:
         return self.way in ("iteration", "directions")
 
     @property
-    def can_iterate(self) -> bool:
-        """Whether solves give the quantity, with no determinant, and the network is no chain."""
-        has_determinants = any(entry.determinants for entry in self.quantity.entries())
-        return not has_determinants and self.graph.derived(ring_positions) is None
+    def has_determinants(self) -> bool:
+        return any(entry.determinants for entry in self.quantity.entries())
+
+    @property
+    def is_chain(self) -> bool:
+        return self.graph.derived(ring_positions) is not None
 
     @property
     def layers(self) -> Layers:
@@ -256,6 +258,8 @@ class Route:
         return float(1e-9 * cubes * width**2 * each)
 
     def iteration_pays(self, bits: float) -> bool:
+        if self.has_determinants or self.is_chain:
+            return False
         graph, seconds = self.graph, self.iterating_seconds(bits)
         if self.eliminating_seconds(bits) < seconds:
             return False

@@ -158,8 +158,7 @@ class InBalls(Level):
         self._route, self._job = route, job
         self._quantity, self._graph = route.quantity, route.graph
         self._numbers = lru_cache(1)(lambda k: (numbers.rates(k, rows), numbers.steps(k, rows)))
-        has_determinants = any(entry.determinants for entry in route.quantity.entries())
-        self._gives_doubles = rule.is_double and (bool(rows) or not has_determinants)
+        self._gives_doubles = rule.is_double and (bool(rows) or not route.has_determinants)
 
     def plain_rates(self, terms: int) -> Doubles:
         """In doubles, with zero for a jump from a state to itself."""

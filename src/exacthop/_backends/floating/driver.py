@@ -91,9 +91,11 @@ def first_to_succeed(routes: Iterable[Route], take: Callable[[Route], T | None])
             stall = stall or (route, error)
         except LimitError as refusal:
             route = replace(route, way="iteration", is_last_resort=True)
-            if route.graph.n < tuning.LEAST_TO_ITERATE or not route.can_iterate:
+            if route.graph.n < tuning.LEAST_TO_ITERATE or route.is_chain:
                 raise
             try:
+                if route.has_determinants:
+                    raise Stalled("gives no determinants") from None
                 if stall and patience_for(stall[0], 53) == patience_for(route, 53):
                     raise stall[1] from None
                 return cast(T, take(route))

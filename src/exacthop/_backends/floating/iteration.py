@@ -27,6 +27,9 @@ from .system import BallSystem
 class Stalled(Exception):
     """Iteration cannot do the job. The message says why, to follow the word "iteration"."""
 
+    def __init__(self, why: str = "stalls, as it does where rates differ by many decades") -> None:
+        super().__init__(why)
+
 
 class Krylov:
     """Approximate solves with A, for one model and quantity. It chooses the roots.
@@ -111,7 +114,7 @@ class IterativeRefinement(Residuals):
             z = krylov.comparison(transposed)
             least = self.least_image(z, transposed)
             if least is None:
-                raise Stalled("stalls")
+                raise Stalled
             while len(pending):
                 for i in pending.tolist():
                     x = solutions[i]
@@ -123,7 +126,7 @@ class IterativeRefinement(Residuals):
                     noise = krylov.size(radius, transposed) - size * 2.0**-52
                     goals[i] = max(self._unit * largest, noise)
                     if not (size <= 4 * goals[i] or size < sizes[i] / 16):
-                        raise Stalled("stalls")
+                        raise Stalled
                     sizes[i] = size
                 pending = np.flatnonzero(sizes > 4 * goals)
                 # What is left to gain is shared evenly among the fewest solves that can gain it.
@@ -159,7 +162,7 @@ class Iterated(InBalls):
             self._krylov = Krylov(route.graph, self.plain_rates(2), quantity, patience, job)
             self._stiffness = float(self._krylov.comparison(False).max())
         if not 0 <= self._stiffness < tuning.MOST_TO_REFINE:
-            raise Stalled("stalls")
+            raise Stalled
         # A solve magnifies the radius of its right side by the stiffness. So the bits that are lost
         # go by the longest run of solves, each of which needs the one before.
         run = quantity.power // 2 + 1 if quantity.gauge_axes else 1

@@ -139,8 +139,10 @@ class Rule:
         bits = np.where(is_lenient | may_be_zero, np.maximum(own, below), own)
 
         if self._zeros is not None:
-            # Asking the graph is slow, so it is left out where a scale already settles the value.
-            asked = may_be_zero & (own < self.bits) & (is_strict | (below < self.bits))
+            # Asking the graph is slow, so it is left out where a scale already settles the value,
+            # unless the test for zero would then have to eliminate a wide model.
+            is_wide = self._zeros.route.is_wide and not self.is_double
+            asked = may_be_zero & (own < self.bits) & (is_strict | is_wide | (below < self.bits))
             places = np.flatnonzero(asked.any(axis=1))
             places = places[self._zeros.implied(rows[places])]
             found.values[rows[places]] = 0.0 if found.values.dtype == float else arb(0)
