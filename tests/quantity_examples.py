@@ -103,6 +103,24 @@ def stopped(walk, until=None):
     return walk._replace(jumps=[x for x in walk.jumps if x[0] not in until], until=until)
 
 
+def covered(walk, copies, seed=0):
+    """With so many copies of each state, which are equivalent both ways.
+
+    Where the walk stops, those states and the last one stay single, and jump to every copy.
+    """
+    rng, single = random.Random(seed), {*walk.until, walk.n - 1} if walk.until else set()
+    places = [(a, c) for a in range(walk.n) for c in range(1 if a in single else copies)]
+
+    def state(a, c):
+        return places.index((a, 0 if a in single else c % copies))
+
+    jumps = []
+    for a, b, rate, step in walk.jumps:
+        shift = rng.randrange(copies)
+        jumps += [(state(a, c), state(b, c + shift), rate, step) for c in range(copies)]
+    return Walk(len(places), walk.d, jumps, tuple(state(a, 0) for a in walk.until))
+
+
 def first_axes(walk, d):
     return walk._replace(d=d, jumps=[(a, b, k, x[:d]) for a, b, k, x in walk.jumps])
 

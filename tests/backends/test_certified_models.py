@@ -11,6 +11,7 @@ import reference
 import samples
 from backend_calls import in_digits
 from flint import arb, ctx
+from promises import assert_equals
 
 import exacthop as eh
 from exacthop._backends.floating import zeros
@@ -212,3 +213,9 @@ def test_arb_takes_over_beyond_the_range_of_doubles():
     for unit in (F(10) ** 400, F(10) ** -400, F(10) ** -280):
         found = eh.transport(eh.Model((a, b, k * unit, x) for a, b, k, x in jumps), precision=20)
         assert accuracy.balls_hold(found, [np.array(x) * unit for x in exact], 20)
+
+
+def test_two_hundred_digits_stay_in_compiled_balls(levels):
+    jumps = samples.torus((12, 12), samples.integers(1))
+    found = eh.transport(eh.Model(jumps), precision=200)
+    assert_equals(found.D, reference.dense_transport(jumps)[1], 200)

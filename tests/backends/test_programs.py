@@ -18,7 +18,7 @@ from exacthop._expressions.numbers import to_number
 from exacthop._support import tuning
 from exacthop._support.arrays import objects
 
-TERMS = [1, 2, 3, 5, 12]
+TERMS = [1, 2, 3, 5, 16]
 
 
 @pytest.fixture(autouse=True)

@@ -21,6 +21,7 @@ from quantity_examples import (
     EXAMPLES,
     MeanTime,
     as_network,
+    covered,
     first_axes,
     random_walk,
     stopped,
@@ -29,13 +30,16 @@ from quantity_examples import (
 from reference import Walk, has_digits, holds, to_fraction
 
 from exacthop import LimitError, _quantities
+from exacthop._backends import lumping
 from exacthop._backends.exact import driver as exact
 from exacthop._backends.exact.integers import IntegerNetwork
 from exacthop._backends.exact.multimodular import ModularRun, primes
 from exacthop._backends.floating.balls import NetworkBalls
 from exacthop._backends.floating.driver import round_to_doubles
-from exacthop._backends.floating.search import search
+from exacthop._backends.floating.iteration import Iterated
+from exacthop._backends.floating.search import Rule, search
 from exacthop._backends.floating.system import BallSystem
+from exacthop._backends.floating.zeros import ModelZeros
 from exacthop._backends.objects import Field
 from exacthop._backends.routes import Route, fast_kernels
 from exacthop._backends.symbolic import driver as symbolic
@@ -44,13 +48,14 @@ from exacthop._backends.symbolic.interpolation import Interpolation
 from exacthop._backends.symbolic.polynomials import PolynomialNetwork
 from exacthop._expressions.columns import to_rationals
 from exacthop._network.network import Part
-from exacthop._quantities.coefficients import Complement, to_transport
+from exacthop._quantities.coefficients import Characteristic, Complement, to_transport
 from exacthop._quantities.cycles import Cycles
 from exacthop._quantities.derivatives import SensitivityQuantity
 from exacthop._quantities.passage import PassageMoments
 from exacthop._quantities.protocol import Quantity, flat_entries, regroup
 from exacthop._quantities.stationary import Fluxes
 from exacthop._quantities.transport import CumulantsQuantity
+from exacthop._support import tuning
 from exacthop._support.arrays import objects
 from exacthop._support.jobs import Job
 from exacthop._support.precision import working
@@ -363,6 +368,75 @@ def test_the_mean_time_to_the_root_on_forty_states():
     # With jumps out of the root, c1 does not clear the denominator, and the Entry is untrue.
     with pytest.raises(RuntimeError, match="bound of its Entry"):
         by_residues(quantity, unstopped)
+
+
+# Iteration
+
+
+@cases("small", "no displacements", "large", "rescaled")
+def test_the_iterative_level(kind, name, monkeypatch):
+    monkeypatch.setattr(tuning, "SHORT_ANSWER", 0)  # or an exact answer would settle the zeros
+    quantity, walk, _ = posed(kind, name)
+    expected, route = finished(kind, walk), Route(quantity, as_network(walk), "iteration")
+    if route.has_determinants:
+        assert kind is Characteristic and not route.iteration_pays(53)
+        return
+    for precision in (40, "double"):
+        rule = Rule(precision, ModelZeros(route, Job()))
+        level = Iterated(route, NetworkBalls(Part(route.network)), rule, Job())
+        *earlier, (_, found, is_accepted) = search([level], rule)
+        assert is_accepted
+        if precision == "double":
+            check_doubles(quantity, walk, round_to_doubles(found)[0][:, 0], expected)
+        else:
+            check_balls(found.values[:, 0], flat(expected), 40)
+            for attempt in earlier:
+                check_balls(attempt.found.values[:, 0], flat(expected), 0)
+
+
+# Lumping
+
+
+@cache
+def symmetric(kind, miss):
+    """The quantity, a walk with three copies of each state or nearly so, and its raw values."""
+    example = EXAMPLES[kind]
+    walk = covered(example.prepare(random_walk(9, 5, 1, extra=5)), 3, seed=1)
+    a, b, rate, step = walk.jumps[j := next(j for j, x in enumerate(walk.jumps) if x[0] == 3)]
+    tiny = fmpq(1, 10**11)  # which the rough look at the rates does not see
+    if miss == "rate":
+        walk.jumps[j] = a, b, rate * (1 + tiny), step
+    elif miss == "step":
+        walk.jumps[j] = a, b, rate, (step[0] + tiny, *step[1:])
+    return example.make(walk), walk, flat(example.solve(walk))
+
+
+def blocks_of(kind, miss):
+    quantity, walk, _ = symmetric(kind, miss)
+    lumped = lumping.lump(quantity, Part(as_network(walk)), "exact")
+    return lumped.task.network.graph.n if lumped else walk.n
+
+
+@every_kind
+@pytest.mark.parametrize("miss", [None, "rate", "step"])
+@pytest.mark.parametrize("passes", [math.inf, 0], ids=["on", "off"])
+def test_lumping(kind, miss, passes, monkeypatch):
+    monkeypatch.setattr(lumping, "passes_for", lambda *_: passes)
+    monkeypatch.setattr(tuning, "MOST_BLOCKS", 0.99)
+    quantity, walk, raw = symmetric(kind, miss)
+    network, expected = as_network(walk), finished(kind, walk)
+    if not passes or kind in (Characteristic, MeanTime):
+        assert blocks_of(kind, miss) == walk.n
+    else:
+        assert blocks_of(kind, None) <= 6 and blocks_of(kind, None) + bool(miss) <= blocks_of(
+            kind, miss
+        )
+    assert exact.rationals(quantity, network, Job()) == raw
+    check_balls(in_digits(quantity, network, 30), flat(expected), 30)
+    check_doubles(quantity, walk, in_doubles(quantity, network), expected)
+    if passes and not miss:
+        in_a = with_numbers(walk, lambda j, k: f"({k})*(a/2)**{j // 3 % 2}" if k else k)
+        assert values_of(symbolic.formulas(quantity, as_network(in_a), Job())) == raw
 
 
 # What a quantity declares

@@ -1,5 +1,6 @@
 """The results of Koza's paper, as identities between formulas, and its errors."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -132,6 +133,21 @@ def test_limits_of_the_sawtooth():
     assert (b + 1 / b) / 2 == eh.transport(eh.sawtooth(7, R=1)).D
     far = eh.transport(eh.sawtooth(7)).D / (b * R / 2)
     assert abs(far.subs(R="1/2", b=10**6) - 1) < 1e-9
+
+
+@pytest.mark.parametrize(("L", "count"), [(2, 1), (5, 2), (7, 4), (70, 2), (70, 69)])
+def test_exclusion_against_a_plain_listing(L, count):
+    right, left = list(range(1, L + 1)), list(range(L + 1, 2 * L + 1))
+    states = list(itertools.combinations(range(L), count))
+    jumps = [
+        (state, tuple(sorted({*state, (site + step) % L} - {site})), rates[site], step)
+        for state in states
+        for site in state
+        for rates, step in ((right, 1), (left, -1))
+        if (site + step) % L not in state
+    ]
+    model = eh.exclusion(right, left, count)
+    assert (list(model.states), list(model.jumps)) == (states, jumps)
 
 
 @pytest.mark.parametrize(("L", "count"), [(2, 1), (5, 2), (6, 3), (6, 5)])

@@ -12,6 +12,8 @@ import reference
 import samples
 
 import exacthop as eh
+from exacthop._backends.floating.driver import DoubleSolver
+from exacthop._support import tuning
 
 MOTOR = samples.motor([1] * 14)
 SOLVER = eh.Solver(eh.Model(MOTOR))
@@ -29,6 +31,16 @@ def assert_promise(model, speed, spread):
     ]
     jumps = [(a, b, rate, step) for a, b, rate, step in model.jumps if rate]
     assert reference.double_error(jumps, (speed, spread), exact) < 1e-12
+
+
+@pytest.mark.parametrize("n", range(1, 10))
+def test_each_size_that_has_a_kernel_of_its_own(n, simd, monkeypatch):
+    monkeypatch.delattr(DoubleSolver, "_at_points")  # so the fused kernel must prove every point
+    jumps = samples.random_model(random.Random(n), n, 2, 3 * n)
+    rates = samples.decades(n, 1)((11, len(jumps)))
+    t = eh.Solver(eh.Model(jumps)).transport(rates)
+    for point, found in zip((with_rates(jumps, row) for row in rates.tolist()), zip(t.V, t.D)):
+        assert reference.double_error(point, found, reference.dense_transport(point)) < 1e-12
 
 
 @pytest.mark.parametrize("d", [0, 2])
@@ -280,3 +292,20 @@ def test_executors(kinesin, executor):
         assert eh.sweep(model, few, precision=precision, executor=executor) == local
     with pytest.raises(eh.ModelError, match=r"index 150 \(a=-1, b=1\).*negative"):
         eh.sweep(model, {"a": np.arange(149, -9, -1), "b": 1}, executor=executor)
+
+
+def test_an_executor_shares_out_the_primes_of_one_exact_answer(executor, monkeypatch):
+    monkeypatch.setattr(tuning, "PIECE_SECONDS", 1e-6)  # so that a small model is worth sharing
+    submit, calls = executor.submit, []
+    monkeypatch.setattr(executor, "submit", lambda *x: calls.append(x[0].__name__) or submit(*x))
+    jumps = samples.torus((7, 7), samples.integers(0))
+    jumps[0] = (*jumps[0][:2], "k/10^30", jumps[0][3])  # beyond the machine's integers
+    model, at = eh.Model(jumps), {"k": 7}
+    expected = reference.dense_transport(model.subs(at).jumps)
+    found = eh.transport(model, at=at, executor=executor)
+    assert [found.V.tolist(), found.D.tolist()] == list(map(list, expected))
+    assert len(calls) > 3 and set(calls) == {"_table_of"}
+    calls.clear()
+    model = model.subs(at)
+    assert eh.first_passage(model, [3], executor=executor).time == eh.first_passage(model, [3]).time
+    assert len(calls) > 1

@@ -46,6 +46,8 @@ def standstills(batch: Batch, question: Question, fields: Fields) -> Mask:
                 is_zero[points[is_alike]] = not (
                     answer.fields["V"] or "underflow" in answer.warnings
                 )
+        if not is_zero[points[0]]:  # those with more equal inputs belong to smaller families too
+            is_alike &= np.count_nonzero(np.diff(np.sort(table)), axis=1) == len(first) - 1
         table, points = table[~is_alike], points[~is_alike]
         if not len(points):
             break

@@ -1,6 +1,7 @@
 """Exact values from residues modulo enough primes to pass a proven bound."""
 
 import math
+import pickle
 import threading
 from collections.abc import Iterator
 from copy import copy
@@ -14,7 +15,6 @@ from ..._ext.newton import weighted_sums
 from ..._network import Graph
 from ..._quantities import Quantity, flat_entries
 from ..._support import (
-    Index,
     Indices,
     Job,
     LimitError,
@@ -27,7 +27,7 @@ from ..._support import (
     tuning,
 )
 from ..costs import NOT_EXACT, answer_bytes, product_nanoseconds, residue_seconds
-from .integers import BitBound, IntegerNetwork, Integers, ScaledRates
+from .integers import BitBound, IntegerNetwork, ScaledRates
 from .modular_system import ModularNetwork, ModularSystem, Table
 
 # Primes below 2^24, and Chinese remaindering.
@@ -175,21 +175,23 @@ class ModularRun:
         return moduli[good], table[good]
 
     def _elsewhere(self, moduli: Words, tasks: int, job: Job) -> Table:
-        """`table`, on the executor. The model goes in Python's own integers, which pickle."""
+        """`table`, on the executor. The model is pickled here, once and in Python's own integers.
+        Dask's own way would leave arrays unaligned."""
         graph, (rate, row_scale, _), steps, _ = self._scaled
         columns = [
             x if x is None or x.dtype != object else each(int, x) for x in (rate, row_scale, *steps)
         ]
         quantity, tables = copy(self.quantity), []
         quantity.constants = ()
-        model = quantity, (graph.n, graph.source, graph.target), columns, self.network.roots
+        ends = graph.n, graph.source, graph.target
+        model = pickle.dumps((quantity, ends, columns, self.network.roots), 4)
         size = tuning.LANES * math.ceil(len(moduli) / tasks / tuning.LANES)
 
         def take(_: int, table: Table) -> None:
             tables.append(table)
             job.advance(len(table) / self.network.kernel.WIDTH * self._block_seconds * 1e9)
 
-        calls = ((*model, moduli[start : start + size]) for start in range(0, len(moduli), size))
+        calls = ((model, moduli[start : start + size]) for start in range(0, len(moduli), size))
         job.map_elsewhere(_table_of, calls, take)
         return np.concatenate(tables)
 
@@ -248,14 +250,9 @@ class ModularRun:
 
 
 @in_default_environment
-def _table_of(
-    quantity: Quantity,
-    graph: tuple[int, Index, Index],
-    columns: list[Integers],
-    roots: Indices,
-    moduli: Words,
-) -> Table:
+def _table_of(model: bytes, moduli: Words) -> Table:
     """What an executor runs. Its processor may have more lanes than the caller's."""
-    scaled = IntegerNetwork(Graph(*graph), ScaledRates(columns[0], columns[1]), columns[2:], ())
+    quantity, ends, (rate, row_scale, *steps), roots = pickle.loads(model)
+    scaled = IntegerNetwork(Graph(*ends), ScaledRates(rate, row_scale), steps, ())
     padded = np.resize(moduli, len(moduli) + -len(moduli) % tuning.LANES)
     return ModularRun(quantity, scaled, roots).table(padded, Job(1))[: len(moduli)]
