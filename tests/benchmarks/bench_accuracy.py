@@ -9,7 +9,7 @@ from harness import row
 
 import exacthop as eh
 
-HEADER = "| Family | Models | Misses | Worst double | 1 double | 2 | 3 | 4 to 12 | Arb |"
+HEADER = "| Family | Models | Misses | Worst double | 1 double | 2 | 3 | 4 to 16 | Arb |"
 EACH = 240  # models for each family and spread
 
 

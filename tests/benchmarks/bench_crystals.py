@@ -9,18 +9,18 @@ import exacthop as eh
 TEMPERATURES = np.linspace(300, 1300, 200)
 
 
-def copper(rattled):
-    """500 sites. Rattled, they have no symmetry, so each of the 3,000 hops is a class."""
+def copper(cells, rattled):
+    """So many cubic cells a side, or for 0 the primitive one. Rattled, each hop is a class."""
     from ase.build import bulk
 
-    atoms = bulk("Cu", a=3.6, cubic=True).repeat(5)
+    atoms = bulk("Cu", a=3.6, cubic=cells > 0).repeat(cells or 1)
     if rattled:
         atoms.rattle(0.03, seed=0)
     return atoms
 
 
-def structure_to_sweep(rattled):
-    atoms, rng = copper(rattled), np.random.default_rng(0)
+def structure_to_sweep(cells, rattled=False):
+    atoms, rng = copper(cells, rattled), np.random.default_rng(0)
     finding, found = best_time(lambda: eh.hops(atoms, "Cu", 3))
     barriers = 0.5 + rattled * rng.uniform(0, 0.2, len(found))
     building, model = best_time(lambda: found.model(barriers))
@@ -32,7 +32,8 @@ def structure_to_sweep(rattled):
         ((ratio > np.exp(-0.2 / kT)) & (ratio < 1)) if rattled else abs(ratio - 1) < 1e-11
     ).all():
         raise AssertionError("D is not that of the lattice")
-    work = f"500 sites, {len(found):,} class{'es' * rattled}, to 200 temperatures"
+    sites = f"{len(atoms)} sites" if cells else "the primitive cell"
+    work = f"{sites}, {len(found):,} class{'es' * rattled}, to 200 temperatures"
     parts = f"hops {show(finding)}, model {show(building)}, sweep {show(sweeping)}"
     row(work, "", show(finding + building + sweeping), "", parts)
 
@@ -50,7 +51,8 @@ def disordered_lattice(side, kT):
 
 
 def run():
-    for rattled in (False, True):
-        structure_to_sweep(rattled)
+    structure_to_sweep(0)
+    structure_to_sweep(5)
+    structure_to_sweep(5, rattled=True)
     for kT in (0.05, "kT"):
         report(f"from_energies, 10^5 hops, kT={kT!r}", disordered_lattice, 224, kT)

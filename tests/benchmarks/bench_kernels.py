@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import samples
-from harness import best_time, compare, row, show
+from harness import compare
 from scipy.sparse import csr_matrix
 
 import exacthop as eh
@@ -109,12 +109,13 @@ def beside_numba():
     solver, baseline = eh.Solver(eh.Model(jumps)), numba_solver(jumps)
     rates = np.random.default_rng(1).uniform(1, 100, (10**6, 14))
     baseline(rates[:10])  # to compile it
-    theirs, expected = best_time(lambda: baseline(rates))
-    mine, found = best_time(lambda: solver.transport(rates))
-    if not np.allclose((found.V, found.D), expected, 1e-9, 1e-9):
-        raise AssertionError("the answer differs from Numba's")
-    work = "10^6 rate sets, 6 states, against a parallel Numba loop"
-    row(work, show(theirs), show(mine), f"{theirs / mine:.2g}x", "none")
+    compare(
+        "10^6 rate sets, 6 states, against a parallel Numba loop",
+        lambda: solver.transport(rates),
+        lambda: baseline(rates),
+        1,
+        lambda found, expected: np.allclose((found.V, found.D), expected, 1e-9, 1e-9),
+    )
 
 
 def run():
