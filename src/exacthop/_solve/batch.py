@@ -72,9 +72,10 @@ class Batch(Inputs):
     def answer(self, question: Question, job: Job, known: Values | None = None) -> Answer:
         solver = self._points.solver(question, self.precision)
         out = solver.allocate(math.prod(self.shape))
-        has_values = set(self.network.parameters()) <= set(self.names)
-        shares_primes = len(out[0]) == 1 and self.precision == "exact" and has_values
-        if job.executor and not shares_primes:
+        is_one_exact = len(out[0]) == 1 and self.precision == "exact"  # which shares out its primes
+        if job.executor and not (
+            is_one_exact and set(self.network.parameters()) <= set(self.names)
+        ):
             warnings = self._run_on(solver, out, job)
         elif self.shape:
             warnings = solver.run_in_parts(Chunk(self._arrays, 0, self.shape, out), self.shape, job)
