@@ -209,6 +209,9 @@ cdef class Factors:
         for t in range(self.terms + 1):
             plane = given.planes.data + min(t, given.planes.terms) * given.planes.plane
             plane += entry * given.points
+            if given.planes.terms == self.terms and (group + 1) * VECTOR <= given.points:
+                memcpy(out.data + t * out.plane, plane + group * VECTOR, VECTOR * sizeof(double))
+                continue
             for lane in range(self.lanes):
                 out.data[t * out.plane + lane] = (
                     0 if given.planes.terms <= t < self.terms
@@ -220,6 +223,10 @@ cdef class Factors:
         cdef Py_ssize_t lane
         cdef int t
         for t in range(self.terms + 1):
+            if (group + 1) * VECTOR <= out.points:
+                memcpy(to + t * out.planes.plane, given.data + t * given.plane,
+                       VECTOR * sizeof(double))
+                continue
             for lane in range(min(self.lanes, out.points - group * VECTOR)):
                 to[t * out.planes.plane + lane] = given.data[t * given.plane + lane]
 

@@ -39,7 +39,8 @@ def transport(
         progress: True for a bar, or a callable (done, total).
         at: Values for parameters: numbers, or arrays that broadcast as in NumPy. Their shape then
             comes in front of every entry of the result.
-        executor: A `concurrent.futures.Executor` that shares out the points, with the same results.
+        executor: A `concurrent.futures.Executor` that shares out the points, or the primes of one
+            large exact answer. The results are the same.
 
     >>> from exacthop import chain
     >>> model = chain(right=[2, 3, 5], left=[1, "1/2", 4])

@@ -89,7 +89,7 @@ REFINE_LOOSE = 2.0**6  # a bound this much wider than its residual calls for a b
 REFINE_MARGINS = (0.0, 2.0**-48, 2.0**-40)  # of a row's terms: enough to outweigh the errors of z
 
 # Lumping. The search costs some 10 ns for each jump, and 8 ns more for each pass over them.
-MOST_PASSES = 60  # rings of particles, supercells and boxes with a vacancy need 3 at most
+MOST_PASSES = 60  # rings of particles, supercells and boxes with a vacancy need about 3
 THIN_LAYER = 6  # states, as in a chain or a ladder
 WIDTH_PER_PASS = 40  # states in a layer, for which a solve in doubles can afford one more pass
 LEAST_TO_LUMP = 24  # states, but for formulas, which gain from the fewest
@@ -98,7 +98,7 @@ DIRECTION_SHARE = 0.02  # of the time for the whole, that each direction adds in
 # The power of the states in the time of an elimination, and the states that its set-up counts as.
 DIRECTION_COSTS = {"exact": (2, 150), "formula": (4, 0), "digits": (1.5, 0), "double": (1.5, 0)}
 
-# Iteration. Fitted to cubic lattices of 16 to 64 a side, and to half-filled rings of 14 to 22.
+# Iteration. Rounded from both ways' times on cubes, slabs, rods and half-filled rings of particles.
 LEAST_TO_ITERATE = 2000  # states
 NARROW_LAYER = 500  # states; a layer that is no larger is not examined for its pieces
 HUB = 20  # times as many jumps into a state as the mean

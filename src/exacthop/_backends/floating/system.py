@@ -1,7 +1,6 @@
 """A System on compiled balls, for one model or for many points at once."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ..._network import Graph
 from ..._network.plan import Plan, subtrees
 from ..._quantities import Axes, Effort, System
-from ..._support import Index, Indices, Job, check_limits, tuning
+from ..._support import Index, Indices, Job, check_limits, remembered, tuning
 from ..costs import ball_seconds
 from ..simd import kernel
 from .balls import Balls, sum_over_jumps
@@ -80,21 +79,21 @@ class BallSystem(System[Balls]):
         approximate: Approximate | None = None,
     ) -> None:
         self.graph, self._steps, self.roots, self._job = graph, steps, roots, job
-        self._rates, self._approximate = rates, approximate
+        self._rates = rates
+        self.solver: Solver | None = approximate and Refinement(
+            graph, rates, roots, approximate, job
+        )
         self._moments: dict[Axes, Balls] = {(): rates}
         self.row_scale = Balls.exact(np.ones(graph.n), rates.terms)
 
-    @cached_property
+    # Before Python 3.12, a cached_property has one lock for all objects, so threads would queue.
+    @property
+    @remembered
     def factors(self) -> BallFactors:
         return BallFactors(self.graph, self._rates, self.roots, self._job)
 
-    @cached_property
-    def solver(self) -> Solver:
-        if self._approximate is None:
-            return self.factors
-        return Refinement(self.graph, self._rates, self.roots, self._approximate, self._job)
-
-    @cached_property
+    @property
+    @remembered
     def weights(self) -> Balls:  # type: ignore[override]
         at_roots = self.indicator(self.roots)
         return self.solve([self.apply_moment((), at_roots, True)], True)[0] + at_roots
@@ -118,10 +117,22 @@ class BallSystem(System[Balls]):
     def apply_moment(
         self, axes: Axes, vector: Balls | None = None, backwards: bool = False
     ) -> Balls:
-        return sum_over_jumps(self.graph, self.moment(axes), vector, backwards, self._job)
+        part = (self._moving(axes[0]) if axes else None) or self
+        return sum_over_jumps(part.graph, part.moment(axes), vector, backwards, self._job)
+
+    @remembered
+    def _moving(self, axis: int) -> "BallSystem | None":
+        """Only the jumps with a step along the axis, if they are few and there are many points."""
+        if self._rates.data.shape[2] == 1:
+            return None
+        jumps = np.flatnonzero(self._steps[axis].data.any(axis=(0, 2)))
+        if not 0 < 2 * len(jumps) <= len(self.graph.source):
+            return None
+        rates, *steps = (x.take(jumps) for x in (self._rates, *self._steps))
+        return BallSystem(self.graph.select(jumps), rates, steps, self.roots, self._job)
 
     def solve(self, vectors: Sequence[Balls], transposed: bool = False) -> list[Balls]:
-        return self.solver.solve(vectors, transposed)
+        return (self.solver or self.factors).solve(vectors, transposed)
 
     def take(self, vector: Balls, states: Index) -> Balls:
         return vector.take(states)

@@ -3,7 +3,6 @@
 import math
 import random
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 from flint import fmpq, fmpz, nmod, nmod_mat
@@ -11,7 +10,17 @@ from flint import fmpq, fmpz, nmod, nmod_mat
 from ..._expressions import Column, span, to_rationals
 from ..._network import Part
 from ..._quantities import Probabilities, Quantity, Task, regroup
-from ..._support import Doubles, Indices, Job, LimitError, Mask, check_limits, tuning, working
+from ..._support import (
+    Doubles,
+    Indices,
+    Job,
+    LimitError,
+    Mask,
+    check_limits,
+    remembered,
+    tuning,
+    working,
+)
 from ..costs import product_nanoseconds
 from ..exact.integers import IntegerNetwork, used_axes
 from ..exact.multimodular import ModularRun
@@ -71,7 +80,8 @@ class ModelZeros(GraphZeros):
             return self._untested_depth
         return np.where(self._vanishing, 0, math.inf)[rows, None]
 
-    @cached_property
+    @property
+    @remembered
     def _untested_depth(self) -> float:
         route = self.route
         reach = max(span(route.irrationals), *map(column_bits, route.network.columns()))
@@ -95,7 +105,8 @@ class ModelZeros(GraphZeros):
         with working(64):
             return -float(min(x.mid() for x in shares).log_base(2))
 
-    @cached_property
+    @property
+    @remembered
     def _vanishing(self) -> list[bool] | None:
         """Which values are zero modulo random primes; None if the model is too wide to eliminate.
 
