@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t
 
 from buffers cimport int32s
-from interrupts cimport InterruptPoll, poll_for
+from interrupts cimport InterruptPoll, add_work, count_step, poll_for
 from scratch cimport empty, filled32, filled64, reserve
 from search cimport UNREACHED, Lists, breadth_first
 
@@ -28,15 +28,18 @@ cdef class Adjacency:
         cdef int64_t* ptr = filled64(self.held, n + 2, 0)
         self.jump = <int32_t*> reserve(self.held, 2 * jumps, sizeof(int32_t))
         self.targets = Lists(ptr, self.jump + jumps)
+        cdef InterruptPoll poll = poll_for(None)
         with nogil:  # a counting sort
             for j in range(jumps):
                 ptr[tail[j] + 2] += 1
+                count_step(&poll, j)
             for a in range(n):
                 ptr[a + 2] += ptr[a + 1]
             for j in range(jumps):
                 a = tail[j] + 1
                 self.jump[ptr[a]], self.targets.items[ptr[a]] = j, tip[j]
                 ptr[a] += 1
+                count_step(&poll, j)
 
 
 def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
@@ -57,6 +60,7 @@ def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
     cdef const int64_t* ptr = out.targets.ptr
     cdef const int32_t* targets = out.targets.items
     cdef int64_t j
+    cdef InterruptPoll poll = poll_for(None)
     with nogil:
         for start in range(n):
             if visit[start]:
@@ -70,6 +74,7 @@ def closed_classes(int32_t n, cnp.ndarray source, cnp.ndarray target):
                     waiting[held] = a
                     held += 1
                 j = ptr[a] + done[a]
+                add_work(&poll, 100)
                 while j < ptr[a + 1] and visit[targets[j]]:
                     b = targets[j]
                     if visit[b] > 0:
@@ -179,6 +184,7 @@ def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots,
     cdef int32_t* size = filled32(held, n, 0)
     cdef Py_ssize_t i = 0, j, top, count = len(roots), width = 0, degree = 0, passing = 0
     cdef int32_t a, b, depth = 0
+    cdef InterruptPoll poll = poll_for(None)
     with nogil:
         for j in range(count):
             queue[j], level[root[j]] = root[j], 0
@@ -193,6 +199,7 @@ def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots,
                     level[b], queue[count] = depth, b
                     count += 1
                 passing += level[b] < depth - 2
+            add_work(&poll, 10.0 * (1 + ptr[a + 1] - ptr[a]))
             i += 1
     if width <= narrow:
         return depth, width + min(width, passing), degree
@@ -207,6 +214,7 @@ def layers(int32_t n, cnp.ndarray source, cnp.ndarray target, cnp.ndarray roots,
                 b = into.targets.items[j]
                 if level[b] >= level[a]:
                     leader[find_leader(leader, a)] = find_leader(leader, b)
+            add_work(&poll, 10.0 * (1 + ptr[a + 1] - ptr[a]))
             if i == 0 or level[queue[i - 1]] < level[a]:
                 for j in range(i, top):
                     b = find_leader(leader, queue[j])

@@ -16,7 +16,7 @@ from libc.stdlib cimport qsort
 from libc.string cimport memset
 
 from buffers cimport int32s
-from interrupts cimport InterruptPoll, add_work, poll_for
+from interrupts cimport InterruptPoll, add_work, count_step, poll_for
 from scratch cimport empty, filled32, reserve
 
 cnp.import_array()
@@ -141,12 +141,13 @@ cdef class Partition:
             for j in range(jumps):
                 label = word_at(column, j) + (labels[j] if c else 1)
                 labels[j] = (label ^ label >> 32) * 0x9E3779B97F4A7C15ULL
-            add_work(&self.poll, 2.0 * jumps)
+            add_work(&self.poll, 5.0 * jumps)
         for j in range(jumps):
             labels[j] = label = mix(labels[j]) & mask
             signature[self.source[j]] += label * (
                 self.hash_of(self.block[self.target[j]]) if blocks > 1 else first)
-        return add_work(&self.poll, 10.0 * jumps)
+            count_step(&self.poll, j)
+        return 0
 
     cdef int sort_by(self, const int32_t* end, const int32_t* other) except -1 nogil:
         """List the jumps by one end, each with its label and its `other` end, or else its index."""
@@ -160,6 +161,7 @@ cdef class Partition:
         memset(start, 0, (self.n + 2) * sizeof(int32_t))
         for j in range(jumps):
             start[<Py_ssize_t> end[j] + 2] += 1
+            count_step(&self.poll, j)
         for a in range(self.n):
             start[a + 2] += start[a + 1]
         for j in range(jumps):
@@ -167,7 +169,8 @@ cdef class Partition:
             row = self.rows + start[a]
             start[a] += 1
             row.hash, row.index = self.label[j], other[j] if other else j
-        return add_work(&self.poll, 20.0 * jumps)
+            count_step(&self.poll, j)
+        return 0
 
     cdef int split(self, const int32_t* states, Py_ssize_t count,
                    Py_ssize_t most) except -1 nogil:
@@ -195,7 +198,7 @@ cdef class Partition:
             self.group_of[i], self.is_pending[a] = self.table[slot], False
             self.groups[self.table[slot]].size += 1
             self.size[self.block[a]] -= 1
-        add_work(&self.poll, 50.0 * count)
+            add_work(&self.poll, 50)
         for g in range(groups):
             group = self.groups + g
             heir = self.heir[group.old]

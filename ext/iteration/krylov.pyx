@@ -23,7 +23,7 @@ from libc.string cimport memset
 
 from buffers cimport int32s, reals
 from floatenv cimport Environment, enter_kernel, leave_environment
-from interrupts cimport InterruptPoll, add_work, poll_for
+from interrupts cimport InterruptPoll, add_work, count_step, poll_for
 from scratch cimport filled32, reserve
 from turns cimport count_up, give_way, read_count
 
@@ -101,15 +101,16 @@ cdef class Matrix:
             self.excess = self.inverse + n
         else:
             self.inverse, self.excess = like.inverse, like.excess
+        cdef InterruptPoll poll = poll_for(None)
         with nogil:
-            self.sort(near, far, rate)
+            self.sort(near, far, rate, &poll)
             if like is None:
                 self.find_pivots()
             self.divide(&self.upper)
             self.divide(&self.lower)
 
-    cdef void sort(self, const int32_t* near, const int32_t* far,
-                   const double* rate) noexcept nogil:
+    cdef int sort(self, const int32_t* near, const int32_t* far,
+                  const double* rate, InterruptPoll* poll) except -1 nogil:
         """A counting sort of the jumps into the two triangles."""
         cdef Py_ssize_t a, j, n = self.n
         cdef uint32_t size = self.size
@@ -119,6 +120,7 @@ cdef class Matrix:
             is_inside = <uint32_t> near[j] // size == <uint32_t> far[j] // size
             part = &self.upper if is_inside and far[j] > near[j] else &self.lower
             part.start[<Py_ssize_t> near[j] + 2] += far[j] != near[j]
+            count_step(poll, j)
         for a in range(n):
             self.upper.start[a + 2] += self.upper.start[a + 1]
             self.lower.start[a + 2] += self.lower.start[a + 1]
@@ -132,6 +134,8 @@ cdef class Matrix:
                 part.start[<Py_ssize_t> near[j] + 1] += 1
                 part.column[a] = far[j] if is_inside else far[j] + n
                 part.value[a] = rate[j] if is_inside else -rate[j]
+            count_step(poll, j)
+        return 0
 
     cdef void find_pivots(self) noexcept nogil:
         """P = T - RELAXATION L P^-1 U 1. At 1, the preconditioner would have the row sums of A."""

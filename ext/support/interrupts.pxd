@@ -37,3 +37,8 @@ cdef inline int add_work(InterruptPoll* poll, double work) except -1 nogil:
     if poll.work > <double> POLL_INTERVAL:
         check_interrupts(poll)
     return 0
+
+
+cdef inline int count_step(InterruptPoll* poll, Py_ssize_t index) except -1 nogil:
+    """`add_work` for a tight loop, in which each step may miss the cache."""
+    return 0 if index & 0xFFFF else add_work(poll, 1e6)
