@@ -230,6 +230,10 @@ cdef class Factors:
             for lane in range(min(self.lanes, out.points - group * VECTOR)):
                 to[t * out.planes.plane + lane] = given.data[t * given.plane + lane]
 
+    cdef inline bint is_idle(self, Py_ssize_t f, Py_ssize_t p) noexcept nogil:
+        """Whether a pivot is a root, whose row and column of the factors are zero."""
+        return self.is_root[self.fronts.order[self.fronts.first[f] + p]]
+
     # The factorisation.
 
     def eliminate(self, Py_ssize_t lo, Py_ssize_t hi):
@@ -267,7 +271,7 @@ cdef class Factors:
                 self.read(spare, &self.rates, j, group)
                 self.add(self.at(front, entry), spare, 1)
         for i in range(pivots_of(fronts, f)):
-            if self.is_root[fronts.order[fronts.first[f] + i]]:
+            if self.is_idle(f, i):
                 self.set_one(self.at(front, i * (m + 1) + m))
 
     cdef int add_children(self, Planes front, Py_ssize_t f, Py_ssize_t m, Planes spare,
@@ -304,7 +308,8 @@ cdef class Factors:
             hi = min(lo + PANEL, k)
             for p in range(lo, hi):
                 self.normalise(self.at(front, p * width + p + 1), m - p, self.at(store, first + p))
-                for i in range(p + 1, m):  # rows below the panel wait for all of its pivots
+                # Rows below the panel wait for all of its pivots.
+                for i in range(p + 1, 0 if self.is_idle(f, p) else m):
                     self.take_out(front, width, i, p, p + 1, width if i < hi else hi)
             for i in range(hi, m):
                 self.take_out(front, width, i, lo, hi, width)
@@ -381,11 +386,14 @@ cdef class Factors:
         self.load_front(local, x, f)
         for p in range(k):
             later = m - p - 1
+            line += 2 * later
+            if self.is_idle(f, p):
+                continue
             if not transposed:
                 self.scale(self.at(local, p), self.at(store, fronts.n + fronts.first[f] + p), 1)
             self.add_rows(self.at(local, p + 1), self.at(local, p),
-                          self.at(store, line if transposed else line + later), 0, 1, later)
-            line += 2 * later
+                          self.at(store, line - 2 * later if transposed else line - later),
+                          0, 1, later)
         self.copy_run(self.at(x, fronts.first[f]), local, 1, k)
         self.scatter(x, fronts.border + fronts.border_ptr[f], self.at(local, k), m - k)
         return add_work(poll, self.cost * k * (m + 20))
@@ -399,6 +407,8 @@ cdef class Factors:
         for p in range(k - 1, -1, -1):
             later = m - p - 1
             line -= 2 * later
+            if self.is_idle(f, p):
+                continue
             self.add_dot(self.at(local, p), self.at(store, line + later if transposed else line),
                          self.at(local, p + 1), later)
             if transposed:
@@ -452,7 +462,7 @@ cdef class Factors:
                 self.waiting[above] = NULL
         for p in range(k - 1, -1, -1):
             line -= 2 * (m - p - 1)
-            if not self.is_root[fronts.order[fronts.first[f] + p]]:
+            if not self.is_idle(f, p):
                 self.invert_pivot(self.at(here, p * (m + 1)), m, m - p - 1, self.at(store, line),
                                   self.at(store, fronts.n + fronts.first[f] + p))
             self.write(diagonal, fronts.order[fronts.first[f] + p], group,

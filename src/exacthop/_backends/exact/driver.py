@@ -138,12 +138,13 @@ def by_adjugate(network: Network) -> list[fmpq] | None:
     """V and D from the kernel for a few states. None if some number is too long for a word."""
     graph, d = network.graph, network.dimension
     columns, units = zip(*map(clear_denominators, (*network.cartesian_steps, network.rate)))
-    if any(column.dtype != np.int64 for column in columns):
-        return None
-    *steps, rates = (column.tolist() for column in columns)
+    for column in columns:
+        if column.dtype.hasobject:
+            return None
+    *steps, rates = map(np.ndarray.tolist, columns)
     found = tiny.transport(graph.n, graph.source, graph.target, graph.root, rates, steps)
     values = list(starmap(fmpq, found))
-    for place, axes in enumerate(transport_axes(d)):
+    for place, axes in enumerate(transport_axes(d) if units.count(ONE) <= d else ()):
         for m in (*axes, d):
             if units[m] is not ONE:
                 values[place] *= units[m]

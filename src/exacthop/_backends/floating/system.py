@@ -57,7 +57,7 @@ class BallFactors:
         return self._job.map(lambda x: Balls(self.kernel.solve(x, transposed)), sides, threads)
 
 
-class Solver(Protocol):
+class BallSolver(Protocol):
     def solve(self, vectors: Sequence[Balls], transposed: bool) -> list[Balls]:
         """Balls that hold G times each vector, or each vector times G."""
 
@@ -80,7 +80,7 @@ class BallSystem(System[Balls]):
     ) -> None:
         self.graph, self._steps, self.roots, self._job = graph, steps, roots, job
         self._rates = rates
-        self.solver: Solver | None = approximate and Refinement(
+        self.solver: BallSolver | None = approximate and Refinement(
             graph, rates, roots, approximate, job
         )
         self._moments: dict[Axes, Balls] = {(): rates}
