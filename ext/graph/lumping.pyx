@@ -22,7 +22,7 @@ from scratch cimport empty, filled32, reserve
 cnp.import_array()
 
 cdef enum:
-    ALONE = 24      # moves that count as one to a block of its own, which bodes ill for the search
+    ALONE = 60      # moves that count as one to a block of its own, which bodes ill for the search
     SHORT_ROW = 24  # jumps, up to which a sort by insertion is quicker than qsort
 
 cdef uint64_t NEGATIVE_ZERO = 1ULL << 63  # as an integer it is outside the range of a Column

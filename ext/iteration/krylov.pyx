@@ -279,7 +279,7 @@ cdef class Run:
 
     The residual of a state is its entry of b - A x, over its pivot and times its `weight`. A state
     of weight zero is a root, and its x is zero. A side is done when all its residuals are within
-    its goal, or when they have not fallen tenfold in `patience` iterations.
+    its goal, when they have not fallen tenfold in `patience` iterations, or after `most` in all.
     """
 
     cdef Work state
@@ -288,18 +288,20 @@ cdef class Run:
     cdef Phase phase
     cdef double* sums  # by block
     cdef int64_t patience
+    cdef double most
     cdef readonly int64_t iterations
     # Turn i is block i % blocks of pass i // blocks.
     cdef int64_t turns_taken, turns_done, passes_done, is_over
     cdef list held
 
     def __cinit__(self, Matrix matrix not None, cnp.ndarray sides, cnp.ndarray weight,
-                  cnp.ndarray goals, int64_t patience):
+                  cnp.ndarray goals, int64_t patience, double most=INFINITY):
         cdef Py_ssize_t k, n = matrix.n, count = len(sides)
         cdef const double* goal = reals(goals, count)
         if not 0 < count <= MOST_SIDES:
             raise ValueError("a kernel was given the wrong number of right sides")
-        self.matrix, self.count, self.patience, self.phase = matrix, count, patience, START
+        self.matrix, self.count, self.phase = matrix, count, START
+        self.patience, self.most = patience, most
         vectors = np.zeros((7, n, count))
         vectors[1] = sides.T
         self.held = [vectors, weight]
@@ -366,7 +368,7 @@ cdef class Run:
                     sums[i] = max(sums[i], part) if self.phase == NEW_DIRECTION else sums[i] + part
             if self.state.sides[k].is_active:
                 is_active |= self.update(&self.state.sides[k], sums)
-        if self.phase == NEW_DIRECTION and not is_active:
+        if self.phase == NEW_DIRECTION and (not is_active or self.iterations >= self.most):
             self.phase = FINISH
         else:
             self.iterations += self.phase == SECOND_PRODUCT

@@ -42,7 +42,8 @@ def ways(monkeypatch):
     """Makes any model try iteration first, and lists the ways that have given an answer."""
     monkeypatch.setattr(tuning, "LEAST_TO_ITERATE", 0)
     monkeypatch.setattr(tuning, "SHORT_ANSWER", 0)
-    monkeypatch.setattr(Route, "iteration_pays", lambda route, _: not route.has_determinants)
+    monkeypatch.setattr(Route, "iteration_pays", lambda route: not route.has_determinants)
+    monkeypatch.setattr(Route, "affordable_iterations", lambda _: math.inf)
     taken, first = [], driver.first_to_succeed
 
     def listed(routes, take):
@@ -55,6 +56,14 @@ def ways(monkeypatch):
 
     monkeypatch.setattr(driver, "first_to_succeed", listed)
     return taken
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """Lists the solves that the kernel is given."""
+    started = []
+    monkeypatch.setattr(iteration, "Run", lambda *x: started.append(Run(*x)) or started[-1])
+    return started
 
 
 @pytest.fixture
@@ -106,12 +115,11 @@ def test_no_bit_depends_on_the_threads(ways, monkeypatch):
 
 
 @pytest.mark.parametrize("workers", [1, 3])
-def test_ctrl_c_stops_the_iteration(workers, monkeypatch):
+def test_ctrl_c_stops_the_iteration(workers, runs, monkeypatch):
     """The signal comes at the first report from inside a solve, which then does not end."""
-    runs, threads = [], threading.active_count()
-    monkeypatch.setattr(iteration, "Run", lambda *x: runs.append(Run(*x)) or runs[-1])
+    threads = threading.active_count()
     monkeypatch.setattr(tuning, "ROUGH_RESIDUAL", -1.0)
-    monkeypatch.setattr(tuning, "PATIENCE", (10**9, 10**9))
+    monkeypatch.setattr(iteration, "patience_for", lambda _: iteration.Patience(math.inf, 10**9))
 
     def report(done, total):
         if runs:
@@ -177,7 +185,9 @@ def spoil(monkeypatch, spoiler, after=0):
     class Spoilt:
         def __init__(self, *arguments):
             self._run, self._is_spoilt = Run(*arguments), next(calls) >= after
-            self.work = self._run.work
+
+        def __getattr__(self, name):
+            return getattr(self._run, name)
 
         @property
         def solutions(self):
@@ -297,6 +307,33 @@ def test_the_first_route(make, way, request):
     if way == "iteration":  # it is chosen before the graph is ordered
         request.getfixturevalue("no_elimination")
     assert next(choose_routes(TransportQuantity(network.dimension), network, "double")).way == way
+
+
+def passage_times(model, **options):
+    return np.asarray(eh.first_passage(model, [0], **options).time)
+
+
+def probabilities(model, **options):
+    return np.asarray(eh.stationary(model, **options).probability)
+
+
+@pytest.mark.parametrize("quantity", [probabilities, passage_times])
+def test_an_iteration_that_is_too_slow_ends_in_its_first_solve(quantity, runs, request):
+    """Over four decades it does converge, as it shows when there is no other way."""
+    model = torus((22, 22, 22), samples.decades(1, 4))
+    eliminated = quantity(model, precision="double")
+    (trial,) = runs
+    request.getfixturevalue("no_elimination")
+    np.testing.assert_allclose(quantity(model, precision="double"), eliminated, rtol=2e-12)
+    assert 8 * trial.iterations < sum(run.iterations for run in runs)
+
+
+def test_wide_points_are_the_same_side_by_side_and_in_turn(runs, monkeypatch):
+    model = particles(16)
+    solver, rates = eh.Solver(model), np.random.default_rng(0).uniform(1, 4, (3, len(model.jumps)))
+    together = solver.transport(rates, workers=3)
+    monkeypatch.setattr(tuning, "WIDE_JUMPS", 0)
+    assert runs and solver.transport(rates, workers=3) == together
 
 
 def test_layers(monkeypatch):

@@ -237,7 +237,7 @@ def test_one_direction_at_a_time(precision, shear, monkeypatch):
     monkeypatch.setattr(tuning, "DIRECTION_COSTS", dict.fromkeys(tuning.DIRECTION_COSTS, (9, 0)))
     monkeypatch.setattr(tuning, "LEAST_TO_ITERATE", 0)
     monkeypatch.setattr(Route, "iteration_pays", lambda *_: True)
-    monkeypatch.setattr(tuning, "PATIENCE", (0, 0))  # so that the iteration declines
+    monkeypatch.setattr(Route, "affordable_iterations", lambda _: 0)  # so that it declines
     monkeypatch.setattr(tuning, "SHORT_ANSWER", 0)
     taken, combine = [], lumping.from_directions
     for module in ("exact.driver", "floating.compiled_levels"):

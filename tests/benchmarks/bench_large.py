@@ -1,17 +1,18 @@
 """Iteration and lumping. Our time includes building the model and proving the result."""
 
+import math
 from functools import partial
-from unittest import mock
 
 import numpy as np
 import samples
-from harness import best_time, compare, report, row, show
+from harness import compare, report
 from scipy.sparse import csr_matrix, diags
 from scipy.sparse.linalg import bicgstab
 
 import exacthop as eh
-from exacthop._backends import lumping
+from exacthop._backends import routes
 from exacthop._model.model import network_of
+from exacthop._support import tuning
 
 
 def by_bicgstab(source, target, rate, step):
@@ -78,15 +79,32 @@ def uniform_ring(sites, target):
     )
 
 
-def without_symmetry(work, make, precision, quantity=eh.transport):
+def plainly(function):
+    """The same call with no search for symmetry, no survey of the graph and no iteration."""
+
+    def call():
+        saved = tuning.LEAST_TO_LUMP, tuning.LEAST_TO_ITERATE, routes.directions
+        tuning.LEAST_TO_LUMP = tuning.LEAST_TO_ITERATE = math.inf
+        routes.directions = lambda *_: None  # mock.patch would add to the baseline's time
+        try:
+            return function()
+        finally:
+            tuning.LEAST_TO_LUMP, tuning.LEAST_TO_ITERATE, routes.directions = saved
+
+    return call
+
+
+def against_elimination(work, make, precision, target=1 / 1.1, quantity=eh.transport):
     def ours():
-        return quantity(make(), precision=precision)
+        found = quantity(make(), precision=precision)
+        return np.asarray(found.D if quantity is eh.transport else found.probability)
 
-    def unlumped():
-        with mock.patch.object(lumping, "quotient_of", lambda *_: None):
-            return ours()
+    def agree(found, expected):
+        if precision == "exact":
+            return (found == expected).all()
+        return abs(found - expected).max() < 2e-12 * abs(expected).max()
 
-    compare(f"{work}, against no search for symmetry", ours, unlumped, 1 / 1.1, lambda a, b: a == b)
+    compare(f"{work}, against elimination alone", ours, plainly(ours), target, agree)
 
 
 def with_defect(count):
@@ -94,23 +112,8 @@ def with_defect(count):
     return np.where(np.arange(count) % (count // 4), 1, 2 + np.arange(count) // (count // 4))
 
 
-def lattice(side, rates):
-    return partial(eh.Model.from_arrays, *samples.torus_arrays((side, side), rates))
-
-
-def vacancy_box(side):
-    arrays = samples.tracer_arrays(side)
-    seconds, _ = best_time(lambda: eh.transport(eh.Model.from_arrays(*arrays)))
-    work = f"exact, a tracer and a vacancy in {side}³ FCC"
-    with mock.patch.object(lumping, "quotient_of", lambda *_: None):
-        whole, _ = best_time(lambda: eh.transport(eh.Model.from_arrays(*arrays)))
-    row(
-        f"{work}, against all axes at once",
-        show(whole),
-        show(seconds),
-        f"{whole / seconds:.3g}x",
-        "",
-    )
+def lattice(shape, rates):
+    return partial(eh.Model.from_arrays, *samples.torus_arrays(shape, rates))
 
 
 def run():
@@ -120,10 +123,19 @@ def run():
     against_bicgstab("doubles, 100³", cube, 100, 0)
     uniform_ring(14, 1)
     uniform_ring(18, 1 / 30)
-    vacancy_box(12)
-    defect = partial(eh.chain, [2] + [1] * 9999, [1] * 10_000)
-    without_symmetry("doubles, 100 x 100, random", lattice(100, samples.integers(1)), "double")
-    without_symmetry("doubles, 100 x 100, one defect", lattice(100, with_defect), "double")
-    without_symmetry("doubles, chain of 10,000, one defect", defect, "double")
-    without_symmetry("exact, chain of 10,000, one defect", defect, "exact")
-    without_symmetry("exact, 16 x 16, one defect", lattice(16, with_defect), "exact")
+    box = partial(eh.Model.from_arrays, *samples.tracer_arrays(12))
+    against_elimination("exact, a tracer and a vacancy in 12³ FCC", box, "exact", 0)
+
+    plane, chain = lattice((100, 100), with_defect), partial(eh.chain, [2] + [1] * 9999, [1] * 10**4)
+    for work, make, precision in (
+        ("100 x 100, random", lattice((100, 100), samples.integers(1)), "double"),
+        ("100 x 100, one defect", plane, "double"),
+        ("chain of 10,000, one defect", chain, "double"),
+        ("chain of 10,000, one defect", chain, "exact"),
+        ("16 x 16, one defect", lattice((16, 16), with_defect), "exact"),
+    ):
+        against_elimination(f"{precision.replace('double', 'doubles')}, {work}", make, precision)
+    work = "probabilities in doubles, 100 x 100, one defect"
+    against_elimination(work, plane, "double", quantity=eh.stationary)
+    stiff = lattice((32, 32, 32), samples.decades(1, 4))
+    against_elimination("doubles, 32³, rates over four decades", stiff, "double")

@@ -377,9 +377,10 @@ def test_the_mean_time_to_the_root_on_forty_states():
 def test_the_iterative_level(kind, name, monkeypatch):
     monkeypatch.setattr(tuning, "SHORT_ANSWER", 0)  # or an exact answer would settle the zeros
     quantity, walk, _ = posed(kind, name)
-    expected, route = finished(kind, walk), Route(quantity, as_network(walk), "iteration")
+    expected = finished(kind, walk)
+    route = Route(quantity, as_network(walk), "iteration", is_last_resort=True)
     if route.has_determinants:
-        assert kind is Characteristic and not route.iteration_pays(53)
+        assert kind is Characteristic and not route.iteration_pays()
         return
     for precision in (40, "double"):
         rule = Rule(precision, ModelZeros(route, Job()))

@@ -107,9 +107,15 @@ def passes_for(quantity: Quantity, network: Network, arithmetic: Numbers) -> flo
         return 0
     if arithmetic not in ("digits", "double"):
         return tuning.MOST_PASSES
+    # In doubles, even one pass is a good part of a small or a thin solve. So is a search both ways
+    # for the probabilities of a plane.
+    is_quick = arithmetic == "double" and network.rate.dtype != object
+    if is_quick and graph.n * quantity.effort().solves < tuning.SMALL_SOLVES:
+        return 0
     width = graph.layers(quantity.roots).width
-    if arithmetic == "double" and width <= tuning.THIN_LAYER and network.rate.dtype != object:
-        return 0  # the search would take a good part of the time of the solve
+    is_plane = quantity.lumping == "by state" and width**3 < tuning.PLANE_WORK * graph.n
+    if is_quick and (width <= tuning.THIN_LAYER or is_plane):
+        return 0
     return min(tuning.MOST_PASSES, 2 + width // tuning.WIDTH_PER_PASS)
 
 
@@ -131,7 +137,7 @@ def lump(quantity: Quantity, part: Part, arithmetic: Numbers) -> Lumped | None:
 
 
 def directions(network: Network, arithmetic: Numbers) -> list[Task] | None:
-    """A lumped task for each entry of the triangle of D, if each costs less than its share."""
+    """A lumped task for each entry of the triangle of D, while they cost less than their share."""
     d, n, tasks = network.dimension, network.graph.n, []
     exponent, overhead = tuning.DIRECTION_COSTS[arithmetic]
     share = (1 / len(pairs(d)) - tuning.DIRECTION_SHARE) * n**exponent - overhead**exponent
@@ -140,9 +146,11 @@ def directions(network: Network, arithmetic: Numbers) -> list[Task] | None:
     for axes in pairs(d):
         along = network.along([ONE if m in axes else ZERO for m in range(d)])
         lumped = lump(TransportQuantity(1), Part(along), arithmetic)
-        if not lumped or lumped.task.network.graph.n**exponent > share:
+        if not lumped:
             return None
         tasks.append(lumped.task)
+        if sum(task.network.graph.n**exponent for task in tasks) > share * len(tasks):
+            return None
     return tasks
 
 

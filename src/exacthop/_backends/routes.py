@@ -130,7 +130,7 @@ def choose_routes(
         elimination: `Quantity.evaluate`, on the System that the backend estimates to be quickest.
     """
     kernels, n, jumps = fast_kernels(quantity), network.graph.n, len(network.rate)
-    route = partial(Route, quantity, network)
+    route = partial(Route, quantity, network, bits=bits)
     if quantity.is_enumerated:
         yield route("enumeration")
         return
@@ -144,7 +144,7 @@ def choose_routes(
     is_exact, is_wide = arithmetic in ("exact", "formula"), False
     if not is_exact and n >= tuning.LEAST_TO_ITERATE:
         iteration = route("iteration")
-        if is_wide := iteration.iteration_pays(bits):
+        if is_wide := iteration.iteration_pays():
             yield iteration
     has_directions = kernels.determinant == "transport" and network.dimension > 1
     is_costly = is_exact or (is_wide and arithmetic != "lanes")
@@ -185,6 +185,7 @@ class Route:
     way: Way = "elimination"
     chain: Chain | None = None
     parts: Sequence[Task] = ()  # for the directions
+    bits: int = 53  # of the results, for the estimates that choose between iteration and the rest
     is_last_resort: bool = False  # for an iteration, after elimination has been refused
 
     @property
@@ -240,28 +241,37 @@ class Route:
     def layers(self) -> Layers:
         return self.graph.layers(self.quantity.roots)
 
-    def iterating_seconds(self, bits: float) -> float:
-        """About the time by iteration, on one thread."""
-        effort, per_digit = self.effort, tuning.DIGIT_ITERATIONS * (1 + self.layers.depth / 20)
-        digits = (bits + 2 * math.log2(self.graph.n)) * math.log10(2)
+    def iterating_seconds(self, per_digit: float | None = None) -> float:
+        """About the time by iteration, on one thread. By default a digit takes as many iterations
+        as it does with rates that are much alike."""
+        if per_digit is None:
+            per_digit = tuning.DIGIT_ITERATIONS * (1 + self.layers.depth / 20)
+        effort, digits = self.effort, (self.bits + 2 * math.log2(self.graph.n)) * math.log10(2)
         iterations = per_digit * digits * (1 + effort.solves / 3)
         if self.kernels.doubles:  # or else an elimination has the same sweeps in balls
             iterations += tuning.SWEEP_ITERATIONS * effort.sweeps
         return iteration_seconds(self.graph) * iterations
 
-    def eliminating_seconds(self, bits: float) -> float:
+    def affordable_iterations(self) -> float:
+        """The iterations for each digit at which elimination would be as quick."""
+        if self.is_last_resort:
+            return math.inf
+        fixed = self.iterating_seconds(0)
+        return (self.eliminating_seconds() - fixed) / (self.iterating_seconds(1) - fixed)
+
+    def eliminating_seconds(self) -> float:
         """About the time by elimination, on one thread, from the layers and with no plan."""
-        (depth, width, _), solves = self.layers, self.effort.solves * bits / 53
+        (depth, width, _), solves = self.layers, self.effort.solves * self.bits / 53
         # Layers grow and shrink across a cube. States beyond that make a rod of several cubes.
         cubes = 1 + tuning.ROD_CUBES * max(0, self.graph.n - depth * width / 2) / width**1.5
         each = tuning.CUBED_WIDTH_NS * width + tuning.SQUARED_WIDTH_NS * solves
         return float(1e-9 * cubes * width**2 * each)
 
-    def iteration_pays(self, bits: float) -> bool:
+    def iteration_pays(self) -> bool:
         if self.has_determinants or self.is_chain:
             return False
-        graph, seconds = self.graph, self.iterating_seconds(bits)
-        if self.eliminating_seconds(bits) < seconds:
+        graph, seconds = self.graph, self.iterating_seconds()
+        if self.eliminating_seconds() < seconds:
             return False
         if self.layers.degree * graph.n > tuning.HUB * len(graph.source):
             with suppress(LimitError):  # a hub makes any layers wide, and is eliminated last

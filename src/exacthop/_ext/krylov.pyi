@@ -23,6 +23,12 @@ class Run:
     iterations: int
     solutions: _Doubles
     def __init__(
-        self, matrix: Matrix, sides: _Doubles, weight: _Doubles, goals: _Doubles, patience: int
+        self,
+        matrix: Matrix,
+        sides: _Doubles,
+        weight: _Doubles,
+        goals: _Doubles,
+        patience: int,
+        most: float = ...,
     ) -> None: ...
     def work(self, listener: Callable[[float], object]) -> None: ...

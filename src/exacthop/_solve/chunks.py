@@ -220,7 +220,7 @@ class ChunkSolver:
             return math.inf
         (route, *others), tasks = self._usual.solvers[-1].lane_routes, self._usual.problem.tasks
         if route.way == "iteration":
-            return route.iterating_seconds(53)
+            return route.iterating_seconds()
         work = route.graph, route.effort
         each = double_seconds(*work) if others else ball_seconds(*work, 2)
         return each * len(tasks) / tuning.LANES
@@ -247,7 +247,8 @@ class ChunkSolver:
             size = min(self.most_points, int(tuning.PIECE_SECONDS / seconds))
             size, threads = size + -size % tuning.LANES, job.threads(count * seconds)
             if self._compiles and self._usual and self._usual.solvers[-1].lane_routes[0].is_wide:
-                size = threads = 1  # the threads share each solve, and only one is in memory
+                # Where only one point may be in memory, the threads share each solve.
+                size, threads = 1, min(threads, 1 + tuning.WIDE_JUMPS // len(self._network.rate))
 
         def run_part(start: int) -> Warnings:
             stop = min(count, start + size)

@@ -91,10 +91,12 @@ REFINE_MARGINS = (0.0, 2.0**-48, 2.0**-40)  # of a row's terms: enough to outwei
 # Lumping. The search costs some 10 ns for each jump, and 8 ns more for each pass over them.
 MOST_PASSES = 60  # rings of particles, supercells and boxes with a vacancy need about 3
 THIN_LAYER = 6  # states, as in a chain or a ladder
+SMALL_SOLVES = 3000  # states times solves, as for V and D of 27 x 27
+PLANE_WORK = 5000  # the cube of a layer's width over the states, as for 800 x 800 or 11 x 11 x 11
 WIDTH_PER_PASS = 40  # states in a layer, for which a solve in doubles can afford one more pass
 LEAST_TO_LUMP = 24  # states, but for formulas, which gain from the fewest
 MOST_BLOCKS = 0.75  # of the states; with more, too little is gained
-DIRECTION_SHARE = 0.02  # of the time for the whole, that each direction adds in any case
+DIRECTION_SHARE = 0.05  # of the time for the whole, that each direction adds in any case
 # The power of the states in the time of an elimination, and the states that its set-up counts as.
 DIRECTION_COSTS = {"exact": (2, 150), "formula": (4, 0), "digits": (1.5, 0), "double": (1.5, 0)}
 
@@ -108,7 +110,7 @@ ITERATION_NS, ITERATION_STATE = 2.0, 8  # for each jump, and the jumps that a st
 DIGIT_ITERATIONS = 1.0  # for each digit, and as many again for every 20 layers
 SWEEP_ITERATIONS = 8  # as long as one pass over the jumps in balls
 PATIENCE = (50, 1000)  # the least and the most iterations to wait for one more digit
-PATIENCE_SHARE = 0.1  # of the time for an elimination, between those limits
+DIGIT_TRIALS = 2  # between those limits, that wait is so many times the one for the first solve
 BLOCK_STATES = 8192  # four times as many states get twice as many blocks, each for one thread
 ROUGH_RESIDUAL, COMPARISON_RESIDUAL = 1e-4, 0.1
 MOST_SOLVE_BITS = 44  # that one solve in doubles is asked to gain
@@ -121,6 +123,7 @@ LANE_STATES = 10_000  # with more, a chunk has too few points for the lanes
 LANE_FRONT = 48  # states; in doubles, a wider front fills the SIMD registers by itself
 LANE_WORK = 500  # multiply-adds for each state; beyond it, refining one point at a time is quicker
 CHUNK_NUMBERS = 2**18  # of input and output
+WIDE_JUMPS = 2**21  # of the points that further threads iterate, at some 400 bytes each
 EXECUTOR_TASKS = 64  # that are under way together, and so the workers that an estimate counts on
 MOST_PREPARED = 64  # questions that a model keeps, and patterns of zero rates that each keeps
 MOST_FAMILIES = 8  # of points where V may be zero, that are each tested as one

@@ -96,7 +96,7 @@ def first_to_succeed(routes: Iterable[Route], take: Callable[[Route], T | None])
             try:
                 if route.has_determinants:
                     raise Stalled("gives no determinants") from None
-                if stall and patience_for(stall[0], 53) == patience_for(route, 53):
+                if stall and patience_for(stall[0]) == patience_for(route):
                     raise stall[1] from None
                 return cast(T, take(route))
             except Stalled as error:

@@ -8,6 +8,7 @@ more bits. docs/proof-large-models.md has the details.
 import math
 from collections.abc import Sequence
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,24 @@ class Stalled(Exception):
         super().__init__(why)
 
 
+class Patience(NamedTuple):
+    """The iterations to wait for the whole of the first solve, and for any one digit.
+
+    The first solve is a trial. It takes about a twentieth of all the work, however slow that is.
+    """
+
+    trial: float
+    digit: int
+
+
+def patience_for(route: Route) -> Patience:
+    """As long as iteration can still be quicker than elimination."""
+    least, most = tuning.PATIENCE
+    trial = -math.log10(tuning.ROUGH_RESIDUAL) * route.affordable_iterations()
+    digit = max(least, tuning.DIGIT_TRIALS * trial)
+    return Patience(trial, int(digit)) if digit < most else Patience(math.inf, most)
+
+
 class Krylov:
     """Approximate solves with A, for one model and quantity. It chooses the roots.
 
@@ -39,8 +58,11 @@ class Krylov:
         guesses: Solutions to start from, by the order in which a quantity asks for them.
     """
 
-    def __init__(self, graph: Graph, rates: Doubles, quantity: Quantity, patience: int, job: Job):
-        self._graph, self._rates, self._patience, self._job = graph, rates, patience, job
+    def __init__(
+        self, graph: Graph, rates: Doubles, quantity: Quantity, patience: Patience, job: Job
+    ) -> None:
+        self._graph, self._rates, self._job = graph, rates, job
+        self._most, self._patience = patience
         self._blocks = 2 ** max(0, int(math.log(graph.n / tuning.BLOCK_STATES, 4)))
         totals = graph.leaving(rates)
         self.totals = np.where(totals > 0, totals, totals.max())
@@ -75,7 +97,7 @@ class Krylov:
 
     def solve(self, sides: Doubles, transposed: bool, goals: Doubles) -> Doubles:
         """Solutions for some rows, each with a residual of about the size of its goal, or not."""
-        weight, job = 1 / self.envelopes[transposed], self._job
+        matrix, weight, job = self._matrix(transposed), 1 / self.envelopes[transposed], self._job
         weight[self.roots] = 0
         sizes = self.size(sides, transposed)
         sizes[sizes == 0] = 1
@@ -83,9 +105,11 @@ class Krylov:
         threads = min(self._blocks, job.threads(10 * iteration_seconds(self._graph)))
         for start in range(0, len(sides), SIDES):
             some = slice(start, start + SIDES)
-            run = Run(self._matrix(transposed), sides[some], weight, goals[some], self._patience)
+            run = Run(matrix, sides[some], weight, goals[some], self._patience, self._most)
             job.map(run.work, [job.advance] * threads, threads)
-            solutions[some] = run.solutions
+            if run.iterations >= self._most:
+                raise Stalled("is slower than elimination")
+            solutions[some], self._most = run.solutions, math.inf
         solutions[:, self.roots] = 0  # the proof needs that, and does not trust the kernel
         return solutions * sizes[:, None]
 
@@ -141,13 +165,6 @@ class IterativeRefinement(Residuals):
             return [self.enclose(x, self.ratio(y, least), z) for x, y in zip(solutions, bounds)]
 
 
-def patience_for(route: Route, bits: int) -> int:
-    """The iterations to wait for a digit: fewer if elimination would soon be done."""
-    seconds = math.inf if route.is_last_resort else route.eliminating_seconds(bits)
-    wanted = tuning.PATIENCE_SHARE * seconds / iteration_seconds(route.graph)
-    return int(np.clip(wanted, *tuning.PATIENCE))
-
-
 class Iterated(InBalls):
     """One model, by iteration. Its precision is the bits of a residual. It may raise Stalled."""
 
@@ -155,9 +172,9 @@ class Iterated(InBalls):
         self, route: Route, numbers: NetworkBalls, rule: Rule, job: Job, rows: Rows = ()
     ) -> None:
         super().__init__(route, numbers, rule, job, rows)
-        quantity, patience = route.quantity, patience_for(route, rule.bits)
+        quantity, patience = route.quantity, patience_for(route)
         self.check_memory(2)
-        job.expect(1e9 * route.iterating_seconds(rule.bits))
+        job.expect(1e9 * route.iterating_seconds())
         with np.errstate(all="ignore"):
             self._krylov = Krylov(route.graph, self.plain_rates(2), quantity, patience, job)
             self._stiffness = float(self._krylov.comparison(False).max())
