@@ -126,7 +126,8 @@ def run():
     box = partial(eh.Model.from_arrays, *samples.tracer_arrays(12))
     against_elimination("exact, a tracer and a vacancy in 12³ FCC", box, "exact", 0)
 
-    plane, chain = lattice((100, 100), with_defect), partial(eh.chain, [2] + [1] * 9999, [1] * 10**4)
+    plane = lattice((100, 100), with_defect)
+    chain = partial(eh.chain, [2] + [1] * 9999, [1] * 10_000)
     for work, make, precision in (
         ("100 x 100, random", lattice((100, 100), samples.integers(1)), "double"),
         ("100 x 100, one defect", plane, "double"),

@@ -35,7 +35,7 @@ class Stalled(Exception):
 class Patience(NamedTuple):
     """The iterations to wait for the whole of the first solve, and for any one digit.
 
-    The first solve is a trial. It takes about a twentieth of all the work, however slow that is.
+    The first solve is a trial. It takes just under a tenth of the iterations, however many.
     """
 
     trial: float
