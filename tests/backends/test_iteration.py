@@ -328,6 +328,24 @@ def test_an_iteration_that_is_too_slow_ends_in_its_first_solve(quantity, runs, r
     assert 8 * trial.iterations < sum(run.iterations for run in runs)
 
 
+def test_a_strong_drive_ends_the_trial_in_a_comparison_vector(runs, monkeypatch):
+    source, target, rate, step = samples.torus_arrays((22, 22, 22), samples.integers(1))
+    model = eh.Model.from_arrays(source, target, rate * np.where(step[:, 0] > 0, 10**4, 1), step)
+    monkeypatch.setattr(iteration, "patience_for", lambda _: iteration.Patience(math.inf, 1000))
+    iterated = eh.transport(model, precision="double").D
+    patience = iteration.Patience(runs[0].iterations + 1, 1000)
+    runs.clear()
+    monkeypatch.setattr(iteration, "patience_for", lambda _: patience)
+    eliminated = eh.transport(model, precision="double").D
+    assert len(runs) in (2, 3) and abs(eliminated - iterated).max() < 2e-12 * iterated.max()
+
+
+def test_first_passage_needs_one_attempt(ways, monkeypatch):
+    monkeypatch.setattr(iteration.Iterated, "after", lambda *_: pytest.fail("a second attempt"))
+    eh.first_passage(torus((16, 16, 16)), [0], precision="double")
+    assert ways == ["iteration"]
+
+
 def test_wide_points_are_the_same_side_by_side_and_in_turn(runs, monkeypatch):
     model = particles(16)
     solver, rates = eh.Solver(model), np.random.default_rng(0).uniform(1, 4, (3, len(model.jumps)))

@@ -111,6 +111,7 @@ DIGIT_ITERATIONS = 1.0  # for each digit, and as many again for every 20 layers
 SWEEP_ITERATIONS = 8  # as long as one pass over the jumps in balls
 PATIENCE = (50, 1000)  # the least and the most iterations to wait for one more digit
 DIGIT_TRIALS = 2  # between those limits, that wait is so many times the one for the first solve
+COMPARISON_TRIALS = 1.5  # likewise for a comparison vector; from driven cubes of 32^3 to 48^3
 BLOCK_STATES = 8192  # four times as many states get twice as many blocks, each for one thread
 ROUGH_RESIDUAL, COMPARISON_RESIDUAL = 1e-4, 0.1
 MOST_SOLVE_BITS = 44  # that one solve in doubles is asked to gain

@@ -33,10 +33,8 @@ class Stalled(Exception):
 
 
 class Patience(NamedTuple):
-    """The iterations to wait for the whole of the first solve, and for any one digit.
-
-    The first solve is a trial. It takes just under a tenth of the iterations, however many.
-    """
+    """The iterations to wait for the whole of the first solve, which is a trial, and for any one
+    digit."""
 
     trial: float
     digit: int
@@ -56,29 +54,32 @@ class Krylov:
     Attributes:
         envelopes: About how solutions vary by state: 1, and for the transpose the stationary state.
         guesses: Solutions to start from, by the order in which a quantity asks for them.
+        spare_bits: What a first attempt needs beyond the bits that stiffness takes.
     """
 
     def __init__(
         self, graph: Graph, rates: Doubles, quantity: Quantity, patience: Patience, job: Job
     ) -> None:
         self._graph, self._rates, self._job = graph, rates, job
-        self._most, self._patience = patience
+        self._trial, self._patience = patience
         self._blocks = 2 ** max(0, int(math.log(graph.n / tuning.BLOCK_STATES, 4)))
         totals = graph.leaving(rates)
         self.totals = np.where(totals > 0, totals, totals.max())
         self.envelopes = [np.ones(graph.n), 1 / self.totals]
         self.guesses: dict[int, Balls] = {}
         self.roots = np.zeros(0, np.intp)
+        self.spare_bits = tuning.ITERATED_SPARE_BITS
         if quantity.roots is None or quantity.gauge_axes:  # any recurrent root
             self._find_weights(totals)
-        else:
-            self.roots = quantity.roots
+            self._trial *= tuning.COMPARISON_TRIALS
+        else:  # values by start state are small near the roots
+            self.roots, self.spare_bits = quantity.roots, tuning.SPARE_BITS
 
     def _find_weights(self, totals: Doubles) -> None:
         """Find a rough stationary state, with no root, and take its busiest state for one."""
         graph, weights = self._graph, self.envelopes[True]
         gain = graph.backwards.leaving(weights[graph.source] * self._rates) - weights * totals
-        weights = weights + self.solve(gain[None], True, np.array([tuning.ROUGH_RESIDUAL]))[0]
+        weights = weights + self._try(gain, True, tuning.ROUGH_RESIDUAL)
         flux = np.nan_to_num(weights * self.totals)
         self.roots = root = flux.argmax(keepdims=True)
         self.envelopes[True] = np.maximum(flux, 0.01 * abs(flux).mean()) / self.totals
@@ -95,7 +96,9 @@ class Krylov:
         """Of each row: its largest entry, over the total rate and the envelope at that state."""
         return np.asarray(abs(residuals / (self.totals * self.envelopes[transposed])).max(axis=-1))
 
-    def solve(self, sides: Doubles, transposed: bool, goals: Doubles) -> Doubles:
+    def solve(
+        self, sides: Doubles, transposed: bool, goals: Doubles, most: float = math.inf
+    ) -> Doubles:
         """Solutions for some rows, each with a residual of about the size of its goal, or not."""
         matrix, weight, job = self._matrix(transposed), 1 / self.envelopes[transposed], self._job
         weight[self.roots] = 0
@@ -105,19 +108,23 @@ class Krylov:
         threads = min(self._blocks, job.threads(10 * iteration_seconds(self._graph)))
         for start in range(0, len(sides), SIDES):
             some = slice(start, start + SIDES)
-            run = Run(matrix, sides[some], weight, goals[some], self._patience, self._most)
+            run = Run(matrix, sides[some], weight, goals[some], self._patience, most)
             job.map(run.work, [job.advance] * threads, threads)
-            if run.iterations >= self._most:
+            if run.iterations >= most:
                 raise Stalled("is slower than elimination")
-            solutions[some], self._most = run.solutions, math.inf
+            solutions[some] = run.solutions
         solutions[:, self.roots] = 0  # the proof needs that, and does not trust the kernel
         return solutions * sizes[:, None]
+
+    def _try(self, side: Doubles, transposed: bool, goal: float) -> Doubles:
+        """A rough solve. It is cut off once it shows that elimination would be quicker."""
+        return self.solve(side[None], transposed, np.array([goal]), self._trial).ravel()
 
     @remembered
     def comparison(self, transposed: bool) -> Doubles:
         """A vector z for which A z is about the total rates times the envelope."""
         side = self.totals * self.envelopes[transposed]
-        return self.solve(side[None], transposed, np.array([tuning.COMPARISON_RESIDUAL])).ravel()
+        return self._try(side, transposed, tuning.COMPARISON_RESIDUAL)
 
 
 class IterativeRefinement(Residuals):
@@ -183,9 +190,7 @@ class Iterated(InBalls):
         # A solve magnifies the radius of its right side by the stiffness. So the bits that are lost
         # go by the longest run of solves, each of which needs the one before.
         run = quantity.power // 2 + 1 if quantity.gauge_axes else 1
-        self.start = (
-            rule.bits + int(run * math.log2(1 + self._stiffness)) + tuning.ITERATED_SPARE_BITS
-        )
+        self.start = rule.bits + int(run * math.log2(1 + self._stiffness)) + self._krylov.spare_bits
 
     def solve(self, precision: int, points: Indices) -> Enclosure:
         terms = max(2, math.ceil((precision + 4) / TERM_BITS))
