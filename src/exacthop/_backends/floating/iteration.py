@@ -14,7 +14,6 @@ import numpy as np
 
 from ..._ext.krylov import SIDES, Matrix, Run
 from ..._network import Graph
-from ..._quantities import Quantity
 from ..._support import Doubles, Indices, Job, remembered, tuning
 from ..costs import iteration_seconds
 from ..routes import Route
@@ -33,8 +32,7 @@ class Stalled(Exception):
 
 
 class Patience(NamedTuple):
-    """The iterations to wait for the whole of the first solve, which is a trial, and for any one
-    digit."""
+    """The iterations to wait for the first of the trial's solves, and for any one digit."""
 
     trial: float
     digit: int
@@ -49,16 +47,15 @@ def patience_for(route: Route) -> Patience:
 
 
 class Krylov:
-    """Approximate solves with A, for one model and quantity. It chooses the roots.
+    """Approximate solves with A, for one model. Given no roots, it chooses a recurrent one.
 
     Attributes:
         envelopes: About how solutions vary by state: 1, and for the transpose the stationary state.
         guesses: Solutions to start from, by the order in which a quantity asks for them.
-        spare_bits: What a first attempt needs beyond the bits that stiffness takes.
     """
 
     def __init__(
-        self, graph: Graph, rates: Doubles, quantity: Quantity, patience: Patience, job: Job
+        self, graph: Graph, rates: Doubles, roots: Indices | None, patience: Patience, job: Job
     ) -> None:
         self._graph, self._rates, self._job = graph, rates, job
         self._trial, self._patience = patience
@@ -67,13 +64,10 @@ class Krylov:
         self.totals = np.where(totals > 0, totals, totals.max())
         self.envelopes = [np.ones(graph.n), 1 / self.totals]
         self.guesses: dict[int, Balls] = {}
-        self.roots = np.zeros(0, np.intp)
-        self.spare_bits = tuning.ITERATED_SPARE_BITS
-        if quantity.roots is None or quantity.gauge_axes:  # any recurrent root
+        self.roots = np.zeros(0, np.intp) if roots is None else roots
+        if roots is None:
             self._find_weights(totals)
             self._trial *= tuning.COMPARISON_TRIALS
-        else:  # values by start state are small near the roots
-            self.roots, self.spare_bits = quantity.roots, tuning.SPARE_BITS
 
     def _find_weights(self, totals: Doubles) -> None:
         """Find a rough stationary state, with no root, and take its busiest state for one."""
@@ -180,17 +174,20 @@ class Iterated(InBalls):
     ) -> None:
         super().__init__(route, numbers, rule, job, rows)
         quantity, patience = route.quantity, patience_for(route)
+        roots = None if quantity.gauge_axes else quantity.roots
         self.check_memory(2)
         job.expect(1e9 * route.iterating_seconds())
         with np.errstate(all="ignore"):
-            self._krylov = Krylov(route.graph, self.plain_rates(2), quantity, patience, job)
+            self._krylov = Krylov(route.graph, self.plain_rates(2), roots, patience, job)
             self._stiffness = float(self._krylov.comparison(False).max())
         if not 0 <= self._stiffness < tuning.MOST_TO_REFINE:
             raise Stalled
         # A solve magnifies the radius of its right side by the stiffness. So the bits that are lost
         # go by the longest run of solves, each of which needs the one before.
         run = quantity.power // 2 + 1 if quantity.gauge_axes else 1
-        self.start = rule.bits + int(run * math.log2(1 + self._stiffness)) + self._krylov.spare_bits
+        # Values by start state are small near their roots, and need more to spare.
+        spare = tuning.ITERATED_SPARE_BITS if roots is None else tuning.SPARE_BITS
+        self.start = rule.bits + int(run * math.log2(1 + self._stiffness)) + spare
 
     def solve(self, precision: int, points: Indices) -> Enclosure:
         terms = max(2, math.ceil((precision + 4) / TERM_BITS))
